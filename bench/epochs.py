@@ -11,7 +11,7 @@ from mpi4py import MPI
 from scipy.optimize import nnls
 
 import islands
-from islands.tables import as_text
+from islands.display.tables import as_text
 
 COMM = MPI.COMM_WORLD
 PROBLEM = islands.problems.get("rastrigin", 30)

@@ -4,8 +4,8 @@ import argparse
 from functools import partial
 from typing import Any
 
+from islands.display.tables import as_text
 from islands.studies import machine
-from islands.tables import as_text
 
 from . import peers, workloads
 from .timing import interleaved

@@ -12,8 +12,8 @@ from typing import Any
 import psutil
 
 import islands
+from islands.display.tables import as_text
 from islands.problems import get
-from islands.tables import as_text
 
 from . import peers, workloads
 from .timing import interleaved

@@ -11,51 +11,51 @@ _HOMES = {
     "CMAES": ".methods.cmaes",
     "DE": ".methods.de",
     "GA": ".methods.ga",
-    "NichingDE": ".methods.niching_de",
+    "NichingDE": ".methods.niching.de",
     "PBIL": ".methods.pbil",
     "PSO": ".methods.pso",
     "SHADE": ".methods.shade",
-    "Bits": ".space",
+    "Bits": ".space.space",
     "Isolation": ".exchange",
     "Migration": ".exchange",
     "Panmixia": ".exchange",
-    "minimize": ".optimize",
-    "maximize": ".optimize",
-    "find_optima": ".optima",
-    "coevolve": ".coevolution",
+    "minimize": ".api.optimize",
+    "maximize": ".api.optimize",
+    "find_optima": ".api.optima",
+    "coevolve": ".api.coevolution",
     "speedup": ".studies.scaling",
     "compare": ".studies.comparison",
-    "load": ".loading",
-    "Result": ".result",
-    "OptimaResult": ".result",
-    "CoevolutionResult": ".result",
-    "History": ".result",
-    "State": ".result",
-    "Speedup": ".reports",
-    "Comparison": ".reports",
+    "load": ".results.loading",
+    "Result": ".results.runs",
+    "OptimaResult": ".results.runs",
+    "CoevolutionResult": ".results.runs",
+    "History": ".results.runs",
+    "State": ".results.runs",
+    "Speedup": ".results.reports",
+    "Comparison": ".results.reports",
     "InputError": ".errors",
     "WorkerError": ".errors",
 }
 
 if TYPE_CHECKING:
     from . import problems, topologies
-    from .coevolution import coevolve
+    from .api.coevolution import coevolve
+    from .api.optima import find_optima
+    from .api.optimize import maximize, minimize
     from .errors import InputError, WorkerError
     from .exchange import Isolation, Migration, Panmixia
-    from .loading import load
     from .methods.abc import ABC
     from .methods.cmaes import CMAES
     from .methods.de import DE
     from .methods.ga import GA
-    from .methods.niching_de import NichingDE
+    from .methods.niching.de import NichingDE
     from .methods.pbil import PBIL
     from .methods.pso import PSO
     from .methods.shade import SHADE
-    from .optima import find_optima
-    from .optimize import maximize, minimize
-    from .reports import Comparison, Speedup
-    from .result import CoevolutionResult, History, OptimaResult, Result, State
-    from .space import Bits
+    from .results.loading import load
+    from .results.reports import Comparison, Speedup
+    from .results.runs import CoevolutionResult, History, OptimaResult, Result, State
+    from .space.space import Bits
     from .studies.comparison import compare
     from .studies.scaling import speedup
 

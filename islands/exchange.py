@@ -9,11 +9,11 @@ import numpy as np
 
 from . import topologies
 from .errors import InputError, count, number, one_of, positive
-from .kernels import run
-from .kernels.bundle import Bundle
-from .kernels.layout import Contents
-from .kernels.meeting import next_panmictic_pass
-from .kernels.migration import migrant_count
+from .kernels.compiler.bundle import Bundle
+from .kernels.compiler.layout import Contents
+from .kernels.runtime import run
+from .kernels.runtime.meeting import next_panmictic_pass
+from .kernels.runtime.migration import migrant_count
 from .settings import Settings
 from .topologies.custom import read_edges
 from .topologies.graphs import Edges

@@ -26,7 +26,7 @@ BOX = [(-5.0, 5.0)] * 3
 
 
 def solve(method, fun, bounds=None, **options):
-    """Any method of the registry, through its own front door."""
+    """Any method of the registry, through its own entry point."""
     options = {"seed": 1, "workers": 1} | options
     if method == "optima-auto":
         return islands.find_optima(fun, bounds, **options)

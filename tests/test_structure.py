@@ -10,7 +10,7 @@ import islands
 
 # A part may import only from parts that come before it. Other modules are plain helpers.
 LAYERS = [
-    "topologies", "kernels", "seams", "problems", "methods", "engine", "arguments", "optimize",
+    "topologies", "kernels", "adapters", "problems", "methods", "engine", "arguments", "optimize",
     "optima", "coevolution", "studies", "cli",
 ]  # fmt: skip
 

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 import islands
-from islands.tables import as_text
+from islands.display.tables import as_text
 
 
 def runs(about: str | None, default: int) -> int:

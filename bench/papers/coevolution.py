@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import fisher_exact
 
 import islands
-from islands.tables import as_text
+from islands.display.tables import as_text
 
 from . import runs
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 import islands
+from islands.display.tables import as_text
 from islands.problems import multimodal, peak_ratio
-from islands.tables import as_text
 
 from . import runs, show
 

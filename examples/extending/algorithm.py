@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 import islands
-from islands.kernels.bundle import Bundle
-from islands.kernels.island import Island, population, trials
-from islands.kernels.layout import Contents
-from islands.kernels.rows import beats, copy_row
-from islands.kernels.stream import normal_pair
+from islands.kernels.compiler.bundle import Bundle
+from islands.kernels.compiler.layout import Contents
+from islands.kernels.numerics.stream import normal_pair
+from islands.kernels.runtime.island import Island, population, trials
+from islands.kernels.runtime.rows import beats, copy_row
 from islands.methods.base import Algorithm
-from islands.space import Space
+from islands.space.space import Space
 
 
 class State(Bundle):

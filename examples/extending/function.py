@@ -1,7 +1,7 @@
 """A new test function, which gets shifted and rotated forms for nothing."""
 
 import islands
-from islands.kernels.bundle import Reals
+from islands.kernels.compiler.bundle import Reals
 from islands.problems.base import Data
 from islands.problems.scalable import Scalable
 

@@ -20,7 +20,7 @@ _OUR_FRAMES = re.compile(rf'  File "(?:{_PACKAGE}|{_CONTEXTLIB}|<frozen ).*\n(?:
 
 def _users_traceback(error: BaseException) -> str | None:
     """The traceback without our frames, if it passes through the user's code."""
-    from ..engine.shipping import RemoteTraceback
+    from ..engine.processes.shipping import RemoteTraceback
 
     cause = error.__cause__
     if isinstance(cause, RemoteTraceback):
@@ -34,7 +34,7 @@ def _users_traceback(error: BaseException) -> str | None:
 def main(argv: Sequence[str] | None = None) -> int:
     given = parse(sys.argv[1:] if argv is None else argv)
     try:
-        from . import commands  # only now, so that --help does not wait for numba
+        from . import commands
 
         if given.get("backend") == "mpi":  # now, so that only one rank reports a mistake
             commands.arguments.read_group("mpi")

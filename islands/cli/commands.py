@@ -9,10 +9,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .. import arguments, loading, notes, plots, problems, saving, tables, topologies
+from .. import notes, problems, topologies
+from ..api import arguments
+from ..display import plots, tables
 from ..errors import InputError
 from ..files import check_writable, replacing
 from ..methods.presets import NICHING_PRESETS, PRESETS
+from ..results import loading
+from ..storage import saving
 from ..studies import labels
 from . import values
 from .request import Request

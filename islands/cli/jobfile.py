@@ -4,7 +4,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from .. import optima
+from ..api import optima
 from ..errors import InputError, count, one_of
 from ..files import read_text
 from ..studies.calls import EXCHANGE_SETTINGS

@@ -4,13 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from .. import problems
-from ..coevolution import coevolve
+from ..api.coevolution import coevolve
+from ..api.optima import find_optima
+from ..api.optimize import maximize, minimize
 from ..errors import InputError, count, flag
-from ..methods.niching_de import NichingDE
+from ..methods.niching.de import NichingDE
 from ..methods.presets import NICHING_PRESETS
-from ..optima import find_optima
-from ..optimize import maximize, minimize
-from ..space import Bits
+from ..space.space import Bits
 from ..studies.calls import Call
 from . import jobfile, values
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from .. import container
 from ..errors import InputError
 from ..files import check_writable
-from ..space import Array
+from ..space.space import Array
+from ..storage import container
 from .job import Control, Job
 from .world import World
 

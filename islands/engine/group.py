@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from .crew import Crew
-from .seat import Seat
+from .context import Context
+from .executor import Executor
 from .world import World
 
 T = TypeVar("T")
@@ -29,8 +29,8 @@ class Group:
         """Do the work in the first process, and give all its answer or its exception."""
         return work()
 
-    def crew(self, world: World, seat: Seat) -> Crew:
-        return Crew(world, seat)
+    def executor(self, world: World, context: Context) -> Executor:
+        return Executor(world, context)
 
     def share_of(self, n: int, rank: int | None = None) -> range:
         rank = self.rank if rank is None else rank

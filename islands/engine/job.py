@@ -7,12 +7,12 @@ from typing import Any
 
 from ..exchange import Exchange, Planner
 from ..files import PathLike
-from ..kernels import run
+from ..kernels.runtime import run
 from ..methods.base import Member
-from ..result import State
-from ..seams.base import Source
+from ..objectives.base import Source
+from ..results.runs import State
 from ..settings import plain
-from ..space import Array, Space
+from ..space.space import Array, Space
 
 
 @dataclass(frozen=True)

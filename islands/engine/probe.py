@@ -2,18 +2,18 @@
 
 from time import monotonic
 
-from ..kernels import driver
-from ..kernels.layout import Record
-from ..space import Array
-from .seat import Seat
+from ..kernels.compiler.layout import Record
+from ..kernels.runtime import driver
+from ..space.space import Array
+from .context import Context
 from .world import World
 
 
 class Probe:
     """It borrows an island's trials, so the population must have been read before."""
 
-    def __init__(self, world: World, seat: Seat, budget: float, seconds: float) -> None:
-        self._world, self._seat = world, seat
+    def __init__(self, world: World, context: Context, budget: float, seconds: float) -> None:
+        self._world, self._context = world, context
         self._island = Record(world.islands, world.own.start)
         self._budget, self._end = budget, monotonic() + seconds
         self._failures = self._island.failures
@@ -33,9 +33,9 @@ class Probe:
         trials.x[0], trials.count = world.job.space.pack(x[None])[0], 1
         island.done, island.allowance = 0, island.nfev + 1
         world.run.signals[:] = 0
-        self._seat.site.deadline = float("inf")
-        self._seat.command(driver.PROBE)
-        if error := self._seat.failure():
+        self._context.workspace.deadline = float("inf")
+        self._context.command(driver.PROBE)
+        if error := self._context.failure():
             raise error
         self.nfev += 1
         return trials.f.item(0), trials.violation.item(0)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.layout import Table
-from ..kernels.run import CONTEST
-from ..result import History, State
-from ..space import Array
+from ..kernels.compiler.layout import Table
+from ..kernels.runtime.run import CONTEST
+from ..results.runs import History, State
+from ..space.space import Array
 from .world import World
 
 _MOST_MARKS = 200

@@ -1,4 +1,4 @@
-"""One run from start to end: its crew, and what Python does whenever the crew pauses."""
+"""One run from start to end: its executor, and what Python does whenever the executor pauses."""
 
 import contextlib
 import math
@@ -7,18 +7,20 @@ from time import monotonic
 from typing import Any
 
 from .. import notes
+from ..display.progress import Progress
 from ..errors import WorkerError
-from ..kernels import driver
-from ..kernels.run import PHASES, STOP_REASONS
-from ..progress import Progress
-from . import blas, checkpoint, compiling, cores, pool, readout
-from .crew import Crew
-from .elastic import SHAREABLE, Elastic
+from ..kernels.runtime import driver
+from ..kernels.runtime.run import PHASES, STOP_REASONS
+from . import checkpoint, readout
+from .context import Context
+from .executor import Executor
 from .group import Group
-from .interrupts import Interrupts
 from .job import Control, Job
-from .seat import Seat
-from .team import Team
+from .processes import compiling, pool
+from .processes.adaptive import SHAREABLE, AdaptiveExecutor
+from .processes.executor import ProcessExecutor
+from .system import blas, cores
+from .system.interrupts import Interrupts
 from .world import World
 
 _LONG_RUN = 5.0  # seconds
@@ -44,9 +46,9 @@ class Supervisor:
         self._progress = Progress(control.progress)
         self._interrupts = Interrupts(self._signalled, control.checkpoint is not None)
         self._advised = False
-        self.world, self.seat = group.each(self._build)
+        self.world, self.context = group.each(self._build)
 
-    def _build(self) -> tuple[World, Seat]:
+    def _build(self) -> tuple[World, Context]:
         own, watched = self.group.share_of(self.job.n_islands), self.control.callback is not None
         world = World(self.job, workers=self._most, watched=watched, own=own)
         role = {"first": own.start, "count": len(own), "relay": self.group.relays}
@@ -54,21 +56,23 @@ class Supervisor:
             compiling.prepare(self.job.task, helped=self._most > 1)
             if self._resuming:
                 checkpoint.restore(world, self.control.checkpoint)
-            return world, Seat(self.job.task, world.map, world.memory, **role)
+            return world, Context(self.job.task, world.map, world.memory, **role)
         except BaseException:
             world.memory.close()
             raise
 
-    def _hire(self) -> Crew:
+    def _new_executor(self) -> Executor:
         patient = self.control.checkpoint is not None
         if self._most == 1:
-            return self.group.crew(self.world, self.seat)
+            return self.group.executor(self.world, self.context)
         if self.control.workers is None:
-            return Elastic(self.world, self.seat, self._most, patient, self._began - self._created)
-        return Team(self.world, self.seat, self._most, patient)
+            return AdaptiveExecutor(
+                self.world, self.context, self._most, patient, self._began - self._created
+            )
+        return ProcessExecutor(self.world, self.context, self._most, patient)
 
     def _signalled(self) -> None:
-        self.seat.site.signalled = True
+        self.context.workspace.signalled = True
         self.world.halt()
 
     def _fraction(self, nfev: int) -> float | None:
@@ -106,10 +110,10 @@ class Supervisor:
         if self.control.checkpoint is None:
             return math.inf
         began = monotonic()
-        self._crew.collect(everywhere=False)
+        self._executor.collect(everywhere=False)
         self.group.first(lambda: checkpoint.save(self.world, self.control.checkpoint))
         # A pause also makes workers wait for the slowest evaluation.
-        price = monotonic() - began + (self._crew.cost if self._crew.size > 1 else 0.0)
+        price = monotonic() - began + (self._executor.cost if self._executor.size > 1 else 0.0)
         return monotonic() + (
             self.control.checkpoint_every or max(0.5, min(price / _CHECKPOINT_SHARE, 600))
         )
@@ -118,7 +122,7 @@ class Supervisor:
         callback = self.control.callback
         if callback is None:
             return False
-        self._crew.collect(everywhere=False)
+        self._executor.collect(everywhere=False)
 
         def ask() -> bool:
             try:
@@ -129,12 +133,12 @@ class Supervisor:
         return self.group.first(ask)
 
     def _loop(self) -> str:
-        run, crew = self.world.run, self._crew
-        crew.resume()
+        run, executor = self.world.run, self._executor
+        executor.resume()
         due, end = self._save(), self._began + (self.job.limits.max_time or math.inf)
         while not run.stop:
             generation = max(0, run.generation)
-            crew.advance(min(due, end) - monotonic(), self._tick)
+            executor.advance(min(due, end) - monotonic(), self._tick)
             enough = run.generation > generation and self._ask_callback()
             moment = monotonic()
             flags = self.group.gather((self._interrupts.caught, moment >= end, moment >= due))
@@ -153,7 +157,7 @@ class Supervisor:
         except (WorkerError, KeyboardInterrupt):
             raise  # an island may be half written, so the last checkpoint stands
         except Exception:
-            if self._crew.paused:
+            if self._executor.paused:
                 with contextlib.suppress(OSError):
                     self._save()
             raise
@@ -165,19 +169,22 @@ class Supervisor:
         """Do the run. Gives the fields that all results have, while the world can be read."""
         with contextlib.ExitStack() as stack:
             stack.callback(self.world.memory.close)
-            stack.callback(self.seat.leave)
+            stack.callback(self.context.leave)
             if any(source.runs_python for source in self.job.sources):
                 stack.enter_context(blas.one_thread())
             with self._interrupts, self._progress:
                 self._began = monotonic()
-                with contextlib.closing(self._hire()) as self._crew:
+                with contextlib.closing(self._new_executor()) as self._executor:
                     reason = self._run()
-                    ready, seconds = self._crew.ready_at or self._began, self._crew.seconds()
+                    ready, seconds = (
+                        self._executor.ready_at or self._began,
+                        self._executor.seconds(),
+                    )
             if any(self.group.gather(self._interrupts.caught)):  # even if the run ended meanwhile
                 reason = "interrupted"
-            self.seat.command(driver.CLOSE)
-            self._crew.collect(everywhere=True)
-            self.seat.command(driver.SURVEY)
+            self.context.command(driver.CLOSE)
+            self._executor.collect(everywhere=True)
+            self.context.command(driver.SURVEY)
             if reason == "interrupted":
                 notes.say("interrupted; the result holds the best point so far")
             yield {
@@ -189,7 +196,7 @@ class Supervisor:
                 "n_failed": int(self.world.islands["failures"].sum()),
                 "seed": self.job.seed,
                 "elapsed": monotonic() - self._created,
-                "workers": self._crew.size,
+                "workers": self._executor.size,
                 "timing": {"startup": ready - self._created}
                 | dict(zip(PHASES, seconds.tolist(), strict=True)),
                 "history": readout.history(self.world),

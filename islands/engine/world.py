@@ -7,16 +7,16 @@ import numpy as np
 
 from ..errors import InputError
 from ..exchange import Planner
-from ..kernels import run as codes
-from ..kernels.bundle import CELL, Bundle
-from ..kernels.island import Island
-from ..kernels.layout import Contents, Layout, Record, Table, round_up
-from ..kernels.meeting import REVIEW, migrates_at
-from ..kernels.rows import rows
-from ..kernels.run import Desks, Run
-from ..space import Array
-from . import memory
+from ..kernels.compiler.bundle import CELL, Bundle
+from ..kernels.compiler.layout import Contents, Layout, Record, Table, round_up
+from ..kernels.runtime import run as codes
+from ..kernels.runtime.island import Island
+from ..kernels.runtime.meeting import REVIEW, migrates_at
+from ..kernels.runtime.rows import rows
+from ..kernels.runtime.run import Queues, Run
+from ..space.space import Array
 from .job import Job
+from .system import memory
 
 HISTORY_SLOTS = 128
 _CONTEST_SLOTS = 512
@@ -30,7 +30,7 @@ class Map(NamedTuple):
 
     signals: int
     planner: int
-    desks: int
+    queues: int
     islands: int
     stride: int
     nbytes: int
@@ -152,16 +152,16 @@ class World:
             },
         )
         planner = self._planner_layout()
-        desks = Layout(Desks, {"of": (workers, 2 * codes.APART)})
-        offsets = np.cumsum([round_up(part.nbytes, _ALIGN) for part in (run, planner, desks)])
-        at_planner, at_desks, first = offsets.tolist()
+        queues = Layout(Queues, {"of": (workers, 2 * codes.APART)})
+        offsets = np.cumsum([round_up(part.nbytes, _ALIGN) for part in (run, planner, queues)])
+        at_planner, at_queues, first = offsets.tolist()
         signals = run.places["signals"].offset
-        self.map = Map(signals, at_planner, at_desks, first, stride, first + n * stride, n)
+        self.map = Map(signals, at_planner, at_queues, first, stride, first + n * stride, n)
 
         self.memory = memory.Memory(self.map.nbytes, shared=workers > 1)
         buffer, kinds = self.memory.buffer, len(states)
         self.shared, self.planner = Table(run, buffer), Table(planner, buffer, at_planner)
-        self.desks = Table(desks, buffer, at_desks)
+        self.queues = Table(queues, buffer, at_queues)
         self.islands = Table(island, buffer, first, n, stride)
         self.states = [
             Table(
@@ -173,7 +173,7 @@ class World:
             )
             for k, state in enumerate(states)
         ]
-        for table in (self.shared, self.planner, self.desks):
+        for table in (self.shared, self.planner, self.queues):
             table.initialise()
         self.run: Any = Record(self.shared)
         self._settle(keys[1:].reshape(n, 2))
@@ -232,7 +232,7 @@ class World:
             self._connect(
                 job.exchange.edges(job.n_islands, job.seed, run.generation // run.interval)
             )
-        self.desks["of"][...] = run.signals[:] = 0
+        self.queues["of"][...] = run.signals[:] = 0
         run.signals[codes.ROUND] = 1
 
     def halt(self) -> None:

@@ -8,15 +8,15 @@ import math
 from dataclasses import dataclass
 
 from ..errors import count, number, one_of, positive
-from ..kernels.bundle import Bundle, Ints, Reals
-from ..kernels.island import Island, population, trials
-from ..kernels.jit import inline, kernel
-from ..kernels.layout import Contents
-from ..kernels.roulette import accumulate, spin
-from ..kernels.rows import beats, copy, copy_row, costs, fill, rank
-from ..kernels.sampling import scatter
-from ..kernels.stream import below, other_than, three_others, uniform
-from ..space import Space
+from ..kernels.compiler.bundle import Bundle, Ints, Reals
+from ..kernels.compiler.jit import inline, kernel
+from ..kernels.compiler.layout import Contents
+from ..kernels.numerics.roulette import accumulate, spin
+from ..kernels.numerics.stream import below, other_than, three_others, uniform
+from ..kernels.runtime.island import Island, population, trials
+from ..kernels.runtime.rows import beats, copy, copy_row, costs, fill, rank
+from ..kernels.runtime.sampling import scatter
+from ..space.space import Space
 from .base import Algorithm
 
 VARIANTS = ("classic", "aabc", "de")

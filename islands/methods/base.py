@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ..exchange import Exchange, Migration
-from ..kernels.bundle import Bundle
-from ..kernels.layout import Contents
+from ..kernels.compiler.bundle import Bundle
+from ..kernels.compiler.layout import Contents
 from ..settings import Settings
-from ..space import Space
+from ..space.space import Space
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 
 from ..errors import flag, number, one_of, positive
-from ..kernels.bundle import Bundle
-from ..kernels.covariance import (
+from ..kernels.compiler.bundle import Bundle
+from ..kernels.compiler.jit import kernel
+from ..kernels.compiler.layout import Contents
+from ..kernels.numerics.stream import uniform
+from ..kernels.operators.covariance import (
     Strategy,
     inject,
     launch,
@@ -15,15 +18,12 @@ from ..kernels.covariance import (
     usual_size,
     widest,
 )
-from ..kernels.island import Island, population, swap, trials
-from ..kernels.jit import kernel
-from ..kernels.layout import Contents
-from ..kernels.rows import Rows, beats, copy_row, rank, rows
-from ..kernels.sampling import random_point
-from ..kernels.stagnation import Watch, hopeless, reset, stagnant, watch
-from ..kernels.stream import uniform
-from ..kernels.tidings import best_value, fetch_best
-from ..space import Space
+from ..kernels.operators.stagnation import Watch, hopeless, reset, stagnant, watch
+from ..kernels.runtime.best_known import best_value, fetch_best
+from ..kernels.runtime.island import Island, population, swap, trials
+from ..kernels.runtime.rows import Rows, beats, copy_row, rank, rows
+from ..kernels.runtime.sampling import random_point
+from ..space.space import Space
 from .base import Algorithm
 
 RESTARTS = ("both", "growing", "small")

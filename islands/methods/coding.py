@@ -1,9 +1,9 @@
 """The settings of a Gray code, for the methods that work on bit strings."""
 
 from ..errors import InputError, count, one_of
-from ..kernels.lanes import LANES
-from ..kernels.layout import Contents
-from ..space import Space
+from ..kernels.compiler.lanes import LANES
+from ..kernels.compiler.layout import Contents
+from ..space.space import Space
 
 
 def check_code(bits: int, grid: str) -> None:

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 from ..errors import number, one_of
 from ..exchange import Panmixia
-from ..kernels.bundle import Bundle, Reals
-from ..kernels.differential import Mutant, binomial, exponential, run_chances
-from ..kernels.island import Island, buffer, neighbour, population, swap, trials
-from ..kernels.jit import inline
-from ..kernels.layout import Contents
-from ..kernels.machine import displaced, natural, wide_product
-from ..kernels.rows import best_row, take_better
-from ..kernels.stream import three_others, two_more
-from ..space import Space
+from ..kernels.compiler.bundle import Bundle, Reals
+from ..kernels.compiler.jit import inline
+from ..kernels.compiler.layout import Contents
+from ..kernels.compiler.machine import displaced, natural, wide_product
+from ..kernels.numerics.stream import three_others, two_more
+from ..kernels.operators.differential import Mutant, binomial, exponential, run_chances
+from ..kernels.runtime.island import Island, buffer, neighbour, population, swap, trials
+from ..kernels.runtime.rows import best_row, take_better
+from ..space.space import Space
 from .base import Algorithm
 
 MUTATIONS = ("rand1", "rand2", "best1", "currenttobest1")

@@ -8,17 +8,25 @@ import math
 from dataclasses import dataclass
 
 from ..errors import InputError, count, flag, number, one_of
-from ..kernels.bundle import Bundle, IntMatrix, Ints
-from ..kernels.genome import TWO_POINT, UNIFORM, copy_words, cross, draw_mask, mutate, same_words
-from ..kernels.gray import Code, decode, draw_on_grid, encode
-from ..kernels.island import Island, population, swap, trials
-from ..kernels.jit import inline, kernel
-from ..kernels.layout import Contents
-from ..kernels.pedigree import Pedigree, arrive, begin_line, degree, descend, grade
-from ..kernels.rows import Rows, append, beats, best_row, copy_row, costs, fill, rows
-from ..kernels.selection import Selection, pick, weigh
-from ..kernels.stream import below, geometric, uniform
-from ..space import Space
+from ..kernels.compiler.bundle import Bundle, IntMatrix, Ints
+from ..kernels.compiler.jit import inline, kernel
+from ..kernels.compiler.layout import Contents
+from ..kernels.numerics.stream import below, geometric, uniform
+from ..kernels.operators.genome import (
+    TWO_POINT,
+    UNIFORM,
+    copy_words,
+    cross,
+    draw_mask,
+    mutate,
+    same_words,
+)
+from ..kernels.operators.gray import Code, decode, draw_on_grid, encode
+from ..kernels.operators.pedigree import Pedigree, arrive, begin_line, degree, descend, grade
+from ..kernels.operators.selection import Selection, pick, weigh
+from ..kernels.runtime.island import Island, population, swap, trials
+from ..kernels.runtime.rows import Rows, append, beats, best_row, copy_row, costs, fill, rows
+from ..space.space import Space
 from .base import Algorithm
 from .coding import check_code, code_for, genome_words, used_words
 

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 from ..errors import number
-from ..kernels.bundle import Bundle, IntMatrix, Ints, Reals
-from ..kernels.gray import Code, decode, draw_on_grid, encode
-from ..kernels.island import Island, population, swap, trials
-from ..kernels.jit import inline
-from ..kernels.layout import Contents
-from ..kernels.rows import best_row, fill
-from ..kernels.stream import uniform, word
-from ..space import Space
+from ..kernels.compiler.bundle import Bundle, IntMatrix, Ints, Reals
+from ..kernels.compiler.jit import inline
+from ..kernels.compiler.layout import Contents
+from ..kernels.numerics.stream import uniform, word
+from ..kernels.operators.gray import Code, decode, draw_on_grid, encode
+from ..kernels.runtime.island import Island, population, swap, trials
+from ..kernels.runtime.rows import best_row, fill
+from ..space.space import Space
 from .base import Algorithm
 from .coding import check_code, code_for, genome_words, used_words
 

@@ -9,7 +9,7 @@ from .base import Algorithm
 from .cmaes import CMAES
 from .de import DE
 from .ga import GA
-from .niching_de import NichingDE
+from .niching.de import NichingDE
 from .pbil import PBIL
 from .pso import PSO
 from .shade import SHADE

@@ -7,15 +7,15 @@ import math
 from dataclasses import dataclass
 
 from ..errors import InputError, number, one_of
-from ..kernels.bundle import Bundle, Matrix
-from ..kernels.island import Island, population, trials
-from ..kernels.jit import inline
-from ..kernels.lanes import LANES, Lanes, clip, if_equal, load, quarters, store
-from ..kernels.layout import Contents
-from ..kernels.rows import beats, best_row, copy, copy_row
-from ..kernels.sampling import random_point
-from ..kernels.stream import word
-from ..space import Space
+from ..kernels.compiler.bundle import Bundle, Matrix
+from ..kernels.compiler.jit import inline
+from ..kernels.compiler.lanes import LANES, Lanes, clip, if_equal, load, quarters, store
+from ..kernels.compiler.layout import Contents
+from ..kernels.numerics.stream import word
+from ..kernels.runtime.island import Island, population, trials
+from ..kernels.runtime.rows import beats, best_row, copy, copy_row
+from ..kernels.runtime.sampling import random_point
+from ..space.space import Space
 from .base import Algorithm
 
 

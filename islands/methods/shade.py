@@ -4,15 +4,15 @@ import math
 from dataclasses import dataclass
 
 from ..errors import count, number
-from ..kernels.bundle import Bundle, Matrix, Reals
-from ..kernels.differential import Mutant, binomial
-from ..kernels.island import Island, population, trials
-from ..kernels.jit import inline
-from ..kernels.layout import Contents
-from ..kernels.rows import beats, copy, copy_row, fill, rank
-from ..kernels.schedule import Schedule, begin, gain, linear_size, progress, shrink, spent
-from ..kernels.stream import below, cauchy, normal_pair, other_than
-from ..space import Space
+from ..kernels.compiler.bundle import Bundle, Matrix, Reals
+from ..kernels.compiler.jit import inline
+from ..kernels.compiler.layout import Contents
+from ..kernels.numerics.stream import below, cauchy, normal_pair, other_than
+from ..kernels.operators.differential import Mutant, binomial
+from ..kernels.operators.schedule import Schedule, begin, gain, linear_size, progress, shrink, spent
+from ..kernels.runtime.island import Island, population, trials
+from ..kernels.runtime.rows import beats, copy, copy_row, fill, rank
+from ..space.space import Space
 from .base import Algorithm
 
 

@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from ..compilation.functions import entry
 from ..errors import InputError
-from ..kernels.bundle import Bundle, IntMatrix, Matrix, Reals
-from ..kernels.jit import inline, kernel
-from ..kernels.lanes import LANES, lane_sum, load, multiply_add, splat, store
-from ..kernels.layout import Contents, allocate
-from ..kernels.rows import copy
-from ..kernels.stage import Stage
-from ..kernels.stream import derive
-from ..native import entry
-from ..seams.base import Seam, Site, Source
-from ..space import Array, Bits, read_space
+from ..kernels.compiler.bundle import Bundle, IntMatrix, Matrix, Reals
+from ..kernels.compiler.jit import inline, kernel
+from ..kernels.compiler.lanes import LANES, lane_sum, load, multiply_add, splat, store
+from ..kernels.compiler.layout import Contents, allocate
+from ..kernels.numerics.stream import derive
+from ..kernels.runtime.batch import Batch
+from ..kernels.runtime.rows import copy
+from ..objectives.base import Adapter, Source, Workspace
+from ..space.space import Array, Bits, read_space
 
 
 class Data(Bundle):
@@ -46,22 +46,22 @@ def _move(x: Reals, data: Data) -> None:
 
 
 @cache
-def _seam_of(formula: Callable[..., float], binary: bool) -> Callable[..., int]:
+def _adapter_of(formula: Callable[..., float], binary: bool) -> Callable[..., int]:
     value = inline(formula)
 
-    def on_reals(stage: Stage, data: Data, n: int) -> int:
-        x, values = stage.points.x, stage.values
+    def on_reals(batch: Batch, data: Data, n: int) -> int:
+        x, values = batch.points.x, batch.values
         if len(data.shift) or len(data.rotation):
             for i in range(n):
                 _move(x[i], data)
         for i in range(n):
-            data.stream = derive(stage.ticket, stage.serial + i)
+            data.stream = derive(batch.ticket, batch.serial + i)
             values[i] = value(x[i], data)
         return n
 
-    def on_bits(stage: Stage, data: Data, n: int) -> int:
+    def on_bits(batch: Batch, data: Data, n: int) -> int:
         for i in range(n):
-            stage.values[i] = value(stage.points.words[i], data)
+            batch.values[i] = value(batch.points.words[i], data)
         return n
 
     return on_bits if binary else on_reals
@@ -86,10 +86,10 @@ class Problem(Source):
     def dim(self) -> int:
         return len(self.bounds)
 
-    def open(self, site: Site) -> Seam:
-        seam = entry(_seam_of(self.formula, site.binary), self.formula)
+    def open(self, workspace: Workspace) -> Adapter:
+        adapter = entry(_adapter_of(self.formula, workspace.binary), self.formula)
         record, address = allocate(Data, {"dim": self.dim, **self.data})
-        return Seam(seam.address, address, False, record)
+        return Adapter(adapter.address, address, False, record)
 
     def describe(self) -> Any:
         return {"problem": self.name, "dim": self.dim, **self.options}
@@ -100,27 +100,27 @@ class Problem(Source):
             raise InputError(f"{self.name} takes {self.dim} variables, not shape {points.shape}")
         rows = points.reshape(-1, self.dim)
         try:
-            space, site, seam = self._idle.pop()
+            space, workspace, adapter = self._idle.pop()
         except IndexError:
             space = read_space(self.bounds)
-            site = Site([space], 64)
-            seam = self.open(site)
-        values, stage = np.empty(len(rows)), site.stage
+            workspace = Workspace([space], 64)
+            adapter = self.open(workspace)
+        values, batch = np.empty(len(rows)), workspace.batch
         for first in range(0, len(rows), 64):
             part = space.pack(rows[first : first + 64])
-            stage.points.x[: len(part)], stage.ticket = part, next(_calls)
-            seam.evaluate(site, len(part))
-            values[first : first + 64] = stage.values[: len(part)]
-        self._idle.append((space, site, seam))
+            batch.points.x[: len(part)], batch.ticket = part, next(_calls)
+            adapter.evaluate(workspace, len(part))
+            values[first : first + 64] = batch.values[: len(part)]
+        self._idle.append((space, workspace, adapter))
         return values if points.ndim == 2 else float(values[0])
 
     @property
     def _idle(self) -> list[Any]:
-        """Stages that earlier calls set up. Each thread takes its own."""
-        return self.__dict__.setdefault("_stages", [])
+        """Batches that earlier calls set up. Each thread takes its own."""
+        return self.__dict__.setdefault("_batches", [])
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_stages"}
+        return {name: value for name, value in vars(self).items() if name != "_batches"}
 
 
 def padded(values: Array) -> Array:

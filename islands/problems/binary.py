@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..errors import InputError, count
-from ..kernels.bundle import Ints
-from ..kernels.machine import count_ones
-from ..kernels.stream import derive, fraction
-from ..space import Bits, read_space
+from ..kernels.compiler.bundle import Ints
+from ..kernels.compiler.machine import count_ones
+from ..kernels.numerics.stream import derive, fraction
+from ..space.space import Bits, read_space
 from .base import Data, Problem
 
 

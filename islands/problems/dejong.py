@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..kernels.bundle import Reals
-from ..kernels.stream import normal_pair
+from ..kernels.compiler.bundle import Reals
+from ..kernels.numerics.stream import normal_pair
 from .base import Data
 from .fixed import Fixed
 from .scalable import rosenbrock, sphere

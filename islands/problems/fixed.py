@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..errors import InputError
-from ..space import Array
+from ..space.space import Array
 from .base import Problem
 
 

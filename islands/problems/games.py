@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from ..compilation.functions import entry
 from ..errors import InputError, count
-from ..kernels.bundle import Bundle, Ints
-from ..kernels.jit import inline
-from ..kernels.layout import allocate
-from ..kernels.machine import count_ones
-from ..kernels.stage import Stage
-from ..kernels.stream import derive
-from ..native import entry
-from ..seams.base import Seam, Site, Source
-from ..space import Bits
+from ..kernels.compiler.bundle import Bundle, Ints
+from ..kernels.compiler.jit import inline
+from ..kernels.compiler.layout import allocate
+from ..kernels.compiler.machine import count_ones
+from ..kernels.numerics.stream import derive
+from ..kernels.runtime.batch import Batch
+from ..objectives.base import Adapter, Source, Workspace
+from ..space.space import Bits
 
 
 class Board(Bundle):
@@ -33,13 +33,13 @@ def _numbers(words: Ints, board: Board) -> tuple[int, int]:
     return first, second
 
 
-def score(stage: Stage, board: Board, n: int) -> int:
-    n_rivals, firsts, seconds, loss = stage.rivals.count, board.first, board.second, board.loss
+def score(batch: Batch, board: Board, n: int) -> int:
+    n_rivals, firsts, seconds, loss = batch.rivals.count, board.first, board.second, board.loss
     for k in range(n_rivals):
-        firsts[k], seconds[k] = _numbers(stage.rivals.words[k], board)
+        firsts[k], seconds[k] = _numbers(batch.rivals.words[k], board)
     for i in range(n):
-        first, second = _numbers(stage.points.words[i], board)
-        key, total = derive(stage.ticket, stage.serial + i), 0
+        first, second = _numbers(batch.points.words[i], board)
+        key, total = derive(batch.ticket, batch.serial + i), 0
         for start in range(0, n_rivals, 64):
             coins, some_firsts, some_seconds = derive(key, start), firsts[start:], seconds[start:]
             for k in range(min(64, n_rivals - start)):
@@ -47,7 +47,7 @@ def score(stage: Stage, board: Board, n: int) -> int:
                 # The dimension with the smaller gap decides, and a coin between equal gaps.
                 gap = a if abs(a) < abs(b) + ((coins >> k) & 1) else b
                 total += (gap > 0) + (loss if gap < 0 else 0)
-        stage.values[i] = total
+        batch.values[i] = total
     return n
 
 
@@ -61,12 +61,15 @@ class Game(Source):
 
     has_rivals = True
 
-    def open(self, site: Site) -> Seam:
+    def open(self, workspace: Workspace) -> Adapter:
         half = np.arange(-(-self.bounds.n // 64) * 64) < self.bounds.n // 2
-        mask, room = np.packbits(half, bitorder="little").view(np.int64), site.stage.rivals.x.shape
+        mask, room = (
+            np.packbits(half, bitorder="little").view(np.int64),
+            workspace.batch.rivals.x.shape,
+        )
         contents = {"loss": self.loss, "first_half": mask, "first": room[:1], "second": room[:1]}
         record, address = allocate(Board, contents)
-        return Seam(entry(score).address, address, False, record)
+        return Adapter(entry(score).address, address, False, record)
 
     def describe(self) -> Any:
         return {"problem": self.name, "dim": self.bounds.n}

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.bundle import Reals
-from ..space import Array
+from ..kernels.compiler.bundle import Reals
+from ..space.space import Array
 from .base import Data
 from .fixed import Fixed
 

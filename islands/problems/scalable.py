@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, count, flag
-from ..kernels.bundle import Reals
-from ..kernels.lanes import (
+from ..kernels.compiler.bundle import Reals
+from ..kernels.compiler.lanes import (
     LANES,
     if_less,
     lane_numbers,
@@ -21,8 +21,8 @@ from ..kernels.lanes import (
     slide,
     splat,
 )
-from ..kernels.trig import sin_pi, sin_pi_squared
-from ..space import Array
+from ..kernels.numerics.trig import sin_pi, sin_pi_squared
+from ..space.space import Array
 from .base import Data, Problem, padded
 
 

@@ -1,18 +1,18 @@
-"""A call of one of the front doors, as data: it can be checked now and made later, anywhere."""
+"""A call of one of the entry points, as data: it can be checked now and made later, anywhere."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, Self
 
-from .. import arguments, coevolution, optima, optimize
+from ..api import arguments, coevolution, optima, optimize
 from ..engine.job import Job
 from ..errors import InputError
 from ..exchange import Migration, Panmixia
-from ..seams import jitted
+from ..objectives import jitted
 
-# Each door's defaults, and how it reads `(fun, bounds, options, seed)`.
-_DOORS: dict[Callable[..., Any], tuple[arguments.Options, Callable[..., Job]]] = {
+# Each entry point's defaults, and how it reads `(fun, bounds, options, seed)`.
+_ENTRIES: dict[Callable[..., Any], tuple[arguments.Options, Callable[..., Job]]] = {
     optimize.minimize: (optimize.DEFAULTS, partial(optimize.read_job, 1.0)),
     optimize.maximize: (optimize.DEFAULTS, partial(optimize.read_job, -1.0)),
     optima.find_optima: (optima.OPTIONS, optima.read_job),
@@ -30,14 +30,14 @@ class Call:
     options: dict[str, Any]
 
     def __post_init__(self) -> None:
-        if not callable(self.entry) or self.entry not in _DOORS:
+        if not callable(self.entry) or self.entry not in _ENTRIES:
             raise InputError(
                 f"entry must be islands.minimize, maximize, find_optima or coevolve, "
                 f"not {self.entry!r}"
             )
 
     def job(self, seed: int = 0) -> Job:
-        defaults, read = _DOORS[self.entry]
+        defaults, read = _ENTRIES[self.entry]
         return read(self.fun, self.bounds, arguments.with_defaults(self.options, defaults), seed)
 
     def but(self, **changes: Any) -> Self:

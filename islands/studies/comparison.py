@@ -10,16 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from .. import arguments, notes
-from ..engine import compiling, cores, pool, shipping
+from .. import notes
+from ..api import arguments
+from ..api.optimize import minimize
+from ..display.progress import Progress
 from ..engine.group import Group
+from ..engine.processes import compiling, pool, shipping
+from ..engine.system import cores
 from ..errors import InputError, count, flag, number, one_of
 from ..files import PathLike
-from ..optimize import minimize
-from ..progress import Progress
-from ..reports import Comparison
+from ..results.reports import Comparison
 from ..settings import plain
-from . import farm, journal, labels, machine
+from ..storage import study as journal
+from . import farm, labels, machine
 from .calls import Call
 from .summary import summarise
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from time import monotonic
 from typing import Any
 
-from ..engine import pool, shipping
-from ..engine.crew import TICK
+from ..engine.executor import TICK
 from ..engine.group import Group
+from ..engine.processes import pool, shipping
 
 Work = Callable[[Any], Any]
 
@@ -15,9 +15,9 @@ _SLICE = 1.0  # seconds that ranks work before they compare notes
 _work: Work  # in a worker
 
 
-def _learn(parcel: shipping.Parcel) -> None:
+def _learn(payload: shipping.Payload) -> None:
     global _work
-    _work = shipping.unpack(parcel)
+    _work = shipping.unpack(payload)
 
 
 def _do(item: Any) -> Any:
@@ -26,11 +26,11 @@ def _do(item: Any) -> Any:
 
 def on_workers(work: Work, items: Sequence[Any], n: int) -> Iterator[Any]:
     """The answers, as they come. `work` is sent once, and all workers start together."""
-    parcel, waiting = shipping.pack(work), list(reversed(items))
+    payload, waiting = shipping.pack(work), list(reversed(items))
     with pool.lease(min(n, len(items))) as remotes:
         try:
             for remote in remotes:
-                remote.ask(_learn, parcel)
+                remote.ask(_learn, payload)
             while any(remote.owed for remote in remotes):
                 for remote in pool.answered(remotes, TICK):
                     remote.result()

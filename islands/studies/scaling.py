@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from .. import arguments, notes
-from ..coevolution import coevolve
-from ..engine import cores
+from .. import notes
+from ..api import arguments
+from ..api.coevolution import coevolve
+from ..api.optimize import minimize
+from ..display.progress import Progress
 from ..engine.group import Group
+from ..engine.system import cores
 from ..errors import InputError, count, flag, one_of
-from ..kernels.run import PHASES
-from ..optimize import minimize
-from ..progress import Progress
-from ..reports import Speedup
+from ..kernels.runtime.run import PHASES
+from ..results.reports import Speedup
 from . import farm, labels, machine
 from .calls import Call
 from .statistics import karp_flatt

@@ -1,0 +1,1 @@
+"""The default method: a planner, and the algorithms that only it uses."""

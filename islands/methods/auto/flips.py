@@ -1,0 +1,65 @@
+"""A (1 + lambda) search from the best known bit string. Part of `auto`.
+
+The number of flips is heavy-tailed, as in Doerr and others' fast genetic algorithms, so that it
+can leave a local optimum. It moves to equally good strings too.
+"""
+
+from dataclasses import dataclass
+
+from ...kernels.compiler.bundle import Bundle
+from ...kernels.compiler.layout import Contents
+from ...kernels.numerics.stream import below, uniform
+from ...kernels.operators.genome import flip
+from ...kernels.runtime.best_known import fetch_best
+from ...kernels.runtime.island import Island, population, swap, trials
+from ...kernels.runtime.rows import Rows, beats, best_row, copy, copy_row, rows
+from ...space.space import Space
+from ..base import Algorithm
+
+
+class State(Bundle):
+    follows: int
+    quiet: int  # evaluations since the base improved
+    base: Rows
+
+
+def start(island: Island, search: State) -> None:
+    copy_row(search.base, 0, population(island), best_row(population(island)))
+    search.base.count, search.quiet = 1, 0
+
+
+def ask(island: Island, search: State) -> int:
+    if search.follows:
+        fetch_best(island, search.base)
+    for i in range(island.size):
+        copy(trials(island).x[i], search.base.x[0])
+        for _ in range(int(min(1.0 / (1.0 - uniform(island)), 1.0 + island.dim / 2))):
+            flip(trials(island).words[i], below(island, island.dim))
+    return island.size
+
+
+def tell(island: Island, search: State) -> bool:
+    found, base = trials(island), search.base
+    best = best_row(found)
+    search.quiet = 0 if beats(found, best, base, 0) else search.quiet + found.count
+    if not beats(base, 0, found, best):
+        copy_row(base, 0, found, best)
+    island.restart |= not search.follows and search.quiet > 12 * island.dim
+    swap(island)
+    return True
+
+
+@dataclass(frozen=True)
+class Flips(Algorithm):
+    follows: bool = True  # or else it climbs from one random string after another
+
+    State = State
+    kernels = (start, ask, tell)
+    on_reals = False
+    on_bits = True
+
+    def default_size(self, space: Space) -> int:
+        return 8
+
+    def state(self, size: int, space: Space) -> Contents:
+        return {"follows": self.follows, "base": rows(1, space.width)}

@@ -1,0 +1,141 @@
+"""The planner of `auto`: it passes the best point round, and moves the budget between islands.
+
+Each method has a standing share, because one that is behind now may win later. Methods that
+succeed quickly or not at all get more at first. Whoever improves the best point earns a bonus.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...exchange import Planner
+from ...kernels.compiler.bundle import Bundle, Ints, Reals
+from ...kernels.compiler.jit import inline, kernel
+from ...kernels.compiler.layout import Contents
+from ...kernels.runtime.island import Island
+from ...kernels.runtime.planning import budget, grant
+from ...kernels.runtime.rows import copy
+from ...kernels.runtime.run import Worker, island_at, shared
+
+_BONUS = 0.6
+_FADING = 0.7  # of credit, from one epoch to the next
+
+
+class Terms(NamedTuple):
+    """A method's claim on the budget. Counts of evaluations are for each variable."""
+
+    share: float
+    opening: float = 0.0  # added to its share until it has had `trial` evaluations
+    trial: float = 0.0
+    needs: float = 0.0  # a run shorter than this gives it less
+    patience: float = 0.0  # the planner restarts it after this many without gain; 0 is never
+
+
+class State(Bundle):
+    quantum: int
+    best_f: float  # at the last meeting
+    best_violation: float
+    pace: float  # the recent gain of an epoch
+    # For each island.
+    share: Reals
+    opening: Reals
+    trial: Reals
+    needs: Reals
+    patience: Reals
+    credit: Reals
+    weights: Reals
+    nfev: Ints  # at the last meeting
+    hopeful_at: Ints  # its count of evaluations when it last improved or restarted
+
+
+@inline
+def _gain(island: Island, accounts: State) -> float:
+    gain = accounts.best_violation - island.best_violation
+    if gain == 0.0:
+        gain = accounts.best_f - island.best_f
+    return min(gain, 1e290) if 0.0 < gain < math.inf else 0.0
+
+
+@kernel
+def _reward(worker: Worker, accounts: State, leader: Island) -> None:
+    """Credit goes by gain per evaluation, and counts for less when gains are dwindling."""
+    total, n = 0.0, len(accounts.credit)
+    for index in range(n):
+        island = island_at(worker, index)
+        accounts.weights[index] = _gain(island, accounts) / max(
+            1, island.nfev - accounts.nfev[index]
+        )
+        total += accounts.weights[index]
+    accounts.pace = _FADING * accounts.pace + (1.0 - _FADING) * _gain(leader, accounts)
+    worth = (
+        min(1.0, 3.0 * _gain(leader, accounts) / accounts.pace) / total if total > 1e-300 else 0.0
+    )
+    for index in range(n):
+        earned = worth * accounts.weights[index]
+        accounts.credit[index] = _FADING * accounts.credit[index] + (1.0 - _FADING) * earned
+    accounts.best_f, accounts.best_violation = leader.best_f, leader.best_violation
+
+
+@inline
+def _restart_if_stalled(island: Island, accounts: State) -> None:
+    index = island.index
+    if island.best_generation >= island.generation:
+        accounts.hopeful_at[index] = island.nfev
+    elif 0.0 < accounts.patience[index] * island.dim < island.nfev - accounts.hopeful_at[index]:
+        island.restart, accounts.hopeful_at[index] = 1, island.nfev
+        accounts.patience[index] *= 1.2
+
+
+@inline
+def _standing(accounts: State, index: int, length: float) -> float:
+    return accounts.share[index] * min(1.0, (length / max(accounts.needs[index], 1.0)) ** 3 + 0.01)
+
+
+def plan(worker: Worker, accounts: State) -> None:
+    run = shared(worker)
+    leader, whole, standing = island_at(worker, run.leader), budget(run, accounts.quantum), 0.0
+    length = (whole if whole else 1e9) / leader.dim
+    _reward(worker, accounts, leader)
+    for index in range(run.n_islands):
+        standing += _standing(accounts, index, length)
+    for index in range(run.n_islands):
+        island, share = island_at(worker, index), _standing(accounts, index, length)
+        trial = accounts.trial[index] * island.dim * (1.0 - 0.95 * island.unsuited) ** 2
+        opening = accounts.opening[index] * (island.nfev < trial)
+        accounts.weights[index] = share + opening + _BONUS * accounts.credit[index]
+        accounts.nfev[index] = island.nfev
+        island.horizon = island.nfev + int((whole - run.nfev) * share / standing) if whole else 0
+        _restart_if_stalled(island, accounts)
+        if leader.nfev:
+            inbox = island.inbox
+            copy(inbox.x[0], leader.best_x)
+            inbox.f[0], inbox.violation[0], inbox.count = leader.best_f, leader.best_violation, 1
+    grant(worker, accounts.quantum, accounts.weights)
+
+
+@dataclass(frozen=True)
+class Portfolio(Planner):
+    terms: tuple[Terms, ...]  # dealt over the islands in turn, like the algorithms
+    dim: int
+
+    State = State
+    plan = plan
+    inbox_rows = 1
+
+    def quantum(self, n_islands: int) -> int:
+        return (20 + 8 * self.dim) * max(n_islands, len(self.terms))
+
+    def state(self, n_islands: int) -> Contents:
+        kinds = np.arange(n_islands) % len(self.terms)
+        terms = dict(zip(Terms._fields, np.array(self.terms)[kinds].T, strict=True))
+        for name in ("share", "opening"):
+            terms[name] = terms[name] / np.bincount(kinds)[kinds]
+        return {
+            "quantum": self.quantum(n_islands),
+            "best_f": math.inf,
+            "best_violation": math.inf,
+            **terms,
+            **dict.fromkeys(("credit", "weights", "nfev", "hopeful_at"), (n_islands,)),
+        }

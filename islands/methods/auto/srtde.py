@@ -1,0 +1,131 @@
+"""DE steered by its success rate, after Stanovov and Semenkin's L-SRTDE. Part of `auto`.
+
+It keeps two sets: the population is the best points, and the front is the newest successes.
+"""
+
+import math
+from dataclasses import dataclass
+
+from ...kernels.compiler.bundle import Bundle, Ints, Reals
+from ...kernels.compiler.jit import inline
+from ...kernels.compiler.layout import Contents
+from ...kernels.numerics.stream import below, normal_pair, uniform
+from ...kernels.operators.differential import Mutant, binomial
+from ...kernels.operators.schedule import (
+    Schedule,
+    begin,
+    gain,
+    linear_size,
+    progress,
+    shrink,
+    spent,
+)
+from ...kernels.runtime.island import Island, population, swap, trials
+from ...kernels.runtime.rows import Rows, append, beats, copy_row, fill, rank, rows
+from ...space.space import Space
+from ..base import Algorithm
+
+_PRESSURE = 3.0  # the front's ranks are drawn with weight exp(-3 rank / n)
+
+
+class State(Bundle):
+    success_rate: float
+    cell: int
+    oldest: int  # the row of the front that the next success takes
+    memory: Reals
+    CR: Reals  # of each trial: the share of its variables that changed
+    front_order: Ints
+    parents: Rows  # only the values: the front changes while trials are judged
+    front: Rows
+    schedule: Schedule
+
+
+def start(island: Island, de: State) -> None:
+    de.success_rate, de.cell, de.oldest, de.front.count = 0.5, 0, 0, 0
+    fill(de.memory, 1.0)
+    for i in range(island.size):
+        append(de.front, population(island), i)
+    begin(island, de.schedule)
+
+
+@inline
+def _draw_rank(island: Island, n: int) -> int:
+    share = -math.log(1.0 - uniform(island) * (1.0 - math.exp(-_PRESSURE))) / _PRESSURE
+    return min(int(n * share), n - 1)
+
+
+def ask(island: Island, de: State) -> int:
+    top, front, n = population(island), de.front, de.front.count
+    rank(top, island.order)
+    rank(front, de.front_order)
+    leaders = max(2, int(0.7 * n * math.exp(-7.0 * de.success_rate)))
+    mean_F = 0.4 + 0.25 * math.tanh(5.0 * de.success_rate)
+    for i in range(n):
+        own = other = below(island, n)
+        while other == own:
+            other = de.front_order[_draw_rank(island, n)]
+        leader, anyone = island.order[below(island, leaders)], below(island, n)
+        for_F, for_CR = normal_pair(island)
+        F, CR = mean_F + 0.02 * for_F, de.memory[below(island, len(de.memory))] + 0.05 * for_CR
+        x, trial = front.x[own], trials(island).x[i]
+        mutant = Mutant(x, F, front.x[other], top.x[anyone], F, top.x[leader], x, 0.5)
+        binomial(island, trial, x, mutant, CR)
+        changed = 0
+        for j in range(island.dim):
+            changed += trial[j] != x[j]
+        de.CR[i] = changed / island.dim
+        de.parents.f[i], de.parents.violation[i] = front.f[own], front.violation[own]
+    return n
+
+
+def tell(island: Island, de: State) -> bool:
+    top, front, children = population(island), de.front, trials(island)
+    n, successes, total, squares = front.count, 0, 0.0, 0.0
+    for i in range(n):
+        if beats(de.parents, i, children, i):
+            continue
+        successes += 1
+        append(top, children, i)
+        de.oldest = de.oldest + 1 if de.oldest + 1 < n else 0
+        copy_row(front, de.oldest, children, i)
+        if beats(children, i, de.parents, i):
+            weighted = gain(children, i, de.parents, i) * de.CR[i]
+            total, squares = total + weighted, squares + weighted * de.CR[i]
+    de.success_rate = successes / n
+    if total > 0.0:
+        de.memory[de.cell] = 0.5 * (de.memory[de.cell] + squares / total)
+        de.cell = (de.cell + 1) % len(de.memory)
+    done = progress(island, de.schedule)
+    shrink(front, linear_size(island, done))
+    rank(top, island.order)
+    children.count = 0
+    for k in range(front.count):
+        append(children, top, island.order[k])
+    swap(island)
+    island.restart |= spent(island, children, done)
+    return True
+
+
+@dataclass(frozen=True)
+class SRTDE(Algorithm):
+    State = State
+    kernels = (start, ask, tell)
+    keeps_bounds = True
+
+    def default_size(self, space: Space) -> int:
+        return min(max(24, 14 * space.dim), 1200)
+
+    def least_size(self) -> int:
+        return 4
+
+    def capacity(self, size: int, space: Space) -> int:
+        return 2 * size
+
+    def state(self, size: int, space: Space) -> Contents:
+        return {
+            "memory": (5,),
+            "CR": (size,),
+            "front_order": (size,),
+            "parents": rows(size, 0),
+            "front": rows(size, space.width),
+        }

@@ -1,0 +1,205 @@
+"""`auto` for `find_optima`, after Maree and others' hill-valley evolutionary algorithm.
+
+An island samples the box and goes through its better points, best first. A point that shares a
+valley with a better point nearby, or with a known optimum, is passed over. From any other, CMA-ES
+runs to the bottom. Then the island samples again, more densely if it found nothing new.
+"""
+
+import math
+from dataclasses import dataclass
+
+from ...kernels.compiler.bundle import Bundle
+from ...kernels.compiler.jit import inline, kernel
+from ...kernels.compiler.layout import Contents
+from ...kernels.numerics.vectors import blend, squared_distance
+from ...kernels.operators.archive import Archive, nearest_row, note_typical, shelve
+from ...kernels.operators.covariance import (
+    Strategy,
+    launch,
+    sample,
+    strategy,
+    update,
+    usual_size,
+    widest,
+)
+from ...kernels.operators.stagnation import Watch, hopeless, reset, stagnant, watch
+from ...kernels.runtime.best_known import best_value
+from ...kernels.runtime.island import Island, population, trials
+from ...kernels.runtime.rows import Rows, append, beats, copy_row, rank, rows
+from ...kernels.runtime.sampling import scatter
+from ...space.space import Space
+from ..base import Algorithm
+
+SAMPLING, SORTING, DESCENDING, CHECKING = range(4)
+_KEPT = 0.3  # of a sample, where only global optima are wanted
+_MOST_SAMPLED = 4096
+_MOST_OPTIMA = 2048
+_MOST_POINTS = 5  # between the two ends of a test
+
+
+class State(Bundle):
+    local: int  # whether local optima are wanted too
+    phase: int
+    sampled: int
+    size: float  # of CMA-ES's population
+    fruitful: int  # whether this sample has led to a new optimum that is wanted
+    row: int  # of the population, whose turn it is
+    rivals: int  # how many it has been tested against
+    reach: float  # the squared distance of the last of them
+    nearest: float  # and of the first
+    points: int  # in this test
+    passed: int  # of those, how many were no higher than its ends
+    ends: Rows  # the point in question, and its rival
+    archive: Archive
+    watch: Watch
+    es: Strategy
+
+
+def start(island: Island, state: State) -> None:
+    note_typical(island, state.archive)
+
+
+@inline
+def _spacing(island: Island, state: State) -> float:
+    return state.sampled ** (-1.0 / island.dim)
+
+
+@kernel
+def _begin_test(state: State, these: Rows, i: int, those: Rows, j: int, points: float) -> None:
+    copy_row(state.ends, 0, these, i)
+    copy_row(state.ends, 1, those, j)
+    state.points, state.passed = int(min(points, _MOST_POINTS)), 0
+
+
+@kernel
+def _next_rival(island: Island, state: State) -> bool:
+    """Set up a test against the next nearest of the better points and the known optima."""
+    these, known = population(island), state.archive.best.points
+    source, found, least = these, -1, math.inf
+    for k in range(state.row + known.count):
+        others, i = (these, k) if k < state.row else (known, k - state.row)
+        distance = squared_distance(others.x[i], these.x[state.row], island.scale)
+        if state.reach < distance < least and (
+            k < state.row or not beats(these, state.row, known, i)
+        ):
+            source, found, least = others, i, distance
+    if not state.rivals:
+        state.nearest = least
+    if found < 0 or state.rivals > min(island.dim, 4):
+        return False
+    state.rivals, state.reach = state.rivals + 1, least
+    points = 1.0 + math.sqrt(least) / _spacing(island, state)
+    _begin_test(state, these, state.row, source, found, points)
+    return True
+
+
+@kernel
+def _carry_on(island: Island, state: State, next_row: bool) -> None:
+    """Find the next thing to do, with this row or the next."""
+    if next_row:
+        state.row, state.rivals, state.reach = state.row + 1, 0, -1.0
+    if state.row == population(island).count:
+        state.phase = SAMPLING
+        if not state.fruitful:
+            state.size = min(1.15 * state.size, len(state.es.z) - 2.0)
+        state.sampled = min(state.sampled * 2, _MOST_SAMPLED)
+    elif _next_rival(island, state):
+        state.phase = SORTING
+    else:
+        state.phase, x = DESCENDING, population(island).x[state.row]
+        room = min(math.sqrt(state.nearest / island.dim), _spacing(island, state))
+        reset(state.watch)
+        launch(island, state.es, x, 0.25 * room, int(state.size))
+
+
+def ask(island: Island, state: State) -> int:
+    for i in range(island.inbox.count):
+        shelve(island, state.archive.best, island.inbox, i)
+    island.inbox.count = 0
+    if state.phase == SAMPLING:
+        return scatter(island, 0, state.sampled)
+    if state.phase == DESCENDING:
+        return sample(island, state.es)
+    # From the middle outward, since that is where a hill is most likely.
+    place = (state.passed + state.points // 2) % state.points
+    share, ends = (place + 1.0) / (state.points + 1.0), state.ends.x
+    blend(trials(island).x[0], 1.0 - share, ends[0], share, ends[1])
+    return 1
+
+
+@kernel
+def _end_descent(island: Island, state: State, wanted: bool) -> None:
+    records, news = state.watch.records, island.news
+    shelve(island, state.archive.best, records, 0)
+    if news.count < len(news.f):
+        append(news, records, 0)
+    state.fruitful |= wanted
+    _carry_on(island, state, True)
+
+
+@inline
+def _descend(island: Island, state: State) -> None:
+    es, watch, known = state.es, state.watch, state.archive.best.points
+    rank(trials(island), island.order)
+    over = stagnant(island, watch, trials(island), 20 + 30 * island.dim // es.size)
+    over |= not update(island, es)
+    best = best_value(island)
+    for i in range(known.count):
+        best = min(best, known.f[i]) if known.violation[i] == 0.0 else best
+    # With many optima the last digits of each would take the budget of the next.
+    hurried = 0 < island.horizon < 4 * island.nfev
+    over |= hurried and 0.0 < watch.spread < 1e-10 * (state.archive.typical - best) < math.inf
+    lost = not state.local and es.generation > 4 and hopeless(watch, best, 0.03)
+    if over or lost:
+        _end_descent(island, state, not lost)
+    elif es.generation % 6 == 0:
+        i, distance = nearest_row(island, known, watch.records.x[0])
+        near = distance < 25.0 * island.dim * widest(es, island.dim) ** 2
+        if near and not beats(watch.records, 0, known, i):
+            _begin_test(state, watch.records, 0, known, i, 3.0)
+            state.phase = CHECKING
+
+
+def tell(island: Island, state: State) -> bool:
+    found, these = trials(island), population(island)
+    if state.phase == SAMPLING:
+        rank(found, island.order)
+        these.count = 0
+        for k in range(found.count if state.local else int(_KEPT * found.count) + 1):
+            append(these, found, island.order[k])
+        state.row, state.fruitful = -1, 0
+        _carry_on(island, state, True)
+    elif state.phase == DESCENDING:
+        _descend(island, state)
+    elif not beats(state.ends, 0, found, 0):
+        state.passed += 1
+        if state.passed == state.points:
+            _carry_on(island, state, True)
+    elif state.phase == SORTING:
+        _carry_on(island, state, False)
+    else:
+        state.phase = DESCENDING
+    return True
+
+
+@dataclass(frozen=True)
+class Valleys(Algorithm):
+    local: bool = False
+
+    State = State
+    kernels = (start, ask, tell)
+
+    def capacity(self, size: int, space: Space) -> int:
+        return max(size, _MOST_SAMPLED)
+
+    def state(self, size: int, space: Space) -> Contents:
+        dim, width = space.dim, space.width
+        return {
+            "local": self.local,
+            "sampled": min(32 * dim, _MOST_SAMPLED),
+            "size": usual_size(dim),
+            "ends": rows(2, width),
+            "archive": {"best": {"grain": 1e-7, "points": rows(_MOST_OPTIMA, width)}},
+            "watch": watch(width),
+            "es": strategy(16 * usual_size(dim), dim, width, dim > 100),
+        }

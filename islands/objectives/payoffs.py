@@ -1,0 +1,66 @@
+"""Payoffs for `coevolve`. A string's value is its total against the rivals on the batch."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from ..kernels.operators.genome import copy_words
+from ..kernels.runtime.batch import Batch
+from ..settings import plain
+from ..space.space import Array
+from . import jitted
+from .base import Adapter, Source, Workspace
+from .interpreted import as_number, point_by_point
+
+
+@dataclass(frozen=True)
+class Payoffs(Source):
+    functions: tuple[Callable[..., Any], Callable[..., Any]]  # (own, other, *args), for each side
+    args: tuple[Any, ...] = ()
+
+    runs_python = True
+    has_rivals = True
+
+    def total(self, workspace: Workspace, own: Array) -> float:
+        function, rivals = self.functions[workspace.batch.island], workspace.batch.rivals
+        others = rivals.bits[: rivals.count, : rivals.dim].copy()
+        return sum(as_number(function(own.copy(), other, *self.args)) for other in others)
+
+    def open(self, workspace: Workspace) -> Adapter:
+        return point_by_point(workspace, lambda own: self.total(workspace, own), ())
+
+    def describe(self) -> Any:
+        return plain([*self.functions, *self.args])
+
+
+@lru_cache(maxsize=64)
+def _adapter(first: Any, second: Any, args_kind: Any) -> Any:
+    point, kinds = jitted.point_getter(True), (*[jitted.point_type(True)] * 2, *args_kind)
+    first_number, second_number = jitted.to_number(first, kinds), jitted.to_number(second, kinds)
+
+    def value_at(batch: Batch, call: jitted.Call, i: int, args: Any) -> float:
+        mine, total = point(batch.points, i), 0.0
+        own, other = mine.copy(), point(batch.rivals, 0).copy()
+        for k in range(batch.rivals.count):
+            # Filled afresh, because a payoff may change its arguments.
+            copy_words(own, mine, len(own))
+            copy_words(other, point(batch.rivals, k), len(other))
+            if batch.island == 0:
+                total += first_number(first(own, other, *args))
+            else:
+                total += second_number(second(own, other, *args))
+        return total
+
+    return jitted.adapter(value_at, args_kind)
+
+
+@dataclass(frozen=True)
+class JittedPayoffs(Payoffs):
+    runs_python = False
+
+    def open(self, workspace: Workspace) -> Adapter:
+        compiled = _adapter(*self.functions, jitted.type_of_args(self.args))
+        return jitted.open_adapter(
+            workspace, compiled, self.args, lambda own: self.total(workspace, own)
+        )

@@ -1,0 +1,1 @@
+"""The result and report types that users get."""

@@ -1,0 +1,1 @@
+"""Variables, bounds and starting points."""

@@ -1,0 +1,1 @@
+"""Random numbers, linear algebra and sines."""

@@ -1,0 +1,246 @@
+"""One run of active CMA-ES. Equation numbers are those of Hansen's "The CMA Evolution Strategy:
+A Tutorial". As in Krause, Arbonès and Igel's variant, a Cholesky factor stands for C's square root.
+
+The search is unbounded, in units of the box, and is folded into the box by a smooth mirror. So an
+optimum on a bound is an ordinary minimum, and no penalty has to be weighed against the values.
+"""
+
+import math
+
+import numpy as np
+
+from ..compiler.bundle import Bundle, Matrix, Reals
+from ..compiler.jit import inline, kernel
+from ..compiler.lanes import LANES, if_less, load, multiply_add, nearest_integer, store
+from ..compiler.layout import Contents
+from ..numerics.stream import fill_normal
+from ..numerics.vectors import blend, combine, dot
+from ..runtime.island import Island, trials
+from ..runtime.rows import copy, fill
+from ..runtime.sampling import clip_row
+
+_BEND = 0.05  # the mirror bends from this far outside the box to this far inside it
+_WIDEST = 0.5  # standard deviation; beyond it the mirror makes the sample uniform
+
+
+class Strategy(Bundle):
+    diagonal: int
+    size: int  # lambda
+    generation: int
+    factored_at: int
+    sigma: float
+    mu_eff: float
+    c_sigma: float
+    c_c: float
+    c_1: float
+    c_mu: float
+    mean: Reals
+    path_sigma: Reals
+    path_c: Reals
+    weights: Reals  # by rank
+    factors: Reals  # scratch, one a row
+    scratch: Reals
+    C: Matrix  # its upper triangle, or its diagonal as one row
+    U: Matrix  # C = U.T @ U
+    z: Matrix
+    y: Matrix  # z @ U, with room for one more row
+
+
+def strategy(capacity: int, dim: int, width: int, diagonal: bool) -> Contents:
+    return {
+        "diagonal": diagonal,
+        **dict.fromkeys(("mean", "path_sigma", "path_c", "scratch"), (width,)),
+        **dict.fromkeys(("weights", "factors"), (max(capacity + 1, dim),)),
+        **dict.fromkeys(("C", "U"), (1 if diagonal else dim, width)),
+        **dict.fromkeys(("z", "y"), (capacity + 1, width)),
+    }
+
+
+def usual_size(dim: int) -> int:
+    return 4 + int(3 * math.log(dim))  # (48)
+
+
+@inline
+def _row(es: Strategy, j: int) -> int:
+    """Of the diagonal's cell j."""
+    return 0 if es.diagonal else j
+
+
+@kernel
+def _unfolded(island: Island, x: Reals, j: int) -> float:
+    u = min(max((x[j] - island.low[j]) * island.scale[j], 0.0), 1.0)
+    inside = min(u, 1.0 - u)
+    if inside < _BEND:
+        inside = 2.0 * math.sqrt(_BEND * inside) - _BEND
+    return inside if u < 0.5 else 1.0 - inside
+
+
+@kernel
+def resize(es: Strategy, n: int, size: int) -> None:
+    """Set the population size, and the weights and rates that follow from it."""
+    es.size, weights = size, es.weights
+    good, good_squares, bad, bad_squares = 0.0, 0.0, 0.0, 0.0
+    for k in range(size):
+        w = weights[k] = math.log(0.5 * (size + 1) / (k + 1))  # (49)
+        good, good_squares = good + max(w, 0.0), good_squares + max(w, 0.0) ** 2
+        bad, bad_squares = bad - min(w, 0.0), bad_squares + min(w, 0.0) ** 2
+    mu_eff = es.mu_eff = good * good / good_squares
+    faster = (n + 2.0) / 3.0 if es.diagonal else 1.0  # Ros and Hansen's, for n parameters
+    es.c_sigma = (mu_eff + 2.0) / (n + mu_eff + 5.0)  # (55)
+    es.c_c = (4.0 + mu_eff / n) / (n + 4.0 + 2.0 * mu_eff / n)  # (56)
+    c_1 = es.c_1 = faster * 2.0 / ((n + 1.3) ** 2 + mu_eff)  # (57)
+    rank_mu = 2.0 * (0.25 + mu_eff - 2.0 + 1.0 / mu_eff) / ((n + 2.0) ** 2 + mu_eff)
+    c_mu = es.c_mu = min(1.0 - c_1, faster * rank_mu)  # (58)
+    negative = min(1.0 + c_1 / c_mu, 1.0 + 2.0 * bad * bad / bad_squares / (mu_eff + 2.0))
+    if not es.diagonal:  # there the update itself keeps C positive
+        negative = min(negative, (1.0 - c_1 - c_mu) / (n * c_mu))  # (50) to (52)
+    for k in range(size):
+        weights[k] *= 1.0 / good if weights[k] > 0.0 else negative / bad  # (53)
+
+
+@kernel
+def launch(island: Island, es: Strategy, x: Reals, sigma: float, size: int) -> None:
+    es.sigma, es.generation, es.factored_at = sigma, 0, 0
+    resize(es, island.dim, size)
+    fill(es.path_sigma, 0.0)
+    fill(es.path_c, 0.0)
+    for i in range(len(es.C)):
+        fill(es.C[i], 0.0)
+        fill(es.U[i], 0.0)
+    for j in range(island.dim):
+        es.mean[j] = _unfolded(island, x, j)
+        es.C[_row(es, j), j] = es.U[_row(es, j), j] = 1.0
+
+
+@kernel
+def _express(island: Island, es: Strategy, i: int) -> None:
+    """Make trial i of z[i]."""
+    x, y, z = trials(island).x[i], es.y[i], es.z[i]
+    if es.diagonal:
+        for j in range(0, len(y), LANES):
+            store(y, j, load(z, j) * load(es.U[0], j))  # (39)
+    else:
+        combine(y, z, es.U, island.dim, 0, True)
+    period = 2.0 + 4.0 * _BEND
+    for j in range(0, len(y), LANES):
+        u = multiply_add(es.sigma, load(y, j), load(es.mean, j)) + _BEND  # (40)
+        u -= period * nearest_integer(u * (1.0 / period))
+        u = if_less(u, 0.0, 0.0 - u, u)
+        rest = 0.5 * period - u
+        near_high = if_less(rest, 2.0 * _BEND, 1.0 - rest * rest * (0.25 / _BEND), u - _BEND)
+        share = if_less(u, 2.0 * _BEND, u * u * (0.25 / _BEND), near_high)
+        low = load(island.low, j)
+        store(x, j, multiply_add(share, load(island.high, j) - low, low))
+    clip_row(island, x)
+
+
+@kernel
+def sample(island: Island, es: Strategy) -> int:
+    for i in range(es.size):
+        fill_normal(island, es.z[i], island.dim)  # (38)
+        _express(island, es, i)
+    return es.size
+
+
+@kernel
+def inject(island: Island, es: Strategy, x: Reals) -> None:
+    """Make trial 0 a step toward x that is no longer than a sampled one might be."""
+    z, n = es.z[0], island.dim
+    for j in range(n):
+        z[j] = (_unfolded(island, x, j) - es.mean[j]) / es.sigma
+        for k in range(_row(es, j)):
+            z[j] -= z[k] * es.U[k, j]
+        z[j] /= es.U[_row(es, j), j]
+    blend(z, min(1.0, (math.sqrt(n) + 2.0 * n / (n + 2.0)) / math.sqrt(dot(z, z))), z, 0.0, z)
+    _express(island, es, 0)
+
+
+@kernel
+def _factor(es: Strategy, n: int) -> bool:
+    """False if C is no longer positive."""
+    C, U, sums = es.C, es.U, es.scratch
+    if es.diagonal:
+        for j in range(n):
+            U[0, j] = math.sqrt(C[0, j])
+        return True
+    for i in range(n):
+        for k in range(i):
+            es.factors[k] = U[k, i]
+        combine(sums, es.factors, U, i, i, False)
+        pivot = C[i, i] - sums[i]
+        if not pivot > 1e-15 * C[i, i]:
+            return False
+        inverse = 1.0 / math.sqrt(pivot)
+        for j in range(i, n):
+            U[i, j] = (C[i, j] - sums[j]) * inverse
+    return True
+
+
+@kernel
+def _adapt_covariance(island: Island, es: Strategy, decay: float) -> None:
+    """(47), with the path as one more sample."""
+    n, size, y, weights, sums = island.dim, es.size, es.y, island.weights, es.scratch
+    for k in range(size):
+        i, w = island.order[k], es.weights[k]
+        decay -= es.c_mu * w
+        weights[i] = es.c_mu * w * (1.0 if w > 0.0 else n / dot(es.z[i], es.z[i]))  # (46)
+    weights[size] = es.c_1
+    copy(y[size], es.path_c)
+    for i in range(n):
+        for k in range(size + 1):
+            es.factors[k] = weights[k] * y[k, i]
+        if es.diagonal:
+            total = decay * es.C[0, i]
+            for k in range(size + 1):
+                total += es.factors[k] * y[k, i]
+            es.C[0, i] = max(total, 0.3 * es.C[0, i])
+        else:
+            combine(sums, es.factors, y, size + 1, i, False)
+            for j in range(i & -LANES, len(sums), LANES):
+                store(es.C[i], j, multiply_add(decay, load(es.C[i], j), load(sums, j)))
+
+
+@kernel
+def widest(es: Strategy, n: int) -> float:
+    """The largest standard deviation of any variable."""
+    most = 0.0
+    for j in range(n):
+        most = max(most, es.C[_row(es, j), j])
+    return es.sigma * math.sqrt(most)
+
+
+@kernel
+def update(island: Island, es: Strategy) -> bool:
+    """Learn from the trials, which `island.order` ranks. False if the run cannot go on.
+
+    `island.weights` needs room for one more than the trials.
+    """
+    n, size, c_sigma, c_c, step = island.dim, es.size, es.c_sigma, es.c_c, es.scratch
+    es.generation += 1
+    for k in range(size):
+        es.factors[island.order[k]] = max(es.weights[k], 0.0)
+    combine(step, es.factors, es.z, size, 0, False)
+    fresh = math.sqrt(c_sigma * (2.0 - c_sigma) * es.mu_eff)
+    blend(es.path_sigma, 1.0 - c_sigma, es.path_sigma, fresh, step)  # (43)
+    expected = math.sqrt(n) * (1.0 - 1.0 / (4.0 * n) + 1.0 / (21.0 * n * n))
+    length = math.sqrt(dot(es.path_sigma, es.path_sigma)) / expected
+    filled = math.sqrt(1.0 - math.exp(2.0 * es.generation * math.log(1.0 - c_sigma)))
+    steady = 1.0 if length < (1.4 + 2.0 / (n + 1.0)) * filled else 0.0  # h_sigma
+
+    combine(step, es.factors, es.y, size, 0, False)  # (41)
+    blend(es.mean, 1.0, es.mean, es.sigma, step)  # (42)
+    fresh = steady * math.sqrt(c_c * (2.0 - c_c) * es.mu_eff)
+    blend(es.path_c, 1.0 - c_c, es.path_c, fresh, step)  # (45)
+    _adapt_covariance(island, es, 1.0 - es.c_1 * (1.0 - (1.0 - steady) * c_c * (2.0 - c_c)))
+
+    damping = 1.0 + 2.0 * max(0.0, math.sqrt((es.mu_eff - 1.0) / (n + 1.0)) - 1.0) + c_sigma
+    es.sigma *= math.exp(min(1.0, c_sigma / damping * (length - 1.0)))  # (44)
+    es.sigma *= min(1.0, _WIDEST / widest(es, n))
+    for j in island.integers:  # an integer whose spread falls below a step would freeze
+        least = np.square(min(0.2, es.mu_eff / n) * island.scale[j] / es.sigma)
+        es.C[_row(es, j), j] = max(es.C[_row(es, j), j], least)
+    if es.diagonal or (es.generation - es.factored_at) * (es.c_1 + es.c_mu) * n > 0.2:
+        es.factored_at = es.generation
+        if not _factor(es, n):
+            return False
+    return widest(es, n) > 1e-16

@@ -1,0 +1,66 @@
+"""How far a method that plans for its whole budget has come, and the shrinking of a population."""
+
+import math
+
+from ..compiler.bundle import Bundle
+from ..compiler.jit import inline, kernel
+from ..runtime.island import Island
+from ..runtime.rows import Rows, copy_row, costs, worst_row
+
+ROUNDING = 4.5e-16  # two units in the last place
+
+
+class Schedule(Bundle):
+    nfev: int  # when this attempt began
+    generation: int
+    length: int  # of an attempt in a run with no known end; it doubles with each
+
+
+@kernel
+def begin(island: Island, schedule: Schedule) -> None:
+    schedule.nfev, schedule.generation = island.nfev, island.generation + 1
+    schedule.length = min(2 * schedule.length, 1 << 50) if schedule.length else 3000 * island.dim
+
+
+@kernel
+def progress(island: Island, schedule: Schedule) -> float:
+    """From 0 to 1."""
+    spent, done = island.nfev - schedule.nfev, 0.0
+    if island.last_generation:
+        generations = island.last_generation - schedule.generation
+        done = (island.generation - schedule.generation) / max(generations, 1)
+    if island.horizon:
+        done = max(done, spent / max(island.horizon - schedule.nfev, 1))
+    elif not island.last_generation:
+        done = spent / schedule.length
+    return min(done, 1.0)
+
+
+@kernel
+def shrink(these: Rows, size: int) -> None:
+    """Drop the worst rows."""
+    while these.count > size:
+        worst = worst_row(these)
+        these.count -= 1
+        copy_row(these, worst, these, these.count)
+
+
+@inline
+def linear_size(island: Island, done: float) -> int:
+    return int(island.size + (4 - island.size) * done + 0.5)
+
+
+@kernel
+def spent(island: Island, these: Rows, done: float) -> bool:
+    """Whether an attempt is over: its values differ by rounding alone, or its time is up."""
+    low, high = costs(these, island.weights)
+    endless = not island.horizon and not island.last_generation
+    return (low < math.inf and high - low <= ROUNDING * abs(low)) or (endless and done >= 1.0)
+
+
+@inline
+def gain(new: Rows, i: int, old: Rows, j: int) -> float:
+    """How much a better row improves on another, in a range that is safe to sum."""
+    feasible = old.violation[j] == 0.0
+    step = old.f[j] - new.f[i] if feasible else old.violation[j] - new.violation[i]
+    return min(step, 1e290) if 0.0 < step < math.inf else 1.0

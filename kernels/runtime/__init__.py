@@ -1,0 +1,1 @@
+"""The driver: islands, evaluation, the barrier, migration and history."""

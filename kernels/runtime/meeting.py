@@ -1,0 +1,126 @@
+"""What happens between two epochs: the stop rules, and the choice of the next goal."""
+
+from ..compiler.bundle import address_of
+from ..compiler.jit import inline, kernel
+from ..compiler.machine import call
+from ..numerics.stream import choose, derive
+from .island import Island
+from .rows import better
+from .run import (
+    MAX_EVALS,
+    MAX_GENERATIONS,
+    MIGRATION,
+    NEVER,
+    PANMIXIA,
+    PLANNED,
+    STALL,
+    TARGET,
+    Run,
+    Worker,
+    island_at,
+    shared,
+)
+
+REVIEW = 5  # generations between checks of `target` and `stall`
+
+
+@inline
+def migrates_at(run: Run, generation: int) -> bool:
+    return run.exchange == MIGRATION and generation > 0 and generation % run.interval == 0
+
+
+@kernel
+def next_panmictic_pass(interval: int, generation: int) -> int:
+    """The first pass after `generation` that draws on all islands; pass g makes generation g.
+
+    Nakajima and Tagawa count passes in round trips: once their even counter has reached a
+    multiple of the interval, the return pass of the trip that starts there is panmictic.
+    """
+    if interval == 1:
+        return max(generation, 0) + 1
+    multiple = max(1, (generation - 2) // interval)
+    while True:
+        reached = multiple * interval
+        chosen = reached + (reached & 1) + 2
+        if chosen > generation:
+            return chosen
+        multiple += 1
+
+
+@kernel
+def _next_goal(run: Run) -> int:
+    generation = run.generation
+    if generation < 0:
+        return generation + 1
+    goal = (generation // run.longest_epoch + 1) * run.longest_epoch
+    if run.exchange == MIGRATION:
+        goal = min(goal, (generation // run.interval + 1) * run.interval)
+    elif run.exchange == PANMIXIA:
+        # That pass is an epoch of its own: it reads the buffers that the next one overwrites.
+        goal = min(goal, max(next_panmictic_pass(run.interval, generation) - 1, generation + 1))
+    return goal
+
+
+@inline
+def _leads(island: Island, leader: Island) -> bool:
+    if better(leader.best_f, leader.best_violation, island.best_f, island.best_violation):
+        return False
+    if better(island.best_f, island.best_violation, leader.best_f, leader.best_violation):
+        return True
+    return island.nfev > 0 and island.best_generation < leader.best_generation
+
+
+@kernel
+def survey(worker: Worker) -> int:
+    """Find the leader and count evaluations. Gives the furthest generation of any island."""
+    run, leader = shared(worker), island_at(worker, 0)
+    nfev, furthest = 0, -NEVER
+    for index in range(run.n_islands):
+        island = island_at(worker, index)
+        nfev += island.nfev
+        furthest = max(furthest, island.generation)
+        if _leads(island, leader):
+            leader = island
+    run.leader, run.nfev = leader.index, nfev
+    return furthest
+
+
+@kernel
+def _verdict(run: Run, leader: Island) -> int:
+    spent = MAX_EVALS if run.nfev >= run.max_evals else 0
+    limit = MAX_GENERATIONS if run.generation >= run.max_generations else spent
+    # A fixed rhythm, so that the epochs that a callback adds do not move the end of the run.
+    if limit or run.generation % REVIEW == 0 or run.exchange == PLANNED:
+        if leader.best_violation == 0.0 and leader.best_f <= run.target:
+            return TARGET
+        if run.generation - leader.best_generation >= run.stall:
+            return STALL
+    return limit
+
+
+@kernel
+def meet(worker: Worker, resuming: int) -> None:
+    """Close the epoch and plan the next. When `resuming`, an open epoch stays open."""
+    run = shared(worker)
+    furthest = survey(worker)
+    if resuming and run.goal > run.generation:
+        run.goal = max(min(run.goal, run.max_generations), furthest)
+        run.stop = 0
+        return
+    if furthest >= run.goal:
+        run.generation = run.goal
+    run.stop = _verdict(run, island_at(worker, run.leader))
+    if not run.stop and run.generation < run.goal:
+        run.stop = MAX_EVALS
+    if run.stop:
+        return
+    run.goal = min(_next_goal(run), run.max_generations)
+    if run.exchange == PANMIXIA:
+        run.mixing = run.goal == next_panmictic_pass(run.interval, run.generation)
+    elif run.exchange == PLANNED:
+        call(worker.planner, address_of(worker), worker.planner_state, 0)
+    elif run.shuffled and migrates_at(run, run.generation):
+        run.stream = derive(run.key, run.generation)
+        choose(run, run.island_at, run.n_islands, run.n_islands)
+        for place in range(run.n_islands):
+            run.place_of[run.island_at[place]] = place

@@ -1,0 +1,17 @@
+"""How a worker passes the time."""
+
+from ..compiler.jit import kernel
+from ..compiler.machine import call, relax
+from .run import Worker
+
+
+@kernel
+def idle(worker: Worker, waited: float) -> None:
+    """Spin at first, since most waits last microseconds; then yield the core; then sleep."""
+    if waited < (5e-6 if worker.crowded else 5e-5):
+        for _ in range(4):
+            relax()
+    elif waited < (1e-4 if worker.crowded else 5e-3):
+        call(worker.sched_yield, 0)
+    else:
+        call(worker.usleep, min(int(waited * 2e4) + (500 if worker.crowded else 50), 2000))

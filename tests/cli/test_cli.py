@@ -1,0 +1,197 @@
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+
+import pytest
+from support import ENVIRONMENT, finish, start, wait_for, write
+
+import islands
+from islands.cli import main
+
+MODEL = """
+    def loss(x, centre=1.0):
+        return float(((x - centre) ** 2).sum())
+
+    def noisy(x):
+        print('noise')
+        return x[0]
+
+    def limit(x):
+        return x[0] - 0.5
+
+    def broken(x):
+        return 1 / 0
+
+    def wins(own, other):
+        return int(own.sum() > other.sum())
+"""
+
+JOB = """# größe
+fun = "model.py:loss"
+bounds = [[-5, 5], [-5, 5]]
+args = [2.0]
+constraints = ["model.py:limit"]
+integers = [1]
+max_evals = 3e3
+seed = 4
+output = "result.zip"
+
+[method]
+name = "DE"
+F = 0.6
+
+[exchange]
+name = "migration"
+topology = [[0, 1], [1, 2]]
+"""
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capfd):
+    write(tmp_path / "model.py", MODEL)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def run(line):
+        try:
+            code = main(line.split())
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capfd.readouterr()
+
+    return run
+
+
+def test_a_built_in_problem_matches_the_call(command):
+    code, out, _ = command(
+        "run rastrigin --dim 5 --method dga --islands 4 --interval 5 --seed 1 --max-evals 1e4 "
+        "--json"
+    )
+    exchange = islands.Migration("random-ring", 5, 0.25, "random", "random")
+    expected = islands.minimize(
+        islands.problems.get("rastrigin", 5),
+        method="dga",
+        n_islands=4,
+        exchange=exchange,
+        seed=1,
+        max_evals=1e4,
+    )
+    assert code == 0 and json.loads(out)["x"] == expected.x.tolist()
+
+
+@pytest.mark.parametrize(
+    "bounds", ["-5:5 --dim 2", "-5 5 --dim 2", "-5:5,-5:5", "[(-5,5),(-5,5)]", "-5,5 -.5e1,5"]
+)
+def test_ways_to_type_bounds(command, bounds):
+    code, out, _ = command(f"run model.py:noisy --bounds {bounds} --max-evals 9 --json")
+    assert code == 0 and json.loads(out)["settings"]["bounds"] == [[-5, 5]] * 2
+
+
+@pytest.mark.parametrize(
+    "raw",
+    [
+        JOB.encode(),
+        JOB.encode("utf-8-sig"),
+        JOB.encode("utf-16"),
+        JOB.replace("\n", "\r\n").encode(),
+    ],
+    ids=["plain", "bom", "utf-16", "crlf"],
+)
+def test_a_job_file_from_another_folder(command, tmp_path, raw):
+    (tmp_path / "job").mkdir()
+    (tmp_path / "model.py").rename(tmp_path / "job/model.py")
+    (tmp_path / "job/job.toml").write_bytes(raw)
+    assert command("run job/job.toml --seed 5")[0] == 0
+    result = islands.load(tmp_path / "job/result.zip")
+    assert (result.nfev, result.seed, result.x[1]) == (3000, 5, 2) and 0.4 < result.x[0] <= 0.5
+    assert result.settings["algorithms"][0]["F"] == 0.6
+
+
+def test_the_other_entry_points(command):
+    assert len(json.loads(command("run himmelblau --optima --json")[1])["optima"]) == 4
+    assert "optima" in command("run himmelblau --method dels --max-generations 5")[1]
+    assert "payoffs" in command("run numbers-game --max-generations 5")[1]
+    assert "payoffs" in command("run model.py:wins --coevolve --bits 8 --max-generations 2")[1]
+    assert (
+        json.loads(command("run onemax --dim 9 --maximize --max-evals 900 --json")[1])["fun"] == 9
+    )
+
+
+def test_studies_and_charts(command, tmp_path):
+    line = "speedup model.py:loss --bounds 0:2 --workers 1,2 --max-evals 99 --json -o s.json"
+    assert [row["workers"] for row in json.loads(command(line)[1])["rows"]] == [1, 2]
+    code, out, _ = command(
+        "compare sphere ackley --dim 2 --methods ibde,DE(F=0.7,CR=0.1) "
+        "--sweep islands=2,3 --runs 2 --csv c.csv"
+    )
+    assert code == 0 and out.count("DE(F=0.7,CR=0.1)") == 4
+    assert len((tmp_path / "c.csv").read_text().splitlines()) == 9
+    assert command("plot s.json")[0] == 0 and (tmp_path / "s.png").exists()
+    assert all(name in command("list")[1] for name in ("de-abc", "crowding-de", "shubert", "torus"))
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run rastrign", "Did you mean 'rastrigin'"),
+        ("rnu sphere", "Did you mean 'run'"),
+        ("run sphere --max-evalz 5", "Did you mean '--max-evals'"),
+        ("run sphere --topology rnig", "Did you mean 'ring'"),
+        ("run sphere --method DE(G=1)", "unknown DE option"),
+        ("run model.py:los --bounds 0:1", "Did you mean 'loss'"),
+        ("run model.py:loss", "needs bounds"),
+        ("run model.py --bounds 0:1", "FILE.py:FUNCTION"),
+        ("run none.py:loss --bounds 0:1", "no file none.py"),
+        ("run model.py:loss --bounds 1:0", "reversed"),
+        ("run model.py:loss --bounds 0:1 -o none/r.zip", "no folder"),
+        ("run model.py:loss --bounds 0:1 -o c --checkpoint c", "two purposes"),
+        ("run model.py:loss --bounds 0:1 --plot a.jpg", ".png or .svg"),
+        ("run wrong.toml", "Did you mean 'max_evals'"),
+        ("run none.toml", "cannot read"),
+        ("plot model.py", "not an islands result"),
+        ("speedup sphere --max-time 1", "no max_time"),
+    ],
+)
+def test_mistakes(command, tmp_path, line, message):
+    write(tmp_path / "wrong.toml", 'fun = "sphere"\nmax_eval = 5')
+    code, out, err = command(line)
+    assert (code, out) == (2, "") and message in err and "Traceback" not in err
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_exception_shows_only_the_users_frames(command, workers):
+    code, _, err = command(f"run model.py:broken --bounds 0:1 --workers {workers}")
+    assert code == 1 and err.count('File "') == 1
+    assert all(part in err for part in ("in broken", "ZeroDivisionError", "raised at x"))
+
+
+def test_ctrl_c_saves_the_result(tmp_path):
+    line = "-m islands run sphere --max-time 60 --checkpoint c -o r.zip".split()
+    process = start(sys.executable, *line, cwd=tmp_path)
+    wait_for((tmp_path / "c").exists)
+    os.killpg(process.pid, signal.SIGINT)
+    assert finish(process)[0] == 130
+    assert islands.load(tmp_path / "r.zip").stop_reason == "interrupted"
+
+
+def test_progress_is_for_terminals_only():
+    line = [sys.executable, *"-m islands run sphere --method ibde --max-time 0.6".split()]
+    ours, theirs = pty.openpty()
+    subprocess.run(
+        line,
+        stdout=subprocess.DEVNULL,
+        stderr=theirs,
+        env=ENVIRONMENT | {"TERM": "xterm", "COLUMNS": "120"},
+        check=True,
+    )
+    assert b"left" in os.read(ours, 1 << 16)
+    os.close(ours), os.close(theirs)
+    assert finish(start(*line))[2] == ""
+
+
+def test_help_does_not_import_numba():
+    err = finish(start(sys.executable, "-X", "importtime", "-m", "islands", "--help"))[2]
+    assert "argparse" in err and "numpy" not in err

@@ -1,0 +1,103 @@
+"""Real ranks under a real mpiexec."""
+
+import json
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from support import assert_same, finish, output_of, start, write
+
+import islands
+from islands.engine.mpi import executor as mpi
+
+MPIEXEC = shutil.which(
+    "mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+)
+
+
+def launch(ranks, *arguments, cwd):
+    return start(MPIEXEC, "-n", ranks, sys.executable, *arguments, cwd=cwd)
+
+
+def on_ranks(ranks, folder, code):
+    return launch(ranks, write(folder / "script.py", code), cwd=folder)
+
+
+EVERYTHING = """
+    from functools import partial
+    from mpi4py import MPI
+    from support import METHODS, assert_same, solve
+    import islands
+    from islands.problems import get
+
+    problem = get("shifted-rastrigin", 5)
+    exchanges = [islands.Panmixia(interval=n) for n in (1, 4)]
+    exchanges += [islands.Migration(name, 3) for name in islands.topologies.NAMED]
+    exchanges += [islands.Migration(lambda n, rng: rng.integers(n, size=(n, 2)), 9)]
+    jobs = [partial(solve, "ibde", problem, n_islands=7, exchange=e) for e in exchanges]
+    jobs += [partial(solve, method, problem, n_islands=5) for method in METHODS]
+    jobs = [partial(job, max_evals=9001) for job in jobs] + [
+        partial(solve, "auto", get("nk"), max_evals=9001),
+        partial(solve, ["pso", "abc", "cmaes"], problem, max_generations=60),
+        partial(solve, "ibde", problem, target=3.0),
+        partial(solve, "dga", problem, stall=9),
+        partial(solve, "shade", problem, callback=lambda state: state.fun < 20),
+        partial(islands.coevolve, get("numbers-game"), seed=1, workers=1, max_generations=20),
+    ]
+    for job in jobs:
+        assert_same(job(), job(backend="mpi"))
+    timed = islands.minimize(problem, max_time=0.2, backend="mpi")
+    assert len(set(MPI.COMM_WORLD.allgather((timed.seed, timed.fun, timed.nfev)))) == 1
+    study = partial(islands.compare, ["sphere"], ["ibde", "pso"], 4, max_evals=500, workers=1)
+    assert study().rows == study(backend="mpi").rows
+    print("done")
+"""
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_ranks_give_the_bits_of_one_process(ranks, tmp_path):
+    assert "".join(output_of(on_ranks(ranks, tmp_path, EVERYTHING)).split()) == "done" * ranks
+
+
+@pytest.mark.parametrize("method", ["ibde", "dga", "auto"])
+def test_a_checkpoint_moves_between_back_ends(method, tmp_path):
+    problem = islands.problems.get("rastrigin", 5)
+    job = {"method": method, "seed": 1, "max_evals": 60_000}
+    control = {"checkpoint": tmp_path / "c", "resume": True}
+    islands.minimize(problem, callback=lambda state: state.nit == 25, **job, **control)
+    code = f"""
+        import islands
+        islands.minimize(islands.problems.get("rastrigin", 5), **{job}, checkpoint="c", resume=True,
+                         backend="mpi", callback=lambda state: state.nit == 77).save("r.zip")
+    """
+    output_of(on_ranks(3, tmp_path, code))
+    assert islands.load(tmp_path / "r.zip").nit == 77
+    assert_same(islands.minimize(problem, **job), islands.minimize(problem, **job, **control))
+
+
+def test_the_command_prints_once_and_names_idle_ranks(tmp_path):
+    line = "-m islands run sphere --method ibde --islands 2 --max-evals 900 --backend mpi --json"
+    code, out, err = finish(launch(3, *line.split(), cwd=tmp_path))
+    assert code == 0 and json.loads(out)["nfev"] == 900 and err.count("1 of 3 ranks are idle") == 1
+
+
+def test_an_exception_on_one_rank_ends_all(tmp_path):
+    model = """
+        from mpi4py import MPI
+        def loss(x):
+            if MPI.COMM_WORLD.rank == 1:
+                raise KeyError("only here")
+            return x[0]
+    """
+    write(tmp_path / "model.py", model)
+    line = "-m islands run model.py:loss --bounds 0:1 --backend mpi"
+    code, _, err = finish(launch(3, *line.split(), cwd=tmp_path), 60)
+    assert code != 0 and "only here" in err
+
+
+def test_a_missing_mpi4py_gets_the_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "mpi4py", None)
+    with pytest.raises(islands.InputError, match=r'pip install "\.\[mpi\]"'):
+        mpi.Ranks()

@@ -1,0 +1,168 @@
+"""Real workers, real signals and awkward machines."""
+
+import os
+import shutil
+import signal
+import sys
+import threading
+import time
+
+import psutil
+import pytest
+from support import (
+    BOX,
+    ROOT,
+    assert_same,
+    bowl,
+    finish,
+    is_gone,
+    output_of,
+    script,
+    solve,
+    wait_for,
+)
+
+import islands
+from islands.engine.processes import pool
+from islands.engine.system import clocks, cores, memory
+
+SPHERE = islands.problems.get("sphere", 10)
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's own calls")
+
+ENDLESS = """
+    import sys, threading, islands
+    problem, workers = islands.problems.get("sphere", 10), int(sys.argv[1])
+    islands.minimize(problem, method="sibde", workers=workers, max_evals=10)
+    threading.Timer(0.2, print, ["running"], {"flush": True}).start()
+    result = islands.minimize(problem, method="sibde", workers=workers, max_evals=1e15)
+    print(result.stop_reason, result.fun == problem(result.x) < 1000, flush=True)
+"""
+
+
+def shared_memory():
+    return set(os.listdir("/dev/shm")) if os.path.isdir("/dev/shm") else set()
+
+
+def test_a_script_with_no_guard_is_quiet_and_leaves_nothing(tmp_path):
+    solve("auto", bowl, BOX, max_evals=1)
+    before = shared_memory()
+    code = """
+        import islands, numba, psutil
+        print("top")
+        centre = 2
+        for fun in (lambda x: abs(x[0] - centre), numba.njit(lambda x: abs(x[0] - 2))):
+            assert abs(islands.minimize(fun, [(0, 5)], workers=2).x[0] - 2) < 1e-6
+        print(*(child.pid for child in psutil.Process().children()))
+    """
+    status, out, err = finish(script(tmp_path, code, env={"PYTHONWARNINGS": "always"}))
+    top, *pids = out.split()
+    assert (status, err, top, len(pids)) == (0, "", "top", 2)
+    assert not any(psutil.pid_exists(int(pid)) for pid in pids) and shared_memory() <= before
+
+
+@pytest.mark.parametrize("method", ["cde", "sibde"])
+def test_a_killed_worker_is_named_and_the_next_call_works(method):
+    pool.shut_down()
+    expected = solve(method, SPHERE, workers=2, max_evals=5000)
+    victim, killed = pool._idle[0].process.pid, []
+    timer = threading.Timer(0.3, lambda: (killed.append(time.monotonic()), os.kill(victim, 9)))
+    timer.start()
+    with pytest.raises(islands.WorkerError, match=rf"worker \d \(pid {victim}\).*SIGKILL"):
+        solve(method, SPHERE, workers=2, max_time=60)
+    assert time.monotonic() - killed[0] < 2
+    assert_same(expected, solve(method, SPHERE, workers=2, max_evals=5000))
+
+
+def test_workers_do_not_outlive_a_killed_parent(tmp_path):
+    before, process = shared_memory(), script(tmp_path, ENDLESS, 2)
+    assert process.stdout.readline() == "running\n"
+    workers = psutil.Process(process.pid).children()
+    process.kill()
+    wait_for(lambda: all(map(is_gone, workers)), 2)
+    finish(process)
+    assert len(workers) == 2 and shared_memory() <= before
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_ctrl_c_in_compiled_code_keeps_the_best_point(tmp_path, workers):
+    process = script(tmp_path, ENDLESS, workers)
+    assert process.stdout.readline() == "running\n"
+    began = time.monotonic()
+    os.killpg(process.pid, signal.SIGINT)
+    assert process.stdout.readline() == "interrupted True\n"
+    assert time.monotonic() - began < 1
+    assert "Traceback" not in finish(process)[2]
+
+
+def test_a_run_too_large_is_refused_with_its_size():
+    with pytest.raises(MemoryError, match=r"need 16,\d{3}\.\d GB"):
+        islands.minimize(bowl, [(0, 1)] * 1000, method="ibde", n_islands=1e6, island_size=1000)
+
+
+def test_the_portable_fallbacks(monkeypatch):
+    expected = solve("ibde", SPHERE, workers=2, max_evals=5000)
+    monkeypatch.delattr(os, "memfd_create", raising=False)
+    monkeypatch.setattr(clocks, "functions", clocks.portable)
+    for workers in (1, 2):
+        assert_same(expected, solve("ibde", SPHERE, workers=workers, max_evals=5000))
+
+
+@on_linux
+def test_shared_memory_is_not_in_dev_shm():
+    block = memory.Memory(100 << 20, shared=True)
+    assert os.fstat(block.descriptor).st_dev != os.stat("/dev/shm").st_dev
+    block.close()
+
+
+SMALL_JOB = """
+    import islands, numba
+    result = islands.minimize(numba.njit(lambda x: x[0] + {}), [(0, 1)], method="pso", workers={})
+    print(round(result.fun, 6))
+"""
+
+
+def test_processes_race_for_a_cold_cache_with_a_home_that_cannot_be_written(tmp_path):
+    """A home under a plain file is unwritable even for root, and so is the package's own folder,
+    as far as the test can tell: it must stay as it was."""
+    shutil.copytree(ROOT / "islands", tmp_path / "islands", ignore=shutil.ignore_patterns("__py*"))
+    installed, nowhere = set((tmp_path / "islands").rglob("*")), f"{os.devnull}/home"
+    env = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), nowhere)
+    env |= {"TMPDIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
+    racers = [script(tmp_path, SMALL_JOB.format(1, 1), env=env) for _ in range(2)]
+    ends = [finish(racer) for racer in racers]
+    assert [end[:2] for end in ends] == [(0, "1.0\n")] * 2 and "compiling" in ends[0][2]
+    assert finish(script(tmp_path, SMALL_JOB.format(2, 2), env=env)) == (0, "2.0\n", "")
+    cached = {file.name.partition("-")[0] for file in tmp_path.glob("islands-cache-*/*")}
+    assert all("pso" in name or "driver" in name for name in cached) and cached
+    assert set((tmp_path / "islands").rglob("*")) == installed
+
+
+@on_linux
+def test_only_allowed_cores_are_used(tmp_path):
+    code = """
+        import os, islands
+        core = max(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, {core})
+        result = islands.minimize(lambda x: os.sched_getaffinity(0) == {core}, [(0, 1)], workers=2,
+                                  method="ibde", n_islands="cores", max_evals=50)
+        print(result.fun, result.settings["n_islands"])
+    """
+    assert output_of(script(tmp_path, code)) == "1.0 1\n"
+
+
+@on_linux
+def test_two_runs_never_pin_the_same_core():
+    with cores.reserve(1) as first, cores.reserve(1) as second:
+        assert not set(first) & set(second)
+        with cores.reserve(len(cores.allowed())) as third:
+            assert not first or third == []
+
+
+def test_quotas_and_physical_cores(tmp_path, monkeypatch):
+    (tmp_path / "cpu.max").write_text("300000 100000\n")
+    monkeypatch.setattr(cores, "_cgroups", lambda: [tmp_path])
+    monkeypatch.setattr(cores, "_quota", cores._quota.__wrapped__)
+    monkeypatch.setattr(cores, "allowed", lambda: list(range(64)))
+    monkeypatch.setattr(cores, "_physical_core", lambda cpu: cpu // 2)
+    assert cores.usable() == 3
+    assert cores.physical_first([0, 1, 2, 3, 5]) == [0, 2, 5, 1, 3]

@@ -1,0 +1,177 @@
+import csv
+import json
+import math
+import os
+import signal
+import time
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import BOX, Recorder, bowl, finish, script, wait_for
+
+import islands
+from islands.studies.statistics import holm, karp_flatt, rank_sum
+
+
+def test_statistics_against_worked_examples():
+    assert holm([0.01, 0.04, 0.03, 0.005]) == pytest.approx([0.03, 0.06, 0.06, 0.02])
+    assert holm([0.6, 0.9]) == [1, 1] and holm([]) == []
+    assert rank_sum([1, 2, 3], [4, 5, 6, 7]) == (pytest.approx(2 / math.comb(7, 3)), 1)
+    assert rank_sum([2, 2], [2, 2]) == (1, 0.5)
+    assert karp_flatt(1 / (0.1 + 0.9 / 8), 8) == pytest.approx(0.1)
+
+
+def test_a_comparison_is_made_of_plain_runs():
+    study = islands.compare(
+        ["sphere", (bowl, BOX)], ["ibde", "cmaes"], 9, dim=4, max_evals=2000, workers=2
+    )
+    assert [(row["problem"], row["method"]) for row in study.rows] == [
+        (problem, method) for problem in ("sphere", "bowl") for method in ("ibde", "cmaes")
+    ]
+    sphere = islands.problems.get("sphere", 4)
+    slow, fast = (
+        [
+            islands.minimize(sphere, method=method, seed=seed, max_evals=2000).fun
+            for seed in range(9)
+        ]
+        for method in ("ibde", "cmaes")
+    )
+    first, second = study.rows[:2]
+    assert [first[name] for name in ("best", "mean", "median", "worst")] == [
+        figure(slow) for figure in (np.min, np.mean, np.median, np.max)
+    ]
+    assert second["p"] == stats.mannwhitneyu(fast, slow).pvalue and second["p_holm"] > second["p"]
+    assert (first["success_rate"], second["success_rate"], second["verdict"]) == (0, 1, "better")
+    needed = [islands.minimize(sphere, method="cmaes", seed=s, target=1e-8).nfev for s in range(9)]
+    assert second["evals_to_target"] == pytest.approx(np.mean(needed), rel=0.05)
+
+
+def test_sweeps_reach_the_exchange():
+    sweep = {"topology": ["ring", "star"], "interval": [2, 7]}
+    study = islands.compare([(bowl, BOX)], ["ibde"], 1, sweep=sweep, max_evals=4000, workers=1)
+    for row in study.rows:
+        exchange = islands.Migration(row["topology"], row["interval"])
+        assert (
+            row["best"]
+            == islands.minimize(
+                bowl, BOX, method="ibde", exchange=exchange, seed=0, max_evals=4000
+            ).fun
+        )
+    assert len({row["best"] for row in study.rows}) == 4
+
+
+def test_a_mistake_in_any_cell_comes_before_any_work():
+    record = Recorder()
+    with pytest.raises(islands.InputError, match="'sibde'"):
+        islands.compare([(record, BOX)], ["ibde", "sibdee"], workers=1)
+    assert not record.points
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_interrupted_study_keeps_its_runs(tmp_path, workers):
+    code = """
+        import sys, islands
+        study = islands.compare(["rastrigin"], ["ibde", "pso"], 20, max_evals=3e5, checkpoint="c",
+                                workers=int(sys.argv[1]))
+        print(study.complete, len(study.runs))
+    """
+    process, path = script(tmp_path, code, workers), tmp_path / "c"
+    wait_for(lambda: path.exists() and path.read_text().count("\n") > 3)
+    os.killpg(process.pid, signal.SIGINT)
+    complete, kept = finish(process)[1].split()
+    assert complete == "False" and 3 <= int(kept) < 40
+    with path.open("a") as file:
+        file.write('["a line that a kill cut sho')
+    job = (["rastrigin"], ["ibde", "pso"], 20)
+    with pytest.raises(islands.InputError, match="resume=True"):
+        islands.compare(*job, max_evals=3e5, checkpoint=path)
+    resumed = islands.compare(*job, max_evals=3e5, checkpoint=path, resume=True)
+    assert path.read_text().count("\n") == 41
+    assert resumed.rows == islands.compare(*job, max_evals=3e5).rows
+
+
+def test_labels_stay_text_in_a_spreadsheet(tmp_path):
+    labels = ["=1+1", "-x", "@a", "1e5", "3-4", 'a, "b"\nc', "größer", "DE2"]
+    study = islands.compare(["sphere"], dict.fromkeys(labels, "ibde"), 1, max_evals=10, workers=1)
+    study.save(tmp_path / "t.csv")
+    with open(tmp_path / "t.csv", encoding="utf-8-sig", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert [row["method"] for row in rows] == [f"'{label}" for label in labels[:5]] + labels[5:]
+    assert float(rows[0]["best"]) == study.rows[0]["best"]
+
+
+@pytest.mark.parametrize(
+    ("mode", "islands_", "sizes", "nfev"),
+    [
+        ("fixed", [16, 16, 16], [12] * 3, [9600] * 3),
+        ("weak", [16, 32, 48], [12] * 3, [9600, 19200, 28800]),
+        ("paper", [1, 2, 3], [192, 96, 64], [9600] * 3),
+    ],
+)
+def test_the_modes_of_speedup(mode, islands_, sizes, nfev):
+    report = islands.speedup(
+        "sphere",
+        workers=[2, 3],
+        repeats=2,
+        methods=["ibde"],
+        mode=mode,
+        max_evals=9600,
+        ceiling=True,
+    )
+    columns = {name: [row[name] for row in report.rows] for name in report.rows[0]}
+    assert (columns["islands"], columns["island_size"], columns["nfev"]) == (islands_, sizes, nfev)
+    assert [run["workers"] for run in report.runs] == [1, 2, 3, 1, 2, 3] and report.same_answer
+    assert columns["speedup"][0] == 1 and columns["ceiling"][1] > 0
+    assert all(
+        row["computing"] + row["waiting"] + row["exchanging"] == pytest.approx(1)
+        for row in report.rows
+    )
+    assert columns["oversubscribed"] == [n > report.machine["cores"] for n in (1, 2, 3)]
+
+
+def test_speedup_notices_different_answers():
+    report = islands.speedup(lambda x: os.getpid(), BOX, workers=[1, 2], repeats=1, max_evals=50)
+    assert not report.same_answer and "NOT the same" in str(report)
+
+
+def test_every_chart_is_drawn(tmp_path):
+    get = islands.problems.get
+    things = [
+        islands.minimize(get("sphere", 2), max_evals=3000),
+        islands.maximize(lambda x: math.nan, BOX, method="ibde", max_evals=3000),
+        islands.find_optima(lambda x: np.sin(x[0]), [(0, 20)], max_evals=3000),
+        islands.find_optima(get("himmelblau"), max_evals=3000),
+        islands.coevolve(get("numbers-game"), max_generations=9),
+        islands.coevolve(lambda a, b: a[0], islands.Bits(3), island_size=4, max_generations=9),
+        islands.speedup("sphere", workers=[1, 2], repeats=1, max_evals=500),
+        islands.compare(["sphere"], {"$a_": "ibde", "b": "pso"}, 3, max_evals=500),
+    ]
+    for thing in things:
+        figure = thing.plot(tmp_path / "a.png")
+        assert figure.axes[0].has_data() and (tmp_path / "a.png").read_bytes().startswith(
+            b"\x89PNG"
+        )
+    things[-1].save(tmp_path / "a.svg")
+    things[-1].save(tmp_path / "a.json")
+    assert "<svg" in (tmp_path / "a.svg").read_text()
+    assert json.loads((tmp_path / "a.json").read_text())["rows"] == things[-1].rows
+
+
+def test_a_missing_matplotlib_gets_the_install_command(monkeypatch):
+    monkeypatch.setattr("islands.display.plots.find_spec", lambda name: None)
+    with pytest.raises(islands.InputError, match="pip install matplotlib"):
+        islands.minimize(bowl, BOX, max_evals=9).plot()
+
+
+def test_speedup_cuts_only_a_default_budget(monkeypatch):
+    monkeypatch.setattr("islands.studies.scaling._PATIENCE", 0.05)
+
+    def slow(x):
+        time.sleep(1e-3)
+        return x[0]
+
+    job = {"workers": [1, 2], "repeats": 1, "method": "ibde"}
+    cut = islands.speedup(slow, [(0, 1)], **job)
+    assert cut.same_answer and 16 <= cut.rows[0]["nfev"] == cut.rows[1]["nfev"] < 100
+    assert islands.speedup(slow, [(0, 1)], max_evals=150, **job).rows[0]["nfev"] == 150
