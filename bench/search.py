@@ -97,7 +97,33 @@ def scipy_de(f: Counted, seed: int) -> None:
     differential_evolution(lambda x: f([x])[0], f.bounds, maxiter=10**6, tol=0, seed=seed)
 
 
+def slsqp(f: Counted, seed: int) -> None:
+    """From random starts."""
+    from scipy.optimize import minimize
+
+    rng = np.random.default_rng(seed)
+    while True:
+        start, options = rng.uniform(*np.transpose(f.bounds)), {"ftol": 1e-14, "maxiter": 1000}
+        minimize(lambda x: f([x])[0], start, method="SLSQP", bounds=f.bounds, options=options)
+
+
+def lq_cma(f: Counted, seed: int) -> None:
+    import cma
+
+    (low, high), rng = f.bounds[0], np.random.default_rng(seed)
+    cma.fmin_lq_surr2(
+        lambda x: f([x])[0],
+        lambda: rng.uniform(0.8 * low, 0.8 * high, len(f.bounds)),
+        0.2 * (high - low),
+        {"bounds": [low, high], "seed": seed, "verbose": -9, "maxfevals": f.left},
+        restarts=9,
+    )
+
+
 PEERS = {
+    "SLSQP": slsqp,
+    "lq-CMA": lq_cma,
+    "ARRDE": minion("ARRDE"),
     "jSO": minion("jSO"),
     "L-SHADE": minion("LSHADE"),
     "L-SRTDE": minion("LSRTDE"),
@@ -106,13 +132,13 @@ PEERS = {
 }
 
 
-def final_error(method: Any, seed: int, *problem: Any) -> float:
+def final_error(method: Any, seed: int, options: dict[str, Any], *problem: Any) -> float:
     f = Counted(*problem)
     try:
         if method in PEERS:
             PEERS[method](f, seed)
         else:
-            options = {"batch": True, "workers": 1, "max_evals": f.left}
+            options = {"batch": True, "workers": 1, "max_evals": f.left, **options}
             islands.minimize(f, f.bounds, method=method, seed=seed, **options)
     except (Spent, RuntimeError):  # minionpy wraps the exception
         if not f.spent:
@@ -120,11 +146,11 @@ def final_error(method: Any, seed: int, *problem: Any) -> float:
     return max(f.error, 1e-9)
 
 
-def errors(method: Any, suite: str, dim: int, budget: int, runs: int, seed: int) -> Any:
-    """By function and run. On ioh's suites, run k is on instance k."""
+def errors(method: Any, suite: str, dim: int, budget: int, runs: int, seed: int, **options: Any) -> Any:
+    """By function and run. On ioh's suites, each run of each seed has an instance of its own."""
     with ProcessPoolExecutor(os.cpu_count()) as pool:
         jobs = [
-            pool.submit(final_error, method, 1000 * seed + 30 * run + n, suite, n, run, dim, budget)
+            pool.submit(final_error, method, 1000 * seed + 30 * run + n, options, suite, n, run + runs * (seed - 1), dim, budget)
             for n, run in product(FUNCTIONS[suite], range(1, runs + 1))
         ]
         return np.reshape([job.result() for job in jobs], (-1, runs))
@@ -143,9 +169,10 @@ def main() -> None:
     parser.add_argument("--budget", type=int, default=10_000, help="evaluations a variable")
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--width", type=int)
     given = parser.parse_args()
     work = given.suite, given.dim, given.budget * given.dim, given.runs, given.seed
-    found = {method: errors(method, *work) for method in given.methods}
+    found = {method: errors(method, *work, width=given.width) for method in given.methods}
     ranks = rankdata([np.round(np.log10(e).mean(axis=1), 3) for e in found.values()], axis=0)
     print("method    share  rank  percent by function")
     for (method, final), rank in zip(found.items(), ranks.mean(axis=1), strict=True):

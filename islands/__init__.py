@@ -6,43 +6,43 @@ from typing import TYPE_CHECKING, Any
 from .version import __version__
 
 # Names load on first use, so that `islands --help` does not wait for numba.
-_HOMES = {
-    "ABC": ".methods.abc",
-    "CMAES": ".methods.cmaes",
-    "DE": ".methods.de",
-    "GA": ".methods.ga",
-    "NichingDE": ".methods.niching.de",
-    "PBIL": ".methods.pbil",
-    "PSO": ".methods.pso",
-    "SHADE": ".methods.shade",
-    "Bits": ".space.space",
-    "Isolation": ".exchange",
-    "Migration": ".exchange",
-    "Panmixia": ".exchange",
-    "minimize": ".api.optimize",
-    "maximize": ".api.optimize",
-    "find_optima": ".api.optima",
-    "coevolve": ".api.coevolution",
-    "speedup": ".studies.scaling",
-    "compare": ".studies.comparison",
-    "load": ".results.loading",
-    "Result": ".results.runs",
-    "OptimaResult": ".results.runs",
-    "CoevolutionResult": ".results.runs",
-    "History": ".results.runs",
-    "State": ".results.runs",
-    "Speedup": ".results.reports",
-    "Comparison": ".results.reports",
-    "InputError": ".errors",
-    "WorkerError": ".errors",
+_MODULES = {
+    ".api.coevolution": "coevolve",
+    ".api.fronts": "find_front",
+    ".api.loading": "load",
+    ".api.optima": "find_optima",
+    ".api.optimize": "maximize minimize",
+    ".api.scipy": "scipy_method",
+    ".api.search": "Search",
+    ".errors": "InputError ObjectiveWarning WorkerError",
+    ".exchange": "Isolation Migration Panmixia",
+    ".methods.abc": "ABC",
+    ".methods.cmaes": "CMAES",
+    ".methods.de": "DE",
+    ".methods.ga": "GA",
+    ".methods.niching.de": "NichingDE",
+    ".methods.pbil": "PBIL",
+    ".methods.pso": "PSO",
+    ".methods.shade": "SHADE",
+    ".records.runs": "History State",
+    ".results.reports": "Comparison Speedup",
+    ".results.runs": "CoevolutionResult FrontResult OptimaResult Result",
+    ".space.variables": "Bits Choice Integer Permutation Real",
+    ".studies.comparison": "compare",
+    ".studies.scaling": "speedup",
 }
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
 if TYPE_CHECKING:
     from . import problems, topologies
     from .api.coevolution import coevolve
+    from .api.fronts import find_front
+    from .api.loading import load
     from .api.optima import find_optima
     from .api.optimize import maximize, minimize
-    from .errors import InputError, WorkerError
+    from .api.scipy import scipy_method
+    from .api.search import Search
+    from .errors import InputError, ObjectiveWarning, WorkerError
     from .exchange import Isolation, Migration, Panmixia
     from .methods.abc import ABC
     from .methods.cmaes import CMAES
@@ -52,18 +52,20 @@ if TYPE_CHECKING:
     from .methods.pbil import PBIL
     from .methods.pso import PSO
     from .methods.shade import SHADE
-    from .results.loading import load
+    from .records.runs import History, State
     from .results.reports import Comparison, Speedup
-    from .results.runs import CoevolutionResult, History, OptimaResult, Result, State
-    from .space.space import Bits
+    from .results.runs import CoevolutionResult, FrontResult, OptimaResult, Result
+    from .space.variables import Bits, Choice, Integer, Permutation, Real
     from .studies.comparison import compare
     from .studies.scaling import speedup
 
 __all__ = [
-    "ABC", "CMAES", "DE", "GA", "PBIL", "PSO", "SHADE", "Bits", "CoevolutionResult", "Comparison",
-    "History", "InputError", "Isolation", "Migration", "NichingDE", "OptimaResult", "Panmixia",
-    "Result", "Speedup", "State", "WorkerError", "__version__", "coevolve", "compare",
-    "find_optima", "load", "maximize", "minimize", "problems", "speedup", "topologies",
+    "ABC", "CMAES", "DE", "GA", "PBIL", "PSO", "SHADE", "Bits", "Choice", "CoevolutionResult",
+    "Comparison", "FrontResult", "History", "InputError", "Integer", "Isolation", "Migration",
+    "NichingDE", "ObjectiveWarning", "OptimaResult", "Panmixia", "Permutation", "Real", "Result",
+    "Search", "Speedup", "State", "WorkerError", "__version__", "coevolve", "compare", "find_front",
+    "find_optima", "load", "maximize", "minimize", "problems", "scipy_method", "speedup",
+    "topologies",
 ]  # fmt: skip
 
 

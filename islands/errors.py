@@ -15,6 +15,10 @@ class WorkerError(RuntimeError):
     """A worker process died."""
 
 
+class ObjectiveWarning(UserWarning):
+    """The objective does something that may make the answer wrong."""
+
+
 def one_of(what: str, name: Any, valid: Collection[str]) -> str:
     if isinstance(name, str) and name in valid:
         return name

@@ -11,9 +11,10 @@ from . import topologies
 from .errors import InputError, count, number, one_of, positive
 from .kernels.compiler.bundle import Bundle
 from .kernels.compiler.layout import Contents
-from .kernels.runtime import run
 from .kernels.runtime.meeting import next_panmictic_pass
 from .kernels.runtime.migration import migrant_count
+from .kernels.runtime.planning import whole_steps
+from .kernels.state import run
 from .settings import Settings
 from .topologies.custom import read_edges
 from .topologies.graphs import Edges
@@ -175,15 +176,24 @@ class Planner(Exchange):
     then move at different paces, so an epoch counts as one generation.
     """
 
+    width: int
+    dim: int
+
     kind: ClassVar[int] = run.PLANNED
     State: ClassVar[type[Bundle]]
     plan: ClassVar[Callable[..., Any]]
     news_rows: ClassVar[int] = 0
     inbox_rows: ClassVar[int] = 0
 
-    def quantum(self, n_islands: int) -> int:
-        """The most evaluations in an epoch."""
-        raise NotImplementedError
+    @staticmethod
+    def usual_round(dim: int) -> int:
+        """The evaluations that `max_generations` and `stall` count as one generation."""
+        return 100 + 40 * dim
+
+    @property
+    def quantum(self) -> int:
+        """The same in whole steps."""
+        return whole_steps(self.usual_round(self.dim), self.width)
 
     def state(self, n_islands: int) -> Contents:
         raise NotImplementedError

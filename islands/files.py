@@ -3,12 +3,14 @@
 import codecs
 import os
 import secrets
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 from .errors import InputError
+from .system import host
 
 PathLike = str | os.PathLike[str]
 
@@ -16,16 +18,62 @@ PathLike = str | os.PathLike[str]
 @contextmanager
 def replacing(path: PathLike, sole_writer: bool = False) -> Iterator[BinaryIO]:
     """A `sole_writer` reuses one draft name, so drafts left by kills do not pile up."""
+    if is_device(path):
+        with open(path, "wb") as file:
+            yield file
+        return
     path = Path(os.path.realpath(path))
     draft = path.with_name(f".{path.name}.{'draft' if sole_writer else secrets.token_hex(4)}")
+    mode = path.stat().st_mode & 0o777 | 0o200 if path.exists() else 0o666  # private from the start
     try:
-        with open(draft, "wb") as file:
+        with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, path)
+        host.replace(draft, path)
+        host.sync_folder(path.parent)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def is_device(path: PathLike) -> bool:
+    """Such as the null device or a pipe, which must be written to and not replaced."""
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+
+
+def beside(path: PathLike, suffix: str) -> str:
+    """A hidden file that belongs to this one."""
+    folder, name = os.path.split(os.path.realpath(path))
+    return os.path.join(folder, f".{name}.{suffix}")
+
+
+_held: set[str] = set()  # the system's lock keeps out other processes only
+_held_lock = threading.Lock()
+
+
+@contextmanager
+def locked(what: str, path: PathLike) -> Iterator[None]:
+    """Keep other runs from a file. The lock goes with this process, however that ends."""
+    name = beside(path, "lock")
+    taken = InputError(f"{what} {path} is in use by another run; give each run its own")
+    with _held_lock:
+        if name in _held:
+            raise taken
+        while True:
+            descriptor = os.open(name, os.O_RDWR | os.O_CREAT, 0o666)
+            if not host.lock(descriptor):
+                os.close(descriptor)
+                raise taken
+            if os.fstat(descriptor).st_nlink:  # or else its last holder has just removed it
+                break
+            os.close(descriptor)
+        _held.add(name)
+    try:
+        yield
+    finally:
+        with _held_lock:
+            _held.discard(name)
+            host.unlock_and_remove(descriptor, name)
 
 
 def check_writable(what: str, path: PathLike, suffixes: tuple[str, ...] | None = None) -> str:
@@ -37,7 +85,7 @@ def check_writable(what: str, path: PathLike, suffixes: tuple[str, ...] | None =
         raise InputError(f"{what} {path} is a folder; give a file name")
     if not folder.is_dir():
         raise InputError(f"cannot write {what} {path}: there is no folder {folder}")
-    if not os.access(folder, os.W_OK):
+    if not os.access(folder, os.W_OK) and not is_device(path):
         raise InputError(f"cannot write {what} {path}: {folder} is read-only")
     suffix = Path(path).suffix.lower()
     if suffixes and suffix not in suffixes:

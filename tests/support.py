@@ -19,7 +19,7 @@ ENVIRONMENT = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT /
 
 MINIMISERS = ["auto", *PRESETS]
 METHODS = [*MINIMISERS, "optima-auto", *NICHING_PRESETS]
-BIT_METHODS = ["auto", *(name for name, p in PRESETS.items() if p.algorithms[0].on_bits)]
+BIT_METHODS = ["auto", *(name for name, p in PRESETS.items() if "bits" in p.algorithms[0].spaces)]
 
 every_method = pytest.mark.parametrize("method", METHODS)
 BOX = [(-5.0, 5.0)] * 3

@@ -6,8 +6,8 @@ import islands
 from islands.kernels.compiler.bundle import Bundle
 from islands.kernels.compiler.layout import Contents
 from islands.kernels.numerics.stream import normal_pair
-from islands.kernels.runtime.island import Island, population, trials
-from islands.kernels.runtime.rows import beats, copy_row
+from islands.kernels.state.island import Island, population, trials
+from islands.kernels.state.rows import beats, copy_row
 from islands.methods.base import Algorithm
 from islands.space.space import Space
 

@@ -1,14 +1,14 @@
 """`coevolve`: two populations of bit strings, each scored against the other."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from ..engine import readout
 from ..engine.job import Job, Limits
 from ..engine.supervisor import Supervisor
-from ..errors import InputError, count, flag, one_of, positive
+from ..errors import InputError, one_of
 from ..exchange import Contest
 from ..methods.base import Algorithm
 from ..methods.ga import GA
@@ -18,20 +18,20 @@ from ..objectives.base import Source
 from ..objectives.payoffs import JittedPayoffs, Payoffs
 from ..problems import Game
 from ..results.runs import CoevolutionResult
-from ..space.space import Bits, Space, read_space
+from ..space.reading import read_space
+from ..space.space import Space
+from ..space.variables import Bits
+from ..storage.checkpoint import Plan
 from . import arguments
-from .optimize import DEFAULTS
+from .options import CoevolveOptions, spell_out
+from .running import Kind, run
 
 METHODS: dict[str, Algorithm] = {
     "pbil": PBIL(learning_rate=0.01, mutation_rate=0.0),
     "ga": GA("roulette", "uniform", 1.0, 0.0, "none", scaling="linear"),
 }
 
-_SHARED = (
-    "workers", "seed", "max_generations", "max_time", "args", "jit", "on_error", "callback",
-    "progress", "checkpoint", "checkpoint_every", "resume", "backend",
-)  # fmt: skip
-OPTIONS = {name: DEFAULTS[name] for name in _SHARED} | {"method": "pbil", "island_size": 100}
+_SIZE = 100
 
 
 def _pair(name: str, given: Any) -> tuple[Any, Any]:
@@ -50,14 +50,14 @@ def _read_space(given: Any) -> Space:
 
 def _read_algorithm(given: Any) -> Algorithm:
     if not isinstance(given, Algorithm):
-        given = METHODS[one_of("method of coevolve", given, METHODS)]
+        given = METHODS[one_of("method of coevolve", str(given).lower(), METHODS)]
     if isinstance(given, GA):
         # A payoff holds only against one sample, so no value may outlive its generation.
         return replace(given, elitism="none", reevaluate=True)
     return given
 
 
-def _read_payoff(payoff: Any, spaces: list[Space], options: arguments.Options) -> Source:
+def _read_payoff(payoff: Any, spaces: list[Space], options: CoevolveOptions) -> Source:
     if isinstance(payoff, Game):
         if any(space.dim != payoff.bounds.n for space in spaces):
             raise InputError(f"{payoff.name} has {payoff.bounds.n} bits on both sides")
@@ -70,17 +70,19 @@ def _read_payoff(payoff: Any, spaces: list[Space], options: arguments.Options) -
             "sides of different lengths need a pair of payoffs, each taking (own, other). For a "
             "zero-sum game: (payoff, lambda own, other: -payoff(other, own))"
         )
-    if flag("jit", options["jit"]):
+    if options["jit"]:
         functions = jitted.jit(functions[0]), jitted.jit(functions[1])
     kind = JittedPayoffs if all(map(jitted.is_jitted, functions)) else Payoffs
-    return kind(functions, arguments.read_args(options))
+    return kind(functions, options["args"])
 
 
-def read_job(payoff: Any, bounds: Any, options: arguments.Options, seed: int) -> Job:
+def _read_job(payoff: Any, bounds: Any, options: CoevolveOptions, plan: Plan) -> Job:
     bounds = payoff.bounds if bounds is None and isinstance(payoff, Game) else bounds
     spaces = [_read_space(side) for side in _pair("bounds", bounds)]
     algorithms = [_read_algorithm(side) for side in _pair("method", options["method"])]
-    sizes = _pair("island_size", options["island_size"])
+    sizes = _pair(
+        "island_size", _SIZE if options["island_size"] is None else options["island_size"]
+    )
     generations, seconds = options["max_generations"], options["max_time"]
     if generations is None and seconds is None:
         generations = 1000
@@ -90,39 +92,55 @@ def read_job(payoff: Any, bounds: Any, options: arguments.Options, seed: int) ->
         members=list(map(arguments.read_member, algorithms, sizes, spaces)),
         n_islands=2,
         exchange=Contest(),
-        limits=Limits(
-            max_generations=None
-            if generations is None
-            else count("max_generations", generations, 0),
-            max_time=None if seconds is None else positive("max_time", seconds),
-        ),
-        seed=seed,
-        seed_drawn=options["seed"] is None,
+        limits=Limits(max_generations=generations, max_time=seconds),
+        plan=plan,
         starts=np.zeros((0, spaces[0].dim)),
-        sign=-1.0,
-        skip_errors=arguments.read_on_error(options),
+        signs=(-1.0,),
+        skip_errors=options["on_error"] == "skip",
     )
 
 
-def coevolve(payoff: Any, bounds: Any = None, **options: Any) -> CoevolutionResult:
-    """Each side maximises the sum of its payoffs against the other side's current sample.
+def _conclude(supervisor: Supervisor, payoff: Any, options: CoevolveOptions) -> CoevolutionResult:
+    view = supervisor.world.view
+    return CoevolutionResult(
+        **supervisor.outcome(), **readout.sides(view), **readout.trajectory(view)
+    )
 
-    payoff: `payoff(own, other, *args)` gives what the first string earns against the second. Or a
-        pair of such functions, one for each side; or a game from `islands.problems`.
-    bounds: `islands.Bits(n)`, or a pair.
-    method: "pbil" (CA-PBIL), "ga", an `islands.PBIL` or `islands.GA`, or a pair. A GA keeps no
-        elite here.
-    island_size: the sample's size, 100 by default, or a pair.
 
-    As for `minimize`: workers, seed, max_generations (1,000 by default), max_time, args, jit,
-    on_error, callback, progress, checkpoint, checkpoint_every, resume and backend. One evaluation
-    is one string against all rivals. In a callback's state, points and values are pairs.
+COEVOLVE = Kind(CoevolveOptions, _read_job, _conclude)
+
+
+def coevolve(
+    payoff: Any, bounds: Any = None, **options: Unpack[CoevolveOptions]
+) -> CoevolutionResult:
+    """Evolve two sides, each maximising its total payoff against the other's current sample.
+
+    One evaluation is one string against all rivals. In a callback's state, points and values are
+    pairs.
+
+    Parameters
+    ----------
+    payoff : callable, pair of callables or Game
+        `payoff(own, other, *args)` gives what the first string earns against the second.
+    bounds : Bits or pair of Bits
+        The strings of each side.
+    method : str, PBIL, GA or pair, default "pbil"
+        "pbil" (CA-PBIL) or "ga". A GA keeps no elite here.
+    island_size : int or pair, default 100
+        The size of a sample.
+    max_generations : int, optional
+        1,000 if there is no `max_time` either.
+    workers, seed, max_time, args, jit, on_error, callback, progress : optional
+        As for `minimize`.
+    checkpoint, checkpoint_every, resume, backend : optional
+        As for `minimize`.
+
+    Returns
+    -------
+    CoevolutionResult
+        With one entry for each side in `x`, `fun` and `trajectory`.
     """
-    options = arguments.with_defaults(options, OPTIONS)
-    supervisor = Supervisor(
-        *arguments.prepare(lambda seed: read_job(payoff, bounds, options, seed), options)
-    )
-    with supervisor.finished() as common:
-        sides, ones = readout.sides(supervisor.world), readout.trace(supervisor.world, "ones")[1]
-        first, second = (ones[:, k, : len(sides["x"][k])] for k in range(2))
-        return CoevolutionResult(**common, **sides, trajectory=(first, second))
+    return run(COEVOLVE, payoff, bounds, options)
+
+
+spell_out(coevolve, CoevolveOptions)

@@ -1,8 +1,12 @@
-"""Reducing good points to distinct optima with no radius: by looking for a hill between them."""
+"""Reducing good points to distinct optima with no radius: by looking for a hill between them.
+
+The tests of all points go side by side, so that workers share them.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from ..engine.probe import Probe
 from ..space.space import Array, Space
 
 # Irrational shares of the way, because on a periodic function the midpoint may be another optimum.
@@ -12,47 +16,69 @@ _SHARES = (0.382, 0.764, 0.146, 0.573)
 _IDENTICAL = 1e-7
 _NEAR = 1e-3  # decides where no evaluations are left
 
+# Rows to values and violations. It may stop early, when the budget or the time is up.
+Evaluate = Callable[[Array], tuple[Array, Array]]
+
 
 class Merger:
-    """Values are minimised. Differences up to `slack` count as level ground."""
+    """Points are rows of coordinates, and values are minimised. Differences up to `slack` count as
+    level ground."""
 
-    def __init__(self, space: Space, probe: Probe, slack: float) -> None:
-        self._space, self._probe, self._slack = space, probe, slack
-        self._span = np.where(space.high > space.low, space.high - space.low, 1.0)
+    def __init__(self, space: Space, evaluate: Evaluate, slack: float) -> None:
+        self._evaluate, self._slack, self._space = evaluate, slack, space
+        self._box = space.contents()
 
-    def _height(self, x: Array) -> float:
-        x = np.clip(x, self._space.low, self._space.high)
-        x[self._space.integers] = np.rint(x[self._space.integers])
-        f, violation = self._probe(x)
-        return f if violation == 0 else np.inf
+    def _heights(self, x: Array) -> Array:
+        """NaN for those that were not evaluated."""
+        box, whole = self._box, self._box["integers"]
+        x = np.clip(x, box["floor"], box["ceiling"])
+        x[:, whole] = np.clip(
+            np.rint(x[:, whole]), np.ceil(box["low"][whole]), np.floor(box["high"][whole])
+        )
+        f, violation = self._evaluate(x)
+        return np.append(np.where(violation == 0, f, np.inf), [np.nan] * (len(x) - len(f)))
 
-    def _one_valley(self, x: Array, f: float, better: Array, distance: float) -> bool:
-        if distance < _IDENTICAL or not self._probe.affords(len(_SHARES)):
-            return distance < _NEAR
-        heights = (self._height(x + share * (better - x)) for share in _SHARES)
-        # Between two points on one curved boundary, all may be infeasible.
-        return all(h <= f + self._slack or (h == np.inf and distance < _NEAR) for h in heights)
+    def _one_valley(self, x: Array, f: Array, better: Array, distances: Array) -> Array:
+        joined, undecided = distances < _NEAR, np.flatnonzero(distances >= _IDENTICAL)
+        for share in _SHARES:
+            heights = self._heights(x[undecided] + share * (better[undecided] - x[undecided]))
+            # Between two points on one curved boundary, all may be infeasible.
+            level = (heights <= f[undecided] + self._slack) | (
+                np.isinf(heights) & joined[undecided]
+            )
+            joined[undecided[~level & ~np.isnan(heights)]] = False
+            undecided = undecided[level]
+        joined[undecided] = True
+        return joined
 
-    def _is_bottom(self, x: Array, f: float) -> bool:
-        steps = _NEAR * self._span
-        steps[self._space.integers] = 1.0
-        moves = np.vstack([np.diag(steps), -np.diag(steps)])
-        if not self._probe.affords(len(moves)):
-            return False
-        return all(self._height(x + move) >= f - self._slack for move in moves)
+    def _are_bottoms(self, x: Array, f: Array) -> Array:
+        steps = _NEAR * (self._box["high"] - self._box["low"])
+        steps[self._box["integers"]] = 1.0
+        moves = np.diag(steps)[: self._space.dim]
+        around = x[:, None] + np.vstack([moves, -moves])
+        heights = self._heights(around.reshape(-1, x.shape[1])).reshape(around.shape[:2])
+        return (heights >= f[:, None] - self._slack).all(axis=1)
 
-    def distinct(self, x: Array, f: Array, doubtful: Array) -> list[int]:
+    def distinct(self, x: Array, f: Array, uncertain: Array) -> Array:
         """The rows that stand for one optimum each, best first.
 
-        A `doubtful` point may lie on a slope, and must be lower than its surroundings too.
+        An `uncertain` point may lie on a slope, and must be lower than its surroundings too.
         """
-        kept: list[int] = []
-        scaled = x / self._span
-        for i in np.argsort(f, kind="stable").tolist():
-            distances = np.linalg.norm(scaled[kept] - scaled[i], axis=1)
-            nearest = np.argsort(distances, kind="stable")[: 2 if doubtful[i] else 1]
-            if any(self._one_valley(x[i], f[i], x[kept[k]], distances[k]) for k in nearest):
-                continue
-            if not doubtful[i] or self._is_bottom(x[i], f[i]):
-                kept.append(i)
-        return kept
+        kept = np.argsort(f, kind="stable")
+        scaled = x * self._box["scale"]
+        # Points that are left have new neighbours, and the uncertain try their second nearest too.
+        tested: set[tuple[int, int]] = set()
+        for rank in (0, 0, 1):
+            pairs = []
+            for place, i in enumerate(kept.tolist()):
+                if place > rank and (rank == 0 or uncertain[i]):
+                    distances = np.linalg.norm(scaled[kept[:place]] - scaled[i], axis=1)
+                    nearest = np.argsort(distances, kind="stable")[rank]
+                    if (i, kept[nearest]) not in tested:
+                        tested.add((i, kept[nearest]))
+                        pairs.append((i, kept[nearest], distances[nearest]))
+            if pairs:
+                own, other, gaps = map(np.array, zip(*pairs, strict=True))
+                kept = kept[~np.isin(kept, own[self._one_valley(x[own], f[own], x[other], gaps)])]
+        slopes = kept[uncertain[kept]]
+        return kept[~np.isin(kept, slopes[~self._are_bottoms(x[slopes], f[slopes])])]

@@ -1,116 +1,167 @@
-"""The entry point: `minimize` and `maximize`."""
+"""`minimize` and `maximize`."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 from ..engine import readout
 from ..engine.job import Job
 from ..engine.supervisor import Supervisor
-from ..engine.world import World
-from ..errors import one_of
-from ..exchange import Exchange
-from ..files import PathLike
-from ..methods.auto import choice as auto
-from ..methods.base import Algorithm
+from ..methods.auto.choice import choose
 from ..methods.presets import PRESETS
-from ..results.runs import Result, State
-from . import arguments
+from ..results.runs import Result
+from ..storage.checkpoint import Plan
+from . import arguments, noise
+from .options import Options, spell_out
+from .running import Kind, run
 
-_DOC = """Find the {extreme} value of `fun` within `bounds`, on a population split into islands.
-
-fun: takes a point, then `args`, and returns a number. An `@njit` function or a problem from
-    `islands.problems` runs with no Python in the loop.
-bounds: a (low, high) pair for each variable, scipy's `Bounds`, or `islands.Bits(n)`.
-method: a preset's name, an algorithm, or a list that is dealt over the islands in turn.
-exchange, n_islands, island_size: replace the method's own. `n_islands` may be "cores".
-workers: None for as many processes as pay off, 1 for this process, n for exactly n.
-    It changes the wall time, and no bit of the result.
-seed: None draws one, and the result reports it.
-max_evals, max_generations, max_time, stall, target: the first that is met ends the run. Without
-    one of the first four, the budget is 10,000 evaluations a variable.
-batch: `fun` takes rows, of shape (n, dim), and returns n values.
-jit: compile `fun` and the constraints with numba.
-x0: a point, or several, for the first sample.
-integrality: true for each variable that is an integer.
-constraints: functions with g(x) <= 0, or scipy's `LinearConstraint` and `NonlinearConstraint`.
-    An equality holds within `equality_tolerance`.
-on_error: "skip" ranks a point whose evaluation raises last, and counts it in `n_failed`.
-callback: gets an `islands.State` after each generation. A true return stops the run.
-progress: None shows a bar on a terminal and in a notebook.
-checkpoint: a file that is rewritten every `checkpoint_every` seconds, and at the end.
-resume: continue from that file, if it exists.
-backend: "mpi" shares the islands over the ranks, which must all make this call.
-"""
+_FAMILY = arguments.Family(PRESETS, choose)
 
 
-def read_job(sign: float, fun: Any, bounds: Any, options: arguments.Options, seed: int) -> Job:
-    return arguments.read_job(fun, bounds, options, seed, sign, PRESETS, auto.choose)
+def _read_job(sign: float, fun: Any, bounds: Any, options: Options, plan: Plan) -> Job:
+    return arguments.read_job(fun, bounds, options, plan, _FAMILY, [sign])
 
 
-def conclude(world: World, common: dict[str, Any], release: bool = True) -> dict[str, Any]:
-    """The fields of a `Result`. With `release`, this is the last use of the world."""
-    x, fun, violation = readout.best(world)
-    target, fault = world.job.limits.target, ""
-    if not math.isfinite(fun):
-        fault = "no evaluation gave a finite value"
-    elif violation > 0:
-        fault = "no feasible point was found"
-    elif target is not None and world.job.sign * (fun - target) > 0:
+def result_fields(supervisor: Supervisor, best: dict[str, Any]) -> dict[str, Any]:
+    """Those of a `Result`. This is the last use of the run's memory."""
+    job, fields = supervisor.job, supervisor.outcome() | best
+    fault, target = readout.fault(best), job.limits.target
+    if not fault and target is not None and job.sign * (best["fun"] - target) > 0:
         fault = "the target was not reached"
-    if fault:
-        common |= {"success": False, "message": f"{common['message']}; {fault}"}
-    population, population_fun = readout.population(world, release)
-    best = {"x": x, "fun": fun, "feasible": violation == 0, "violation": violation}
-    return common | best | {"population": population, "population_fun": population_fun}
+    if fault and fields["stop_reason"] != "failed":
+        fields |= {"success": False, "message": f"{fields['message']}; {fault}"}
+    return fields | readout.population(supervisor.world.view, supervisor.world.discard)
 
 
-def _front_door(name: str, sign: float) -> Callable[..., Result]:
-    def optimize(
-        fun: Callable[..., Any],
-        bounds: Any = None,
-        *,
-        method: str | Algorithm | Sequence[str | Algorithm] = "auto",
-        exchange: Exchange | str | None = None,
-        n_islands: int | str | None = None,
-        island_size: int | None = None,
-        workers: int | None = None,
-        seed: int | None = None,
-        max_evals: float | None = None,
-        max_generations: int | None = None,
-        max_time: float | None = None,
-        target: float | None = None,
-        stall: int | None = None,
-        args: Any = (),
-        batch: bool = False,
-        jit: bool = False,
-        x0: Any = None,
-        integrality: Any = None,
-        constraints: Any = (),
-        equality_tolerance: float = 1e-4,
-        on_error: str = "raise",
-        callback: Callable[[State], Any] | None = None,
-        progress: bool | None = None,
-        checkpoint: PathLike | None = None,
-        checkpoint_every: float | None = None,
-        resume: bool = False,
-        backend: str = "processes",
-        **misspelt: Any,
-    ) -> Result:
-        options = dict(locals())
-        for option in misspelt:
-            one_of("option", option, DEFAULTS)
-        read = partial(read_job, sign, fun, bounds, options)
-        supervisor = Supervisor(*arguments.prepare(read, options))
-        with supervisor.finished() as common:
-            return Result(**conclude(supervisor.world, common))
-
-    optimize.__name__ = optimize.__qualname__ = name
-    optimize.__doc__ = _DOC.format(extreme="least" if sign > 0 else "greatest")
-    return optimize
+def _conclude(supervisor: Supervisor, fun: Any, options: Options) -> Result:
+    best = readout.best(supervisor.world.view)
+    if supervisor.job.noisy and math.isfinite(best["fun"]):
+        best |= noise.estimate(supervisor)
+    result = Result(**result_fields(supervisor, best))
+    result.space = supervisor.job.space
+    return result
 
 
-minimize = _front_door("minimize", 1.0)
-maximize = _front_door("maximize", -1.0)
-DEFAULTS: dict[str, Any] = dict(minimize.__kwdefaults__ or {})
+def partial_result(supervisor: Supervisor) -> Result:
+    """Of a run that waits for its objective."""
+    supervisor.survey()
+    view, unfinished = supervisor.world.view, {"success": False, "message": "not done yet"}
+    result = Result(
+        **supervisor.outcome() | unfinished, **readout.best(view), **readout.population(view)
+    )
+    result.space = supervisor.job.space
+    return result
+
+
+MINIMIZE = Kind(Options, partial(_read_job, 1.0), _conclude)
+MAXIMIZE = Kind(Options, partial(_read_job, -1.0), _conclude)
+
+
+def minimize(fun: Callable[..., Any], bounds: Any = None, **options: Unpack[Options]) -> Result:
+    """Find the least value of `fun` within `bounds`, on a population split into islands.
+
+    Parameters
+    ----------
+    fun : callable
+        Takes a point, then `args`, and returns a number. An `@njit` function or a problem from
+        `islands.problems` runs with no Python in the loop.
+    bounds : list, dict, Bounds, Bits or Permutation
+        A (low, high) pair, `Real`, `Integer` or `Choice` for each variable. With a dict, a Python
+        `fun` gets a dict of values by name.
+    method : str, algorithm or list, default "auto"
+        A preset's name, an algorithm such as `islands.DE()`, or a list that is dealt over the
+        islands in turn.
+    width : int or "cores", optional
+        The evaluations that the search keeps in flight, and so the workers that it can keep busy.
+        By default it follows from the budget.
+    exchange, n_islands, island_size : optional
+        Replace the method's own. `n_islands` may be "cores".
+    workers : int, optional
+        None for as many processes as pay off, 1 for this process, -1 for one a core. It changes
+        the wall time, and no bit of the result.
+    seed : int, Generator or SeedSequence, optional
+        None draws one, and the result reports it.
+    max_evals, max_generations, max_time, stall : optional
+        The first that is met ends the run. With none, the budget is 10,000 evaluations a variable.
+    target : float, optional
+        Stop at a feasible point this good.
+    tol : float, optional
+        Stop once the best value has long gained no more than this.
+    args : tuple
+        Passed to `fun` after the point.
+    batch : bool, default False
+        `fun` takes rows, of shape (n, dim), and returns n values.
+    jit : bool, default False
+        Compile `fun` and the constraints with numba.
+    noisy : bool, default False
+        The same point can give different values. `x` is then the best estimate, `fun` the mean of
+        fresh evaluations there, and `fun_error` its standard error.
+    x0 : array_like or dict, optional
+        A point, or any number of points, for the first sample.
+    integrality : array_like, optional
+        True for each variable that is an integer.
+    constraints : callable, constraint or list
+        Functions with g(x) <= 0, or SciPy's `LinearConstraint`, `NonlinearConstraint`, `Bounds`
+        and dicts. With `keep_feasible=True`, `fun` never sees a point that breaks it.
+    n_constraints : int, default 0
+        `fun` returns (value, g), with so many values g <= 0.
+    equality_tolerance : float, default 1e-4
+        Within which an equality holds.
+    on_error : {"raise", "skip"}, default "raise"
+        "skip" ranks a point last if its evaluation raises, overruns or ends its worker.
+    timeout : float, optional
+        Seconds for one evaluation. One that overruns is ended, with all that it started.
+    callback : callable, optional
+        Gets an `islands.State` after each generation. A true return stops the run.
+    progress : bool, optional
+        None shows a bar on a terminal and in a notebook.
+    log : path, optional
+        A CSV file with a row for each evaluation.
+    checkpoint : path, optional
+        A file that keeps the run's state.
+    checkpoint_every : float, optional
+        Seconds between its writes.
+    resume : bool, default False
+        Continue from that file, if it exists.
+    backend : {"processes", "mpi"}, default "processes"
+        "mpi" shares the work over the ranks, which must all make this call.
+
+    Returns
+    -------
+    Result
+        With the best point as `x` and its value as `fun`.
+
+    Raises
+    ------
+    InputError
+        For bad input, before any work starts.
+    WorkerError
+        If a worker dies, or an evaluation overruns its `timeout`.
+
+    Examples
+    --------
+    >>> minimize(lambda x: (x[0] - 1) ** 2, [(-5, 5)], max_evals=300).x.round(6)
+    array([1.])
+    """
+    return run(MINIMIZE, fun, bounds, options)
+
+
+def maximize(fun: Callable[..., Any], bounds: Any = None, **options: Unpack[Options]) -> Result:
+    """Find the greatest value of `fun` within `bounds`.
+
+    Parameters
+    ----------
+    fun, bounds, **options
+        As for `minimize`.
+
+    Returns
+    -------
+    Result
+        With the best point as `x` and its value as `fun`.
+    """
+    return run(MAXIMIZE, fun, bounds, options)
+
+
+spell_out(minimize, Options)
+spell_out(maximize, Options)

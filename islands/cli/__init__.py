@@ -5,13 +5,12 @@ import os
 import re
 import sys
 import traceback
+import warnings
 from collections.abc import Sequence
 
 from .. import notes
 from ..errors import InputError, WorkerError
-from .parser import parse
-
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+from .parser import BAD_INPUT, FAILED, INTERRUPTED, parse
 
 _PACKAGE = re.escape(os.path.dirname(os.path.dirname(__file__)) + os.sep)
 _CONTEXTLIB = re.escape(contextlib.__file__)
@@ -20,7 +19,7 @@ _OUR_FRAMES = re.compile(rf'  File "(?:{_PACKAGE}|{_CONTEXTLIB}|<frozen ).*\n(?:
 
 def _users_traceback(error: BaseException) -> str | None:
     """The traceback without our frames, if it passes through the user's code."""
-    from ..engine.processes.shipping import RemoteTraceback
+    from ..engine.raised import RemoteTraceback
 
     cause = error.__cause__
     if isinstance(cause, RemoteTraceback):
@@ -31,6 +30,15 @@ def _users_traceback(error: BaseException) -> str | None:
     return text if '  File "' in text or hasattr(error, "x") else None
 
 
+def _show_warning(
+    message: object, category: type, filename: str, lineno: int, *rest: object
+) -> None:
+    ours = re.match(_PACKAGE, filename)
+    notes.say(
+        f"warning: {message}" if ours else f"{filename}:{lineno}: {category.__name__}: {message}"
+    )
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     given = parse(sys.argv[1:] if argv is None else argv)
     try:
@@ -38,7 +46,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         if given.get("backend") == "mpi":  # now, so that only one rank reports a mistake
             commands.arguments.read_group("mpi")
-        return 0 if getattr(commands, given.pop("command"))(given) else INTERRUPTED
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return getattr(commands, given.pop("command"))(given)
     except KeyboardInterrupt:
         notes.say("interrupted")
         return INTERRUPTED

@@ -1,24 +1,27 @@
-"""What each command does. Each gives False if it was interrupted."""
+"""What each command does. Each gives the exit code."""
 
 import contextlib
 import json
 import os
 import sys
+import textwrap
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from .. import notes, problems, topologies
-from ..api import arguments
-from ..display import plots, tables
+from ..api import arguments, loading
+from ..display import plots, summaries
 from ..errors import InputError
-from ..files import check_writable, replacing
+from ..files import check_writable
+from ..methods.fronts.algorithms import PRESETS as FRONT_PRESETS
 from ..methods.presets import NICHING_PRESETS, PRESETS
-from ..results import loading
-from ..storage import saving
+from ..results.reports import Report
+from ..storage import results, tables
 from ..studies import labels
 from . import values
+from .parser import DONE, FAILED, INTERRUPTED
 from .request import Request
 
 Typed = dict[str, Any]
@@ -29,9 +32,13 @@ class _Outputs:
 
     def __init__(self, request: Request, suffixes: tuple[str, ...] | None = None) -> None:
         self._group = arguments.read_group(request.settings.get("backend", "processes"))
-        wanted = request.take("json", "output", "plot", "csv")
-        self._json, self._saved = wanted.get("json"), wanted.get("output", [])
-        self._plot, self._csv = wanted.get("plot"), wanted.get("csv")
+        wanted = request.take("json", "wide", "output", "plot", "csv")
+        self._json, self._wide = wanted.get("json"), wanted.get("wide")
+        # Absolute, because an objective may change the working directory.
+        self._saved = [Path(path).absolute() for path in wanted.get("output", [])]
+        self._plot, self._csv = (
+            wanted.get(n) and Path(wanted[n]).absolute() for n in ("plot", "csv")
+        )
         for path in self._saved:
             if check_writable("the output", path, suffixes) in plots.SUFFIXES:
                 if suffixes is None:
@@ -43,7 +50,12 @@ class _Outputs:
             plots.require(self._plot)
         if self._csv:
             check_writable("the table", self._csv)
-        paths = [*self._saved, self._plot, self._csv, request.settings.get("checkpoint")]
+        paths = [
+            *self._saved,
+            self._plot,
+            self._csv,
+            *map(request.settings.get, ("checkpoint", "log")),
+        ]
         paths = [os.path.realpath(path) for path in [*paths, *request.inputs] if path]
         for path in paths:
             if paths.count(path) > 1:
@@ -65,33 +77,51 @@ class _Outputs:
             os.dup2(kept, 1)
             os.close(kept)
 
+    def _printed(self, answer: Any) -> str:
+        if self._json:
+            params = getattr(answer, "params", None)
+            bulk = ("population", "population_fun", "history", "trajectory")
+            return results.as_json(answer, bulk, {"params": params} if params else {})
+        return (
+            summaries.study_text(answer, True)
+            if self._wide and isinstance(answer, Report)
+            else str(answer)
+        )
+
     def deliver(self, answer: Any) -> None:
         def write() -> None:
             try:
                 for path in self._saved:
                     answer.save(path)
                 if self._csv:
-                    with replacing(self._csv) as file:
-                        file.write(tables.as_csv(answer.rows))
+                    results.write_bytes(self._csv, tables.as_csv(answer.rows))
             finally:  # a full disk must not cost the answer
-                bulk = ("population", "population_fun", "history", "trajectory")
-                print(saving.as_json(answer, bulk) if self._json else answer, flush=True)
+                print(self._printed(answer), flush=True)
             if self._plot:
                 answer.plot(self._plot)
 
         self._group.first(write)
 
 
-def run(typed: Typed) -> bool:
+def run(typed: Typed) -> int:
     request = Request(typed)
     outputs = _Outputs(request)
     group = arguments.read_group(request.settings.get("backend", "processes"))
-    with outputs.reserved():
+    with outputs.reserved(), request.blaming():
         call = group.each(request.call)
         call = replace(call, options={}).but(**call.options)
         result = call.run(progress=call.options.get("progress"))
     outputs.deliver(result)
-    return result.stop_reason != "interrupted"
+    return {"interrupted": INTERRUPTED, "failed": FAILED}.get(result.stop_reason, DONE)
+
+
+def show(typed: Typed) -> int:
+    file = typed.pop("file")
+    request = Request(typed | {"fun": ""})
+    request.inputs.append(Path(file))
+    outputs = _Outputs(request)
+    outputs.deliver(loading.load(file))
+    return DONE
 
 
 def _methods(request: Request) -> dict[str, Any] | None:
@@ -102,27 +132,27 @@ def _methods(request: Request) -> dict[str, Any] | None:
     return None if text is None else {name: values.method(name) for name in values.split(text)}
 
 
-def speedup(typed: Typed) -> bool:
+def speedup(typed: Typed) -> int:
     from ..studies.scaling import speedup as measure
 
     workers = typed.pop("workers", None)
     request = Request(typed)
     request.take("workers")
     _forget_files_of_runs(request, typed)
-    outputs, methods = _Outputs(request, saving.REPORT_SUFFIXES), _methods(request)
-    with outputs.reserved():
+    outputs, methods = _Outputs(request, results.REPORT_SUFFIXES), _methods(request)
+    with outputs.reserved(), request.blaming():
         call = request.call(*(methods or {}).values())
         counts = None if workers is None else values.numbers("workers", workers)
         report = measure(
             call.fun, call.bounds, workers=counts, methods=methods, entry=call.entry, **call.options
         )
     outputs.deliver(report)
-    return report.complete
+    return DONE if report.complete else INTERRUPTED
 
 
 def _forget_files_of_runs(request: Request, typed: Typed) -> None:
     """A job file's outputs and checkpoint are those of its single run, and must stay so."""
-    names = ("output", "plot", "checkpoint", "resume", "checkpoint_every")
+    names = ("output", "plot", "checkpoint", "resume", "checkpoint_every", "log")
     request.take(*(name for name in names if name not in typed))
 
 
@@ -141,7 +171,7 @@ def _sweep(given: list[str]) -> dict[str, list[Any]]:
     return sweep
 
 
-def compare(typed: Typed) -> bool:
+def compare(typed: Typed) -> int:
     from ..studies.comparison import compare as study
 
     shared = ("runs", "seed", "measure", "workers", "checkpoint", "resume", "progress", "backend")
@@ -149,7 +179,7 @@ def compare(typed: Typed) -> bool:
     for name in [part for word in typed["fun"] for part in values.split(word)]:
         request = Request(typed | {"fun": name})
         _forget_files_of_runs(request, typed)
-        outputs, methods = _Outputs(request, saving.REPORT_SUFFIXES), _methods(request)
+        outputs, methods = _Outputs(request, results.REPORT_SUFFIXES), _methods(request)
         options = request.take(*shared)
         with outputs.reserved():
             call = request.call(*(methods or {}).values())
@@ -157,14 +187,14 @@ def compare(typed: Typed) -> bool:
         entries.add(call.entry)
     if len(entries) > 1:
         raise InputError("the problems of one comparison must all be of one kind")
-    with outputs.reserved():
+    with outputs.reserved(), request.blaming():
         chosen = methods or {labels.of(call.options.get("method", "default")): {}}
         report = study(listed, chosen, sweep=sweep, entry=call.entry, **options)
     outputs.deliver(report)
-    return report.complete
+    return DONE if report.complete else INTERRUPTED
 
 
-def plot(typed: Typed) -> bool:
+def plot(typed: Typed) -> int:
     path = typed.get("output", Path(typed["file"]).with_suffix(".png"))
     plots.require(path)
     if os.path.realpath(path) == os.path.realpath(typed["file"]):
@@ -172,21 +202,27 @@ def plot(typed: Typed) -> bool:
     fun = values.code(typed["objective"], Path()) if "objective" in typed else None
     plots.plot(loading.load(typed["file"]), path, typed.get("kind"), fun)
     notes.say(f"wrote {path}")
-    return True
+    return DONE
 
 
-def names(typed: Typed) -> bool:
+def names(typed: Typed) -> int:
     groups = {
         "methods": {"auto": "a portfolio; the default"}
         | {name: preset.about for name, preset in PRESETS.items()},
         "methods for --optima": {"auto": "hill-valley clustering with CMA-ES; the default"}
         | {name: preset.about for name, preset in NICHING_PRESETS.items()},
+        "methods for --objectives": {"auto": "islands that learn their operators; the default"}
+        | {name: preset.about for name, preset in FRONT_PRESETS.items()},
         "problems": {name: problems.about(name) for name in problems.names()},
         "topologies": {name: make.__doc__ or "" for name, make in topologies.NAMED.items()},
     }
     if typed.get("json"):
         print(json.dumps(groups))
-        return True
+        return DONE
     for title, entries in groups.items():
-        print(f"{title}:", *(f"  {name:27}{about}" for name, about in entries.items()), sep="\n")
-    return True
+        print(f"{title}:")
+        for name, about in entries.items():
+            print(
+                textwrap.fill(about, 80, initial_indent=f"  {name:27}", subsequent_indent=" " * 29)
+            )
+    return DONE

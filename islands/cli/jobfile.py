@@ -1,40 +1,152 @@
 """Job files: the settings of a call, in TOML."""
 
+import re
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..api import optima
+from ..api.options import every_option
 from ..errors import InputError, count, one_of
 from ..files import read_text
+from ..space.variables import Choice, Integer, Real
 from ..studies.calls import EXCHANGE_SETTINGS
 
-VERSION = 1
+VERSION = 2  # version 1 had fewer keys
 
-_ALIASES = {"problem": "fun", "objective": "fun", "islands": "n_islands"}
-_OWN = ("version", "fun", "dim", "bounds", "bits", "integers", "options", "optima", "coevolve")
-_PATHS = ("checkpoint", "output", "plot")
-KEYS = [*dict.fromkeys([*_OWN, *optima.OPTIONS, *EXCHANGE_SETTINGS, *_PATHS, *_ALIASES])]
+_ALIASES = {
+    "problem": "fun",
+    "objective": "fun",
+    "islands": "n_islands",
+    "objectives": "n_objectives",
+}
+_OWN = (
+    "version",
+    "fun",
+    "dim",
+    "bounds",
+    "bits",
+    "permutation",
+    "variables",
+    "integers",
+    "options",
+    "optima",
+    "coevolve",
+)
+_PATHS = ("checkpoint", "log", "output", "plot")
+KEYS = [*dict.fromkeys([*_OWN, *every_option(), *EXCHANGE_SETTINGS, *_PATHS, *_ALIASES])]
+
+_QUOTED_NUMBER = re.compile(r"""["']\s*[-+]?(\d[\d_]*\.?\d*|\.\d+)([eE][-+]?\d+)?\s*["']""")
+_TYPES = {"real": Real, "integer": Integer, "choice": Choice}
+
+
+def _key_of(line: str) -> str:
+    found = re.match(r"""\s*(?:\[+\s*(?:variables\.)?)?["']?([^=\]"']+)""", line)
+    key = found[1].strip() if found else ""
+    return _ALIASES.get(key, key)
+
+
+def _at_line(path: Path, lines: list[str], number: int, error: object) -> InputError:
+    line = lines[number - 1].strip()
+    hint = "\nThe quotes make text of a number: remove them." * bool(_QUOTED_NUMBER.search(line))
+    return InputError(f"{path}, line {number}: {error}\n    {line}{hint}")
+
+
+@contextmanager
+def blaming(path: Path, typed: set[str]) -> Iterator[None]:
+    """Show the line whose key an error names first, unless that was typed on the command line."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error)
+        if hasattr(error, "x") or message.startswith(str(path)) or "checkpoint" in message:
+            raise
+        lines, named = read_text(path).split("\n"), []
+        for number, line in enumerate(lines, 1):
+            key = _key_of(line)
+            if (
+                key
+                and key not in typed
+                and not line.lstrip().startswith("#")
+                and re.search(r"[=\[]", line)
+            ):
+                words = {
+                    key,
+                    key.replace("-", "_"),
+                    *{"fun": ["problem"], "name": ["algorithm"]}.get(key, []),
+                }
+                if found := re.search(
+                    rf"(?<!\w)({'|'.join(map(re.escape, words))})(?!\w)", message
+                ):
+                    named.append((found.start(), number))
+        if not named:
+            raise
+        raise _at_line(path, lines, min(named)[1], error) from None
+
+
+def _variable(name: str, given: Any) -> Any:
+    """[low, high]; or a table with low, high, and perhaps log and type or integer; or with choices."""
+    if not isinstance(given, dict):
+        if isinstance(given, list) and any(isinstance(part, str) for part in given):
+            raise InputError(f"variable {name!r} needs two numbers, or {{ choices = [...] }}")
+        return given
+    given = {
+        {"values": "choices", "choice": "choices"}.get(key, key): value
+        for key, value in given.items()
+    }
+    for key in given:
+        one_of(
+            f"key of variable {name!r}:", key, ("low", "high", "log", "integer", "type", "choices")
+        )
+    usual = (
+        "choice"
+        if "choices" in given
+        else "integer"
+        if given.pop("integer", False) is True
+        else "real"
+    )
+    kind = _TYPES[
+        one_of(f"type of variable {name!r}:", str(given.pop("type", usual)).lower(), _TYPES)
+    ]
+    if given.keys() - {"log"} != ({"choices"} if kind is Choice else {"low", "high"}) or (
+        kind is Choice and "log" in given
+    ):
+        raise InputError(f"variable {name!r} needs low and high, or else choices")
+    if kind is not Choice and any(isinstance(value, str) for value in given.values()):
+        raise InputError(
+            f"variable {name!r} needs numbers for low and high, and true or false for log"
+        )
+    return Choice(given["choices"]) if kind is Choice else kind(**given)
 
 
 def read(path: Path) -> dict[str, Any]:
     """The file's settings, with the paths of outputs made relative to it."""
+    text = read_text(path)
     try:
-        table = tomllib.loads(read_text(path))
+        table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        found, lines = re.search(r"at line (\d+)", str(error)), text.split("\n")
+        number = int(found[1]) if found else len(text.rstrip().split("\n"))
+        raise InputError(
+            f"{path}, line {number} is not valid TOML: {error}\n    {lines[number - 1]}"
+        ) from None
     if count("version", table.pop("version", VERSION)) > VERSION:
         raise InputError(f"{path} is for a later release, which reads newer job files: upgrade")
     settings: dict[str, Any] = {}
     for key, value in table.items():
-        name = one_of(f"key in {path}:", key.replace("-", "_"), KEYS)
+        name = one_of("key", key.replace("-", "_"), KEYS)
         name = _ALIASES.get(name, name)
         if name in settings:
-            raise InputError(f"{path} gives {name} twice")
+            raise InputError(f"{name} is given twice")
         if name in _PATHS:
             if not isinstance(value, str):
-                raise InputError(f"{name} in {path} must be a path, not {value!r}")
+                raise InputError(f"{name} must be a path, not {value!r}")
             value = path.parent / Path(value).expanduser()
+        elif name == "variables":
+            if not isinstance(value, dict):
+                raise InputError("variables must be a table, with a line for each")
+            value = {variable: _variable(variable, given) for variable, given in value.items()}
         settings[name] = [value] if name == "output" else value
     if "fun" not in settings:
         raise InputError(f'{path} needs a line such as fun = "model.py:loss"')

@@ -5,8 +5,11 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from ..api.options import every_option
 from ..errors import InputError, one_of
 from ..version import __version__
+
+DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 _PROBLEM = "a built-in problem (see `islands list`), FILE.py:FUNCTION, or a job file JOB.toml"
 
@@ -27,53 +30,42 @@ def _add(group: Any, flags: str, about: str, value: str | None = None, **more: A
     group.add_argument(*flags.split(), help=about, **more)
 
 
-def _job_options(command: argparse.ArgumentParser) -> None:
-    group = command.add_argument_group("problem")
+def _declared(command: argparse.ArgumentParser, groups: dict[str, Any], *titles: str) -> None:
+    """The flags of the entry points' own options."""
+    for name, option in every_option().items():
+        if option.group in titles:
+            if option.group not in groups:
+                groups[option.group] = command.add_argument_group(option.group)
+            flags = option.flags or f"--{name.replace('_', '-')}"
+            _add(groups[option.group], flags, option.about, option.value, dest=name)
+
+
+def _job_options(command: argparse.ArgumentParser, *more: str) -> None:
+    groups = {title: command.add_argument_group(title) for title in ("problem", "search")}
+    group = groups["problem"]
     _add(group, "--dim", "variables of a built-in problem, or copies of one pair of bounds", "N")
     _add(
         group, "--bounds", "a pair for each variable, or one pair with --dim", "LOW:HIGH", nargs="+"
     )
     _add(group, "--bits", "search strings of this many bits", "N", nargs="+")
+    _add(group, "--permutation", "search orderings of this many items", "N")
     _add(group, "--integers", "the variables that are integers, counted from 0", "I,J")
     _add(group, "--constraint", "g(x) <= 0", "FILE.py:G", dest="constraints", action="append")
-    _add(group, "--x0", "a starting point", "A,B")
-    _add(group, "--batch", "the function takes rows of points")
-    _add(group, "--jit", "compile the function with numba")
-    _add(group, "--on-error", "raise, or skip a point whose evaluation fails", "WHAT")
-    _add(group, "--maximize", "seek the greatest value")
     _add(group, "--optima --find-optima", "find every global optimum")
-    _add(group, "--local", "find local optima too")
     _add(group, "--coevolve", "the function is a payoff (own, other) between bit strings")
-
-    group = command.add_argument_group("search")
-    _add(group, "--method", "a preset, or as in 'DE(F=0.7)'; join with + for several", "NAME")
-    _add(group, "--islands --n-islands", "their number, or cores", "COUNT", dest="n_islands")
-    _add(group, "--island-size", "individuals on an island", "N")
-    _add(group, "--exchange", "panmixia, migration or isolation", "NAME")
+    _declared(command, groups, "problem", "search", "stopping", *more)
+    group = groups["search"]
     _add(group, "--topology", "a name, or FILE.py:FUNCTION", "NAME")
     _add(group, "--interval", "generations between exchanges", "N")
     _add(group, "--rate", "the share of an island that migrates", "X")
-    _add(group, "--seed", "one seed gives one answer on any number of workers", "N")
-
-    group = command.add_argument_group("stopping")
-    _add(group, "--max-evals", "evaluations; by default 10,000 a variable", "N")
-    _add(group, "--max-generations", "generations", "N")
-    _add(group, "--max-time", "seconds", "S")
-    _add(group, "--target", "a value that is good enough", "X")
-    _add(group, "--stall", "generations with no better point", "N")
 
 
-def _output_options(command: argparse.ArgumentParser, saved: str, resumes: bool) -> None:
+def _output_options(command: argparse.ArgumentParser, saved: str) -> None:
     group = command.add_argument_group("output")
     _add(group, "--json", "print JSON")
     _add(group, "--output -o", saved, "FILE", action="append")
     _add(group, "--plot", "draw a chart (.png or .svg)", "FILE")
     _add(group, "--progress", "by default, on a terminal", action=argparse.BooleanOptionalAction)
-    if resumes:
-        _add(group, "--checkpoint", "keep the state in this file", "FILE")
-        _add(group, "--resume", "continue from the checkpoint, if it exists")
-        _add(command, "--workers", "processes; by default as many as pay off", "N")
-        _add(command, "--backend", "processes, or mpi under mpiexec", "NAME")
 
 
 def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
@@ -94,9 +86,8 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
 
     run = command("run", "optimise a function")
     run.add_argument("fun", metavar="PROBLEM", help=_PROBLEM)
-    _job_options(run)
-    _output_options(run, "save the result for islands.load and `islands plot`", True)
-    _add(run, "--checkpoint-every", "seconds between checkpoints", "S")
+    _job_options(run, "running", "files")
+    _output_options(run, "save the result for `islands show`, or with .csv its table")
 
     speedup = command("speedup", "measure wall time against worker count")
     speedup.add_argument("fun", metavar="PROBLEM", help=_PROBLEM)
@@ -111,20 +102,47 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     _add(compare, "--methods", "the first is the baseline", "A,B")
     _add(compare, "--runs", "seeds for each method and problem; 30 by default", "N")
     _add(compare, "--sweep", "values of a setting, as in islands=4,8", "NAME=A,B", action="append")
-    _add(compare, "--measure", "fun, nfev, nit, elapsed or evals_to_target", "NAME")
+    _add(
+        compare,
+        "--measure",
+        "fun, nfev, nit, elapsed, evals_to_target, hypervolume or igd_plus",
+        "NAME",
+    )
     for study in (speedup, compare):
-        _job_options(study)
-        _output_options(study, "save the table (.csv) or all runs (.json)", study is compare)
+        _job_options(study, *["running"] * (study is compare))
+        _output_options(study, "save the table (.csv) or all runs (.json)")
         _add(study, "--csv", "save the table as CSV", "FILE")
+        _add(study, "--wide", "print every column")
 
-    plot = command("plot", "draw a saved result or study")
+    show = command("show", "print a saved result or study, or a checkpoint while its run goes on")
+    show.add_argument("file", metavar="FILE")
+    _add(show, "--json", "print JSON")
+    _add(show, "--wide", "print every column of a study")
+    _add(show, "--output -o", "save it again, as .zip, .json or .csv", "FILE", action="append")
+
+    plot = command("plot", "draw a saved result or study, or a checkpoint")
     plot.add_argument("file", metavar="FILE")
     _add(plot, "--output -o", "a .png or .svg; by default FILE with .png", "CHART")
-    _add(plot, "--kind", "history, convergence, diversity, optima or trajectory", "KIND")
+    _add(plot, "--kind", "such as convergence, budget, diversity, optima or parallel", "KIND")
     _add(plot, "--objective", "the function, for the landscape under optima", "FILE.py:F")
 
     _add(command("list", "list methods, problems and topologies", "names"), "--json", "print JSON")
     return parser, commands.choices
+
+
+def _problem_first(argv: list[str]) -> list[str]:
+    """--bounds and --bits take any number of words, and would swallow a problem that follows."""
+    for k, word in enumerate(argv):
+        if word in ("--bounds", "--bits"):
+            end = next((j for j in range(k + 1, len(argv)) if argv[j].startswith("-")), len(argv))
+            names = [
+                w
+                for w in argv[k + 1 : end]
+                if re.search(r"[a-df-z]", re.sub("inf|nan", "", w.lower()))
+            ]
+            numbers = [w for w in argv[k + 1 : end] if w not in names]
+            argv = [argv[0], *names, *argv[1 : k + 1], *numbers, *argv[end:]] if numbers else argv
+    return argv
 
 
 def parse(argv: Sequence[str]) -> dict[str, Any]:
@@ -133,7 +151,9 @@ def parse(argv: Sequence[str]) -> dict[str, Any]:
         parser.print_help()
         parser.exit(2)
     # A leading space keeps argparse from taking -5:5 or -1e3 for an option.
-    argv = [f" {word}" if re.match(r"-(\.?\d|inf)", word) else word for word in argv]
+    argv = _problem_first(
+        [f" {word}" if re.match(r"-(\.?\d|inf)", word) else word for word in argv]
+    )
     try:
         if not argv[0].startswith("-"):
             one_of("command", argv[0], commands)

@@ -105,7 +105,9 @@ def method(given: Any) -> Any:
         given = parts
     if isinstance(given, list):
         return [method(part) for part in given]
-    if isinstance(given, str) and ("(" in given or given in _ALGORITHMS):
+    if isinstance(given, str) and (
+        "(" in given or given in _ALGORITHMS or given.lower() in ("de", "ga")
+    ):
         given = _as_table(given) if "(" in given else {"name": given}
     return _settings("algorithm", given, _ALGORITHMS) if isinstance(given, Mapping) else given
 

@@ -15,49 +15,51 @@ from pathlib import Path
 import platformdirs
 
 from ..files import replacing
+from ..system import host
 
 
-@cache
-def digest_of_sources(folder: Path) -> str:
-    digest = hashlib.sha256()
-    for path in sorted(folder.glob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
-
-
-@cache
-def _folder() -> Path | None:
-    """NUMBA_CACHE_DIR or the user's cache; failing that a temporary folder; failing that none."""
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
+def _trusted(folder: Path) -> bool:
+    """Entries run as code, so no other user may be able to plant one."""
     with contextlib.suppress(OSError):
-        folder = Path(chosen, "islands") if chosen else platformdirs.user_cache_path("islands")
-        folder.mkdir(parents=True, exist_ok=True)
-        if os.access(folder, os.W_OK):
-            return folder
-    with contextlib.suppress(OSError, AttributeError):
-        folder = Path(tempfile.gettempdir(), f"islands-cache-{os.getuid()}")
-        folder.mkdir(mode=0o700, exist_ok=True)
-        if folder.lstat().st_uid == os.getuid():  # or another user could plant code there
-            return folder
-    return None
+        folder.mkdir(0o755, parents=True, exist_ok=True)
+        return host.is_trusted(folder.stat())
+    return False
+
+
+@cache
+def _folders() -> list[Path]:
+    """NUMBA_CACHE_DIR or the user's cache; and a temporary folder, if that cannot be written."""
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    first = (
+        Path(chosen, "islands").absolute() if chosen else platformdirs.user_cache_path("islands")
+    )
+    found = [first] if _trusted(first) else []
+    if not (found and os.access(first, os.W_OK)):
+        with contextlib.suppress(OSError):
+            second = Path(tempfile.gettempdir(), f"islands-cache-{host.user_id()}")
+            found += [second] if not second.is_symlink() and _trusted(second) else []
+    return found
 
 
 def lacks(name: str) -> bool:
     """Whether there is a cache, with no such entry."""
-    return (folder := _folder()) is not None and not (folder / name).exists()
+    return bool(_folders()) and not any((folder / name).exists() for folder in _folders())
 
 
 def read(name: str) -> bytes | None:
     """None for an entry that is missing or damaged."""
-    if folder := _folder():
-        with contextlib.suppress(OSError):
-            stored = (folder / name).read_bytes()
-            if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+    for folder in _folders():
+        with contextlib.suppress(OSError), open(folder / name, "rb") as file:
+            stored = file.read()
+            whole = hashlib.sha256(stored[32:]).digest() == stored[:32]
+            if whole and host.is_trusted(os.fstat(file.fileno())):
                 return stored[32:]
     return None
 
 
 def write(name: str, content: bytes) -> None:
-    if folder := _folder():
-        with contextlib.suppress(OSError), replacing(folder / name) as file:
-            file.write(hashlib.sha256(content).digest() + content)
+    for folder in _folders()[-1:]:
+        with contextlib.suppress(OSError):
+            with replacing(folder / name) as file:
+                file.write(hashlib.sha256(content).digest() + content)
+            (folder / name).chmod(0o644)

@@ -26,7 +26,7 @@ class Progress:
             return
         self._drawn = moment
         left = (moment - self._began) * (1 - fraction) / fraction if fraction else None
-        text += "" if left is None else f", {_duration(left)} left"
+        text += "" if left is None else f", {duration(left)} left"
         if self._bar is None:
             self._bar = _NotebookBar() if "ipykernel" in sys.modules else _TerminalBar()
         self._bar.draw(fraction, text)
@@ -39,7 +39,7 @@ class Progress:
             self._bar.close()
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     minutes, seconds = divmod(max(0, round(seconds)), 60)
     return f"{int(minutes // 60)}:{int(minutes % 60):02}:{int(seconds):02}"
 
@@ -50,7 +50,7 @@ class _TerminalBar:
         from rich.console import Console
 
         self._rich = progress.Progress(
-            progress.BarColumn(bar_width=20),
+            progress.BarColumn(bar_width=12),
             progress.TaskProgressColumn(),
             progress.TextColumn("{task.description}", markup=False),
             console=Console(stderr=True),

@@ -1,15 +1,10 @@
-"""Rows of figures as text and as CSV."""
+"""Rows of figures as text and as HTML."""
 
-import csv
-import io
-import re
+import html
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 Row = Mapping[str, Any]
-
-# What a spreadsheet would take for a formula, a number, a date or a truth value.
-_NOT_TEXT = re.compile(r"\s*[=+\-@].*|[\t\r].*|[\d\s.,:/%eE+-]*\d[\s%]*|true|false", re.I | re.S)
 
 
 def _cell(value: Any) -> str:
@@ -20,35 +15,49 @@ def _cell(value: Any) -> str:
     return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
 
 
-def as_text(rows: Sequence[Row]) -> str:
-    """A table that is also Markdown. Empty columns are left out."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-
-    names = dict.fromkeys(name for row in rows for name in row if row[name] is not None)
-    table = Table(box=box.MARKDOWN)
-    columns = [name for name in dict.fromkeys(n for row in rows for n in row) if name in names]
-    for name in columns:
-        text = any(isinstance(row.get(name), str) for row in rows)
-        table.add_column(name, justify="left" if text else "right")
-    for row in rows:
-        table.add_row(*(_cell(row.get(name)) for name in columns))
-    out = io.StringIO()
-    Console(
-        file=out, width=10_000, markup=False, emoji=False, color_system=None, force_jupyter=False
-    ).print(table)
-    return "\n".join(line for line in out.getvalue().splitlines() if line.strip())
+def _columns(rows: Sequence[Row]) -> list[str]:
+    """Empty ones are left out."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return [name for name in names if any(row.get(name) is not None for row in rows)]
 
 
-def as_csv(rows: Sequence[Row]) -> bytes:
-    out = io.StringIO()
-    writer = csv.DictWriter(out, list(dict.fromkeys(name for row in rows for name in row)))
-    writer.writerow({name: _as_label(name) for name in writer.fieldnames})
-    writer.writerows({name: _as_label(value) for name, value in row.items()} for row in rows)
-    # Without a byte-order mark, Excel reads UTF-8 as the local code page.
-    return out.getvalue().encode("ascii" if out.getvalue().isascii() else "utf-8-sig")
+def as_text(rows: Sequence[Row], most: int = 10_000) -> str:
+    """A table that is also Markdown. To fit in `most` columns, the longest texts are cut."""
+    columns = _columns(rows)
+    cells = [
+        columns,
+        *([" ".join(_cell(row.get(name)).split()) for name in columns] for row in rows),
+    ]
+    is_text = [any(isinstance(row.get(name), str) for row in rows) for name in columns]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    while sum(widths) + 3 * len(widths) + 1 > most and any(is_text):
+        longest = max(range(len(widths)), key=lambda k: widths[k] * is_text[k])
+        if widths[longest] <= 5:
+            break
+        widths[longest] -= 1
+
+    def fitted(cell: str, width: int, text: bool) -> str:
+        cell = (
+            cell
+            if len(cell) <= width
+            else cell[: width // 2] + "~" + cell[width // 2 + 1 - width :]
+        )
+        return cell.ljust(width) if text else cell.rjust(width)
+
+    lines = [" | ".join(map(fitted, row, widths, is_text)) for row in cells]
+    rule = "|" + "|".join("-" * (width + 2) for width in widths) + "|"
+    return "\n".join([f"| {lines[0]} |", rule, *(f"| {line} |" for line in lines[1:])])
 
 
-def _as_label(value: Any) -> Any:
-    return f"'{value}" if isinstance(value, str) and _NOT_TEXT.fullmatch(value) else value
+def html_text(text: object) -> str:
+    """A notebook would also read dollars as mathematics."""
+    return html.escape(str(text)).replace("$", "<span>$</span>")
+
+
+def as_html(rows: Sequence[Row]) -> str:
+    columns = _columns(rows)
+    head = "".join(f"<th>{html_text(name)}</th>" for name in columns)
+    body = (
+        "".join(f"<td>{html_text(_cell(row.get(name)))}</td>" for name in columns) for row in rows
+    )
+    return f"<table><tr>{head}</tr>{''.join(f'<tr>{row}</tr>' for row in body)}</table>"

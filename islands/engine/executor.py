@@ -19,6 +19,7 @@ Tick = Callable[[], bool]
 class Executor:
     size = 1
     paused = True  # false while any worker may still be writing
+    remote = False  # whether another process has evaluated any point
     ready_at = 0.0  # when the workers had started, if the run had to wait for them
 
     def __init__(self, world: World, context: Context) -> None:
@@ -30,20 +31,25 @@ class Executor:
 
     def advance(self, seconds: float, tick: Tick) -> None:
         """Work until the run stops, a meeting needs Python, or the time is up."""
-        run, end = self.world.run, monotonic() + seconds
-        generation = run.generation
+        end, generation = monotonic() + seconds, self.world.run.generation
         while True:
             self.world.reopen()
             if tick():
                 return
             self.context.drive(min(TICK, end - monotonic()))
+            if self.world.run.pooled:
+                self.context.command(driver.SETTLE)
             self.raise_failure()
-            if run.stop or (run.hold and run.generation > generation) or monotonic() >= end:
+            if self.world.needs_python(generation) or monotonic() >= end:
                 return
 
     def raise_failure(self) -> None:
         if error := self.context.failure():
             raise error
+
+    def halt(self) -> None:
+        """Called from a signal handler."""
+        self.world.halt()
 
     def collect(self, everywhere: bool) -> None:
         """Bring all islands into this process's memory: the first's, or every process's."""
@@ -51,6 +57,10 @@ class Executor:
     def seconds(self) -> Array:
         """By phase, as a mean over the workers."""
         return np.array(self.context.worker.seconds)
+
+    def counts(self) -> tuple[int, int]:
+        """The evaluations that have ended since the start, and those of them that failed."""
+        return int(self.world.batches["evaluated"].sum()), int(self.world.batches["failed"].sum())
 
     @property
     def cost(self) -> float:

@@ -3,10 +3,6 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from .context import Context
-from .executor import Executor
-from .world import World
-
 T = TypeVar("T")
 
 
@@ -28,9 +24,6 @@ class Group:
     def first(self, work: Callable[[], Any]) -> Any:
         """Do the work in the first process, and give all its answer or its exception."""
         return work()
-
-    def executor(self, world: World, context: Context) -> Executor:
-        return Executor(world, context)
 
     def share_of(self, n: int, rank: int | None = None) -> range:
         rank = self.rank if rank is None else rank

@@ -1,115 +1,41 @@
 """The whole state of a run, laid out in one block of memory."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
-from ..exchange import Planner
-from ..kernels.compiler.bundle import CELL, Bundle
+from ..kernels.compiler.bundle import CELL
 from ..kernels.compiler.layout import Contents, Layout, Record, Table, round_up
-from ..kernels.runtime import run as codes
-from ..kernels.runtime.island import Island
-from ..kernels.runtime.meeting import REVIEW, migrates_at
-from ..kernels.runtime.rows import rows
-from ..kernels.runtime.run import Queues, Run
+from ..kernels.runtime.migration import migrates_at
+from ..kernels.state import run as codes
+from ..kernels.state.batch import Batch
+from ..kernels.state.island import Island
+from ..kernels.state.run import Queues, Run
 from ..space.space import Array
-from .job import Job
-from .system import memory
+from ..system import host, memory
+from . import layouts
+from .job import Control, Job
+from .readout import View
 
-HISTORY_SLOTS = 128
-_CONTEST_SLOTS = 512
-_LONGEST_EPOCH = 100  # generations, so that no island falls far behind under a time limit
 _MOST_EDGES = 1 << 27
 _ALIGN = codes.APART * CELL
+_LEAST_POOL = 256  # rows, for Python's own points
 
 
 class Map(NamedTuple):
-    """Byte offsets into the block. The `Run` lies at 0."""
+    """Byte offsets into the block. The `Run` lies at 0, and the pool after the last island."""
 
     signals: int
     planner: int
     queues: int
+    batches: int  # one for each worker, and then the caller's
+    batch_stride: int
+    batch: Contents
     islands: int
     stride: int
     nbytes: int
     n_islands: int
-
-
-def _trace(job: Job) -> Contents:
-    contest = job.exchange.kind == codes.CONTEST
-    slots = _CONTEST_SLOTS if contest else HISTORY_SLOTS
-    generations = job.expected_evals / job.evals_per_generation
-    stride = max(1, math.ceil(generations / slots)) if generations < 1e6 else 1
-    bits = max(member.space.dim for member in job.members) if contest else 0
-    columns = dict.fromkeys(("f", "violation", "diversity", "nfev"), (slots + 1,))
-    return {"stride": stride, "ones": (slots + 1, bits), **columns}
-
-
-def _box(job: Job) -> Contents:
-    space = job.space
-    if space.binary:
-        return {}
-    low, high = space.low.copy(), space.high.copy()
-    free = space.integers[(low < high)[space.integers]]
-    low[free], high[free] = low[free] - 0.5, high[free] + 0.5
-    scale = np.divide(1.0, high - low, out=np.zeros_like(low), where=high - low > 1e-300)
-    low, high, scale = space.pack(np.array([low, high, scale]))
-    return {"low": low, "high": high, "scale": scale, "integers": space.integers}
-
-
-def _island_layout(job: Job) -> Layout:
-    capacity = max(member.capacity for member in job.members)
-    width = max(member.space.width for member in job.members)
-    contents = {
-        "n_islands": job.n_islands,
-        "binary": job.space.binary,
-        "sign": job.sign,
-        "generation": -1,
-        "restart": 1,
-        "best_f": math.inf,
-        "best_violation": math.inf,
-        "best_x": (width,),
-        "order": (capacity,),
-        "weights": (capacity,),
-        "trace": _trace(job),
-        **_box(job),
-        **dict.fromkeys(("p", "q"), rows(capacity, width)),
-        **dict.fromkeys(
-            ("even_outbox", "odd_outbox"), rows(job.exchange.outbox_rows(capacity), width)
-        ),
-    }
-    if isinstance(job.exchange, Planner):
-        contents["news"] = rows(job.exchange.news_rows, width)
-        contents["inbox"] = rows(job.exchange.inbox_rows, width)
-    return Layout(Island, contents)
-
-
-def _rules(job: Job, watched: bool) -> Contents:
-    limits, kind = job.limits, job.exchange.kind
-    if watched or kind in (codes.CONTEST, codes.PLANNED):
-        longest_epoch = 1
-    elif limits.target is not None or limits.stall is not None:
-        longest_epoch = REVIEW
-    else:
-        longest_epoch = _LONGEST_EPOCH
-    generations = codes.NEVER if limits.max_generations is None else limits.max_generations
-    before = -2 if kind == codes.CONTEST else -1  # rivals show their samples before generation 0
-    return {
-        "skip_errors": job.skip_errors,
-        "whole_batches": job.sources[0].whole_batches,
-        "max_evals": job.max_evals,
-        "max_generations": min(generations, codes.NEVER),
-        "target": -math.inf if limits.target is None else job.sign * limits.target,
-        "stall": min(limits.stall or codes.NEVER, codes.NEVER),
-        "longest_epoch": longest_epoch,
-        "hold": watched or job.exchange.changing,
-        "exchange": kind,
-        "generation": before,
-        "goal": before,
-        **job.exchange.contents(job.members[0].size),
-    }
 
 
 def _shares(total: int, n: int) -> Array:
@@ -117,22 +43,18 @@ def _shares(total: int, n: int) -> Array:
 
 
 class World:
-    """Under MPI every rank maps the whole block, but touches only its `own` islands."""
+    """Under MPI every rank maps the whole block, but at first touches only its `own` islands."""
 
-    def __init__(
-        self, job: Job, *, workers: int = 1, watched: bool = False, own: range | None = None
-    ) -> None:
-        self.job, n = job, job.n_islands
-        self.own = range(n) if own is None else own
-        island = _island_layout(job)
-        states = [
-            Layout(m.algorithm.State, m.algorithm.state(m.size, m.space)) for m in job.members
-        ]
+    def __init__(self, job: Job, control: Control, workers: int, own: range, relays: bool) -> None:
+        self.job, self.own, n = job, own, job.n_islands
+        island = layouts.island(job)
+        states = [Layout(m.bundle, m.algorithm.state(m.size, m.space)) for m in job.members]
         stride = round_up(island.nbytes + max(state.nbytes for state in states), _ALIGN)
         unpacked = job.individuals * job.space.dim * CELL if job.space.binary else 0
+        gathered = ", which every rank gathers at the end," * relays
         memory.require(
-            len(self.own) * stride + unpacked,
-            f"{n:,} islands of {job.members[0].size:,} in {job.space.dim:,} variables",
+            n * stride + unpacked,
+            f"{n:,} islands of {job.members[0].size:,} in {job.space.dim:,} variables{gathered}",
         )
 
         edges = job.exchange.edges(n, job.seed, 1)
@@ -140,28 +62,37 @@ class World:
         run = Layout(
             Run,
             {
-                **_rules(job, watched),
+                **layouts.rules(job, control),
                 "n_islands": n,
                 "state_offset": island.nbytes,
                 "key": keys[0],
                 "starts": (n + 1,),
                 "sources": (min(n * n, _MOST_EDGES) if job.exchange.changing else len(edges),),
-                "place_of": np.arange(n),
-                "island_at": np.arange(n),
-                "signals": (codes.OFFERS + codes.APART,),
+                **dict.fromkeys(("place_of", "island_at", "ranking"), np.arange(n)),
+                "signals": (codes.OFFERS + n // 64 + 1,),
             },
         )
-        planner = self._planner_layout()
-        queues = Layout(Queues, {"of": (workers, 2 * codes.APART)})
-        offsets = np.cumsum([round_up(part.nbytes, _ALIGN) for part in (run, planner, queues)])
-        at_planner, at_queues, first = offsets.tolist()
-        signals = run.places["signals"].offset
-        self.map = Map(signals, at_planner, at_queues, first, stride, first + n * stride, n)
+        planner, queues = (
+            layouts.planner(job),
+            Layout(Queues, {"cells": (workers, 3 * codes.APART)}),
+        )
+        batch_contents = layouts.batch(job, relays)
+        batch = Layout(Batch, batch_contents)
+        pool = Layout(Island, layouts.pool(job, max(layouts.pool_rows(job), _LEAST_POOL)))
+        sizes = [round_up(part.nbytes, _ALIGN) for part in (run, planner, queues, batch)]
+        at_planner, at_queues, at_batches, first = np.cumsum(sizes).tolist()
+        first += workers * sizes[-1]
+        self.map = Map(
+            *(run.places["signals"].offset, at_planner, at_queues),
+            *(at_batches, sizes[-1], batch_contents),
+            *(first, stride, first + n * stride + pool.nbytes, n),
+        )
 
-        self.memory = memory.Memory(self.map.nbytes, shared=workers > 1)
+        self.memory = host.Block(self.map.nbytes, workers > 1 or control.timeout is not None)
         buffer, kinds = self.memory.buffer, len(states)
         self.shared, self.planner = Table(run, buffer), Table(planner, buffer, at_planner)
         self.queues = Table(queues, buffer, at_queues)
+        self.batches = Table(batch, buffer, at_batches, workers + 1, sizes[-1])
         self.islands = Table(island, buffer, first, n, stride)
         self.states = [
             Table(
@@ -173,18 +104,19 @@ class World:
             )
             for k, state in enumerate(states)
         ]
-        for table in (self.shared, self.planner, self.queues):
+        pool_table = Table(pool, buffer, first + n * stride)
+        for table in (self.shared, self.planner, self.queues, pool_table):
             table.initialise()
         self.run: Any = Record(self.shared)
+        self.pool: Any = Record(pool_table)
         self._settle(keys[1:].reshape(n, 2))
         self._connect(edges)
         self.allot()
 
-    def _planner_layout(self) -> Layout:
-        job = self.job
-        if not isinstance(job.exchange, Planner):
-            return Layout(Bundle, {})
-        return Layout(job.exchange.State, job.exchange.state(job.n_islands))
+    @property
+    def view(self) -> View:
+        spaces = [member.space for member in self.job.members]
+        return View(self.islands, self.states, spaces, self.job.signs, self.run.leader)
 
     def own_rows(self, member: int = 0, of: int = 1) -> slice:
         """The own islands among those that run `member`, one `of` so many members."""
@@ -195,15 +127,21 @@ class World:
         islands.initialise(own)
         islands["index"][own], islands["stride"][own] = self.own, self.map.stride
         islands["stream"][own], islands["key"][own] = keys[own].T
-        kinds = len(job.members)
+        islands["number_base"][own] = islands["index"][own] + 1
+        islands["number_step"][own] = job.n_islands
+        kinds, has_g = len(job.members), islands["g"].size > 0
         for k, (member, table) in enumerate(zip(job.members, self.states, strict=True)):
             which = self.own_rows(k, kinds)
             table.initialise(which)
             islands["size"][k::kinds][which] = member.size
             islands["dim"][k::kinds][which] = member.space.dim
+            islands["follows_constraints"][k::kinds][which] = (
+                member.algorithm.follows_constraints and has_g
+            )
         for index in range(self.own.start, min(self.own.stop, len(job.starts))):
             given = job.space.pack(job.starts[index :: job.n_islands])
-            islands["given"][index], islands["q.x"][index, : len(given)] = len(given), given
+            islands["given"][index] = len(given)
+            islands["q.x"][index, : len(given), : job.space.cells] = given
 
     def _connect(self, edges: Array) -> None:
         if len(edges) > len(self.run.sources):
@@ -232,8 +170,19 @@ class World:
             self._connect(
                 job.exchange.edges(job.n_islands, job.seed, run.generation // run.interval)
             )
-        self.queues["of"][...] = run.signals[:] = 0
+        self.queues["cells"][...] = run.signals[:] = 0
         run.signals[codes.ROUND] = 1
 
     def halt(self) -> None:
         self.run.signals[codes.HALT] = 1
+
+    def needs_python(self, generation: int) -> bool:
+        """Whether a pause is more than the end of a slice of time, given the generation before."""
+        run = self.run
+        if run.probing:
+            return self.pool.done == self.pool.q.count
+        return bool(run.stop or (run.hold and run.generation > generation))
+
+    def discard(self, first: int, end: int) -> None:
+        """Give up the memory of these islands."""
+        self.memory.discard(*(self.map.islands + index * self.map.stride for index in (first, end)))

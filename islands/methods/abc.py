@@ -13,9 +13,9 @@ from ..kernels.compiler.jit import inline, kernel
 from ..kernels.compiler.layout import Contents
 from ..kernels.numerics.roulette import accumulate, spin
 from ..kernels.numerics.stream import below, other_than, three_others, uniform
-from ..kernels.runtime.island import Island, population, trials
-from ..kernels.runtime.rows import beats, copy, copy_row, costs, fill, rank
-from ..kernels.runtime.sampling import scatter
+from ..kernels.state.island import Island, population, trials
+from ..kernels.state.rows import beats, copy, copy_row, costs, fill, rank
+from ..kernels.state.sampling import scatter
 from ..space.space import Space
 from .base import Algorithm
 
@@ -178,8 +178,8 @@ class ABC(Algorithm):
 
     State = State
     kernels = (start, ask, tell, adopt)
-    keeps_bounds = True
     default_islands = 1
+    sequential = True
 
     def __post_init__(self) -> None:
         one_of("variant", self.variant, VARIANTS)

@@ -1,14 +1,14 @@
-"""What the engine asks of an algorithm."""
+"""What the engine asks of an algorithm, and what a method is made of."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple, Self
 
 from ..exchange import Exchange, Migration
 from ..kernels.compiler.bundle import Bundle
 from ..kernels.compiler.layout import Contents
 from ..settings import Settings
-from ..space.space import Space
+from ..space.space import BOX, Array, Space
 
 
 @dataclass(frozen=True)
@@ -28,14 +28,21 @@ class Algorithm(Settings):
     State: ClassVar[type[Bundle]]
     kernels: ClassVar[tuple[Callable[..., Any], ...]]  # known by their names
 
-    on_reals: ClassVar[bool] = True
-    on_bits: ClassVar[bool] = False
-    keeps_bounds: ClassVar[bool] = False  # or else the driver clips
+    spaces: ClassVar[tuple[str, ...]] = (BOX,)
+    finds_fronts: ClassVar[bool] = False
     panmictic: ClassVar[bool] = False  # whether `ask` heeds `island.mixing`
+    sequential: ClassVar[bool] = False  # whether it asks for one point at a time
+    follows_constraints: ClassVar[bool] = False  # whether it reads `island.g`
 
     # What a run gets when the algorithm is given alone.
     default_islands: ClassVar[int] = 8
     default_exchange: ClassVar[Exchange] = Migration()
+
+    def check(self, space: Space) -> None:
+        """Raise `InputError` if the settings do not suit the space."""
+
+    def code_for(self, space: Space) -> tuple[type[Bundle], tuple[Callable[..., Any], ...]]:
+        return self.State, self.kernels
 
     def default_size(self, space: Space) -> int:
         return 32
@@ -63,3 +70,48 @@ class Member:
     @property
     def capacity(self) -> int:
         return self.algorithm.capacity(self.size, self.space)
+
+    @property
+    def kernels(self) -> tuple[Callable[..., Any], ...]:
+        return self.algorithm.code_for(self.space)[1]
+
+    @property
+    def bundle(self) -> type[Bundle]:
+        return self.algorithm.code_for(self.space)[0]
+
+
+@dataclass(frozen=True)
+class Preset:
+    about: str
+    algorithms: tuple[Algorithm, ...]
+    exchange: Exchange
+    n_islands: int
+    island_size: int | None = None  # None: each algorithm's own
+    width: int | None = None  # of a method that was made for one
+    avoids_repeats: bool = False
+    extra: Contents = field(default_factory=dict)  # more fields of every `Island`
+
+    @classmethod
+    def of(cls, about: str, algorithm: Algorithm, island_size: int | None = None) -> Self:
+        """An algorithm on its own default islands."""
+        exchange, n_islands = algorithm.default_exchange, algorithm.default_islands
+        return cls(about, (algorithm,), exchange, n_islands, island_size)
+
+
+class Task(NamedTuple):
+    """What an `auto` is chosen for."""
+
+    space: Space
+    starts: Array
+    budget: int  # of evaluations, or 0 where that is unknown
+    width: int | None
+    n_islands: int | None
+    exchange: Exchange | None
+    n_g: int  # the most values g <= 0 that a point has
+    noisy: bool
+
+    def chosen_width(self) -> int:
+        """By default, the power of two at or below a quarter of the budget's root. Up to there,
+        width costs little quality: docs/performance.md has the figures."""
+        budget = self.budget or 10_000 * self.space.dim
+        return self.width or min(1 << max(0, int(budget**0.5 / 4).bit_length() - 1), 4096)

@@ -19,16 +19,17 @@ from ..kernels.operators.covariance import (
     widest,
 )
 from ..kernels.operators.stagnation import Watch, hopeless, reset, stagnant, watch
-from ..kernels.runtime.best_known import best_value, fetch_best
-from ..kernels.runtime.island import Island, population, swap, trials
-from ..kernels.runtime.rows import Rows, beats, copy_row, rank, rows
-from ..kernels.runtime.sampling import random_point
+from ..kernels.state.best_known import best_value, fetch_best
+from ..kernels.state.island import Island, population, swap, trials
+from ..kernels.state.rows import Rows, beats, copy_row, rank, rows
+from ..kernels.state.sampling import random_start
 from ..space.space import Space
 from .base import Algorithm
 
 RESTARTS = ("both", "growing", "small")
 BOTH, GROWING, SMALL = range(3)
 _SETTLED = 3e-3  # a standard deviation, as a share of the box
+_WARPED_STEP = 0.3  # from a known point, since the second scale spans many decades
 _MOST_FULL = 100  # variables, for a full covariance matrix by default
 
 
@@ -61,8 +62,11 @@ def _next_run(island: Island, cma: State) -> None:
             most = min(most, (island.horizon - island.nfev) / (80.0 + 5.0 * island.dim))
         wanted = cma.large * cma.growth
         size = cma.large = max(size, most if 2.0 * wanted > most else wanted)
+    cma.es.warped = len(island.unit) > 0 and (cma.runs + island.index) & 1 == 0
     if cma.runs and not (cma.small and uniform(island) < 0.5):
-        random_point(island, cma.origin.x[0])
+        random_start(island, cma.origin.x[0], cma.es.warped)
+    elif cma.es.warped:
+        sigma *= _WARPED_STEP
     cma.runs += 1
     reset(cma.watch)
     launch(island, cma.es, cma.origin.x[0], sigma, int(size))
@@ -71,6 +75,8 @@ def _next_run(island: Island, cma: State) -> None:
 def ask(island: Island, cma: State) -> int:
     if not cma.es.size:
         _next_run(island, cma)
+    if cma.es.size < min(island.slots, cma.most):  # more width buys a larger population
+        resize(cma.es, island.dim, min(island.slots, cma.most))
     size = sample(island, cma.es)
     if cma.migrant:
         inject(island, cma.es, cma.origin.x[0])
@@ -87,7 +93,7 @@ def tell(island: Island, cma: State) -> bool:
     settled = widest(es, n) < _SETTLED
     if over or (settled and hopeless(cma.watch, best_value(island), 1e-3)):
         es.size = 0
-    elif settled and es.size > 4 * island.size:  # within one basin, a large population is slow
+    elif settled and es.size > max(4 * island.size, island.slots):  # in one basin, it is slow
         resize(es, n, max(4 * island.size, int(0.85 * es.size)))
     swap(island)
     return True
@@ -117,7 +123,6 @@ class CMAES(Algorithm):
 
     State = State
     kernels = (ask, tell, adopt)
-    keeps_bounds = True
     default_islands = 1
 
     def __post_init__(self) -> None:
@@ -143,7 +148,7 @@ class CMAES(Algorithm):
             "growth": self.growth,
             "large": size,
             "most": self.capacity(size, space) - 1,
-            "origin": rows(1, space.width),
-            "watch": watch(space.width),
-            "es": strategy(self.capacity(size, space), space.dim, space.width, diagonal),
+            "origin": rows(1, space.cells),
+            "watch": watch(space.cells),
+            "es": strategy(self.capacity(size, space), space.dim, space.cells, diagonal),
         }

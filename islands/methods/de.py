@@ -10,8 +10,8 @@ from ..kernels.compiler.layout import Contents
 from ..kernels.compiler.machine import displaced, natural, wide_product
 from ..kernels.numerics.stream import three_others, two_more
 from ..kernels.operators.differential import Mutant, binomial, exponential, run_chances
-from ..kernels.runtime.island import Island, buffer, neighbour, population, swap, trials
-from ..kernels.runtime.rows import best_row, take_better
+from ..kernels.state.island import Island, buffer, neighbour, population, swap, trials
+from ..kernels.state.rows import best_row, take_better
 from ..space.space import Space
 from .base import Algorithm
 
@@ -99,7 +99,6 @@ class DE(Algorithm):
 
     State = State
     kernels = (ask, tell)
-    keeps_bounds = True
     panmictic = True
     default_islands = 16
     default_exchange = Panmixia()

@@ -5,7 +5,9 @@ lines have one numbering: the children, then the island's elite, then the pool.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from ..errors import InputError, count, flag, number, one_of
 from ..kernels.compiler.bundle import Bundle, IntMatrix, Ints
@@ -22,19 +24,21 @@ from ..kernels.operators.genome import (
     same_words,
 )
 from ..kernels.operators.gray import Code, decode, draw_on_grid, encode
+from ..kernels.operators.orderings import MOVES
 from ..kernels.operators.pedigree import Pedigree, arrive, begin_line, degree, descend, grade
 from ..kernels.operators.selection import Selection, pick, weigh
-from ..kernels.runtime.island import Island, population, swap, trials
-from ..kernels.runtime.rows import Rows, append, beats, best_row, copy_row, costs, fill, rows
-from ..space.space import Space
+from ..kernels.state.island import Island, population, swap, trials
+from ..kernels.state.rows import Rows, append, beats, best_row, copy_row, costs, fill, rows
+from ..space.space import BITS, BOX, ORDERING, Space
+from . import ordering_ga
 from .base import Algorithm
 from .coding import check_code, code_for, genome_words, used_words
+from .ordering_ga import DE_JONG, EARLY, ELITISMS, NONE
 
 SELECTIONS = ("roulette", "rank", "tournament", "universal")
 SCALINGS = ("worst", "linear", "inverse")
 CROSSOVERS = ("one-point", "two-point", "uniform", "discrete-degree", "continuous-degree")
-ELITISMS = ("none", "de-jong", "early")
-NONE, DE_JONG, EARLY = range(3)
+ON_ORDERINGS = ("order", "pmx")
 
 
 class State(Bundle):
@@ -182,7 +186,9 @@ class GA(Algorithm):
         roulette with one spin for all, so that each row gets its expected count, rounded.
     crossover: "one-point", "two-point" or "uniform". "discrete-degree" and "continuous-degree"
         choose between the last two by the parents' elite degrees (`level_max`, `alpha`, `beta`).
-    mutation_rate: for each bit; None is 1 / length.
+        On permutations: "order", which the default then stands for, or "pmx".
+    mutation_rate: for each bit; None is 1 / length. On permutations, for each child; None is 0.6.
+    mutation: on permutations, "reversal", "swap" or "insertion". None draws one each time.
     elitism: "de-jong" puts a lost elite back after selection, "early" lets it take part in
         selection, and "none" keeps no elite.
     grid: "closed" has both bounds as grid points, and "half-open" the lower one.
@@ -204,15 +210,16 @@ class GA(Algorithm):
     alpha: float = 0.2
     beta: float = 0.5
     reevaluate: bool = False
+    mutation: str | None = None
 
     State = State
     kernels = (snap, start, ask, tell, adopt)
-    on_bits = True
-    keeps_bounds = True
+    spaces = (BOX, BITS, ORDERING)
 
     def __post_init__(self) -> None:
         one_of("selection", self.selection, SELECTIONS)
-        one_of("crossover", self.crossover, CROSSOVERS)
+        one_of("crossover", self.crossover, CROSSOVERS + ON_ORDERINGS)
+        one_of("mutation", self.mutation or MOVES[0], MOVES)
         one_of("elitism", self.elitism, ELITISMS)
         one_of("scaling", self.scaling, SCALINGS)
         check_code(self.bits, self.grid)
@@ -227,23 +234,34 @@ class GA(Algorithm):
         if count("level_max", self.level_max, 0) > 10:
             raise InputError("level_max must be at most 10: each level doubles the ancestors")
 
+    def describe(self) -> dict[str, Any]:
+        return {
+            name: value
+            for name, value in super().describe().items()
+            if (name, value) != ("mutation", None)
+        }
+
+    def check(self, space: Space) -> None:
+        if space.kind != ORDERING and (self.crossover in ON_ORDERINGS or self.mutation):
+            raise InputError(
+                f"that crossover or mutation is for permutations, not for {space.kind}"
+            )
+        if space.kind == ORDERING and self.crossover not in ("uniform", *ON_ORDERINGS):
+            raise InputError(f"{self.crossover} crossover breaks a permutation: use order or pmx")
+
+    def code_for(self, space: Space) -> tuple[type[Bundle], tuple[Callable[..., Any], ...]]:
+        if space.kind == ORDERING:
+            return ordering_ga.State, (ordering_ga.start, ordering_ga.ask, ordering_ga.tell)
+        return super().code_for(space)
+
     def capacity(self, size: int, space: Space) -> int:
         return size + 1
 
     def state(self, size: int, space: Space) -> Contents:
-        code, n = code_for(space, self.bits, self.grid), 2 * size + 1
-        rate = 1 / max(code["length"], 2) if self.mutation_rate is None else self.mutation_rate
-        levels = int(self.level_max) + 1 if self.crossover.endswith("degree") else 0
-        return {
-            "crossover": CROSSOVERS.index(self.crossover),
+        common = {
             "crossover_rate": self.crossover_rate,
-            "log_keep": math.log1p(-rate) if rate < 1 else -math.inf,
             "elitism": ELITISMS.index(self.elitism),
-            "reevaluate": self.reevaluate,
-            "mask": (used_words(code),),
-            "genomes": (n, genome_words(code)),
-            "elite": rows(1, space.width),
-            "code": code,
+            "elite": rows(1, space.cells),
             "selection": {
                 "kind": SELECTIONS.index(self.selection),
                 "scaling": SCALINGS.index(self.scaling),
@@ -251,6 +269,24 @@ class GA(Algorithm):
                 "tournament_size": self.tournament_size,
                 "worsts": (int(self.window) if self.scaling == "worst" else 1,),
             },
+        }
+        if space.kind == ORDERING:
+            return common | {
+                "mapped": self.crossover == "pmx",
+                "mutation_rate": 0.6 if self.mutation_rate is None else self.mutation_rate,
+                "move": MOVES.index(self.mutation) if self.mutation else -1,
+                "places": (space.dim,),
+            }
+        code, n = code_for(space, self.bits, self.grid), 2 * size + 1
+        rate = 1 / max(code["length"], 2) if self.mutation_rate is None else self.mutation_rate
+        levels = int(self.level_max) + 1 if self.crossover.endswith("degree") else 0
+        return common | {
+            "crossover": CROSSOVERS.index(self.crossover),
+            "log_keep": math.log1p(-rate) if rate < 1 else -math.inf,
+            "reevaluate": self.reevaluate,
+            "mask": (used_words(code),),
+            "genomes": (n, genome_words(code)),
+            "code": code,
             "pedigree": {
                 "discrete": self.crossover == "discrete-degree",
                 "alpha": self.alpha,

@@ -8,9 +8,9 @@ from ..kernels.compiler.jit import inline
 from ..kernels.compiler.layout import Contents
 from ..kernels.numerics.stream import uniform, word
 from ..kernels.operators.gray import Code, decode, draw_on_grid, encode
-from ..kernels.runtime.island import Island, population, swap, trials
-from ..kernels.runtime.rows import best_row, fill
-from ..space.space import Space
+from ..kernels.state.island import Island, population, swap, trials
+from ..kernels.state.rows import best_row, fill
+from ..space.space import BITS, BOX, Space
 from .base import Algorithm
 from .coding import check_code, code_for, genome_words, used_words
 
@@ -93,8 +93,7 @@ class PBIL(Algorithm):
 
     State = State
     kernels = (snap, ask, tell)
-    on_bits = True
-    keeps_bounds = True
+    spaces = (BOX, BITS)
     default_islands = 4
 
     def __post_init__(self) -> None:

@@ -1,11 +1,8 @@
 """Presets: an algorithm, an exchange and sizes, under a name. None depends on the machine."""
 
-from dataclasses import dataclass
-from typing import Self
-
-from ..exchange import Exchange, Isolation, Migration, Panmixia
+from ..exchange import Isolation, Migration, Panmixia
 from .abc import ABC
-from .base import Algorithm
+from .base import Preset
 from .cmaes import CMAES
 from .de import DE
 from .ga import GA
@@ -13,22 +10,6 @@ from .niching.de import NichingDE
 from .pbil import PBIL
 from .pso import PSO
 from .shade import SHADE
-
-
-@dataclass(frozen=True)
-class Preset:
-    about: str
-    algorithms: tuple[Algorithm, ...]
-    exchange: Exchange
-    n_islands: int
-    island_size: int | None = None  # None: each algorithm's own
-
-    @classmethod
-    def of(cls, about: str, algorithm: Algorithm, island_size: int | None = None) -> Self:
-        """An algorithm on its own default islands."""
-        exchange, n_islands = algorithm.default_exchange, algorithm.default_islands
-        return cls(about, (algorithm,), exchange, n_islands, island_size)
-
 
 _PAPER_DE = (DE("rand1exp"),)
 _PAPER_DGA = GA("roulette", "one-point", 1.0, None, "early", 10, "half-open", reevaluate=True)

@@ -12,9 +12,9 @@ from ..kernels.compiler.jit import inline
 from ..kernels.compiler.lanes import LANES, Lanes, clip, if_equal, load, quarters, store
 from ..kernels.compiler.layout import Contents
 from ..kernels.numerics.stream import word
-from ..kernels.runtime.island import Island, population, trials
-from ..kernels.runtime.rows import beats, best_row, copy, copy_row
-from ..kernels.runtime.sampling import random_point
+from ..kernels.state.island import Island, population, trials
+from ..kernels.state.rows import beats, best_row, copy, copy_row
+from ..kernels.state.sampling import random_point
 from ..space.space import Space
 from .base import Algorithm
 
@@ -86,7 +86,6 @@ class PSO(Algorithm):
 
     State = State
     kernels = (start, ask, tell, adopt)
-    keeps_bounds = True
 
     def __post_init__(self) -> None:
         one_of("neighbourhood", self.neighbourhood, ("global", "ring"))
@@ -103,5 +102,5 @@ class PSO(Algorithm):
             "c1": self.c1,
             "c2": self.c2,
             "ring": self.neighbourhood == "ring",
-            "velocity": (size, space.width),
+            "velocity": (size, space.cells),
         }

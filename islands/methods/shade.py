@@ -9,9 +9,9 @@ from ..kernels.compiler.jit import inline
 from ..kernels.compiler.layout import Contents
 from ..kernels.numerics.stream import below, cauchy, normal_pair, other_than
 from ..kernels.operators.differential import Mutant, binomial
-from ..kernels.operators.schedule import Schedule, begin, gain, linear_size, progress, shrink, spent
-from ..kernels.runtime.island import Island, population, trials
-from ..kernels.runtime.rows import beats, copy, copy_row, fill, rank
+from ..kernels.operators.schedule import Schedule, begin, gain, linear_size, progress, spent
+from ..kernels.state.island import Island, population, trials
+from ..kernels.state.rows import beats, copy, copy_row, fill, rank, shrink
 from ..space.space import Space
 from .base import Algorithm
 
@@ -85,6 +85,7 @@ def tell(island: Island, shade: State) -> bool:
     shrink(parents, linear_size(island, done))
     shade.archived = min(shade.archived, parents.count)
     island.restart |= spent(island, parents, done)
+    island.most_slots = parents.count
     return True
 
 
@@ -102,7 +103,6 @@ class SHADE(Algorithm):
 
     State = State
     kernels = (start, ask, tell)
-    keeps_bounds = True
     default_islands = 1
 
     def __post_init__(self) -> None:
@@ -120,5 +120,5 @@ class SHADE(Algorithm):
             "p": self.p,
             **dict.fromkeys(("memory_F", "memory_CR"), (int(self.memory),)),
             **dict.fromkeys(("F", "CR"), (size,)),
-            "archive": (size, space.width),
+            "archive": (size, space.cells),
         }

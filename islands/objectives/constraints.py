@@ -1,92 +1,85 @@
-"""Constraints. Each becomes an adapter whose value is the point's violation."""
+"""Constraints. Each becomes an adapter that adds to the point's violation."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-import numba
 import numpy as np
-from numba import types
 
 from ..compilation.functions import entry
-from ..errors import InputError
+from ..errors import InputError, one_of
 from ..kernels.compiler.bundle import Bundle, Matrix, Reals
 from ..kernels.compiler.jit import inline
 from ..kernels.compiler.layout import allocate
-from ..kernels.runtime.batch import Batch
+from ..kernels.state.batch import REJECTED, Batch, constrain, excess
 from ..settings import plain
 from ..space.space import Array, Space
 from . import jitted
 from .base import Adapter, Source, Workspace
-from .interpreted import BadValue, point_by_point
+from .interpreted import by_name, constrainer, point_by_point
+from .values import BadValue, as_reals
 
-
-@inline
-def excess(value: float, low: float, high: float) -> float:
-    """How far a value lies outside its limits. NaN is infinitely far."""
-    if low <= value <= high:
-        return 0.0
-    if value != value:
-        return math.inf
-    return low - value if value < low else value - high
+_EPSILON = 2.0**-52
 
 
 @dataclass(frozen=True)
 class FunctionConstraint(Source):
-    """low <= function(x) <= high, where limits of length 1 hold for every value."""
+    """low <= function(x, *args) <= high, where limits of length 1 hold for every value."""
 
     function: Callable[..., Any]
     low: Array
     high: Array
+    args: tuple[Any, ...] = ()
+    keep_feasible: bool = False
 
     runs_python = True
+    is_constraint = True
 
-    def violation(self, x: Array) -> float:
-        returned = self.function(x)
-        values = np.asarray(returned)
-        if values.dtype.kind not in "iuf":
+    @property
+    def n_g(self) -> None:
+        return None
+
+    def _limited(self, returned: Any) -> tuple[list[float], list[float], list[float]]:
+        values = as_reals(returned, "iuf")
+        if values is None:
             raise BadValue(f"a constraint must return numbers, but it returned {returned!r}")
         lows, highs = self.low.tolist(), self.high.tolist()
         if len(lows) == 1:
             lows, highs = lows * values.size, highs * values.size
         if len(lows) != values.size:
             raise BadValue(f"a constraint returned {values.size} values for {len(lows)} limits")
-        return sum(map(excess, values.ravel().tolist(), lows, highs), 0.0)
+        return values.ravel().tolist(), lows, highs
 
     def open(self, workspace: Workspace) -> Adapter:
-        return point_by_point(workspace, self.violation, ())
+        function, apply = by_name(self.function, workspace.space), constrainer(workspace)
+        return point_by_point(
+            workspace, function, self.args, lambda i, v: apply(i, *self._limited(v)), False
+        )
+
+    def replay(self, workspace: Workspace, x: Array) -> float:
+        function = by_name(self.function, workspace.space) if self.runs_python else self.function
+        return sum(map(excess, *self._limited(function(x, *self.args))))
 
     def describe(self) -> Any:
-        return plain([self.function, self.low, self.high])
+        return plain([self.function, self.low, self.high, *self.args])
 
 
 @lru_cache(maxsize=64)
-def _constraint_adapter(function: Any, binary: bool) -> Any:
-    kind, point = (
-        jitted.result_type(function, (jitted.point_type(binary),)),
-        jitted.point_getter(binary),
-    )
-    if isinstance(kind, types.Integer | types.Float):
-        listed = numba.njit(lambda value: (value,), inline="always")
-    elif isinstance(kind, types.Array):
-        listed = numba.njit(lambda value: value.ravel(), inline="always")
-    elif isinstance(kind, types.BaseTuple | types.List):
-        listed = numba.njit(lambda value: np.array(value))
-    else:
-        raise InputError(f"a constraint must return numbers, but {plain(function)} returns {kind}")
+def _constraint_adapter(function: Any, integers: bool, args_kind: Any) -> Any:
+    kind = jitted.result_type(function, (jitted.point_type(integers), *args_kind))
+    point, listed = jitted.point_getter(integers), jitted.to_sequence(kind, "a constraint's values")
 
-    def value_at(batch: Batch, call: jitted.Call, i: int, args: Any) -> float:
-        values, total = listed(function(point(batch.points, i))), 0.0
-        step = len(call.low) > 1
+    def evaluate(batch: Batch, call: jitted.Call, i: int, args: Any) -> bool:
+        values, step = listed(function(point(batch.points, i), *args)), len(call.low) > 1
         if step and len(values) != len(call.low):
-            raise ValueError
+            return False
         for k in range(len(values)):
-            total += excess(float(values[k]), call.low[k * step], call.high[k * step])
-        return total
+            constrain(batch, i, float(values[k]), call.low[k * step], call.high[k * step])
+        return True
 
-    return jitted.adapter(value_at, numba.typeof(()))
+    return jitted.adapter(evaluate, args_kind)
 
 
 @dataclass(frozen=True)
@@ -94,29 +87,39 @@ class JittedConstraint(FunctionConstraint):
     runs_python = False
 
     def open(self, workspace: Workspace) -> Adapter:
-        compiled = _constraint_adapter(self.function, workspace.binary)
-        return jitted.open_adapter(
-            workspace, compiled, (), self.violation, low=self.low, high=self.high
-        )
+        kind = jitted.type_of_args(self.args)
+        compiled = _constraint_adapter(self.function, workspace.unpacks, kind)
+        return jitted.open_adapter(workspace, compiled, self.args, low=self.low, high=self.high)
 
 
 class Linear(Bundle):
-    binary: int
+    integers: int
     matrix: Matrix
     low: Reals
     high: Reals
 
 
+@inline
+def _is_short(value: float) -> bool:
+    """Whether products and sums of such numbers are exact, up to 2^32."""
+    return value * 1024.0 == np.floor(value * 1024.0)
+
+
 def linear_violation(batch: Batch, linear: Linear, n: int) -> int:
+    """The user's own `A @ x` sums in another order. So the limits are drawn in by the most that
+    rounding could differ, unless the sum is exact."""
     points = batch.points
     for i in range(n):
-        batch.values[i] = 0.0
-        for k in range(len(linear.matrix)):
-            value = 0.0
+        for k in range(len(linear.matrix) if 0.0 <= batch.violation[i] < REJECTED else 0):
+            value, size, terms, exact = 0.0, 0.0, 0, True
             for j in range(points.dim):
-                x = points.bits[i, j] if linear.binary else points.x[i, j]
-                value += linear.matrix[k, j] * x
-            batch.values[i] += excess(value, linear.low[k], linear.high[k])
+                a, x = linear.matrix[k, j], points.bits[i, j] if linear.integers else points.x[i, j]
+                if a * x != 0.0:
+                    value, size, terms = value + a * x, size + abs(a * x), terms + 1
+                    exact &= _is_short(a) & _is_short(x)
+            margin = 0.0 if terms < 2 or (exact and size < 2.0**32) else terms * _EPSILON * size
+            margin = min(margin, 0.5 * (linear.high[k] - linear.low[k]))
+            constrain(batch, i, value, linear.low[k] + margin, linear.high[k] - margin)
     return n
 
 
@@ -125,18 +128,30 @@ class LinearConstraint(Source):
     matrix: Array
     low: Array
     high: Array
+    keep_feasible: bool = False
+
+    users_code = False
+    is_constraint = True
+
+    @property
+    def n_g(self) -> int:
+        return int(np.isfinite([self.low, self.high]).sum())
 
     def open(self, workspace: Workspace) -> Adapter:
-        record, address = allocate(Linear, {"binary": workspace.binary, **vars(self)})
-        return Adapter(entry(linear_violation).address, address, workspace.binary, record)
+        contents = {"matrix": self.matrix, "low": self.low, "high": self.high}
+        record, address = allocate(Linear, {"integers": workspace.unpacks, **contents})
+        return Adapter(entry(linear_violation).address, address, workspace.unpacks, record)
+
+    def replay(self, workspace: Workspace, x: Array) -> float:
+        return sum(map(excess, self.matrix @ x, self.low, self.high))
 
     def describe(self) -> Any:
         return plain([self.matrix, self.low, self.high])
 
 
-def _limits(given: Any, tolerance: float) -> tuple[Array, Array]:
+def _limits(lb: Any, ub: Any, tolerance: float) -> tuple[Array, Array]:
     try:
-        low, high = np.array(np.broadcast_arrays(np.atleast_1d(given.lb), given.ub), float)
+        low, high = np.array(np.broadcast_arrays(np.atleast_1d(lb), ub), float)
     except ValueError:
         raise InputError("a constraint's lb and ub must be numbers of one length") from None
     if not (low <= high).all():
@@ -145,29 +160,53 @@ def _limits(given: Any, tolerance: float) -> tuple[Array, Array]:
     return low - slack, high + slack
 
 
-def _read_one(given: Any, space: Space, tolerance: float, jit: bool) -> Source:
-    if hasattr(given, "A") and hasattr(given, "lb"):
-        matrix = np.atleast_2d(given.A.toarray() if hasattr(given.A, "toarray") else given.A)
-        if matrix.shape[1] != space.dim:
-            raise InputError(
-                f"a LinearConstraint has {matrix.shape[1]} columns for {space.dim} variables"
-            )
-        low, high = (np.broadcast_to(limit, len(matrix)) for limit in _limits(given, tolerance))
-        return LinearConstraint(np.array(matrix, float), low, high)
-    if hasattr(given, "fun") and hasattr(given, "lb"):
-        function, (low, high) = given.fun, _limits(given, tolerance)
-    elif callable(given):
-        function, low, high = given, np.array([-math.inf]), np.zeros(1)
-    else:
+def _read_linear(given: Any, space: Space, tolerance: float) -> list[Source]:
+    """Of a LinearConstraint, or of Bounds."""
+    n, matrix = space.n_variables, getattr(given, "A", None)
+    matrix = (
+        np.eye(n) if matrix is None else matrix.toarray() if hasattr(matrix, "toarray") else matrix
+    )
+    matrix = np.array(np.atleast_2d(matrix), float)
+    if matrix.shape[1] != n:
+        raise InputError(f"a LinearConstraint has {matrix.shape[1]} columns for {n} variables")
+    parts = *_limits(given.lb, given.ub, tolerance), getattr(given, "keep_feasible", False)
+    try:
+        low, high, kept = (np.broadcast_to(part, len(matrix)) for part in parts)
+    except ValueError:
         raise InputError(
-            "a constraint must be a function with g(x) <= 0, or scipy's LinearConstraint or "
-            f"NonlinearConstraint, not {given!r}"
+            f"a constraint has {len(parts[0])} limits for {len(matrix)} values"
+        ) from None
+    return [
+        LinearConstraint(matrix[rows], low[rows], high[rows], keep)
+        for keep in (True, False)
+        if (rows := kept == keep).any()
+    ]
+
+
+def _read_one(given: Any, space: Space, tolerance: float, jit: bool) -> list[Source]:
+    args, keep = (), bool(np.any(getattr(given, "keep_feasible", False)))
+    if hasattr(given, "lb") and not hasattr(given, "fun"):
+        return _read_linear(given, space, tolerance)
+    if hasattr(given, "lb"):
+        function, limits = given.fun, (given.lb, given.ub)
+    elif isinstance(given, Mapping):  # SciPy's older form, whose inequality is fun(x) >= 0
+        for key in given:
+            one_of("key of a constraint", key, ("type", "fun", "jac", "args"))
+        kind = one_of("type of constraint", str(given.get("type")).lower(), ("ineq", "eq"))
+        function, limits = given.get("fun"), (0.0, math.inf if kind == "ineq" else 0.0)
+        args = tuple(given.get("args", ()))
+    else:
+        function, limits = given, (-math.inf, 0.0)
+    if not callable(function):
+        raise InputError(
+            "a constraint must be a function with g(x) <= 0, or scipy's LinearConstraint, "
+            f"NonlinearConstraint, Bounds or dict, not {given!r}"
         )
     function = jitted.jit(function) if jit else function
-    kind = JittedConstraint if jitted.is_jitted(function) else FunctionConstraint
-    return kind(function, low, high)
+    source = JittedConstraint if jitted.is_jitted(function) else FunctionConstraint
+    return [source(function, *_limits(*limits, tolerance), args, keep)]
 
 
 def read_constraints(given: Any, space: Space, tolerance: float, jit: bool) -> list[Source]:
     several = given if isinstance(given, list | tuple) else [] if given is None else [given]
-    return [_read_one(one, space, tolerance, jit) for one in several]
+    return [source for one in several for source in _read_one(one, space, tolerance, jit)]

@@ -1,74 +1,106 @@
 """Python functions, behind a ctypes callback that is entered once for a batch of points."""
 
-import ctypes
-import numbers
-import reprlib
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import repeat
 from time import monotonic
 from typing import Any
 
-import numpy as np
-
-from ..errors import InputError
-from ..kernels.compiler.native import CFunction
-from ..kernels.runtime.batch import FATAL
+from ..kernels.state.batch import FAILED, REJECTED, append_g, excess
 from ..settings import plain
-from ..space.space import Array
-from .base import Adapter, Source, Workspace
+from ..space.space import Space
+from .base import Adapter, Source, Workspace, python_adapter
+from .values import BadValue, as_number, as_table, split
+
+Store = Callable[[int, Any], None]  # puts what was returned for a row into the batch
 
 
-class BadValue(InputError):
-    """Not a failed evaluation but a fault in the program, so it is never skipped."""
+def constrainer(workspace: Workspace) -> Callable[..., None]:
+    """What `constrain` is to compiled code, for all the values of one call."""
+    batch = workspace.batch
+    violation, g, has_room = batch.violation, batch.g, batch.g.size > 0
+
+    def constrain(
+        row: int, values: list[float], lows: Iterable[float], highs: Iterable[float]
+    ) -> None:
+        violation[row] += sum(map(excess, values, lows, highs))
+        if has_room and batch.wants_g:
+            cells = g[row]
+            for value, low, high in zip(values, lows, highs, strict=False):
+                if high < math.inf:
+                    append_g(cells, value - high)
+                if low > -math.inf:
+                    append_g(cells, low - value)
+
+    return constrain
 
 
-def as_number(value: Any) -> float:
-    if isinstance(value, numbers.Real):
-        return float(value)
-    array = np.asarray(value) if hasattr(value, "__len__") or hasattr(value, "shape") else None
-    if array is not None and array.size == 1 and array.dtype.kind in "biuf":
-        return float(array.item())
-    if array is None and hasattr(value, "__float__"):
-        return float(value)
-    got = reprlib.repr(value) if array is None or not array.ndim else f"{array.size} values"
-    raise BadValue(f"the objective must return one real number, but it returned {got}")
-
-
-def _callback(workspace: Workspace, evaluate: Callable[[int], int]) -> Adapter:
-    def enter(batch: int, data: int, n: int) -> int:
-        try:
-            return evaluate(n)
-        except BaseException as error:  # ctypes would print it and carry on
-            workspace.blame(error, np.zeros(0))
-            return FATAL
-
-    function = CFunction(enter)
-    return Adapter(ctypes.cast(function, ctypes.c_void_p).value or 0, 0, workspace.binary, function)
-
-
-def _failed(workspace: Workspace, error: BaseException, x: Array, row: int) -> int:
+def _skips(workspace: Workspace, error: BaseException, rows: Iterable[int]) -> bool:
+    """Keep an exception of the user's code. False if it ends the run."""
     if workspace.signalled and isinstance(error, Exception):
-        # The signal will have reached a child process too. A resumed run evaluates this again.
-        workspace.error = None
-        return FATAL
-    workspace.blame(error, x)
-    return FATAL if isinstance(error, BadValue) or not isinstance(error, Exception) else -1 - row
+        return False  # the signal will have reached a child process too, so this is no failure
+    for row in rows:
+        workspace.blame(error, row)
+        workspace.batch.violation[row] = FAILED
+    return (
+        workspace.batch.lenient and isinstance(error, Exception) and not isinstance(error, BadValue)
+    )
 
 
 def point_by_point(
-    workspace: Workspace, function: Callable[..., Any], args: tuple[Any, ...]
+    workspace: Workspace,
+    function: Callable[..., Any],
+    args: tuple[Any, ...],
+    store: Store | None = None,
+    may_stop: bool = True,
 ) -> Adapter:
-    shown = workspace.batch.points
-    out: Any = workspace.batch.values.data  # a memoryview is quicker to index than an array
-    whole = shown.bits if workspace.binary else shown.x[:, : shown.dim]
-    contest = len(workspace.batch.rivals.x) > 0  # whose two sides may differ in length
+    """With no `store`, the function gives the one value. A constraint may not stop early."""
+    batch, whole, generators = workspace.batch, workspace.points, workspace.generators
+    out: Any = batch.values.data  # a memoryview is quicker to index than an array
+    numpy, python, violation = generators.numpy, generators.python, batch.violation
+    simple = store is None and not len(batch.rivals.x)
 
-    def evaluate(n: int) -> int:
-        points = whole[:, : shown.dim] if contest else whole
-        halt, deadline, done = workspace.halt, workspace.deadline, 0
+    def store_value(row: int, value: Any) -> None:
+        out[row] = value if isinstance(value, float) else as_number(value)
+
+    keep = store or store_value
+
+    def carefully(n: int) -> int:
+        row = 0
+        while row < n:
+            if may_stop or 0 <= violation[row] < REJECTED:
+                if generators.seeding:
+                    generators.seed(row)
+                before = numpy[0], python[0]
+                try:
+                    returned = function(workspace.point(row), *args)
+                    if generators.note(before != (numpy[0], python[0])):
+                        continue
+                    keep(row, returned)
+                except BaseException as error:
+                    if generators.note(before != (numpy[0], python[0])):
+                        continue
+                    if not _skips(workspace, error, [row]):
+                        return 0
+            row += 1
+            if may_stop and (workspace.halt[0] or monotonic() > workspace.deadline):
+                break
+        return row
+
+    def quickly(n: int) -> int:
+        if generators.seeding:
+            return carefully(n)
+        halt, deadline, done, first, second = (
+            workspace.halt,
+            workspace.deadline,
+            0,
+            numpy[0],
+            python[0],
+        )
         try:
             # A fresh copy, because the function may change its argument or keep it.
-            for x in points[:n].copy():
+            for x in whole[:n].copy():
                 value = function(x, *args) if args else function(x)
                 out[done] = value if isinstance(value, float) else as_number(value)
                 done += 1
@@ -76,21 +108,69 @@ def point_by_point(
                 if done == n or halt[0] or monotonic() > deadline:
                     break
         except BaseException as error:
-            return _failed(workspace, error, points[min(done, n - 1)], min(done, n - 1))
+            if (first != numpy[0] or second != python[0]) and generators.note(True):
+                return carefully(n)
+            row = min(done, n - 1)
+            return row + 1 if _skips(workspace, error, [row]) else 0
+        if (first != numpy[0] or second != python[0]) and generators.note(True):
+            return carefully(n)
         return done
 
-    return _callback(workspace, evaluate)
+    return python_adapter(workspace, quickly if simple else carefully)
+
+
+def by_name(function: Callable[..., Any], space: Space, rows: bool = False) -> Callable[..., Any]:
+    """The function as it is called with the engine's arrays."""
+    if space.names is None:
+        return function
+    convert = space.columns if rows else space.params
+    return lambda x, *args: function(convert(x), *args)
 
 
 @dataclass(frozen=True)
 class PointFunction(Source):
     function: Callable[..., Any]
     args: tuple[Any, ...] = ()
+    n_constraints: int = 0
 
     runs_python = True
 
+    @property
+    def n_g(self) -> int:
+        return self.n_constraints
+
+    def parse(self, returned: Any, n: int | None, m: int) -> tuple[Any, list[list[float]]]:
+        """The values of m objectives and each point's g, from a call with a point or n rows."""
+        g = []
+        if self.n_constraints:
+            returned, own = split(returned)
+            g = as_table(own, n, self.n_constraints, "constraint").tolist()
+        if m > 1:
+            return as_table(returned, n, m, "objective"), g
+        return as_table(returned, n, 1, "real")[:, 0] if n else as_number(returned), g
+
+    def storer(self, workspace: Workspace) -> Callable[[Any, list[int], bool], None]:
+        """Puts what a call returned for some rows into the batch."""
+        batch, m, constrain = workspace.batch, workspace.space.n_objectives, constrainer(workspace)
+        values, objectives = batch.values, batch.objectives
+
+        def store(returned: Any, rows: list[int], several: bool) -> None:
+            found, g = self.parse(returned, len(rows) if several else None, m)
+            if m > 1:
+                objectives[rows], values[rows] = found, 0.0
+            else:
+                values[rows] = found
+            for row, own in zip(rows, g, strict=False):
+                constrain(row, own, repeat(-math.inf), repeat(0.0))
+
+        return store
+
     def open(self, workspace: Workspace) -> Adapter:
-        return point_by_point(workspace, self.function, self.args)
+        function = by_name(self.function, workspace.space)
+        if not self.n_constraints and workspace.space.n_objectives == 1:
+            return point_by_point(workspace, function, self.args)
+        store = self.storer(workspace)
+        return point_by_point(workspace, function, self.args, lambda i, v: store(v, [i], False))
 
     def describe(self) -> Any:
         return plain([self.function, *self.args] if self.args else self.function)
@@ -98,24 +178,36 @@ class PointFunction(Source):
 
 @dataclass(frozen=True)
 class BatchFunction(PointFunction):
-    # Matrix routines can round a row differently in another batch, so batches are never split.
+    # Matrix routines can round a row differently in another batch, so which rows share a call
+    # never depends on the workers.
     whole_batches = True
 
+    by_names: bool = True  # whether named variables come as a dict of columns
+
     def open(self, workspace: Workspace) -> Adapter:
-        shown, out = workspace.batch.points, workspace.batch.values
-        points = shown.bits if workspace.binary else shown.x[:, : shown.dim]
+        function = by_name(self.function, workspace.space, True) if self.by_names else self.function
+        store = self.storer(workspace)
+        batch, generators, guarded = workspace.batch, workspace.generators, workspace.batch.guarded
+        numpy, python, values = generators.numpy, generators.python, batch.values
+        simple = not (guarded or self.n_constraints or workspace.space.n_objectives > 1)
 
         def evaluate(n: int) -> int:
+            rows: Any = (batch.violation[:n] == 0).nonzero()[0].tolist() if guarded else range(n)
+            if generators.seeding:
+                generators.seed(0)
+            before = numpy[0], python[0]
             try:
-                values = np.asarray(self.function(points[:n].copy(), *self.args))
-                if values.size != n or values.dtype.kind not in "biuf":
-                    raise BadValue(
-                        f"with batch=True the objective gets {n} rows and must return {n} real "
-                        f"numbers, but it returned shape {values.shape} of type {values.dtype}"
-                    )
+                if rows:
+                    points = workspace.points[rows] if guarded else workspace.points[:n].copy()
+                    returned = function(points, *self.args)
+                    if generators.note(before != (numpy[0], python[0])):
+                        return evaluate(n)
+                    if simple:
+                        values[:n] = as_table(returned, n, 1, "real")[:, 0]
+                    else:
+                        store(returned, list(rows), True)
             except BaseException as error:
-                return _failed(workspace, error, points[:n], 0)
-            out[:n] = values.ravel()
+                return n if _skips(workspace, error, rows) else 0
             return n
 
-        return _callback(workspace, evaluate)
+        return python_adapter(workspace, evaluate)

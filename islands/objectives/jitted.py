@@ -1,5 +1,7 @@
 """`@njit` functions, called from the driver with no Python in between."""
 
+import math
+import random
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,6 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 import numba
+import numpy as np
 from numba import NumbaError, types
 
 from ..errors import InputError
@@ -15,14 +18,14 @@ from ..kernels.compiler.bundle import Bundle, Ints, Reals, opener
 from ..kernels.compiler.dispatchers import is_jitted
 from ..kernels.compiler.layout import allocate
 from ..kernels.compiler.native import SIGNATURE
-from ..kernels.runtime.batch import open_batch
+from ..kernels.state.batch import FAILED, REJECTED, Batch, constrain, open_batch, ticket
 from ..settings import plain
-from .base import Adapter, Source, Workspace
-from .interpreted import as_number
+from ..space.space import Array
+from .base import Adapter, Workspace
+from .interpreted import PointFunction
 
 
 class Call(Bundle):
-    failed: int  # the point that raised, plus 1
     args: Ints  # the extra arguments, as numba holds them
     low: Reals  # a constraint's limits
     high: Reals
@@ -65,9 +68,8 @@ def _only_element(value: Any) -> Any:
     return value.item()
 
 
-def to_number(function: Any, kinds: tuple[Any, ...]) -> Any:
-    """A compiled function that makes one number of what `function` returns."""
-    kind = result_type(function, kinds)
+def to_number(kind: Any) -> Any:
+    """A compiled function that makes one number of a value of this type."""
     if isinstance(kind, types.Integer | types.Float | types.Boolean):
         return numba.njit(_itself, inline="always")
     if isinstance(kind, types.Array):
@@ -75,39 +77,70 @@ def to_number(function: Any, kinds: tuple[Any, ...]) -> Any:
     raise InputError(f"the objective must return one real number, but it returns {kind}")
 
 
-def point_type(binary: bool) -> Any:
-    return (types.int64 if binary else types.float64)[::1]
+def to_sequence(kind: Any, what: str) -> Any:
+    """A compiled function that makes numbers with a length of a value of this type."""
+    if isinstance(kind, types.Integer | types.Float):
+        return numba.njit(lambda value: (value,), inline="always")
+    if isinstance(kind, types.Array):
+        return numba.njit(lambda value: value.ravel(), inline="always")
+    if isinstance(kind, types.UniTuple | types.List) and isinstance(kind.dtype, types.Number):
+        return numba.njit(_itself, inline="always")
+    if isinstance(kind, types.Tuple) and all(isinstance(part, types.Number) for part in kind):
+        return numba.njit(lambda value: np.array(value))
+    raise InputError(f"{what} must be numbers, but the function returns {kind}")
+
+
+def point_type(integers: bool) -> Any:
+    return (types.int64 if integers else types.float64)[::1]
 
 
 def _real_point(points: Any, i: int) -> Any:
     return points.x[i][: points.dim]
 
 
-def _bit_point(points: Any, i: int) -> Any:
+def _integer_point(points: Any, i: int) -> Any:
     return points.bits[i][: points.dim]
 
 
-def point_getter(binary: bool) -> Any:
-    return numba.njit(_bit_point if binary else _real_point, inline="always")
+def point_getter(integers: bool) -> Any:
+    return numba.njit(_integer_point if integers else _real_point, inline="always")
 
 
-def adapter(value_at: Any, args_kind: Any) -> Any:
-    """The adapter for a compiled `value_at(batch, call, i, args)`."""
+def adapter(evaluate: Any, args_kind: Any, seeded: bool = False) -> Any:
+    """The adapter for `evaluate(batch, call, i, args)`, which writes into the batch. That gives
+    False if the user's function returned a wrong number of values."""
     get_args = dispatchers.getter(args_kind, True)
-    value_at = numba.njit(value_at, forceinline=True, no_cpython_wrapper=True)
+    compiled = numba.njit(evaluate, forceinline=True, no_cpython_wrapper=True)
 
-    def adapter(batch_address: int, call_address: int, n: int) -> int:
+    @numba.njit(forceinline=True, no_cpython_wrapper=True)
+    def seed(batch: Batch, i: int) -> None:
+        np.random.seed(ticket(batch, i) & 0xFFFFFFFF)
+        random.seed(ticket(batch, i) >> 32 & 0xFFFFFFFF)
+
+    prepare = seed if seeded else numba.njit(lambda batch, i: None, inline="always")
+
+    def rows(batch_address: int, call_address: int, n: int) -> int:
         batch, call = open_batch(batch_address), open_call(call_address)
-        args, values = get_args(call.args.ctypes.data), batch.values
+        args, violation = get_args(call.args.ctypes.data), batch.violation
         for i in range(n):
+            if not 0.0 <= violation[i] < REJECTED:
+                continue
+            prepare(batch, i)
             try:
-                values[i] = value_at(batch, call, i, args)
+                if compiled(batch, call, i, args):
+                    continue
+                batch.lenient = 0
             except Exception:
-                call.failed = i + 1
-                return -1 - i
+                pass
+            violation[i] = FAILED
+            if not batch.lenient:
+                return 0
         return n
 
-    return numba.cfunc(SIGNATURE)(adapter)
+    function = numba.cfunc(SIGNATURE)(rows)
+    if not seeded and dispatchers.draws_random_numbers(function):
+        return adapter(evaluate, args_kind, True)
+    return function
 
 
 def type_of_args(args: tuple[Any, ...]) -> Any:
@@ -118,13 +151,8 @@ def type_of_args(args: tuple[Any, ...]) -> Any:
 
 
 def open_adapter(
-    workspace: Workspace,
-    compiled: Any,
-    args: tuple[Any, ...],
-    replay: Callable[[Any], Any],
-    **limits: Any,
+    workspace: Workspace, compiled: Any, args: tuple[Any, ...], **limits: Any
 ) -> Adapter:
-    """`replay(x)` calls the user's function from Python, to learn what it raises."""
     kind = type_of_args(args)
     call, address = allocate(Call, {"args": (dispatchers.cells(kind),), **limits})
     if args:
@@ -132,40 +160,58 @@ def open_adapter(
         slot = call.args
         put(slot.ctypes.data, args)
         weakref.finalize(call, lambda: release(slot.ctypes.data)).atexit = False
+    return Adapter(compiled.address, address, workspace.unpacks, (compiled, call, args))
 
-    def explain() -> None:
-        if call.failed and workspace.error is None:
-            shown = workspace.batch.points
-            x = (shown.bits if workspace.binary else shown.x)[call.failed - 1, : shown.dim]
-            try:
-                replay(x.copy())
-                raise RuntimeError("compiled code raised an exception, but not when called again")
-            except Exception as error:
-                workspace.blame(error, x)
 
-    return Adapter(compiled.address, address, workspace.binary, (compiled, call, args), explain)
+def _value_writer(kind: Any, several: bool) -> Any:
+    convert = to_sequence(kind, "the objectives") if several else to_number(kind)
+
+    def one(batch: Batch, i: int, value: Any) -> bool:
+        batch.values[i] = convert(value)
+        return True
+
+    def many(batch: Batch, i: int, value: Any) -> bool:
+        values, out = convert(value), batch.objectives[i]
+        for k in range(min(len(values), len(out))):
+            out[k] = values[k]
+        batch.values[i] = 0.0
+        return len(values) == len(out)
+
+    return numba.njit(many if several else one, inline="always")
 
 
 @lru_cache(maxsize=64)
-def _objective_adapter(function: Any, binary: bool, args_kind: Any) -> Any:
-    point, number = point_getter(binary), to_number(function, (point_type(binary), *args_kind))
+def _objective_adapter(
+    function: Any, integers: bool, args_kind: Any, several: bool, n_g: int
+) -> Any:
+    point, kind = point_getter(integers), result_type(function, (point_type(integers), *args_kind))
+    if n_g and not (isinstance(kind, types.BaseTuple) and len(kind) == 2):
+        raise InputError(f"with n_constraints the objective must return (value, g), not {kind}")
+    write = _value_writer(kind[0] if n_g else kind, several)
+    listed: Any = to_sequence(kind[1], "g") if n_g else None
 
-    def value_at(batch: Any, call: Call, i: int, args: Any) -> float:
-        return number(function(point(batch.points, i), *args))
+    def alone(batch: Batch, call: Call, i: int, args: Any) -> bool:
+        return write(batch, i, function(point(batch.points, i), *args))
 
-    return adapter(value_at, args_kind)
+    def with_constraints(batch: Batch, call: Call, i: int, args: Any) -> bool:
+        value, returned = function(point(batch.points, i), *args)
+        g = listed(returned)
+        for k in range(len(g)):
+            constrain(batch, i, float(g[k]), -math.inf, 0.0)
+        return write(batch, i, value) and len(g) == n_g
+
+    return adapter(with_constraints if n_g else alone, args_kind)
 
 
 @dataclass(frozen=True)
-class JittedFunction(Source):
-    function: Any
-    args: tuple[Any, ...] = ()
+class JittedFunction(PointFunction):
+    runs_python = False
 
     def open(self, workspace: Workspace) -> Adapter:
-        compiled = _objective_adapter(self.function, workspace.binary, type_of_args(self.args))
-        return open_adapter(
-            workspace, compiled, self.args, lambda x: as_number(self.function(x, *self.args))
-        )
+        several, kind = workspace.space.n_objectives > 1, type_of_args(self.args)
+        compiled = _objective_adapter(self.function, workspace.unpacks, kind, several, self.n_g)
+        return open_adapter(workspace, compiled, self.args)
 
-    def describe(self) -> Any:
-        return plain([self.function, *self.args] if self.args else self.function)
+    def replay(self, workspace: Workspace, x: Array) -> float:
+        self.parse(self.function(x, *self.args), None, workspace.space.n_objectives)
+        return 0.0

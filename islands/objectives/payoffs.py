@@ -6,12 +6,13 @@ from functools import lru_cache
 from typing import Any
 
 from ..kernels.operators.genome import copy_words
-from ..kernels.runtime.batch import Batch
+from ..kernels.state.batch import Batch
 from ..settings import plain
 from ..space.space import Array
 from . import jitted
 from .base import Adapter, Source, Workspace
-from .interpreted import as_number, point_by_point
+from .interpreted import point_by_point
+from .values import as_number
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,11 @@ class Payoffs(Source):
 @lru_cache(maxsize=64)
 def _adapter(first: Any, second: Any, args_kind: Any) -> Any:
     point, kinds = jitted.point_getter(True), (*[jitted.point_type(True)] * 2, *args_kind)
-    first_number, second_number = jitted.to_number(first, kinds), jitted.to_number(second, kinds)
+    first_number, second_number = (
+        jitted.to_number(jitted.result_type(side, kinds)) for side in (first, second)
+    )
 
-    def value_at(batch: Batch, call: jitted.Call, i: int, args: Any) -> float:
+    def evaluate(batch: Batch, call: jitted.Call, i: int, args: Any) -> bool:
         mine, total = point(batch.points, i), 0.0
         own, other = mine.copy(), point(batch.rivals, 0).copy()
         for k in range(batch.rivals.count):
@@ -50,9 +53,10 @@ def _adapter(first: Any, second: Any, args_kind: Any) -> Any:
                 total += first_number(first(own, other, *args))
             else:
                 total += second_number(second(own, other, *args))
-        return total
+        batch.values[i] = total
+        return True
 
-    return jitted.adapter(value_at, args_kind)
+    return jitted.adapter(evaluate, args_kind)
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,8 @@ class JittedPayoffs(Payoffs):
 
     def open(self, workspace: Workspace) -> Adapter:
         compiled = _adapter(*self.functions, jitted.type_of_args(self.args))
-        return jitted.open_adapter(
-            workspace, compiled, self.args, lambda own: self.total(workspace, own)
-        )
+        return jitted.open_adapter(workspace, compiled, self.args)
+
+    def replay(self, workspace: Workspace, x: Array) -> float:
+        self.total(workspace, x)
+        return 0.0

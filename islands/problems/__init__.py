@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from ..errors import one_of
-from . import binary, dejong, games, multimodal, scalable
+from . import binary, dejong, fronts, games, multimodal, scalable
 from .base import Problem
 from .fixed import Fixed
 from .games import Game
@@ -33,6 +33,7 @@ REGISTRY: dict[str, Callable[..., Any]] = {
     "schwefel-2.26": Scalable(scalable.schwefel_2_26, 512.0, scalable.SCHWEFEL_BEST, movable=False),
     **dejong.SUITE,
     **multimodal.SUITE,
+    **fronts.SUITE,
     "onemax": binary.onemax,
     "nk": binary.nk_landscape,
     "numbers-game": partial(games.numbers_game, loss=-1),
@@ -49,7 +50,12 @@ def get(name: str, dim: int | None = None, **options: Any) -> Any:
 
     Functions of any dimension also take `shift`, `rotate` and the `seed` that decides both.
     """
-    make = REGISTRY[one_of("problem", name, REGISTRY)]
+    name = one_of(
+        "problem",
+        name.lower() if isinstance(name, str) and name not in REGISTRY else name,
+        REGISTRY,
+    )
+    make = REGISTRY[name]
     for option in options:
         one_of(f"option of {name}", option, list(inspect.signature(make).parameters)[1:])
     return make(name, **options) if dim is None else make(name, dim, **options)
@@ -62,6 +68,8 @@ def about(name: str) -> str:
         return f"a game between strings of {problem.bounds.n} bits"
     kind = "variables" if isinstance(problem.bounds, list) else "bits"
     free = not isinstance(REGISTRY[name], Fixed)
+    if problem.n_objectives > 1:
+        return f"{problem.dim} variables by default, {problem.n_objectives} objectives"
     several = problem.optima is not None and len(problem.optima) > 1
     return f"{problem.dim} {kind}{' by default' * free}" + (
         f", {len(problem.optima)} global optima" if several else ""

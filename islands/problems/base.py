@@ -1,7 +1,7 @@
 """A built-in test problem: a compiled formula, with its bounds and its known optima."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import count
 from typing import Any
@@ -14,11 +14,13 @@ from ..kernels.compiler.bundle import Bundle, IntMatrix, Matrix, Reals
 from ..kernels.compiler.jit import inline, kernel
 from ..kernels.compiler.lanes import LANES, lane_sum, load, multiply_add, splat, store
 from ..kernels.compiler.layout import Contents, allocate
-from ..kernels.numerics.stream import derive
-from ..kernels.runtime.batch import Batch
-from ..kernels.runtime.rows import copy
-from ..objectives.base import Adapter, Source, Workspace
-from ..space.space import Array, Bits, read_space
+from ..kernels.compiler.native import CFunction
+from ..kernels.state.batch import Batch, ticket
+from ..kernels.state.rows import copy
+from ..objectives.base import Adapter, Source, Workspace, batch_contents
+from ..space.reading import read_space
+from ..space.space import Array
+from ..space.variables import Bits
 
 
 class Data(Bundle):
@@ -31,6 +33,7 @@ class Data(Bundle):
     shift: Reals
     rotation: Matrix
     turned: Reals
+    objectives: Reals  # a formula with several writes them here
 
 
 @kernel
@@ -55,8 +58,10 @@ def _adapter_of(formula: Callable[..., float], binary: bool) -> Callable[..., in
             for i in range(n):
                 _move(x[i], data)
         for i in range(n):
-            data.stream = derive(batch.ticket, batch.serial + i)
+            data.stream = ticket(batch, i)
             values[i] = value(x[i], data)
+            for k in range(len(data.objectives)):
+                batch.objectives[i, k] = data.objectives[k]
         return n
 
     def on_bits(batch: Batch, data: Data, n: int) -> int:
@@ -67,6 +72,7 @@ def _adapter_of(formula: Callable[..., float], binary: bool) -> Callable[..., in
     return on_bits if binary else on_reals
 
 
+_ROWS = np.arange(64)
 _calls = count()  # gives a noisy problem new noise when it is called directly
 
 
@@ -81,13 +87,17 @@ class Problem(Source):
     optima: Array | None = field(default=None, repr=False)  # all points that have it, as rows
     data: Contents = field(default_factory=dict, repr=False)
     options: dict[str, Any] = field(default_factory=dict)
+    n_objectives: int = 1
+    front: Callable[[], Array] | None = field(default=None, repr=False)  # points of the true one
+
+    users_code = False
 
     @property
     def dim(self) -> int:
         return len(self.bounds)
 
     def open(self, workspace: Workspace) -> Adapter:
-        adapter = entry(_adapter_of(self.formula, workspace.binary), self.formula)
+        adapter = entry(_adapter_of(self.formula, workspace.space.binary), self.formula)
         record, address = allocate(Data, {"dim": self.dim, **self.data})
         return Adapter(adapter.address, address, False, record)
 
@@ -102,17 +112,19 @@ class Problem(Source):
         try:
             space, workspace, adapter = self._idle.pop()
         except IndexError:
-            space = read_space(self.bounds)
-            workspace = Workspace([space], 64)
+            space = replace(read_space(self.bounds), n_objectives=self.n_objectives)
+            workspace = Workspace(space, *allocate(Batch, batch_contents([space], 64)))
             adapter = self.open(workspace)
-        values, batch = np.empty(len(rows)), workspace.batch
+        batch, several = workspace.batch, self.n_objectives > 1
+        found = batch.objectives if several else batch.values
+        values = np.empty((len(rows), *found.shape[1:]))
         for first in range(0, len(rows), 64):
             part = space.pack(rows[first : first + 64])
-            batch.points.x[: len(part)], batch.ticket = part, next(_calls)
-            adapter.evaluate(workspace, len(part))
-            values[first : first + 64] = batch.values[: len(part)]
+            batch.points.x[: len(part)], batch.keys, batch.serials = part, next(_calls), _ROWS
+            CFunction(adapter.function)(workspace.address, adapter.data, len(part))
+            values[first : first + 64] = found[: len(part)]
         self._idle.append((space, workspace, adapter))
-        return values if points.ndim == 2 else float(values[0])
+        return values if points.ndim == 2 else values[0] if several else float(values[0])
 
     @property
     def _idle(self) -> list[Any]:

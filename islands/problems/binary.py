@@ -6,7 +6,8 @@ from ..errors import InputError, count
 from ..kernels.compiler.bundle import Ints
 from ..kernels.compiler.machine import count_ones
 from ..kernels.numerics.stream import derive, fraction
-from ..space.space import Bits, read_space
+from ..space.reading import read_space
+from ..space.variables import Bits
 from .base import Data, Problem
 
 

@@ -12,9 +12,9 @@ from ..kernels.compiler.jit import inline
 from ..kernels.compiler.layout import allocate
 from ..kernels.compiler.machine import count_ones
 from ..kernels.numerics.stream import derive
-from ..kernels.runtime.batch import Batch
+from ..kernels.state.batch import Batch, ticket
 from ..objectives.base import Adapter, Source, Workspace
-from ..space.space import Bits
+from ..space.variables import Bits
 
 
 class Board(Bundle):
@@ -39,7 +39,7 @@ def score(batch: Batch, board: Board, n: int) -> int:
         firsts[k], seconds[k] = _numbers(batch.rivals.words[k], board)
     for i in range(n):
         first, second = _numbers(batch.points.words[i], board)
-        key, total = derive(batch.ticket, batch.serial + i), 0
+        key, total = ticket(batch, i), 0
         for start in range(0, n_rivals, 64):
             coins, some_firsts, some_seconds = derive(key, start), firsts[start:], seconds[start:]
             for k in range(min(64, n_rivals - start)):
@@ -60,6 +60,7 @@ class Game(Source):
     loss: int
 
     has_rivals = True
+    users_code = False
 
     def open(self, workspace: Workspace) -> Adapter:
         half = np.arange(-(-self.bounds.n // 64) * 64) < self.bounds.n // 2

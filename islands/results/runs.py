@@ -1,144 +1,108 @@
 """What a run gives back."""
 
-from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, cast
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..files import PathLike
+from ..display import summaries
+from ..errors import InputError
+from ..files import PathLike, check_writable
+from ..records.runs import BestRecord, ContestRecord, FrontRecord, OptimaRecord, RunRecord
 from ..space.space import Array
-from ..storage.saving import save_result
-
-
-@dataclass(frozen=True)
-class State:
-    """What a callback gets: the best point so far, and how far the run has come."""
-
-    x: Array
-    fun: float
-    nfev: int
-    nit: int
-    feasible: bool
-    elapsed: float
-    island_fun: Array
-    population: Array = field(repr=False)
-    population_fun: Array = field(repr=False)
-
-
-@dataclass(frozen=True, repr=False)
-class History:
-    """A row for each of a bounded number of evenly spaced generations, and one for the end."""
-
-    nit: Array
-    nfev: Array
-    fun: Array  # of the best point so far
-    island_fun: Array  # (rows, islands)
-    diversity: Array  # (rows, islands): standard deviation within the island, as a share of the box
-    exchanges: Array  # the generations of exchange; empty if there were too many to mark
-
-    def __len__(self) -> int:
-        return len(self.nit)
-
-    def __repr__(self) -> str:
-        return f"History({len(self)} rows of {', '.join(f.name for f in fields(self))})"
+from ..storage import results, tables
 
 
 @dataclass(repr=False, eq=False)
-class Outcome:
+class Outcome(RunRecord):
     """What every kind of result has."""
 
-    nfev: int
-    nit: int
-    success: bool
-    message: str
-    stop_reason: str
-    n_failed: int  # evaluations that raised, under on_error="skip"
-    seed: int
-    elapsed: float
-    workers: int
-    timing: dict[str, float]  # seconds: "startup", then phases as means over the workers
-    history: History
-    settings: dict[str, Any]
-
-    stored_as: ClassVar[str] = "result"
-    charts: ClassVar[tuple[str, ...]] = ("history", "convergence", "diversity")  # the default first
-
     def save(self, path: PathLike) -> None:
-        """Write a file that `islands.load` reads: JSON if it is named so, or else a zip."""
-        save_result(self, path)
+        """By the suffix: the answer as a CSV table; or all of it, for `islands.load`, as JSON or
+        else as a zip."""
+        check_writable("the result", path)
+        suffix = Path(path).suffix.lower()
+        if suffix == ".csv":
+            results.write_bytes(path, tables.as_csv(*summaries.answer_table(self, as_text=True)))
+        elif suffix == ".json":
+            results.write_bytes(path, results.as_json(self).encode())
+        else:
+            results.write_zip(self, path)
 
-    def plot(self, path: PathLike | None = None, kind: str | None = None, fun: Any = None) -> Any:
+    def plot(
+        self, path: PathLike | None = None, kind: str | None = None, fun: Any = None, ax: Any = None
+    ) -> Any:
         """A matplotlib figure, which is also written to `path` (PNG or SVG) if that is given.
 
-        `kind` is "history", "convergence", "diversity", "optima" or "trajectory". `fun` gives the
-        landscape under the optima of a loaded result.
+        `kind` is "history", "convergence", "budget", "diversity", "optima", "front", "parallel",
+        "hypervolume" or "trajectory". `fun` gives the landscape under the optima of a loaded
+        result. `ax` is the axes to draw on, or a list with one for each panel.
         """
         from ..display.plots import plot
 
-        return plot(self, path, kind, fun)
+        return plot(self, path, kind, fun, ax)
 
-    def _headline(self) -> dict[str, Any]:
-        return {}
+    def to_pandas(self) -> Any:
+        """The answer as a table, with a row for each point."""
+        return summaries.data_frame(*summaries.answer_table(self))
+
+    def keys(self) -> list[str]:
+        return [field.name for field in fields(self)]
+
+    def __getitem__(self, name: str) -> Any:
+        if not isinstance(name, str) or not hasattr(self, name):
+            raise KeyError(name)
+        return getattr(self, name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.keys()
 
     def __repr__(self) -> str:
-        lines = {"message": self.message, "success": self.success, **self._headline()}
-        lines |= {"nfev": self.nfev, "nit": self.nit, "seed": self.seed}
-        lines["elapsed"] = (
-            f"{self.elapsed:.3g} s on {self.workers} worker{'s' * (self.workers > 1)}"
-        )
-        return "\n".join(f"{name:>10}: {_brief(value)}" for name, value in lines.items())
+        return summaries.run_text(self)
 
-
-def _brief(value: Any) -> str:
-    if not isinstance(value, np.ndarray):
-        return str(value)
-    threshold = 10 if value.ndim == 1 else 24
-    return np.array2string(value, 88, 6, threshold=threshold, edgeitems=2, prefix=" " * 12)
+    def _repr_html_(self) -> str:
+        return summaries.run_html(self)
 
 
 @dataclass(repr=False, eq=False)
-class Result(Outcome):
+class Result(Outcome, BestRecord):
     """The best point that was ever evaluated, and the final population."""
 
-    x: Array
-    fun: float
-    feasible: bool
-    violation: float
-    population: Array
-    population_fun: Array
-
-    def _headline(self) -> dict[str, Any]:
-        return {"fun": self.fun, "x": self.x}
-
 
 @dataclass(repr=False, eq=False)
-class OptimaResult(Result):
+class OptimaResult(Result, OptimaRecord):
     """Distinct optima, best first."""
 
-    optima: Array
-    optima_fun: Array
 
-    charts = ("optima", *Result.charts)
-    objective = cast(Any, None)  # for `plot`; it is neither saved nor pickled
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "objective"}
-
-    def _headline(self) -> dict[str, Any]:
-        return {"found": len(self.optima), "optima": self.optima, "optima_fun": self.optima_fun}
+@dataclass(repr=False, eq=False)
+class CoevolutionResult(Outcome, ContestRecord):
+    """Each field is a pair, with one entry for each side."""
 
 
 @dataclass(repr=False, eq=False)
-class CoevolutionResult(Outcome):
-    """Each field is a pair, with one entry for each side."""
+class FrontResult(Outcome, FrontRecord):
+    """Well-spread feasible points of the Pareto front, in the order of the first objective."""
 
-    x: tuple[Array, Array]  # the best of the last sample
-    fun: tuple[float, float]  # its total payoff
-    population: tuple[Array, Array]
-    population_fun: tuple[Array, Array]
-    trajectory: tuple[Array, Array]  # (rows of history, bits): the share of ones at each bit
+    def pick(self, weights: Any = None) -> tuple[Array, Array]:
+        """One compromise, as (x, values).
 
-    charts = ("trajectory", "diversity")
-
-    def _headline(self) -> dict[str, Any]:
-        return {"payoffs": self.fun, "first x": self.x[0], "second x": self.x[1]}
+        Each objective is scaled to its range on the front. The point is that whose largest weighted
+        distance from the best values is least. A larger weight makes an objective matter more.
+        """
+        m = self.front_fun.shape[1]
+        try:
+            given = np.ones(m) if weights is None else np.array(weights, float)
+        except (TypeError, ValueError):
+            given = np.zeros(0)
+        if given.shape != (m,) or not (np.isfinite(given).all() and given.min() >= 0 < given.max()):
+            raise InputError(
+                f"weights must be {m} numbers, none negative and not all 0, not {weights!r}"
+            )
+        if not len(self.front):
+            raise InputError("the front is empty: no feasible point was found")
+        values = self.front_fun * np.where(self.settings["maximize"], -1.0, 1.0)
+        ranges = np.ptp(values, axis=0)
+        losses = given * (values - values.min(axis=0)) / np.where(ranges > 0, ranges, 1.0)
+        chosen = int((losses.max(axis=1) + 1e-6 * losses.sum(axis=1)).argmin())
+        return self.front[chosen].copy(), self.front_fun[chosen].copy()

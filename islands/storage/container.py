@@ -14,6 +14,7 @@ from ..space.space import Array
 from ..version import __version__
 
 _CHUNK = 1 << 22  # bytes
+_MOST_META = 1 << 26
 
 
 def label(kind: str, version: int) -> dict[str, Any]:
@@ -21,10 +22,12 @@ def label(kind: str, version: int) -> dict[str, Any]:
     return {"format": f"islands {kind}", "version": version, "written_by": __version__}
 
 
-def check_label(found: Mapping[str, Any], path: PathLike, kind: str, version: int) -> None:
-    if found["format"] != f"islands {kind}":
-        raise InputError(f"{path} is an {found['format']}, not a {kind}")
-    if found["version"] > version:
+def check_label(found: Mapping[str, Any], path: PathLike, versions: Mapping[str, int]) -> None:
+    """`versions` has the newest of each kind that will do."""
+    kind = found["format"].removeprefix("islands ")
+    if kind not in versions:
+        raise InputError(f"{path} is an {found['format']}, not a {next(iter(versions))}")
+    if found["version"] > (version := versions[kind]):
         raise InputError(
             f"{path} has {kind} format version {found['version']}, but this release reads up "
             f"to {version}: upgrade islands"
@@ -35,7 +38,9 @@ def write(
     path: PathLike, kind: str, version: int, meta: Mapping[str, Any], arrays: Mapping[str, Array]
 ) -> None:
     with replacing(path, kind == "checkpoint") as file, zipfile.ZipFile(file, "w") as archive:
-        archive.writestr("meta.json", json.dumps(label(kind, version) | dict(meta)))
+        archive.writestr(
+            "meta.json", json.dumps(label(kind, version) | dict(meta) | {"arrays": [*arrays]})
+        )
         for name, array in arrays.items():
             header = {"descr": array.dtype.str, "fortran_order": False, "shape": array.shape}
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
@@ -53,6 +58,10 @@ def _parts(array: Array) -> Iterator[Array]:
 class Reader:
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive
+        if archive.getinfo("meta.json").file_size > _MOST_META:
+            raise ValueError("meta.json is too large")
+        if damaged := archive.testzip():  # a member's checksum is read only at its very end
+            raise ValueError(f"{damaged} does not match its checksum")
         self.meta = json.loads(archive.read("meta.json"))
         self.names = [name[:-4] for name in archive.namelist() if name.endswith(".npy")]
 
@@ -70,22 +79,28 @@ class Reader:
             member.seek(target[: which.start or 0].nbytes, 1)
             for part in _parts(target[which]):
                 part[...] = np.frombuffer(member.read(part.nbytes), dtype).reshape(part.shape)
-            while member.read(_CHUNK):  # the checksum is verified at the end
-                pass
 
 
 @contextmanager
-def reading(path: PathLike, kind: str, version: int) -> Iterator[Reader]:
+def refusing_damage(path: PathLike, what: str) -> Iterator[None]:
+    """Damage can surface as nearly any exception of the libraries that parse a file."""
     try:
-        with zipfile.ZipFile(path) as archive:
-            reader = Reader(archive)
-            check_label(reader.meta, path, kind, version)
-            yield reader
+        yield
     except InputError:
         raise
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except (zipfile.BadZipFile, KeyError, ValueError, EOFError, OSError, RuntimeError) as error:
-        raise InputError(
-            f"{path} is truncated, damaged or not an islands {kind} ({error})"
-        ) from None
+    except Exception as error:
+        raise InputError(f"{path} is truncated, damaged or not {what} ({error})") from None
+
+
+@contextmanager
+def reading(path: PathLike, versions: Mapping[str, int]) -> Iterator[Reader]:
+    what = f"an islands {next(iter(versions))}"
+    with refusing_damage(path, what), zipfile.ZipFile(path) as archive:
+        reader = Reader(archive)
+        check_label(reader.meta, path, versions)
+        # A damaged directory could hide a member. Version 1 has no list, but names few that may lack.
+        for name in reader.meta.get("arrays", ()):
+            archive.getinfo(f"{name}.npy")
+        yield reader

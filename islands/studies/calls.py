@@ -2,21 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from functools import partial
 from typing import Any, Self
 
-from ..api import arguments, coevolution, optima, optimize
+from ..api import coevolution, fronts, optima, optimize
+from ..api.options import read_options
+from ..api.running import Kind
 from ..engine.job import Job
 from ..errors import InputError
 from ..exchange import Migration, Panmixia
 from ..objectives import jitted
+from ..storage.checkpoint import Plan
 
-# Each entry point's defaults, and how it reads `(fun, bounds, options, seed)`.
-_ENTRIES: dict[Callable[..., Any], tuple[arguments.Options, Callable[..., Job]]] = {
-    optimize.minimize: (optimize.DEFAULTS, partial(optimize.read_job, 1.0)),
-    optimize.maximize: (optimize.DEFAULTS, partial(optimize.read_job, -1.0)),
-    optima.find_optima: (optima.OPTIONS, optima.read_job),
-    coevolution.coevolve: (coevolution.OPTIONS, coevolution.read_job),
+_KINDS: dict[Callable[..., Any], Kind] = {
+    optimize.minimize: optimize.MINIMIZE,
+    optimize.maximize: optimize.MAXIMIZE,
+    optima.find_optima: optima.FIND_OPTIMA,
+    fronts.find_front: fronts.FIND_FRONT,
+    coevolution.coevolve: coevolution.COEVOLVE,
 }
 
 EXCHANGE_SETTINGS = {field.name: kind for kind in (Panmixia, Migration) for field in fields(kind)}
@@ -30,15 +32,17 @@ class Call:
     options: dict[str, Any]
 
     def __post_init__(self) -> None:
-        if not callable(self.entry) or self.entry not in _ENTRIES:
+        if not callable(self.entry) or self.entry not in _KINDS:
             raise InputError(
-                f"entry must be islands.minimize, maximize, find_optima or coevolve, "
+                f"entry must be islands.minimize, maximize, find_optima, find_front or coevolve, "
                 f"not {self.entry!r}"
             )
 
     def job(self, seed: int = 0) -> Job:
-        defaults, read = _ENTRIES[self.entry]
-        return read(self.fun, self.bounds, arguments.with_defaults(self.options, defaults), seed)
+        kind = _KINDS[self.entry]
+        return kind.read_job(
+            self.fun, self.bounds, read_options(kind.options, self.options), Plan(seed)
+        )
 
     def but(self, **changes: Any) -> Self:
         """With other options. A setting such as `topology` or `interval` goes to the exchange."""
@@ -68,3 +72,9 @@ class Call:
         if result.stop_reason == "interrupted":
             raise KeyboardInterrupt
         return result
+
+
+def entry_for(fun: Any, entry: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
+    """Several objectives mean `find_front`, where no other entry point was named."""
+    several = options.get("n_objectives") or getattr(fun, "n_objectives", 1) > 1
+    return fronts.find_front if several and entry is optimize.minimize else entry

@@ -12,21 +12,29 @@ import numpy as np
 
 from .. import notes
 from ..api import arguments
+from ..api.fronts import find_front
 from ..api.optimize import minimize
+from ..api.options import RunOptions, read_options
 from ..display.progress import Progress
 from ..engine.group import Group
-from ..engine.processes import compiling, pool, shipping
-from ..engine.system import cores
-from ..errors import InputError, count, flag, number, one_of
-from ..files import PathLike
+from ..engine.processes import compiling
+from ..engine.processes import payload as payloads
+from ..system import cores
+from ..errors import InputError, count, number, one_of
+from ..files import PathLike, check_writable, locked
+from ..methods.fronts.subset import spread_subset
+from ..records.indicators import hypervolume, igd_plus
 from ..results.reports import Comparison
 from ..settings import plain
+from ..space.space import ORDERING
+from ..storage import legacy
 from ..storage import study as journal
 from . import farm, labels, machine
-from .calls import Call
+from .calls import Call, entry_for
 from .summary import summarise
 
 Measures = Mapping[str, Callable[[Any, Any], float]]
+_OF_FRONTS = ("hypervolume", "igd_plus")
 _RECORDED = ("fun", "nfev", "nit", "elapsed", "evals_to_target")
 
 
@@ -36,7 +44,7 @@ class _Cell:
     call: Call
     sign: float
     goal: float | None  # the value that counts as success
-    key: str  # changes with anything that changes its runs
+    keys: list[str]  # the first changes with anything that changes its runs; others are older ones
 
 
 def _cell(names: dict[str, Any], call: Call, precision: float, extras: Measures) -> _Cell:
@@ -44,8 +52,19 @@ def _cell(names: dict[str, Any], call: Call, precision: float, extras: Measures)
     goal, optimum = job.limits.target, getattr(call.fun, "optimum", None)
     if goal is None and optimum is not None and job.sign > 0:
         goal = optimum + precision
-    identity = json.dumps([names, job.settings(), call.entry.__name__, goal, list(extras)])
-    return _Cell(names, call, job.sign, goal, hashlib.sha256(identity.encode()).hexdigest()[:16])
+    searches = [job.search()]
+    if (
+        legacy.was_planned(job.method, job.exchange)
+        and not job.given["width"]
+        and job.space.kind != ORDERING
+    ):
+        n_islands = job.given["n_islands"] or legacy.default_islands(searches[0])
+        searches.append(legacy.search_of(searches[0], job.given, n_islands))
+    rest = call.entry.__name__, goal, list(extras)
+    identities = (json.dumps([names, search | job.rules(), *rest]).encode() for search in searches)
+    return _Cell(
+        names, call, job.sign, goal, [hashlib.sha256(i).hexdigest()[:16] for i in identities]
+    )
 
 
 def _settings(sweep: Any) -> list[dict[str, Any]]:
@@ -67,7 +86,9 @@ def _calls(
     settings, variants = _settings(sweep), labels.methods(methods)
     for problem, given in labels.problems(problems, dim).items():
         given = options | given
-        call = Call(entry, given.pop("fun"), given.pop("bounds", None), {})
+        call = Call(
+            entry_for(given["fun"], entry, given), given.pop("fun"), given.pop("bounds", None), {}
+        )
         call = call.but(jit=True).compiled() if given.get("jit") is True else call
         for setting, (method, changes) in product(settings, variants.items()):
             shown = {k: plain(v) if np.isscalar(v) else labels.of(v) for k, v in setting.items()}
@@ -77,7 +98,13 @@ def _calls(
 
 def _run(cell: _Cell, seed: int, extras: Measures) -> dict[str, Any]:
     result = cell.call.run_for_study(seed=seed, workers=1)
-    run = {"seed": seed, "fun": float(np.ravel(result.fun)[0])}
+    run: dict[str, Any] = {"seed": seed}
+    if cell.call.entry is find_front:
+        run["front_fun"] = (
+            result.front_fun * np.where(result.settings["maximize"], -1, 1)
+        ).tolist()
+    else:
+        run["fun"] = float(np.ravel(result.fun)[0])
     run |= {"nfev": result.nfev, "nit": result.nit, "elapsed": result.elapsed}
     success = evals = None
     if cell.goal is not None:
@@ -90,12 +117,30 @@ def _run(cell: _Cell, seed: int, extras: Measures) -> dict[str, Any]:
     return cell.names | run | {"success": success, "evals_to_target": evals} | measured
 
 
+def _score_fronts(runs: list[dict[str, Any]], cells: list[_Cell]) -> None:
+    """Against the true front, or else against the best points of all runs on that problem."""
+    for problem, fun in {cell.names["problem"]: cell.call.fun for cell in cells}.items():
+        own = [run for run in runs if run["problem"] == problem]
+        fronts = [np.array(run.pop("front_fun")) for run in own]
+        found = [front for front in fronts if len(front)]
+        if getattr(fun, "front", None):
+            best = fun.front()
+        else:
+            best = np.vstack(found)[spread_subset(np.vstack(found), 1000)] if found else None
+        for run, front in zip(own, fronts, strict=True):
+            run["hypervolume"] = (
+                hypervolume(front, best.min(axis=0), best.max(axis=0)) if len(front) else 0.0
+            )
+            run["igd_plus"] = igd_plus(front, best) if len(front) else np.inf
+
+
 def _spread(work: farm.Work, items: list[Any], workers: int | None, group: Group) -> Iterator[Any]:
-    most = min(workers or (cores.usable() if pool.AVAILABLE else 1), len(items))
+    most = min(workers or cores.usable(), len(items))
     if workers is None and most > 1:
         try:
-            shipping.pack(work)
-        except InputError:  # it cannot leave this process, and nobody asked it to
+            payloads.pack(work)
+        except InputError as error:  # it cannot leave this process, and nobody asked it to
+            notes.say(f"staying in one process, because {str(error).partition('. ')[0]}")
             most = 1
     if group.relays or most <= 1:
         return farm.on_group(work, items, group)
@@ -110,7 +155,7 @@ def compare(
     sweep: Mapping[str, Iterable[Any]] | None = None,
     dim: int | None = None,
     seed: int = 0,
-    measure: str = "fun",
+    measure: str | None = None,
     extras: Measures | None = None,
     precision: float = 1e-8,
     entry: Callable[..., Any] = minimize,
@@ -128,7 +173,8 @@ def compare(
     methods: a list, or a dict by label. Each is what `method` takes, or a dict of options.
     sweep: values for options, or for settings of the exchange, such as {"interval": [5, 25]}.
     measure: what is summarised and tested: "fun", "nfev", "nit", "elapsed", "evals_to_target",
-        or one of `extras`. Lower is better, except for "fun" when maximising.
+        or one of `extras`. Lower is better, except for "fun" when maximising. Fronts are measured
+        by "hypervolume", which is the higher the better, or by "igd_plus".
     extras: more figures for each run, as functions `(result, fun) -> float` by name.
     precision: with no `target`, a run succeeds if it comes this close to a known optimum.
     entry: the function that makes each run, which gets all other options.
@@ -136,21 +182,62 @@ def compare(
     """
     group, extras = arguments.read_group(backend), dict(extras or {})
     seeds = range(count("seed", seed, 0), int(seed) + count("runs", runs))
-    workers = None if workers is None else count("workers", workers)
-    one_of("measure", measure, [*_RECORDED, *extras])
-    if flag("resume", resume) and checkpoint is None:
-        raise InputError("resume needs a checkpoint file")
+    shared = read_options(
+        RunOptions, {"workers": workers, "checkpoint": checkpoint, "resume": resume}
+    )
+    workers, checkpoint = arguments.read_control(shared).workers, shared["checkpoint"]
+    if options.get("log"):
+        raise InputError("compare makes many runs, so it takes no log")
     calls = _calls(entry, problems, methods, sweep or {}, dim, options)
     precision = number("precision", precision, 0)
     cells = group.each(lambda: [_cell(*named, precision, extras) for named in calls])
-    done = group.first(lambda: {} if checkpoint is None else journal.begin(checkpoint, resume))
+    of_fronts = cells[0].call.entry is find_front
+    if any((cell.call.entry is find_front) != of_fronts for cell in cells):
+        raise InputError("the problems of one comparison must all be of one kind")
+    recorded = (*_OF_FRONTS, *_RECORDED[1:4]) if of_fronts else _RECORDED
+    measure = one_of("measure", measure or recorded[0], [*recorded, *extras])
+    with contextlib.ExitStack() as held:
+
+        def begin() -> dict[str, Any]:
+            if checkpoint is None:
+                return {}
+            check_writable("the checkpoint", checkpoint)
+            held.enter_context(locked("the checkpoint", checkpoint))
+            return journal.begin(checkpoint, resume)
+
+        found = _carry_out(
+            cells, seeds, extras, group.first(begin), checkpoint, workers, group, progress
+        )
+    if of_fronts:
+        _score_fronts(found, cells)
+    sign = cells[0].sign if measure == "fun" else -1.0 if measure == "hypervolume" else 1.0
+    swept, total = list(sweep or {}), len(cells) * len(seeds)
+    rows = summarise(found, swept, measure, sign, [*(_OF_FRONTS * of_fronts), *extras])
+    return Comparison(rows, found, machine.describe(), len(found) == total, measure, swept)
+
+
+def _carry_out(
+    cells: list[_Cell],
+    seeds: range,
+    extras: Measures,
+    done: dict[str, Any],
+    checkpoint: PathLike | None,
+    workers: int | None,
+    group: Group,
+    progress: bool | None,
+) -> list[dict[str, Any]]:
+    """The runs, of which those that are `done` are not made again."""
+
+    def key_of(cell: _Cell, seed: int) -> str:
+        return max((f"{key}-{seed}" for key in cell.keys), key=done.__contains__)
+
     # Seed by seed, so that an interrupted study has as many runs in every cell.
-    keys = {(k, s): f"{cell.key}-{s}" for s in seeds for k, cell in enumerate(cells)}
+    keys = {(k, s): key_of(cell, s) for s in seeds for k, cell in enumerate(cells)}
     items = [item for item, key in keys.items() if key not in done]
     if len(items) < group.size > 1:
         notes.say(f"{group.size - len(items)} of {group.size} ranks are idle: too few runs")
     for k in {k for k, _ in items}:
-        compiling.prepare(cells[k].call.job().task, helped=workers != 1 and not group.relays)
+        compiling.prepare(cells[k].call.job().code, helped=workers != 1 and not group.relays)
 
     def work(item: tuple[int, int]) -> Any:
         return item, _run(cells[item[0]], item[1], extras)
@@ -166,6 +253,4 @@ def compare(
     found = [done[keys[item]] for item in sorted(keys) if keys[item] in done]
     if len(found) < len(keys):
         notes.say(f"interrupted after {len(found):,} of {len(keys):,} runs")
-    sign, swept = cells[0].sign if measure == "fun" else 1.0, list(sweep or {})
-    rows = summarise(found, swept, measure, sign, list(extras))
-    return Comparison(rows, found, machine.describe(), len(found) == len(keys), measure, swept)
+    return found

@@ -6,7 +6,8 @@ from typing import Any
 
 from ..engine.executor import TICK
 from ..engine.group import Group
-from ..engine.processes import pool, shipping
+from ..engine.processes import payload as payloads
+from ..engine.processes import pool
 
 Work = Callable[[Any], Any]
 
@@ -15,9 +16,9 @@ _SLICE = 1.0  # seconds that ranks work before they compare notes
 _work: Work  # in a worker
 
 
-def _learn(payload: shipping.Payload) -> None:
+def _learn(payload: payloads.Payload) -> None:
     global _work
-    _work = shipping.unpack(payload)
+    _work = payloads.unpack(payload)
 
 
 def _do(item: Any) -> Any:
@@ -26,7 +27,7 @@ def _do(item: Any) -> Any:
 
 def on_workers(work: Work, items: Sequence[Any], n: int) -> Iterator[Any]:
     """The answers, as they come. `work` is sent once, and all workers start together."""
-    payload, waiting = shipping.pack(work), list(reversed(items))
+    payload, waiting = payloads.pack(work), list(reversed(items))
     with pool.lease(min(n, len(items))) as remotes:
         try:
             for remote in remotes:

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 import psutil
 
-from ..engine.system import cores
+from ..system import cores
 from ..version import __version__
 
 

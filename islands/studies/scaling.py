@@ -12,14 +12,14 @@ from .. import notes
 from ..api import arguments
 from ..api.coevolution import coevolve
 from ..api.optimize import minimize
+from ..api.options import RunOptions, read_options
 from ..display.progress import Progress
-from ..engine.group import Group
-from ..engine.system import cores
+from ..system import cores
 from ..errors import InputError, count, flag, one_of
-from ..kernels.runtime.run import PHASES
+from ..kernels.state.run import PHASES
 from ..results.reports import Speedup
 from . import farm, labels, machine
-from .calls import Call
+from .calls import Call, entry_for
 from .statistics import karp_flatt
 
 MODES = ("fixed", "weak", "paper")
@@ -49,15 +49,16 @@ def _timed(call: Call, workers: int) -> dict[str, Any]:
     began = perf_counter()
     result = call.run_for_study(workers=workers)
     seconds = perf_counter() - began
-    answer = hashlib.sha256(repr((result.fun, result.nfev)).encode())
-    for part in (result.x, result.population):
+    x, fun = (result.front, result.hypervolume[-1]) if "front" in result else (result.x, result.fun)
+    answer = hashlib.sha256(repr((fun, result.nfev)).encode())
+    for part in (x, result.population):
         for array in part if isinstance(part, tuple) else [part]:
             answer.update(array.tobytes())
     return {
         "workers": workers,
         "seconds": seconds,
         "nfev": result.nfev,
-        "fun": float(np.ravel(result.fun)[0]),
+        "fun": float(np.ravel(fun)[0]),
         "answer": answer.hexdigest()[:16],
         **{phase: result.timing[phase] for phase in PHASES},
     }
@@ -158,13 +159,21 @@ def speedup(
     """
     counts, repeats = _worker_counts(workers), count("repeats", repeats)
     mode, ceiling = one_of("mode", mode, MODES), flag("ceiling", ceiling)
-    for name in ("max_time", "checkpoint", "resume"):
+    for name in ("max_time", "checkpoint", "resume", "log"):
         if options.get(name):
             raise InputError(f"speedup repeats the same work each time, so it takes no {name}")
     if options.get("backend", "processes") != "processes":
         raise InputError("speedup times worker processes; under MPI, time `islands run` instead")
-    seed = arguments.read_seed(options.get("seed"), Group())
-    base = Call(entry, labels.objective(fun), bounds, {}).but(**options | {"seed": seed}).compiled()
+    seed, fun = (
+        read_options(RunOptions, {"seed": options.get("seed")})["seed"],
+        labels.objective(fun),
+    )
+    seed = arguments.draw_seed() if seed is None else seed
+    base = (
+        Call(entry_for(fun, entry, options), fun, bounds, {})
+        .but(**options | {"seed": seed})
+        .compiled()
+    )
     variants = labels.methods(methods) if methods is not None else {base.job().method: {}}
 
     def planned(budget: dict[str, int]) -> dict[tuple[str, int], Call]:

@@ -89,9 +89,14 @@ def machine_code(function: Any) -> list[bytes]:
     return found
 
 
-def adopt(function: Any, codes: list[bytes]) -> None:
-    """Give a function the `machine_code` that it has in another process."""
-    context = cpu_target.target_context
+def with_code(function: Any, codes: list[bytes]) -> tuple[Any, ...]:
+    """For pickle: the function, with its `machine_code`. numba itself would compile it again."""
+    return _rebuilt, (type(function), function._reduce_states(), codes)
+
+
+def _rebuilt(kind: Any, states: dict[str, Any], codes: list[bytes]) -> Any:
+    context, signatures = cpu_target.target_context, states["sigs"]
+    function = kind._rebuild(**states | {"sigs": [], "can_compile": True})
     with global_compiler_lock:
         for code in codes:
             parts = serialize.loads(code)
@@ -103,3 +108,7 @@ def adopt(function: Any, codes: list[bytes]) -> None:
                     compiled.entry_point, compiled.fndesc, [compiled.library]
                 )
                 function.add_overload(compiled)
+        for signature in signatures if function._can_compile else ():
+            function.compile(signature)
+    function._can_compile = states["can_compile"]
+    return function

@@ -10,7 +10,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 from llvmlite import ir
-from numba import extending, types
+from numba import extending, njit, types
 from numba.core import codegen, compiler, registry
 from numba.core.typing import templates
 
@@ -81,6 +81,11 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A `kernel` that is always merged into its caller."""
     return _define(function, True)
+
+
+def view(function: Function) -> Function:
+    """For one that returns part of an array, which numba allows only if it merges the source."""
+    return njit(function, inline="always", **OPTIONS)
 
 
 def instruction(signature: Any) -> Callable[[Callable[..., Any]], Any]:

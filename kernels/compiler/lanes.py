@@ -1,7 +1,7 @@
 """Eight floats that are worked on at once.
 
 Rows are padded with zeros to whole `Lanes`, so a loop over a row has no scalar tail, no alias
-check, and one order of summation wherever the row lies. `+`, `-` and `*` work lane by lane, and a
+check, and one order of summation wherever the row lies. `+`, `-`, `*` and `/` work lane by lane, and a
 float stands for eight copies of itself.
 """
 
@@ -80,6 +80,30 @@ def quarters(builder: Any, first: Any, second: Any) -> Any:
     """The 16-bit parts of two words, as numbers from 0 to 65535."""
     parts = builder.bitcast(_words(builder, [first, second]), ir.VectorType(ir.IntType(16), LANES))
     return builder.uitofp(parts, _VECTOR)
+
+
+@instruction(_lanes(_int, _int, _int, _int))
+def halves(builder: Any, *words: Any) -> Any:
+    """The 32-bit parts of four words, as signed numbers."""
+    parts = builder.bitcast(_words(builder, words), ir.VectorType(_I32, LANES))
+    return builder.sitofp(parts, _VECTOR)
+
+
+@instruction(_lanes(_lanes))
+def rough_log2(builder: Any, value: Any) -> Any:
+    """Of positive numbers: the whole number k for which value / 2^k lies in [1, 2)."""
+    words = ir.VectorType(I64, LANES)
+    exponent = builder.lshr(builder.bitcast(value, words), words([52] * LANES))
+    small = builder.sitofp(builder.trunc(exponent, ir.VectorType(_I32, LANES)), _VECTOR)
+    return builder.fsub(small, _VECTOR([1023.0] * LANES))
+
+
+@instruction(_lanes(_lanes))
+def mantissa(builder: Any, value: Any) -> Any:
+    """value / 2^k, for that k."""
+    words = ir.VectorType(I64, LANES)
+    bits = builder.and_(builder.bitcast(value, words), words([(1 << 52) - 1] * LANES))
+    return builder.bitcast(builder.or_(bits, words([1023 << 52] * LANES)), _VECTOR)
 
 
 @instruction(_lanes(_int, _int, _int, _lanes, _lanes))
@@ -198,6 +222,6 @@ def _define(operation: Any, name: str) -> None:
         extending.lower_builtin(operation, *pair)(emit)
 
 
-for _name in ("add", "sub", "mul"):
-    _define(getattr(operator, _name), f"f{_name}")
-    _define(getattr(operator, f"i{_name}"), f"f{_name}")
+for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define(getattr(operator, _name), _code)
+    _define(getattr(operator, f"i{_name}"), _code)

@@ -65,6 +65,8 @@ def relax(builder: Any) -> Any:
     """Tell the core that this is a spin loop."""
     if platform.machine().lower() in ("x86_64", "amd64"):
         call_llvm(builder, "llvm.x86.sse2.pause", ir.VoidType())
+    elif platform.machine().lower() in ("aarch64", "arm64"):
+        call_llvm(builder, "llvm.aarch64.hint", ir.VoidType(), ir.IntType(32)(1))  # YIELD
     return I64(0)
 
 
@@ -81,6 +83,11 @@ def natural(builder: Any, value: Any) -> Any:
     """Promise that an index is not negative, which spares numba's check for counting backward."""
     call_llvm(builder, "llvm.assume", ir.VoidType(), builder.icmp_signed(">=", value, I64(0)))
     return value
+
+
+@instruction(_int(types.float64))
+def bits_of(builder: Any, value: Any) -> Any:
+    return builder.bitcast(value, I64)
 
 
 @instruction(_int(_int))

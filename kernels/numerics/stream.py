@@ -6,7 +6,7 @@ A source is any bundle with an int field `stream`. That one word is the whole st
 import math
 from typing import Any
 
-from ..compiler.bundle import Ints, Reals
+from ..compiler.bundle import Ints
 from ..compiler.jit import inline, kernel
 from ..compiler.machine import natural, shift_down, wide_product, wrapping_add
 
@@ -99,14 +99,6 @@ def normal_pair(source: Any) -> tuple[float, float]:
 @inline
 def cauchy(source: Any) -> float:
     return math.tan(math.pi * (uniform(source) - 0.5))
-
-
-@kernel
-def fill_normal(source: Any, out: Reals, n: int) -> None:
-    for j in range(0, n, 2):
-        out[j], spare = normal_pair(source)
-        if j + 1 < n:
-            out[j + 1] = spare
 
 
 @kernel

@@ -1,5 +1,7 @@
 """Linear algebra on padded rows. The order of every sum is fixed, which BLAS does not promise."""
 
+import math
+
 from ..compiler.bundle import Matrix, Reals
 from ..compiler.jit import inline, kernel
 from ..compiler.lanes import LANES, lane_sum, load, multiply_add, splat, store
@@ -26,7 +28,21 @@ def combine(out: Reals, factors: Reals, rows: Matrix, n: int, first: int, upper:
 
     `first` is rounded down to whole lanes.
     """
-    for j in range(first & -LANES, len(out), LANES):
+    j = first & -LANES
+    while j + 4 * LANES <= len(out):  # four sums at once share each factor, and hide latency
+        a, b, c, d = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+        for k in range(min(n, j + 4 * LANES) if upper else n):
+            factor, row = splat(factors[k]), rows[k]
+            a = multiply_add(factor, load(row, j), a)
+            b = multiply_add(factor, load(row, j + LANES), b)
+            c = multiply_add(factor, load(row, j + 2 * LANES), c)
+            d = multiply_add(factor, load(row, j + 3 * LANES), d)
+        store(out, j, a)
+        store(out, j + LANES, b)
+        store(out, j + 2 * LANES, c)
+        store(out, j + 3 * LANES, d)
+        j += 4 * LANES
+    for j in range(j, len(out), LANES):  # noqa: B020
         even, odd, count = splat(0.0), splat(0.0), min(n, j + LANES) if upper else n
         for k in range(1, count, 2):
             even = multiply_add(factors[k - 1], load(rows[k - 1], j), even)
@@ -43,3 +59,57 @@ def squared_distance(a: Reals, b: Reals, scale: Reals) -> float:
         offset = (load(a, j) - load(b, j)) * load(scale, j)
         total = multiply_add(offset, offset, total)
     return lane_sum(total)
+
+
+@kernel
+def combine_four(
+    out: Matrix, i: int, factors: Matrix, f: int, rows: Matrix, n: int, first: int, upper: bool
+) -> None:
+    """`combine` for rows i to i + 3 of `out` and f to f + 3 of `factors`, which reads `rows` once."""
+    fa, fb, fc, fd = factors[f], factors[f + 1], factors[f + 2], factors[f + 3]
+    for j in range(first & -LANES, out.shape[1], LANES):
+        a, b, c, d = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+        for k in range(min(n, j + LANES) if upper else n):
+            row = load(rows[k], j)
+            a, b = multiply_add(fa[k], row, a), multiply_add(fb[k], row, b)
+            c, d = multiply_add(fc[k], row, c), multiply_add(fd[k], row, d)
+        store(out[i], j, a)
+        store(out[i + 1], j, b)
+        store(out[i + 2], j, c)
+        store(out[i + 3], j, d)
+
+
+@kernel
+def cholesky(U: Matrix, C: Matrix, n: int, factors: Reals, sums: Reals) -> bool:
+    """C = U.T @ U, from C's upper triangle. False if C is not positive. The last two are scratch."""
+    for i in range(n):
+        for k in range(i):
+            factors[k] = U[k, i]
+        combine(sums, factors, U, i, i, False)
+        pivot = C[i, i] - sums[i]
+        if not pivot > 1e-15 * C[i, i]:
+            return False
+        inverse = 1.0 / math.sqrt(pivot)
+        for j in range(i, n):
+            U[i, j] = (C[i, j] - sums[j]) * inverse
+    return True
+
+
+@kernel
+def solve_transposed(U: Matrix, x: Reals, n: int) -> None:
+    """x becomes the solution of U.T @ x = x."""
+    for k in range(n):
+        x[k] /= U[k, k]
+        row, known = U[k], x[k]
+        for j in range(k + 1, n):
+            x[j] -= known * row[j]
+
+
+@kernel
+def solve_upper(U: Matrix, x: Reals, n: int) -> None:
+    """x becomes the solution of U @ x = x."""
+    for k in range(n - 1, -1, -1):
+        row, rest = U[k], x[k]
+        for j in range(k + 1, n):
+            rest -= row[j] * x[j]
+        x[k] = rest / row[k]

@@ -5,8 +5,8 @@ import math
 from ..compiler.bundle import Bundle, Reals
 from ..compiler.jit import kernel
 from ..numerics.vectors import squared_distance
-from ..runtime.island import Island, population
-from ..runtime.rows import Rows, beats, copy_row, rank, worst_row
+from ..state.island import Island, population
+from ..state.rows import Rows, beats, copy_row, rank, worst_row
 
 
 class Shelf(Bundle):

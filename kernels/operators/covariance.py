@@ -13,11 +13,11 @@ from ..compiler.bundle import Bundle, Matrix, Reals
 from ..compiler.jit import inline, kernel
 from ..compiler.lanes import LANES, if_less, load, multiply_add, nearest_integer, store
 from ..compiler.layout import Contents
-from ..numerics.stream import fill_normal
-from ..numerics.vectors import blend, combine, dot
-from ..runtime.island import Island, trials
-from ..runtime.rows import copy, fill
-from ..runtime.sampling import clip_row
+from ..numerics.normals import fill_normal
+from ..numerics.vectors import blend, cholesky, combine, combine_four, dot, solve_transposed
+from ..state.island import Island, trials
+from ..state.rows import copy, fill
+from ..state.sampling import from_second_scale, to_second_scale
 
 _BEND = 0.05  # the mirror bends from this far outside the box to this far inside it
 _WIDEST = 0.5  # standard deviation; beyond it the mirror makes the sample uniform
@@ -25,6 +25,7 @@ _WIDEST = 0.5  # standard deviation; beyond it the mirror makes the sample unifo
 
 class Strategy(Bundle):
     diagonal: int
+    warped: int  # whether it searches on the island's second scale
     size: int  # lambda
     generation: int
     factored_at: int
@@ -42,17 +43,21 @@ class Strategy(Bundle):
     scratch: Reals
     C: Matrix  # its upper triangle, or its diagonal as one row
     U: Matrix  # C = U.T @ U
+    block_factors: Matrix  # scratch for four rows of C
+    block_sums: Matrix
     z: Matrix
     y: Matrix  # z @ U, with room for one more row
 
 
-def strategy(capacity: int, dim: int, width: int, diagonal: bool) -> Contents:
+def strategy(capacity: int, dim: int, cells: int, diagonal: bool) -> Contents:
     return {
         "diagonal": diagonal,
-        **dict.fromkeys(("mean", "path_sigma", "path_c", "scratch"), (width,)),
+        **dict.fromkeys(("mean", "path_sigma", "path_c", "scratch"), (cells,)),
         **dict.fromkeys(("weights", "factors"), (max(capacity + 1, dim),)),
-        **dict.fromkeys(("C", "U"), (1 if diagonal else dim, width)),
-        **dict.fromkeys(("z", "y"), (capacity + 1, width)),
+        **dict.fromkeys(("C", "U"), (1 if diagonal else dim, cells)),
+        **dict.fromkeys(("z", "y"), (capacity + 1, cells)),
+        "block_factors": (4, capacity + 1),
+        "block_sums": (4, cells),
     }
 
 
@@ -67,8 +72,11 @@ def _row(es: Strategy, j: int) -> int:
 
 
 @kernel
-def _unfolded(island: Island, x: Reals, j: int) -> float:
-    u = min(max((x[j] - island.low[j]) * island.scale[j], 0.0), 1.0)
+def _unfolded(island: Island, es: Strategy, x: Reals, j: int) -> float:
+    u = (x[j] - island.low[j]) * island.scale[j]
+    if es.warped and island.unit[j]:
+        u = to_second_scale(island, j, x[j])
+    u = min(max(u, 0.0), 1.0)
     inside = min(u, 1.0 - u)
     if inside < _BEND:
         inside = 2.0 * math.sqrt(_BEND * inside) - _BEND
@@ -108,19 +116,14 @@ def launch(island: Island, es: Strategy, x: Reals, sigma: float, size: int) -> N
         fill(es.C[i], 0.0)
         fill(es.U[i], 0.0)
     for j in range(island.dim):
-        es.mean[j] = _unfolded(island, x, j)
+        es.mean[j] = _unfolded(island, es, x, j)
         es.C[_row(es, j), j] = es.U[_row(es, j), j] = 1.0
 
 
 @kernel
-def _express(island: Island, es: Strategy, i: int) -> None:
-    """Make trial i of z[i]."""
-    x, y, z = trials(island).x[i], es.y[i], es.z[i]
-    if es.diagonal:
-        for j in range(0, len(y), LANES):
-            store(y, j, load(z, j) * load(es.U[0], j))  # (39)
-    else:
-        combine(y, z, es.U, island.dim, 0, True)
+def _fold(island: Island, es: Strategy, i: int) -> None:
+    """Make trial i of y[i]."""
+    x, y = trials(island).x[i], es.y[i]
     period = 2.0 + 4.0 * _BEND
     for j in range(0, len(y), LANES):
         u = multiply_add(es.sigma, load(y, j), load(es.mean, j)) + _BEND  # (40)
@@ -131,73 +134,99 @@ def _express(island: Island, es: Strategy, i: int) -> None:
         share = if_less(u, 2.0 * _BEND, u * u * (0.25 / _BEND), near_high)
         low = load(island.low, j)
         store(x, j, multiply_add(share, load(island.high, j) - low, low))
-    clip_row(island, x)
+    for j in range(island.dim if es.warped else 0):
+        if island.unit[j]:
+            x[j] = from_second_scale(island, j, (x[j] - island.low[j]) * island.scale[j])
+
+
+@kernel
+def _stretch(island: Island, es: Strategy, i: int) -> None:
+    """(39)"""
+    y, z = es.y[i], es.z[i]
+    if es.diagonal:
+        for j in range(0, len(y), LANES):
+            store(y, j, load(z, j) * load(es.U[0], j))
+    else:
+        combine(y, z, es.U, island.dim, 0, True)
 
 
 @kernel
 def sample(island: Island, es: Strategy) -> int:
+    blocked = 0 if es.diagonal else es.size & -4
     for i in range(es.size):
         fill_normal(island, es.z[i], island.dim)  # (38)
-        _express(island, es, i)
+    for i in range(0, blocked, 4):
+        combine_four(es.y, i, es.z, i, es.U, island.dim, 0, True)
+    for i in range(blocked, es.size):
+        _stretch(island, es, i)
+    for i in range(es.size):
+        _fold(island, es, i)
     return es.size
 
 
 @kernel
-def inject(island: Island, es: Strategy, x: Reals) -> None:
-    """Make trial 0 a step toward x that is no longer than a sampled one might be."""
+def whiten(island: Island, es: Strategy, x: Reals, z: Reals) -> None:
+    """The z that would give the point x."""
+    for j in range(island.dim):
+        z[j] = (_unfolded(island, es, x, j) - es.mean[j]) / es.sigma
+        z[j] /= es.U[0, j] if es.diagonal else 1.0
+    if not es.diagonal:
+        solve_transposed(es.U, z, island.dim)
+
+
+@kernel
+def inject_step(island: Island, es: Strategy) -> None:
+    """Make trial 0 of z[0], cut to the length that a sampled one might have."""
     z, n = es.z[0], island.dim
-    for j in range(n):
-        z[j] = (_unfolded(island, x, j) - es.mean[j]) / es.sigma
-        for k in range(_row(es, j)):
-            z[j] -= z[k] * es.U[k, j]
-        z[j] /= es.U[_row(es, j), j]
     blend(z, min(1.0, (math.sqrt(n) + 2.0 * n / (n + 2.0)) / math.sqrt(dot(z, z))), z, 0.0, z)
-    _express(island, es, 0)
+    _stretch(island, es, 0)
+    _fold(island, es, 0)
+
+
+@kernel
+def inject(island: Island, es: Strategy, x: Reals) -> None:
+    whiten(island, es, x, es.z[0])
+    inject_step(island, es)
 
 
 @kernel
 def _factor(es: Strategy, n: int) -> bool:
     """False if C is no longer positive."""
-    C, U, sums = es.C, es.U, es.scratch
-    if es.diagonal:
-        for j in range(n):
-            U[0, j] = math.sqrt(C[0, j])
-        return True
-    for i in range(n):
-        for k in range(i):
-            es.factors[k] = U[k, i]
-        combine(sums, es.factors, U, i, i, False)
-        pivot = C[i, i] - sums[i]
-        if not pivot > 1e-15 * C[i, i]:
-            return False
-        inverse = 1.0 / math.sqrt(pivot)
-        for j in range(i, n):
-            U[i, j] = (C[i, j] - sums[j]) * inverse
+    if not es.diagonal:
+        return cholesky(es.U, es.C, n, es.factors, es.scratch)
+    for j in range(n):
+        es.U[0, j] = math.sqrt(es.C[0, j])
     return True
 
 
 @kernel
 def _adapt_covariance(island: Island, es: Strategy, decay: float) -> None:
     """(47), with the path as one more sample."""
-    n, size, y, weights, sums = island.dim, es.size, es.y, island.weights, es.scratch
+    n, size, y, weights = island.dim, es.size, es.y, island.weights
     for k in range(size):
         i, w = island.order[k], es.weights[k]
         decay -= es.c_mu * w
         weights[i] = es.c_mu * w * (1.0 if w > 0.0 else n / dot(es.z[i], es.z[i]))  # (46)
     weights[size] = es.c_1
     copy(y[size], es.path_c)
-    for i in range(n):
-        for k in range(size + 1):
-            es.factors[k] = weights[k] * y[k, i]
-        if es.diagonal:
-            total = decay * es.C[0, i]
+    if es.diagonal:
+        for j in range(0, y.shape[1], LANES):
+            old = load(es.C[0], j)
+            total = decay * old
             for k in range(size + 1):
-                total += es.factors[k] * y[k, i]
-            es.C[0, i] = max(total, 0.3 * es.C[0, i])
-        else:
-            combine(sums, es.factors, y, size + 1, i, False)
-            for j in range(i & -LANES, len(sums), LANES):
-                store(es.C[i], j, multiply_add(decay, load(es.C[i], j), load(sums, j)))
+                total = multiply_add(weights[k] * load(y[k], j), load(y[k], j), total)
+            store(es.C[0], j, if_less(total, 0.3 * old, 0.3 * old, total))
+        return
+    factors, sums = es.block_factors, es.block_sums
+    for i in range(0, n, 4):  # a row is padded, so it has four cells from i on
+        for k in range(size + 1):
+            for r in range(4):
+                factors[r, k] = weights[k] * y[k, i + r]
+        combine_four(sums, 0, factors, 0, y, size + 1, i, False)
+        for r in range(min(4, n - i)):
+            row = es.C[i + r]
+            for j in range(i & -LANES, len(row), LANES):
+                store(row, j, multiply_add(decay, load(row, j), load(sums[r], j)))
 
 
 @kernel

@@ -19,7 +19,7 @@ from ..compiler.lanes import (
 )
 from ..compiler.machine import natural, shift_down, wide_product, wrapping_add
 from ..numerics.stream import STEP, fraction, scramble, word
-from ..runtime.island import Island
+from ..state.island import Island
 
 
 class Mutant(NamedTuple):

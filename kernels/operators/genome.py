@@ -5,7 +5,7 @@ from typing import Any
 from ..compiler.bundle import Ints
 from ..compiler.jit import inline, kernel
 from ..numerics.stream import below, geometric, other_than, word
-from ..runtime.sampling import word_count
+from ..state.sampling import word_count
 
 ONE_POINT, TWO_POINT, UNIFORM = range(3)
 

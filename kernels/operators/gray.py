@@ -3,9 +3,9 @@
 from ..compiler.bundle import Bundle, Ints
 from ..compiler.jit import inline, kernel
 from ..compiler.lanes import LANES, clip, gray_numbers, load, store
-from ..runtime.island import Island
-from ..runtime.rows import Rows, fill
-from ..runtime.sampling import random_bits, word_count
+from ..state.island import Island
+from ..state.rows import Rows, fill
+from ..state.sampling import random_bits, word_count
 from .genome import copy_words
 
 

@@ -11,7 +11,7 @@ from ..compiler.bundle import Bundle, Ints, Matrix, Reals
 from ..compiler.jit import inline, kernel
 from ..compiler.lanes import LANES, load, multiply_add, splat, store
 from ..compiler.layout import Contents, round_up
-from ..runtime.island import Island, population
+from ..state.island import Island, population
 
 
 class Neighbours(Bundle):

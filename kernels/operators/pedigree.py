@@ -10,7 +10,7 @@ import math
 from ..compiler.bundle import Bundle, IntMatrix, Matrix, Reals
 from ..compiler.jit import inline, kernel
 from ..numerics.roulette import relative
-from ..runtime.rows import fill
+from ..state.rows import fill
 
 
 class Pedigree(Bundle):

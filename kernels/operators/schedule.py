@@ -4,8 +4,8 @@ import math
 
 from ..compiler.bundle import Bundle
 from ..compiler.jit import inline, kernel
-from ..runtime.island import Island
-from ..runtime.rows import Rows, copy_row, costs, worst_row
+from ..state.island import Island
+from ..state.rows import Rows, costs
 
 ROUNDING = 4.5e-16  # two units in the last place
 
@@ -36,18 +36,11 @@ def progress(island: Island, schedule: Schedule) -> float:
     return min(done, 1.0)
 
 
-@kernel
-def shrink(these: Rows, size: int) -> None:
-    """Drop the worst rows."""
-    while these.count > size:
-        worst = worst_row(these)
-        these.count -= 1
-        copy_row(these, worst, these, these.count)
-
-
 @inline
 def linear_size(island: Island, done: float) -> int:
-    return int(island.size + (4 - island.size) * done + 0.5)
+    """A width that was given for the island is kept to the end."""
+    least = min(max(4, island.least_slots), island.size)
+    return int(island.size + (least - island.size) * done + 0.5)
 
 
 @kernel

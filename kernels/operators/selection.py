@@ -6,8 +6,8 @@ from ..compiler.bundle import Bundle, Reals
 from ..compiler.jit import inline, kernel
 from ..numerics.roulette import accumulate, deal, relative, spin
 from ..numerics.stream import below
-from ..runtime.island import Island
-from ..runtime.rows import Rows, beats, rank
+from ..state.island import Island
+from ..state.rows import Rows, beats, rank
 
 ROULETTE, RANK, TOURNAMENT, UNIVERSAL = range(4)
 WORST, LINEAR, INVERSE = range(3)

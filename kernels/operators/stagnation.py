@@ -5,8 +5,8 @@ import math
 from ..compiler.bundle import Bundle
 from ..compiler.jit import kernel
 from ..compiler.layout import Contents
-from ..runtime.island import Island
-from ..runtime.rows import Rows, beats, copy_row, rows
+from ..state.island import Island
+from ..state.rows import Rows, beats, copy_row, rows
 from .schedule import ROUNDING
 
 
@@ -17,8 +17,8 @@ class Watch(Bundle):
     records: Rows  # the search's best point, and its best median
 
 
-def watch(width: int) -> Contents:
-    return {"records": rows(2, width)}
+def watch(cells: int) -> Contents:
+    return {"records": rows(2, cells)}
 
 
 @kernel

@@ -1,1 +1,1 @@
-"""The driver: islands, evaluation, the barrier, migration and history."""
+"""The driver: the barrier, evaluation, exchange and the stop rules."""

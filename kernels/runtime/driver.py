@@ -1,174 +1,289 @@
-"""The loop that every worker runs, with its barrier.
+"""The loop that every worker runs, and the other things that Python asks of compiled code.
 
-The barrier counts finished islands, not arrived workers. Whoever finishes the last island holds
-the meeting and opens the next round. So a worker that is late, or has no core just now, holds up
-nobody: the others take over its islands. Every wait watches the halt flag.
+Whoever finishes the last island of a round holds the meeting and opens the next round. Every wait
+watches the halt flag.
 """
 
-import math
-
 from ..compiler.jit import inline, kernel
-from ..compiler.machine import atomic_add, atomic_load, atomic_replace, atomic_store
-from .epoch import advance
-from .evaluation import evaluate, restart_clock, take_offer
-from .meeting import meet, survey
-from .run import (
-    CLAIMS,
+from ..compiler.machine import atomic_load, atomic_replace, atomic_store
+from ..state.batch import BUSY, IDLE, KILLED, Batch, open_batch
+from ..state.island import Island, open_island, trials, waiting_rows
+from ..state.run import (
     COMPUTING,
     EXCHANGING,
-    FINISHED,
+    FAULT,
     HALT,
-    IDLE,
-    OFFERS,
+    IDLE_IN,
     ROUND,
     WAITING,
     Worker,
+    charge,
     halted,
     island_at,
     now,
-    queues,
+    own_batch,
+    pool_of,
     shared,
 )
-from .trace import write_slot
+from ..state.trace import write_slot
+from .barrier import arrive, claim, steal
+from .epoch import next_trials, open_island_epoch
+from .evaluation import count_rows, evaluate_rows, fail_rows
+from .meeting import meet, survey
+from .offers import most_urgent, offer, return_rows, take_rows, withdraw
+from .pooling import hand_back, next_pooled
 from .waiting import idle
 
-# In a round shorter than this, moving an island to another core costs more than waiting for it.
-_PATIENCE = 3e-5
-
-
-@kernel
-def _claim(worker: Worker, owner: int, round_: int) -> int:
-    """Take one of `owner`'s islands for this round, or give -1.
-
-    The owner takes from the front and others from the back, so that most islands stay in one
-    core's cache. The word holds the round and both counts; one from an older round is untouched.
-    """
-    first = worker.count * owner // worker.n_workers
-    n = worker.count * (owner + 1) // worker.n_workers - first
-    bits = 1
-    while n >> bits:
-        bits += 1
-    cells, mask = queues(worker).of[owner], (1 << bits) - 1
-    while True:
-        seen = atomic_load(cells, CLAIMS)
-        claims = max(seen, round_ << (2 * bits))
-        front, back = claims & mask, (claims >> bits) & mask
-        if claims >> (2 * bits) > round_ or front + back >= n:
-            return -1
-        own = owner == worker.index
-        if atomic_replace(cells, CLAIMS, seen, claims + (1 if own else 1 << bits)):
-            return worker.first + first + (front if own else n - 1 - back)
+# All in seconds.
+_PATIENCE = 3e-5  # in a shorter round, moving an island to another core costs more than waiting
+_CLOCK_PERIOD = 1e-3  # of evaluations between looks at the clock
+EXPENSIVE = 1e-4  # of evaluations that are worth offering
 
 
 @inline
-def _charge(worker: Worker, phase: int, since: float) -> float:
-    moment = now(worker)
-    worker.seconds[phase] += moment - since
-    return moment
+def _is_pool(worker: Worker, island: Island) -> bool:
+    return island.index == shared(worker).n_islands
 
 
-@kernel
-def _work(worker: Worker, owner: int, round_: int) -> bool:
-    """Run the waiting islands of `owner`. True for the worker that finishes the round."""
-    finished, index = 0, _claim(worker, owner, round_)
-    if index < 0:
+@inline
+def _take_in(worker: Worker, island: Island, n: int) -> None:
+    if _is_pool(worker, island):
+        island.done += n
+    else:
+        count_rows(island, n)
+
+
+@inline
+def _fault(worker: Worker) -> None:
+    atomic_store(shared(worker).signals, FAULT, 1)
+    atomic_store(shared(worker).signals, HALT, 1)
+
+
+@inline
+def _in_step(worker: Worker) -> bool:
+    """A pooled step is not cut by a pause, which would change the rows that share a call."""
+    run = shared(worker)
+    return run.pooled != 0 and not run.probing and not atomic_load(run.signals, FAULT)
+
+
+@inline
+def _worth_offering(worker: Worker, island: Island, n: int) -> bool:
+    run = shared(worker)
+    if worker.passive:
+        return True
+    if worker.n_workers == 1 or worker.cost * n < EXPENSIVE:
         return False
-    restart_clock(worker)
-    began = worker.clock_read_at
-    while index >= 0 and advance(worker, island_at(worker, index)):
-        finished += 1
-        index = _claim(worker, owner, round_)
-    _charge(worker, COMPUTING, began)
-    return index < 0 and atomic_add(shared(worker).signals, FINISHED, finished) == worker.count
+    if run.rows_a_call:
+        return n > run.rows_a_call
+    someone_idle = atomic_load(run.signals, IDLE_IN) == atomic_load(run.signals, ROUND)
+    return worker.cost >= EXPENSIVE or someone_idle
 
 
 @inline
-def _still(worker: Worker, round_: int) -> bool:
-    return atomic_load(shared(worker).signals, ROUND) == round_ and not halted(worker)
+def _restart_clock(worker: Worker, moment: float) -> None:
+    """Call after a wait, so that it does not count as the cost of evaluations."""
+    worker.between_clocks, worker.clock_read_at = worker.until_clock, moment
 
 
 @kernel
-def _help(worker: Worker, round_: int) -> None:
-    """Wait for the round to end, evaluating whatever rows are offered."""
-    signals = shared(worker).signals
-    atomic_add(signals, IDLE, 1)
-    since, owner = now(worker), worker.index
-    while _still(worker, round_):
-        moment, n = now(worker), 0
-        if atomic_load(signals, OFFERS):
-            for _ in range(worker.n_workers):
-                n = take_offer(worker, owner)
-                if n:
-                    break
-                owner = (owner + 1) % worker.n_workers
-        if n:
-            since = _charge(worker, COMPUTING, moment)
-            worker.cost = max((since - moment) / n, 1e-9)
-        else:
-            idle(worker, moment - since)
-    atomic_add(signals, IDLE, -1)
+def _look_at_clock(worker: Worker) -> None:
+    moment, spent = now(worker), worker.between_clocks - worker.until_clock
+    worker.cost = max((moment - worker.clock_read_at) / spent, 1e-9)
+    period = min(_CLOCK_PERIOD, worker.deadline - moment)
+    worker.until_clock = max(1, min(int(period / worker.cost), 8 * max(spent, 64)))
+    _restart_clock(worker, moment)
+    if moment >= worker.deadline:
+        atomic_store(shared(worker).signals, HALT, 1)
+
+
+@kernel
+def _carry_on(worker: Worker, island: Island) -> bool:
+    """Run an island until it ends its epoch, or has offered its rows, or the run is halted.
+    True if that finishes the round."""
+    run, pooled = shared(worker), _is_pool(worker, island)
+    while next_pooled(worker, island) if pooled else next_trials(worker, island):
+        if halted(worker) and not (island.done and _in_step(worker)):
+            return False
+        n = waiting_rows(island)
+        if _worth_offering(worker, island, n):
+            offer(worker, island, n)
+            return False
+        own_batch(worker).offered = 0
+        n = n if worker.recalls_all else min(n, run.rows_a_call or worker.until_clock)
+        n = evaluate_rows(worker, island, island.done, n)
+        if not n:
+            _fault(worker)
+            return False
+        _take_in(worker, island, n)
+        worker.until_clock -= n
+        if worker.until_clock <= 0:
+            _look_at_clock(worker)
+    return arrive(worker, island)
+
+
+@inline
+def _give_back(worker: Worker, island: Island, n: int) -> bool:
+    whole = return_rows(island, n)
+    if whole:
+        _take_in(worker, island, whole)
+    return whole > 0
+
+
+@kernel
+def _evaluate_offered(worker: Worker, island: Island, began: float) -> bool:
+    """True if this worker is to carry the island on."""
+    first, n = take_rows(worker, island)
+    own_batch(worker).offered, done = 1, 0
+    while done < n:
+        more = evaluate_rows(worker, island, first + done, n - done)
+        if not more:
+            _fault(worker)
+            return False
+        done += more
+    if not n:
+        return False
+    moment = now(worker)
+    worker.cost = max((moment - began) / n, 1e-9)
+    _restart_clock(worker, moment)
+    return _give_back(worker, island, n)
 
 
 @kernel
 def _play_round(worker: Worker, round_: int) -> bool:
     """True for the worker that finishes the round."""
-    began = now(worker)
-    if _work(worker, worker.index, round_):
-        return True
-    while _still(worker, round_) and now(worker) - began < _PATIENCE:
-        idle(worker, 0.0)
-    for step in range(1, worker.n_workers):
-        if not _still(worker, round_):
+    signals, phase = shared(worker).signals, own_batch(worker).phase
+    began = since = now(worker)
+    own, others, finished = True, worker.n_workers > 1, False
+    while atomic_load(signals, ROUND) == round_ and not finished:
+        stopping, moment, index = halted(worker), now(worker), -1
+        if own and not stopping:
+            index = claim(worker, worker.index, round_)
+            own = index >= 0
+        if index < 0 and others and not stopping and moment - began >= _PATIENCE:
+            index = steal(worker, round_)
+            others = index >= 0
+        if index >= 0:
+            _restart_clock(worker, moment)
+            while index >= 0:
+                island = island_at(worker, index)
+                if not _is_pool(worker, island):
+                    open_island_epoch(worker, island)
+                finished = _carry_on(worker, island)
+                more = own and not finished and not halted(worker)
+                index = claim(worker, worker.index, round_) if more else -1
+            since = charge(worker, COMPUTING, moment)
+            continue
+        if stopping and not _in_step(worker):
             return False
-        if _work(worker, (worker.index + step) % worker.n_workers, round_):
-            return True
-    if _still(worker, round_):
-        _help(worker, round_)
-    return False
+        index = most_urgent(worker)
+        if index >= 0:
+            island = island_at(worker, index)
+            finished = _evaluate_offered(worker, island, moment) and _carry_on(worker, island)
+            since = charge(worker, COMPUTING, moment)
+        elif stopping:
+            return False
+        else:
+            if not others and atomic_load(signals, IDLE_IN) < round_:
+                atomic_store(signals, IDLE_IN, round_)
+            phase[0] = IDLE
+            idle(worker, moment - since)
+            phase[0] = BUSY
+    return finished
+
+
+@kernel
+def _end_round(worker: Worker) -> None:
+    run, began = shared(worker), now(worker)
+    if not run.probing:
+        meet(worker, 0)
+    if run.stop or run.hold or run.probing:
+        atomic_store(run.signals, HALT, 1)
+    atomic_store(run.signals, ROUND, run.signals[ROUND] + 1)
+    charge(worker, EXCHANGING, began)
 
 
 @kernel
 def _drive(worker: Worker) -> bool:
-    run = shared(worker)
-    signals = run.signals
+    signals = shared(worker).signals
     while True:
         round_ = atomic_load(signals, ROUND)
-        if halted(worker):
+        if halted(worker) and most_urgent(worker) < 0:
             return False
         if not _play_round(worker, round_):
-            continue
-        signals[FINISHED] = 0
-        if worker.relay:
+            if halted(worker) and not _in_step(worker):
+                return False
+        elif worker.relay:
             signals[ROUND] += 1
             return True
-        began = now(worker)
-        meet(worker, 0)
-        if run.stop or run.hold:
-            atomic_store(signals, HALT, 1)
-        atomic_store(signals, ROUND, round_ + 1)
-        _charge(worker, EXCHANGING, began)
+        else:
+            _end_round(worker)
 
 
-# What Python asks of the driver.
-DRIVE, MEET, RESUME, SURVEY, CLOSE, PROBE = range(6)
+@kernel
+def _settle(worker: Worker) -> None:
+    for index in range(worker.first, worker.first + worker.count):
+        island = island_at(worker, index)
+        n = withdraw(island)
+        if n:
+            count_rows(island, n)
+    pool = pool_of(worker)
+    pool.done += withdraw(pool)
+    if not shared(worker).probing:
+        hand_back(worker, pool)
 
 
-def command(worker: Worker, what: int, microseconds: int) -> int:
-    """DRIVE plays rounds until the run is halted or the time is up. Under MPI it plays one, and
-    says whether it was finished. CLOSE completes the islands' histories. PROBE evaluates the
-    trials of the worker's first island, and nothing else."""
-    seconds = worker.seconds
-    began, busy = now(worker), seconds[COMPUTING] + seconds[EXCHANGING]
+@kernel
+def _recover(worker: Worker, dead: Batch) -> None:
+    run, island, n = shared(worker), island_at(worker, dead.island), dead.count
+    if n > 1 and not run.rows_a_call:  # any of them may be to blame, so try them one by one
+        run.one_by_one = 1
+    else:
+        fail_rows(worker, island, dead.first, n, now(worker) - dead.began)
+        if not dead.offered:
+            _take_in(worker, island, n)
+        elif not _give_back(worker, island, n):
+            return
+    if _carry_on(worker, island):
+        _end_round(worker)
+
+
+@inline
+def _condemn(worker: Worker, batch: Batch) -> bool:
+    phase = atomic_load(batch.phase, 0)
+    overdue = phase > 0 and now(worker) - batch.began > shared(worker).timeout
+    return overdue and atomic_replace(batch.phase, 0, phase, KILLED)
+
+
+DRIVE, MEET, RESUME, SURVEY, CLOSE, SETTLE, EVALUATE, RECOVER, CONDEMN = range(9)
+
+
+def command(worker: Worker, what: int, argument: int) -> int:
+    """DRIVE plays rounds until the run is halted, or for so many microseconds. Under MPI it plays
+    one, and says whether it was finished.
+
+    SETTLE takes in what was evaluated of the offers that a pause has cut short. CLOSE completes
+    the islands' histories. EVALUATE takes the address of an island, and evaluates its next trials
+    without counting them. CONDEMN and RECOVER take that of another worker's batch: the first says
+    whether it has overrun its time, and then keeps it from going on; the second fails its rows.
+    """
     if what == DRIVE:
-        worker.deadline = began + 1e-6 * microseconds
-        worker.until_clock = min(worker.until_clock, max(1, int(1e-6 * microseconds / worker.cost)))
+        seconds = worker.seconds
+        began, busy = now(worker), seconds[COMPUTING] + seconds[EXCHANGING]
+        worker.deadline = began + 1e-6 * argument
+        worker.until_clock = min(worker.until_clock, max(1, int(1e-6 * argument / worker.cost)))
         finished = _drive(worker)
-        _charge(worker, WAITING, began + seconds[COMPUTING] + seconds[EXCHANGING] - busy)
+        charge(worker, WAITING, began + seconds[COMPUTING] + seconds[EXCHANGING] - busy)
         return int(finished)
-    if what == PROBE:
-        worker.deadline = math.inf
-        return int(evaluate(worker, island_at(worker, worker.first)))
-    if what == CLOSE:
+    if what == EVALUATE:
+        island = open_island(argument)
+        return evaluate_rows(worker, island, island.done, trials(island).count - island.done)
+    if what == CONDEMN:
+        return int(_condemn(worker, open_batch(argument)))
+    if what == RECOVER:
+        _recover(worker, open_batch(argument))
+    elif what == SETTLE:
+        _settle(worker)
+    elif what == CLOSE:
         for index in range(worker.first, worker.first + worker.count):
             island = island_at(worker, index)
             write_slot(island, len(island.trace.f) - 1)

@@ -1,20 +1,16 @@
-"""One island's part of an epoch: ask, evaluate and tell, until the goal is reached."""
+"""One island's part of an epoch: ask and tell, until the goal is reached."""
 
 from ..compiler.bundle import Ints, address_of
 from ..compiler.jit import inline, kernel
 from ..compiler.machine import call
-from .evaluation import consider, evaluate
-from .island import ASKED, SAMPLED, Island, outbox, population, swap, trials
-from .meeting import migrates_at
-from .migration import emigrate, immigrate
-from .rows import append
-from .run import (
+from ..state.island import ASKED, SAMPLED, Island, outbox, population, swap, trials
+from ..state.rows import append, shrink
+from ..state.run import (
     ADOPT,
     ASK,
     COMPUTING,
     CONTEST,
     EXCHANGING,
-    KEEPS_BOUNDS,
     PLANNED,
     SNAP,
     START,
@@ -23,8 +19,11 @@ from .run import (
     now,
     shared,
 )
-from .sampling import conform, scatter
-from .trace import record
+from ..state.sampling import conform, scatter
+from ..state.trace import record
+from .evaluation import consider
+from .migration import emigrate, immigrate, migrates_at
+from .repeats import avoid_repeats
 
 
 @inline
@@ -37,27 +36,38 @@ def _hook(worker: Worker, hooks: Ints, which: int, island: Island, row: int) -> 
 
 @kernel
 def _ask(worker: Worker, hooks: Ints, island: Island) -> None:
-    fresh = island.restart
+    fresh, given = island.restart, 0
     if fresh:
-        island.given *= island.nfev == 0
-        trials(island).count = scatter(island, island.given, island.size)
+        given = island.given = island.seeded if island.nfev else island.given
+        trials(island).count = scatter(island, given, max(island.size, given))
         _hook(worker, hooks, SNAP, island, 0)
     else:
         trials(island).count = _hook(worker, hooks, ASK, island, 0)
-    if not island.binary and (fresh or len(island.integers) or not hooks[KEEPS_BOUNDS]):
-        conform(island)
-    island.pending, island.done, island.restart = SAMPLED if fresh else ASKED, 0, 0
+    if not (island.binary or island.ordering):
+        conform(island, given)
+    if len(island.asked):
+        avoid_repeats(shared(worker), island, given)
+    island.pending, island.done = SAMPLED if fresh else ASKED, island.seeded
+    island.n_trials, island.restart, island.seeded = trials(island).count, 0, 0
 
 
 @inline
-def _tell(worker: Worker, hooks: Ints, island: Island) -> bool:
-    """Whether this ended a generation."""
-    pending, island.pending = island.pending, 0
+def _tell(worker: Worker, hooks: Ints, island: Island) -> None:
+    pending, island.pending, whole = island.pending, 0, True
+    planned = shared(worker).exchange == PLANNED
+    if planned:  # a step is a step, however few slots it fills
+        island.allowance -= max(island.slots - trials(island).count, 0)
     if pending == ASKED:
-        return _hook(worker, hooks, TELL, island, 0) != 0
-    swap(island)
-    _hook(worker, hooks, START, island, 0)
-    return True
+        whole = _hook(worker, hooks, TELL, island, 0) != 0
+    elif trials(island).count > island.size:  # the best of too many starting points are the sample
+        shrink(trials(island), island.size)
+        island.restart, island.seeded, whole = 1, island.size, False
+    else:
+        swap(island)
+        _hook(worker, hooks, START, island, 0)
+    if whole and not planned:
+        island.generation += 1
+        record(island)
 
 
 @inline
@@ -71,47 +81,55 @@ def _charge_exchange(worker: Worker, began: float) -> None:
 def _receive(worker: Worker, hooks: Ints, island: Island) -> None:
     run, began = shared(worker), now(worker)
     island.received = run.generation
-    for k in range(immigrate(run, island)):
-        consider(island, population(island), island.order[k], run.generation + 1)
+    for k in range(immigrate(run, island) if island.nfev >= run.first_migration else 0):
+        if island.n_objectives < 2:
+            consider(island, population(island), island.order[k], run.generation + 1, -1)
         _hook(worker, hooks, ADOPT, island, island.order[k])
     _charge_exchange(worker, began)
 
 
 @kernel
-def _show_trials(worker: Worker, hooks: Ints, island: Island) -> None:
-    """In a contest, each side's next sample is what the other side is scored against."""
-    if not island.pending:
-        _ask(worker, hooks, island)
-    out = outbox(island, shared(worker).goal)
-    out.count = 0
-    for i in range(trials(island).count):
-        append(out, trials(island), i)
-
-
-@kernel
-def advance(worker: Worker, island: Island) -> bool:
-    """False if the run was halted first. Calling again carries on from the same evaluation."""
+def _close(worker: Worker, hooks: Ints, island: Island) -> None:
+    """Doing this again, after a pause, changes nothing."""
     run = shared(worker)
-    hooks = worker.hooks[island.index % len(worker.hooks)]
-    planned = run.exchange == PLANNED
-    if migrates_at(run, run.generation) and island.received < run.generation:
-        _receive(worker, hooks, island)
-    island.mixing, island.leader = run.mixing, run.leader
-    while island.generation < run.goal and island.nfev < island.allowance:
-        if not island.pending:
-            _ask(worker, hooks, island)
-        if not evaluate(worker, island):
-            return False
-        if island.done == trials(island).count and _tell(worker, hooks, island) and not planned:
-            island.generation += 1
-            record(island)
-    if planned and island.generation < run.goal:
+    if run.exchange == PLANNED and island.generation < run.goal:
         island.generation += 1
         record(island)
-    if run.exchange == CONTEST:
-        _show_trials(worker, hooks, island)
+    elif run.exchange == CONTEST:  # the next sample is what the other side is scored against
+        if not island.pending:
+            _ask(worker, hooks, island)
+        out = outbox(island, run.goal)
+        out.count = 0
+        for i in range(trials(island).count):
+            append(out, trials(island), i)
     elif migrates_at(run, run.goal):
         began = now(worker)
         emigrate(worker, island)
         _charge_exchange(worker, began)
-    return True
+
+
+@kernel
+def open_island_epoch(worker: Worker, island: Island) -> None:
+    """Doing this again changes nothing either."""
+    run = shared(worker)
+    if migrates_at(run, run.generation) and island.received < run.generation:
+        _receive(worker, worker.hooks[island.index % len(worker.hooks)], island)
+    island.mixing, island.leader = run.mixing, run.leader
+
+
+@kernel
+def next_trials(worker: Worker, island: Island) -> bool:
+    """Go on until trials wait for their values. False if the island has ended its epoch."""
+    hooks = worker.hooks[island.index % len(worker.hooks)]
+    while True:
+        if island.pending and island.done == trials(island).count:
+            if island.exhausted:
+                break
+            _tell(worker, hooks, island)
+        if island.generation >= shared(worker).goal or island.nfev >= island.allowance:
+            break
+        if island.pending:
+            return True
+        _ask(worker, hooks, island)
+    _close(worker, hooks, island)
+    return False

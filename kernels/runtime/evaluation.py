@@ -1,216 +1,179 @@
-"""Evaluating an island's trials, through the adapters of `batch`.
-
-Islands lie in shared memory, so any worker can evaluate any island's rows. Where that pays, the
-worker that runs an island offers its rows, and waiting workers take some.
-"""
+"""Evaluating an island's trials, through the adapters of the objective and the constraints."""
 
 import math
 
 from ..compiler.jit import inline, kernel
-from ..compiler.machine import atomic_add, atomic_load, atomic_replace, atomic_store, call, natural
-from .batch import FATAL, open_batch, show
-from .island import Island, neighbour, outbox, trials
-from .rows import Rows, better, copy
-from .run import (
-    CONTEST,
-    DATA,
-    FAULT,
-    FUNCTION,
-    HALT,
-    IDLE,
-    OFFERED_ISLAND,
-    OFFERED_ROWS,
-    OFFERS,
-    ROWS_DONE,
-    UNPACK,
-    Worker,
-    halted,
-    island_at,
-    now,
-    queues,
-    shared,
-)
+from ..compiler.machine import atomic_replace, atomic_store, call, natural
+from ..state.batch import BUSY, FAILED, REJECTED, UNSET, Batch, has_failed, show
+from ..state.island import Island, neighbour, objectives, outbox, trials
+from ..state.rows import Rows, append, better, copy
+from ..state.run import CONTEST, DATA, FUNCTION, UNPACK, Worker, now, own_batch, shared
 from .waiting import idle
 
-_FAILED = -math.inf  # in `violation` until the row is counted; adding to it gives itself or NaN
 
-_CLOCK_PERIOD = 1e-3  # seconds of evaluations between looks at the clock
-_EXPENSIVE = 1e-4  # seconds of evaluations that are worth offering
-_GRAIN = 2e-5  # seconds of evaluations that a worker takes at a time
-
-
-@kernel
-def _show_rivals(worker: Worker, island: Island) -> None:
-    rival, shown = neighbour(island, 1 - island.index), open_batch(worker.batch).rivals
-    sample = outbox(rival, shared(worker).generation)
-    shown.dim = rival.dim
-    show(shown, sample, 0, sample.count, worker.adapters[0, UNPACK])
+@inline
+def serial_of(island: Island, row: int) -> int:
+    """The place of a trial among the island's evaluations."""
+    return island.nfev - island.done + row
 
 
 @inline
-def _call_adapter(worker: Worker, adapter: int, island: Island, first: int, n: int) -> int:
-    """Give the number of rows that are settled, or 0 after a fault."""
-    run, batch, these = shared(worker), open_batch(worker.batch), trials(island)
-    show(batch.points, these, first, n, worker.adapters[adapter, UNPACK])
-    done = call(worker.adapters[adapter, FUNCTION], worker.batch, worker.adapters[adapter, DATA], n)
-    if done < 0 and done != FATAL and run.skip_errors:
-        whole = run.whole_batches and adapter == 0
-        done = n if whole else -done
-        for i in range(0 if whole else done - 1, done):
-            these.violation[first + i] = _FAILED
-    if done <= 0:
-        atomic_store(run.signals, FAULT, 1)
-        atomic_store(run.signals, HALT, 1)
-        return 0
-    first = natural(first)
-    if adapter:
-        for i in range(done):
-            these.violation[first + i] += batch.values[i]
+def load_batch(worker: Worker, island: Island, first: int, n: int) -> None:
+    batch, origins, serial = own_batch(worker), island.origins, serial_of(island, first)
+    batch.island, batch.first, batch.count = island.index, first, n
+    batch.wants_g = island.follows_constraints
+    if len(origins.keys):
+        for i in range(n):
+            batch.keys[i], batch.serials[i] = origins.keys[first + i], origins.serials[first + i]
+            batch.numbers[i] = origins.numbers[first + i]
     else:
-        for i in range(done):
-            these.f[first + i] = batch.values[i]
-    return done
+        keys, serials, key = batch.keys, batch.serials, island.key
+        for i in range(n):
+            keys[i], serials[i] = key, serial + i
+        for i in range(n if shared(worker).observed_from < math.inf or batch.lenient else 0):
+            batch.numbers[i] = island.number_base + (serial + i) * island.number_step
+    values, violation = batch.values, batch.violation
+    for i in range(n):
+        values[i], violation[i] = UNSET, 0.0
+    for i in range(n if batch.wants_g else 0):
+        batch.g[i, 0] = 0.0
+
+
+@kernel
+def _show(worker: Worker, island: Island, n: int, unpack: int) -> None:
+    batch = own_batch(worker)
+    if shared(worker).exchange == CONTEST:
+        rival = neighbour(island, 1 - island.index)
+        sample = outbox(rival, shared(worker).generation)
+        batch.points.dim, batch.rivals.dim = island.dim, rival.dim
+        show(batch.rivals, rival, sample, 0, sample.count, unpack)
+    show(batch.points, island, trials(island), batch.first, n, unpack)
+
+
+@kernel
+def _reject(batch: Batch, n: int) -> None:
+    for i in range(n):
+        if batch.violation[i] > 0.0:
+            batch.values[i], batch.violation[i] = math.inf, (1.0 + batch.violation[i]) * REJECTED
 
 
 @inline
-def _evaluate_rows(worker: Worker, island: Island, first: int, n: int) -> int:
-    """Evaluate up to n rows, with their constraints. Give the number done, or 0 after a fault."""
-    batch, violation = open_batch(worker.batch), trials(island).violation
-    n = min(n, len(batch.values))
-    batch.island, batch.points.dim = island.index, island.dim
-    batch.ticket, batch.serial = island.key, island.nfev - island.done + first
-    if shared(worker).exchange == CONTEST:
-        _show_rivals(worker, island)
-    for i in range(n):
-        violation[natural(first + i)] = 0.0
-    for adapter in range(len(worker.adapters)):
-        start = 0
-        while start < n:
-            done = _call_adapter(worker, adapter, island, first + start, n - start)
-            if not done:
-                return 0
-            start += done
-            if adapter == 0:
-                n = done
-    return n
-
-
-@kernel
-def take_offer(worker: Worker, owner: int) -> int:
-    """Evaluate some of the rows that `owner` offers, and give their number."""
-    cells = queues(worker).of[owner]
-    while True:
-        offer = atomic_load(cells, OFFERED_ROWS)
-        first, end = offer >> 32, offer & 0xFFFFFFFF
-        if first >= end:
-            return 0
-        n = max(1, min(int(_GRAIN / worker.cost), (end - first + 1) // 2))
-        if atomic_replace(cells, OFFERED_ROWS, offer, offer + (n << 32)):
+def _call_adapters(worker: Worker, island: Island, n: int) -> int:
+    batch = own_batch(worker)
+    for k in range(len(worker.adapters)):
+        if k and k == worker.objective:
+            _reject(batch, n)
+        if k and n == 1 and not 0.0 <= batch.violation[0] < REJECTED:
             break
-    island, start = island_at(worker, cells[OFFERED_ISLAND]), first
-    while start < first + n:
-        done = _evaluate_rows(worker, island, start, first + n - start)
-        if not done:
-            break
-        start += done
-    atomic_add(cells, ROWS_DONE, n)
-    return n
-
-
-@kernel
-def _offer(worker: Worker, island: Island, first: int, end: int) -> int:
-    """Evaluate rows together with whoever is waiting. Give the number done."""
-    signals, cells = shared(worker).signals, queues(worker).of[worker.index]
-    cells[OFFERED_ISLAND], cells[ROWS_DONE] = island.index, 0
-    atomic_store(cells, OFFERED_ROWS, (first << 32) | end)
-    atomic_add(signals, OFFERS, 1)
-    began, own = now(worker), 0
-    while not halted(worker):
-        n = take_offer(worker, worker.index)
+        _show(worker, island, n, worker.adapters[k, UNPACK])
+        n = call(worker.adapters[k, FUNCTION], worker.batch, worker.adapters[k, DATA], n)
         if not n:
             break
-        own += n
-        worker.cost = max((now(worker) - began) / own, 1e-9)
-        if worker.cost < _GRAIN and not atomic_load(signals, IDLE):
-            break
-    offer = atomic_load(cells, OFFERED_ROWS)
-    while not atomic_replace(cells, OFFERED_ROWS, offer, 0):
-        offer = atomic_load(cells, OFFERED_ROWS)
-    atomic_add(signals, OFFERS, -1)
-    taken, began = (offer >> 32) - first, now(worker)
-    while atomic_load(cells, ROWS_DONE) < taken and not atomic_load(signals, FAULT):
-        idle(worker, now(worker) - began)
-    restart_clock(worker)
-    return 0 if atomic_load(signals, FAULT) else taken
-
-
-@inline
-def _worth_offering(worker: Worker, n: int) -> bool:
-    if worker.n_workers == 1 or n == 1 or worker.cost * n < _EXPENSIVE:
-        return False
-    return worker.cost >= _EXPENSIVE or atomic_load(shared(worker).signals, IDLE) > 0
-
-
-@inline
-def restart_clock(worker: Worker) -> None:
-    """Call after a wait, so that it does not count as the cost of evaluations."""
-    worker.between_clocks, worker.clock_read_at = worker.until_clock, now(worker)
+    return n
 
 
 @kernel
-def _look_at_clock(worker: Worker) -> None:
-    moment, spent = now(worker), worker.between_clocks - worker.until_clock
-    worker.cost = max((moment - worker.clock_read_at) / spent, 1e-9)
-    period = min(_CLOCK_PERIOD, worker.deadline - moment)
-    worker.until_clock = max(1, min(int(period / worker.cost), 8 * max(spent, 64)))
-    worker.between_clocks, worker.clock_read_at = worker.until_clock, moment
-    if moment >= worker.deadline:
-        atomic_store(shared(worker).signals, HALT, 1)
+def _store_objectives(worker: Worker, island: Island, n: int) -> None:
+    """The first stands as the row's value, which is NaN unless all are finite."""
+    batch, these, signs = own_batch(worker), trials(island), shared(worker).signs
+    for i in range(n):
+        out, check = objectives(island, these, batch.first + i), 0.0 * batch.values[i]
+        for k in range(len(out)):
+            out[k] = signs[k] * batch.objectives[i, k]
+            check += 0.0 * out[k]
+        these.f[batch.first + i] = out[0] + check
+
+
+@kernel
+def store_batch(worker: Worker, island: Island, n: int) -> None:
+    """Tell the observer, and copy what was found into the trials."""
+    batch, these, failed = own_batch(worker), trials(island), 0
+    for i in range(n if batch.lenient else 0):
+        failed += has_failed(batch.violation[i])
+    if n * batch.seconds >= shared(worker).observed_from or (failed and worker.wants_failure):
+        _show(worker, island, n, island.binary | island.ordering)
+        call(worker.observer, worker.batch, 0, n)
+    batch.evaluated, batch.failed = batch.evaluated + n, batch.failed + failed
+    first, f, violation = natural(batch.first), these.f, these.violation
+    for i in range(n):
+        f[first + i], violation[first + i] = batch.values[i], batch.violation[i]
+    if island.n_objectives > 1:
+        _store_objectives(worker, island, n)
+    for i in range(n if batch.wants_g else 0):
+        for k in range(int(batch.g[i, 0]) + 1):
+            island.g[first + i, k] = batch.g[i, k]
+
+
+@kernel
+def evaluate_rows(worker: Worker, island: Island, first: int, n: int) -> int:
+    """Evaluate up to n trials, with their constraints. Give the number done, or 0 after a fault."""
+    run, batch = shared(worker), own_batch(worker)
+    singly = (run.one_by_one or (worker.recall and not run.rows_a_call)) and not worker.recalls_all
+    n = 1 if singly else min(n, len(batch.values))
+    load_batch(worker, island, first, n)
+    if worker.recall:
+        _show(worker, island, n, island.binary | island.ordering)
+        if call(worker.recall, worker.batch, 0, n):
+            store_batch(worker, island, n)
+            return n
+        if worker.recalls_all:
+            return 0
+    timed, phase = run.observed_from < math.inf or run.timeout > 0.0, batch.evaluated + 1
+    if timed:
+        batch.began = now(worker)
+    atomic_store(batch.phase, 0, phase)
+    n = _call_adapters(worker, island, n)
+    if timed:
+        while not atomic_replace(batch.phase, 0, phase, BUSY):
+            idle(worker, 1.0)  # too late: this process is about to be killed
+        batch.seconds = (now(worker) - batch.began) / max(n, 1)
+    batch.phase[0] = BUSY
+    if n:
+        store_batch(worker, island, n)
+    else:  # the error names the point as it was
+        _show(worker, island, batch.count, island.binary | island.ordering)
+    return n
+
+
+@kernel
+def fail_rows(worker: Worker, island: Island, first: int, n: int, seconds: float) -> None:
+    """In place of an evaluation that ended its worker."""
+    batch = own_batch(worker)
+    load_batch(worker, island, first, n)
+    batch.seconds = seconds
+    for i in range(n):
+        batch.violation[i] = FAILED
+    store_batch(worker, island, n)
 
 
 @inline
-def consider(island: Island, these: Rows, i: int, generation: int) -> None:
+def consider(island: Island, these: Rows, i: int, generation: int, serial: int) -> None:
     """Keep the row if it is the best that the island has seen."""
     if better(these.f[i], these.violation[i], island.best_f, island.best_violation):
         island.best_f, island.best_violation = these.f[i], these.violation[i]
-        island.best_generation = generation
+        island.best_generation, island.best_serial = generation, serial
         copy(island.best_x, these.x[i])
 
 
-@inline
-def _count(island: Island, n: int) -> None:
+@kernel
+def count_rows(island: Island, n: int) -> None:
     """Take in the next n evaluated trials, in order, whoever evaluated them."""
-    these = trials(island)
-    f, violation, sign = these.f, these.violation, island.sign
+    these, early = trials(island), island.first_points
+    f, violation, sign, serial = these.f, these.violation, island.sign, serial_of(island, 0)
     if island.nfev == 0:
         copy(island.best_x, these.x[0])
     for row in range(island.done, island.done + n):
         i = natural(row)
         f[i] *= sign
         if not (abs(f[i]) < math.inf and violation[i] >= 0.0):
-            island.failures += violation[i] != violation[i] or violation[i] == _FAILED
-            f[i] = violation[i] = math.inf
-        consider(island, these, i, island.generation + 1)
+            island.failures += has_failed(violation[i])
+            f[i], violation[i] = math.inf, violation[i] if violation[i] >= REJECTED else math.inf
+        consider(island, these, i, island.generation + 1, serial + i)
+    for i in range(island.done, island.done + n):
+        if early.count == len(early.f):
+            break
+        if f[i] < math.inf:
+            island.first_serials[early.count] = serial + i
+            append(early, these, i)
     island.done += n
     island.nfev += n
-
-
-@kernel
-def evaluate(worker: Worker, island: Island) -> bool:
-    """Evaluate the pending trials as far as the allowance goes. False if the run was halted."""
-    run = shared(worker)
-    end = min(trials(island).count, island.done + island.allowance - island.nfev)
-    while island.done < end:
-        if halted(worker):
-            return False
-        n = end - island.done
-        if not run.whole_batches and _worth_offering(worker, n):
-            n = _offer(worker, island, island.done, end)
-        else:
-            n = n if run.whole_batches else min(n, worker.until_clock)
-            n = _evaluate_rows(worker, island, island.done, n)
-            worker.until_clock -= n
-            if worker.until_clock <= 0:
-                _look_at_clock(worker)
-        _count(island, n)
-    return True

@@ -4,29 +4,22 @@ from ..compiler.bundle import address_of
 from ..compiler.jit import inline, kernel
 from ..compiler.machine import call
 from ..numerics.stream import choose, derive
-from .island import Island
-from .rows import better
-from .run import (
+from ..state.island import Island
+from ..state.rows import better
+from ..state.run import (
     MAX_EVALS,
-    MAX_GENERATIONS,
     MIGRATION,
     NEVER,
     PANMIXIA,
     PLANNED,
-    STALL,
-    TARGET,
     Run,
     Worker,
     island_at,
     shared,
 )
-
-REVIEW = 5  # generations between checks of `target` and `stall`
-
-
-@inline
-def migrates_at(run: Run, generation: int) -> bool:
-    return run.exchange == MIGRATION and generation > 0 and generation % run.interval == 0
+from .migration import migrates_at
+from .repeats import pool_knowledge
+from .stopping import all_failed, verdict
 
 
 @kernel
@@ -50,7 +43,7 @@ def next_panmictic_pass(interval: int, generation: int) -> int:
 @kernel
 def _next_goal(run: Run) -> int:
     generation = run.generation
-    if generation < 0:
+    if generation < 0 or all_failed(run):
         return generation + 1
     goal = (generation // run.longest_epoch + 1) * run.longest_epoch
     if run.exchange == MIGRATION:
@@ -74,28 +67,15 @@ def _leads(island: Island, leader: Island) -> bool:
 def survey(worker: Worker) -> int:
     """Find the leader and count evaluations. Gives the furthest generation of any island."""
     run, leader = shared(worker), island_at(worker, 0)
-    nfev, furthest = 0, -NEVER
+    nfev, failures, furthest = 0, 0, -NEVER
     for index in range(run.n_islands):
         island = island_at(worker, index)
-        nfev += island.nfev
+        nfev, failures = nfev + island.nfev, failures + island.failures
         furthest = max(furthest, island.generation)
         if _leads(island, leader):
             leader = island
-    run.leader, run.nfev = leader.index, nfev
+    run.leader, run.nfev, run.failures = leader.index, nfev, failures
     return furthest
-
-
-@kernel
-def _verdict(run: Run, leader: Island) -> int:
-    spent = MAX_EVALS if run.nfev >= run.max_evals else 0
-    limit = MAX_GENERATIONS if run.generation >= run.max_generations else spent
-    # A fixed rhythm, so that the epochs that a callback adds do not move the end of the run.
-    if limit or run.generation % REVIEW == 0 or run.exchange == PLANNED:
-        if leader.best_violation == 0.0 and leader.best_f <= run.target:
-            return TARGET
-        if run.generation - leader.best_generation >= run.stall:
-            return STALL
-    return limit
 
 
 @kernel
@@ -109,7 +89,9 @@ def meet(worker: Worker, resuming: int) -> None:
         return
     if furthest >= run.goal:
         run.generation = run.goal
-    run.stop = _verdict(run, island_at(worker, run.leader))
+    for index in range(run.n_islands if len(run.known) else 0):
+        pool_knowledge(run, island_at(worker, index))
+    run.stop = verdict(worker, island_at(worker, run.leader))
     if not run.stop and run.generation < run.goal:
         run.stop = MAX_EVALS
     if run.stop:

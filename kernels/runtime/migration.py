@@ -2,9 +2,14 @@
 
 from ..compiler.jit import inline, kernel
 from ..numerics.stream import below, choose, derive
-from .island import Island, neighbour, outbox, population
-from .rows import Rows, append, beats, copy_row, rank
-from .run import Run, Worker, shared
+from ..state.island import Island, neighbour, outbox, population
+from ..state.rows import Rows, append, beats, copy_row, rank
+from ..state.run import MIGRATION, Run, Worker, shared
+
+
+@inline
+def migrates_at(run: Run, generation: int) -> bool:
+    return run.exchange == MIGRATION and generation > 0 and generation % run.interval == 0
 
 
 @inline

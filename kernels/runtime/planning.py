@@ -1,8 +1,23 @@
-"""What planners have in common: sharing an epoch's evaluations out."""
+"""What planners have in common: sharing out the width, and an epoch's evaluations.
+
+Wall time goes by the longest chain of steps in an epoch. So no island gets more of the width than
+its method can evaluate at once, and all get the same number of steps.
+"""
+
+import math
 
 from ..compiler.bundle import Reals
 from ..compiler.jit import inline, kernel
-from .run import NEVER, Run, Worker, island_at, shared
+from ..state.island import Island
+from ..state.run import NEVER, Run, Worker, island_at, shared
+
+_LEAST_STEPS = 8  # of an epoch: its last step is seldom full
+
+
+@inline
+def counts_rounds(run: Run) -> bool:
+    """Whether a stop rule does, so that all epochs must be of one size."""
+    return run.max_generations < NEVER or run.stall < NEVER
 
 
 @inline
@@ -12,23 +27,72 @@ def budget(run: Run, quantum: int) -> float:
     return total if total < NEVER / 2 else 0.0
 
 
+def whole_steps(evaluations: int, width: int) -> int:
+    """An epoch of about so many evaluations, as a plain function and as a kernel."""
+    return max(_LEAST_STEPS, (evaluations + width // 2) // width) * width
+
+
+inline(whole_steps)
+
+
+@inline
+def _most(island: Island) -> float:
+    return float(island.most_slots) if island.most_slots else math.inf
+
+
 @kernel
-def grant(worker: Worker, quantum: int, weights: Reals) -> None:
-    """Allow the islands evaluations in proportion to `weights`. The user's points come first."""
+def share_width(worker: Worker, width: int, weights: Reals) -> None:
+    """Turn weights into parts of the width, each within what its island can fill."""
+    level = 0.0
+    for _ in range(6):
+        room, rest = float(width), 0.0
+        for index in range(len(weights)):
+            most = _most(island_at(worker, index))
+            room -= most if level * weights[index] >= most else 0.0
+            rest += weights[index] if level * weights[index] < most else 0.0
+        if rest == 0.0 or room <= level * rest:
+            break
+        level = room / rest
+    for index in range(len(weights)):
+        weights[index] = min(level * weights[index], _most(island_at(worker, index)))
+
+
+@kernel
+def grant(worker: Worker, quantum: int, parts: Reals) -> None:
+    """Allow the islands evaluations by their `parts` of the width. The user's points come first."""
     run, total = shared(worker), 0.0
-    if run.max_generations == NEVER:  # a small budget still needs a few decisions
-        quantum = min(quantum, max(run.max_evals // 24, 2 * run.n_islands))
     left, run.promised = run.max_evals - run.nfev, run.nfev
     for index in range(run.n_islands):
         island = island_at(worker, index)
         owed = min(max(island.given - island.nfev, 0), left)
-        island.allowance, left, total = island.nfev + owed, left - owed, total + weights[index]
-    left = min(left, quantum)
-    for index in range(run.n_islands):
-        island = island_at(worker, index)
-        share = left
-        if index < run.n_islands - 1:
-            share = min(left, int(left * weights[index] / max(total, weights[index]) + 0.5))
+        island.allowance, left, total = island.nfev + owed, left - owed, total + parts[index]
+    left = left if 4 * left < 5 * quantum and run.max_generations == NEVER else min(left, quantum)
+    given, passed = 0, 0.0
+    for turn in range(run.n_islands):
+        index = (turn + run.goal) % run.n_islands  # so that rounding favours nobody
+        island, passed = island_at(worker, index), passed + parts[index]
+        share = min(int(left * (passed / total) + 0.5), left) - given
+        given += share
         island.allowance += share
+        island.slots = max(1, int(parts[index] + 0.75))
+        island.number_base, island.number_step = run.numbered + 1 - island.nfev, 1
+        run.numbered += island.allowance - island.nfev
         run.promised += island.allowance - island.nfev
-        left, total = left - share, total - weights[index]
+
+
+@kernel
+def rank_by_work(worker: Worker, costs: Reals) -> None:
+    """Sort `run.ranking` by the allowances times `costs`. It is nearly sorted from last time."""
+    ranking = shared(worker).ranking
+
+    def work(index: int) -> float:
+        island = island_at(worker, index)
+        return (island.allowance - island.nfev) * costs[index]
+
+    for i in range(1, len(ranking)):
+        moving, place = ranking[i], i
+        own = work(moving)
+        while place and own > 1.1 * work(ranking[place - 1]):
+            ranking[place] = ranking[place - 1]
+            place -= 1
+        ranking[place] = moving

@@ -2,7 +2,7 @@
 
 from ..compiler.jit import kernel
 from ..compiler.machine import call, relax
-from .run import Worker
+from ..state.run import Worker
 
 
 @kernel
@@ -12,6 +12,7 @@ def idle(worker: Worker, waited: float) -> None:
         for _ in range(4):
             relax()
     elif waited < (1e-4 if worker.crowded else 5e-3):
-        call(worker.sched_yield, 0)
+        call(worker.yield_core, 0)
     else:
-        call(worker.usleep, min(int(waited * 2e4) + (500 if worker.crowded else 50), 2000))
+        seconds = min(0.02 * waited + (5e-4 if worker.crowded else 5e-5), 2e-3)
+        call(worker.sleep, max(1, int(seconds / worker.sleep_unit)))

@@ -27,7 +27,7 @@ EXCHANGES = [
 ]
 
 
-@pytest.mark.parametrize("exchange", EXCHANGES, ids=repr)
+@pytest.mark.parametrize("exchange", EXCHANGES)
 def test_every_exchange_on_any_worker_count(exchange):
     job = {"exchange": exchange, "n_islands": 10, "island_size": 6, "max_evals": 9001}
     alone = solve("ibde", RASTRIGIN, **job)

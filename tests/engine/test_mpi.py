@@ -10,7 +10,7 @@ import pytest
 from support import assert_same, finish, output_of, start, write
 
 import islands
-from islands.engine.mpi import executor as mpi
+from islands.engine.mpi import ranks as mpi
 
 MPIEXEC = shutil.which(
     "mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])

@@ -9,6 +9,7 @@ import time
 
 import psutil
 import pytest
+from islands.system import cores, host
 from support import (
     BOX,
     ROOT,
@@ -24,7 +25,6 @@ from support import (
 
 import islands
 from islands.engine.processes import pool
-from islands.engine.system import clocks, cores, memory
 
 SPHERE = islands.problems.get("sphere", 10)
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's own calls")

@@ -11,11 +11,11 @@ from scipy import stats
 
 from islands.kernels.compiler.bundle import opener
 from islands.kernels.compiler.layout import allocate
-from islands.kernels.numerics import roulette, stream
+from islands.kernels.numerics import normals, roulette, stream
 from islands.kernels.numerics.vectors import combine
 from islands.kernels.operators import differential, genome, gray, neighbours, pedigree
-from islands.kernels.runtime import rows
-from islands.kernels.runtime.island import Island, open_island
+from islands.kernels.state import rows
+from islands.kernels.state.island import Island, open_island
 
 N = 40_000
 open_rows, open_code = opener(rows.Rows), opener(gray.Code)
@@ -44,7 +44,7 @@ def test_real_distributions():
     @numba.njit
     def draw(address, out):
         island = open_island(address)
-        stream.fill_normal(island, out[0], N)
+        normals.fill_normal(island, out[0], N)
         for i in range(N):
             out[1, i], out[2, i] = stream.uniform(island), stream.cauchy(island)
 

@@ -12,8 +12,8 @@ from support import BOX, ROOT, bowl, solve
 
 import islands
 from islands.cli import jobfile, main
-from islands.engine import checkpoint
-from islands.storage import saving
+from islands.storage import checkpoint
+from islands.storage import results as saving
 from islands.storage import study as journal
 
 ARCHIVES = sorted((ROOT / "tests/samples").glob("*.tar.xz"))

@@ -1,73 +1,31 @@
 """The same run on the ranks of MPI. Each rank drives its own islands, one round at a time.
 
 Between rounds the ranks gather every island's counters and each holds the same meeting. Then
-they send what the next round will read to the place where it would lie in shared memory.
+they send what the next round will read to the place where it would lie in shared memory. Once
+evaluations prove slow, `sharing` takes over.
 """
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from time import monotonic
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from ... import notes
-from ...errors import InputError
 from ...kernels.runtime import driver
-from ...kernels.runtime import run as codes
+from ...kernels.state import run as codes
 from ...space.space import Array
 from ..context import Context
 from ..executor import TICK, Executor, Tick
-from ..group import Group
-from ..processes.shipping import Raised
 from ..world import World
+from .ranks import Ranks
+from .sharing import Sharing
 
-T = TypeVar("T")
+_SLOW = 1e-3  # seconds of an evaluation that repay a message
 
 _ON_TIME, _TIME_UP, _UNFINISHED = range(3)  # Island.halted
 _SMALL = 1 << 20  # bytes up to which NumPy packs a message faster than MPI walks a strided type
-
-
-class Ranks(Group):
-    relays = True
-
-    def __init__(self) -> None:
-        try:
-            from mpi4py import MPI
-        except (ImportError, RuntimeError) as error:
-            raise InputError(
-                f'the MPI back end needs mpi4py and an MPI library ({error}): pip install ".[mpi]" '
-                "in the checkout of islands, and pip install mpich if the machine has no MPI"
-            ) from None
-        self.mpi: Any = MPI
-        self.comm: Any = MPI.COMM_WORLD.Dup()  # so that the program's own messages stay apart
-        self.rank, self.size = self.comm.rank, self.comm.size
-        notes.muted = self.rank > 0
-
-    def gather(self, value: T) -> list[T]:
-        return self.comm.allgather(value)
-
-    def each(self, work: Callable[[], T]) -> T:
-        try:
-            value = work()
-        except BaseException as error:
-            self.gather(Raised(error))
-            raise
-        for rank, raised in enumerate(self.gather(None)):
-            if isinstance(raised, Raised):
-                failure = raised.error()
-                failure.add_note(f"raised on MPI rank {rank}")
-                raise failure
-        return value
-
-    def first(self, work: Callable[[], Any]) -> Any:
-        return self.comm.bcast(self.each(lambda: None if self.rank else work()))
-
-    def executor(self, world: World, context: Context) -> Executor:
-        return MpiExecutor(world, context, self)
-
-
-ranks = cache(Ranks)
 
 
 class MpiExecutor(Executor):
@@ -75,8 +33,9 @@ class MpiExecutor(Executor):
         super().__init__(world, context)
         self.size, self._group = group.size, group
         n, layout = world.job.n_islands, world.islands.layout
-        if n < self.size:
-            notes.say(f"{self.size - n} of {self.size} ranks are idle: there are only {n} islands")
+        self.remote = self.size > 1
+        self._sharing: Sharing | None = None
+        self._advised = n >= self.size
         shares = [group.share_of(n, rank) for rank in range(self.size)]
         self._shares = [len(share) for share in shares], [share.start for share in shares]
         self._rank_of = np.repeat(np.arange(self.size), self._shares[0])
@@ -102,7 +61,11 @@ class MpiExecutor(Executor):
 
     def _plan_gather(self, span: tuple[int, int]) -> Callable[[], None]:
         mpi, places, width = self._group.mpi, self.world.map, span[1] - span[0]
-        send = partial(self._group.comm.Allgatherv, mpi.IN_PLACE)
+        comm, wait = self._group.comm, self._group.wait
+
+        def send(message: Any) -> None:
+            wait(comm.Iallgatherv(mpi.IN_PLACE, message))
+
         if places.n_islands * width > _SMALL:
             return partial(send, self._message(span))
         spread = np.ndarray(
@@ -165,10 +128,38 @@ class MpiExecutor(Executor):
     def resume(self) -> None:
         self._gather(self._report)
         super().resume()
+        if self.world.run.pooled:
+            self._share()
+
+    def _share(self) -> None:
+        if self._sharing is None:
+            self.collect(everywhere=True)
+            self._sharing = Sharing(self.world, self.context, self._group)
+
+    def _consider_sharing(self, cost: float) -> None:
+        job, unwise = self.world.job, self._kind == codes.CONTEST or self.size == 1
+        if max(self._group.gather(cost)) >= _SLOW and not (unwise or job.sources[0].whole_batches):
+            self._share()
+        elif not self._advised:
+            self._advised, n = True, job.n_islands
+            notes.say(f"{self.size - n} of {self.size} ranks are idle: there are only {n} islands")
+
+    def halt(self) -> None:
+        if self._sharing is None:  # or else the ranks would leave at different steps
+            super().halt()
+
+    def counts(self) -> tuple[int, int]:
+        islands = self.world.islands
+        return int(islands["nfev"].sum()), int(islands["failures"].sum())
 
     def advance(self, seconds: float, tick: Tick) -> None:
         """One slice of time only: the ranks must agree before any of them starts another."""
         world, context, halted = self.world, self.context, self._halted
+        if world.run.probing:
+            self._share()
+        if self._sharing:
+            return self._sharing.advance(seconds, tick)
+        before = context.workspace.batch.evaluated
         self._group.each(world.reopen)
         own, hold = world.own_rows(), world.run.hold
         entered = began = monotonic()
@@ -193,8 +184,14 @@ class MpiExecutor(Executor):
         spent[codes.EXCHANGING] += exchanging
         spent[codes.WAITING] += monotonic() - entered - (spent.sum() - busy)
         self._group.each(self.raise_failure)
+        evaluated = context.workspace.batch.evaluated - before
+        self._consider_sharing(
+            min(self.cost, (monotonic() - entered) / evaluated) if evaluated else 0.0
+        )
 
     def collect(self, everywhere: bool) -> None:
+        if self._sharing:
+            return
         group, whole = self._group, (0, self.world.map.stride)
         if everywhere:
             self._gather(whole)
@@ -215,4 +212,6 @@ class MpiExecutor(Executor):
         return np.mean(self._group.gather(super().seconds()), axis=0)
 
     def close(self) -> None:
+        if self._sharing:
+            self._sharing.close()
         self._free()

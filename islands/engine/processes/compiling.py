@@ -6,8 +6,8 @@ from typing import Any
 from ...compilation.functions import entry, is_missing
 from ...errors import WorkerError
 from ...kernels.runtime import driver
-from ..job import Task
-from ..system import cores
+from ...system import cores
+from ..job import Code
 from . import pool
 
 Kernels = list[Callable[..., Any]]
@@ -20,13 +20,13 @@ def _compile(kernels: Kernels) -> None:
         entry(kernel)
 
 
-def prepare(task: Task, helped: bool = True) -> None:
+def prepare(code: Code, helped: bool = True) -> None:
     """A worker takes the list from its far end, and each side finds the other's part cached."""
-    kernels: Kernels = [driver.command, *([task.plan] if task.plan else [])]
-    kernels += [kernel for member in task.members for kernel in member.algorithm.kernels]
+    kernels: Kernels = [driver.command, *([code.plan] if code.plan else [])]
+    kernels += [kernel for member in code.members for kernel in member.kernels]
     kernels = [kernel for kernel in dict.fromkeys(kernels) if kernel not in _ready]
     missing = [kernel for kernel in kernels if is_missing(kernel)]
-    if helped and len(missing) > 1 and pool.AVAILABLE and cores.usable() > 1:
+    if helped and len(missing) > 1 and cores.usable() > 1:
         with pool.lease(1) as (helper,):
             try:
                 helper.ask(_compile, missing[:0:-1])

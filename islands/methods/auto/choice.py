@@ -1,20 +1,44 @@
-"""`auto`: which methods share a run, and on what terms."""
+"""`auto`: which methods share a run, and on what terms.
 
+The figures here were tuned on the suites that docs/performance.md names as such.
+"""
+
+import math
 from dataclasses import dataclass
+from typing import Any
 
-from ...exchange import Exchange, Panmixia
-from ...space.space import Space
-from ..base import Algorithm
+import numpy as np
+
+from ...exchange import Panmixia
+from ...kernels.operators.covariance import usual_size
+from ...space.space import BOX, ORDERING, Space
+from ..base import Algorithm, Preset, Task
 from ..cmaes import CMAES
 from ..ga import GA
 from ..pbil import PBIL
-from ..presets import PRESETS, Preset
+from ..presets import PRESETS
 from ..shade import SHADE
+from .annealing import Annealing
 from .flips import Flips
-from .portfolio import Portfolio, Terms
+from .mixed import Mixed
+from .noisy import NoisyES
+from .portfolio import TEAM_LENGTH, Portfolio, Terms
 from .quasi_newton import QuasiNewton
+from .sqp import SQP
 from .srtde import SRTDE
+from .surrogate import Surrogate
 from .sweep import Sweep
+
+Methods = list[tuple[Algorithm, Terms]]
+
+# Evaluations a variable.
+_SHORT, _MEDIUM = 400, 2500
+
+_MOST_TEAMS = 128
+_MOST_MODELLED = 24  # variables of a full quadratic model
+_MOST_DENSE, _MOST_CONSTRAINED = 60, 300  # variables of SQP, without and with constraints
+_DECADES = 1e4  # a box so much wider than its smallest bound, or than x0, gets a second scale
+_NARROWER_ORDERINGS = 8  # annealing is one chain, which gains less from width
 
 
 @dataclass(frozen=True)
@@ -25,26 +49,131 @@ class SmallSHADE(SHADE):
         return max(24, 11 * space.dim)
 
 
-def _methods(space: Space) -> dict[Algorithm, Terms]:
+@dataclass(frozen=True)
+class WideGA(GA):
+    size: int = 32
+
+    def default_size(self, space: Space) -> int:
+        return self.size
+
+
+@dataclass(frozen=True)
+class WidePBIL(PBIL):
+    size: int = 32
+
+    def default_size(self, space: Space) -> int:
+        return self.size
+
+
+def _on_bits(task: Task, width: int) -> Methods:
+    size = min(max(32, width // 3), 256)
+    methods: Methods = [
+        (WideGA(size=size), Terms(0.3, patience=100)),
+        (Flips(), Terms(0.15, opening=0.5, trial=10)),
+        (WidePBIL(size=size), Terms(0.25, patience=100)),
+        (Flips(follows=False), Terms(0.3)),
+    ]
+    return [(algorithm, Terms(0.5)) for algorithm, _ in methods[::2]] if task.noisy else methods
+
+
+def _local(task: Task) -> Algorithm | None:
+    n = len(task.space.reals)
+    if n > (_MOST_CONSTRAINED if task.n_g else _MOST_DENSE):
+        return QuasiNewton()
+    return SQP(task.n_g) if n else None
+
+
+def _in_a_box(task: Task, width: int, length: float) -> Methods:
     """With fewer islands than methods, the first ones run."""
-    if space.binary:
-        return {
-            GA(): Terms(0.3, patience=100),
-            Flips(): Terms(0.15, opening=0.5, trial=10),
-            PBIL(): Terms(0.25, patience=100),
-            Flips(follows=False): Terms(0.3),
-        }
-    return {
-        CMAES(restarts="growing", growth=4.0): Terms(0.38),
-        SmallSHADE() if space.dim < 15 else SRTDE(): Terms(0.47, needs=4000),
-        Sweep(): Terms(0.01, opening=0.5, trial=600),
-        QuasiNewton(): Terms(0.04, opening=0.3, trial=120),
-        CMAES(restarts="small"): Terms(0.1, needs=3000),
-    }
+    space, n, local = task.space, task.space.dim, _local(task)
+    heavy = 2.0 + min(n, 100) / 12
+    growing, small = CMAES(restarts="growing", growth=4.0), CMAES(restarts="small")
+    modelled = n <= _MOST_MODELLED and not task.n_g and not len(space.discrete)
+    if length < _SHORT:
+        methods: list[tuple[Any, Terms]] = [
+            (Surrogate() if modelled else CMAES(), Terms(0.5)),
+            (local, Terms(0.3, opening=3.0, trial=20)),
+            (Sweep(), Terms(0.03, opening=0.25, trial=150)),
+        ]
+    elif length < _MEDIUM:
+        methods = [
+            (growing, Terms(0.45)),
+            (local, Terms(0.1, opening=0.6, trial=100)),
+            (Sweep(), Terms(0.01, opening=0.5, trial=600)),
+            (Surrogate() if modelled else small, Terms(0.3, limit=600 * modelled)),
+        ]
+    else:
+        de = (
+            (SmallSHADE(), Terms(0.47, needs=4000)) if n < 15 else (SRTDE(), Terms(0.6, needs=4000))
+        )
+        methods = [
+            (growing, Terms(0.38 if n < 15 else 0.22, cost=heavy)),
+            de,
+            (Sweep(), Terms(0.01, opening=0.5, trial=600)),
+            (local, Terms(0.03, opening=0.3, trial=120)),
+            (small, Terms(0.1 if n < 15 else 0.14, needs=3000, cost=heavy)),
+        ]
+    if task.n_g:  # only SQP can follow a boundary
+        methods = [
+            (a, t._replace(share=0.5 if length < _MEDIUM else 0.25) if a is local else t)
+            for a, t in methods
+        ]
+    # Its chain is short of slots, so more width buys descents side by side.
+    further = min(int(0.3 * width / max(len(space.reals), 1)), 8) if length < _MEDIUM else 0
+    methods += [(local, Terms(0.08, opening=0.3, trial=100))] * further
+    if len(space.discrete):
+        share = len(space.discrete) / space.n_free * (3.0 if length < _SHORT else 0.6)
+        methods = [(a, t) for a, t in methods if not (isinstance(a, Sweep) and length < _SHORT)]
+        methods.insert(0 if length < _SHORT else 1, (Mixed(), Terms(share)))
+        methods = [(a, t._replace(opening=0.0) if a is local else t) for a, t in methods]
+        if space.n_points <= 20 * task.budget:  # several islands would meet at the same points
+            methods = [(Mixed(), Terms(1.0))]
+    return [(algorithm, terms) for algorithm, terms in methods if algorithm]
 
 
-def choose(space: Space, exchange: Exchange | None) -> Preset:
-    if isinstance(exchange, Panmixia) and not space.binary:
+def _second_scale(task: Task) -> dict[str, Any]:
+    """Logarithmic for positive bounds that span decades, and around x0 in a box far larger."""
+    space = task.space
+    if space.kind != BOX:
+        return {}
+    (low, high), real = space.box, space.plain_reals
+    centre, unit = np.zeros((2, space.dim))
+    if len(task.starts):
+        start = space.pack(task.starts[:1])[0, : space.dim]
+        size = np.where(start != 0, np.abs(start), 1.0)
+        vast = real & (high - low >= 0.01 * _DECADES * size)
+        centre[vast], unit[vast] = start[vast], size[vast]
+    decades = real & (low > 0) & (high >= _DECADES * low)
+    centre[decades], unit[decades] = 0.0, low[decades]
+    return (
+        dict(zip(("centre", "unit"), space.padded(np.array([centre, unit])), strict=True))
+        if unit.any()
+        else {}
+    )
+
+
+def choose(task: Task) -> Preset:
+    space, width = task.space, task.chosen_width()
+    if isinstance(task.exchange, Panmixia) and space.kind == BOX:
         return PRESETS["ibde"]
-    methods = _methods(space)
-    return Preset("", tuple(methods), Portfolio(tuple(methods.values()), space.dim), len(methods))
+    length = task.budget / space.dim if task.budget else 10_000
+    teams = min(max(1, int(length / TEAM_LENGTH)), _MOST_TEAMS) if task.budget else -(-width // 2)
+    if space.binary:
+        methods = _on_bits(task, width)
+    elif space.kind == ORDERING:
+        width = task.width or max(1, width // _NARROWER_ORDERINGS)
+        methods, teams = [(Annealing(), Terms(1.0))], max(teams * 8 // space.dim, -(-width // 64))
+    elif task.noisy:
+        size = max(
+            usual_size(space.dim),
+            min(int(math.sqrt(length * space.dim) / 2.5), int(length / 12)),
+            width,
+        )
+        methods, teams = [(NoisyES(min(size, 4096)), Terms(1.0))], 1
+    else:
+        methods = _in_a_box(task, width, length)
+    algorithms, terms = zip(*methods, strict=True)
+    planner = Portfolio(width, space.dim, terms, staged=not task.budget and space.kind != ORDERING)
+    return Preset(
+        "", algorithms, planner, len(methods) * teams, None, width, True, _second_scale(task)
+    )

@@ -10,10 +10,10 @@ from ...kernels.compiler.bundle import Bundle
 from ...kernels.compiler.layout import Contents
 from ...kernels.numerics.stream import below, uniform
 from ...kernels.operators.genome import flip
-from ...kernels.runtime.best_known import fetch_best
-from ...kernels.runtime.island import Island, population, swap, trials
-from ...kernels.runtime.rows import Rows, beats, best_row, copy, copy_row, rows
-from ...space.space import Space
+from ...kernels.state.best_known import fetch_best
+from ...kernels.state.island import Island, population, swap, trials
+from ...kernels.state.rows import Rows, beats, best_row, copy, copy_row, rows
+from ...space.space import BITS, Space
 from ..base import Algorithm
 
 
@@ -31,11 +31,12 @@ def start(island: Island, search: State) -> None:
 def ask(island: Island, search: State) -> int:
     if search.follows:
         fetch_best(island, search.base)
-    for i in range(island.size):
+    n = min(max(island.size, island.slots), len(island.order))
+    for i in range(n):
         copy(trials(island).x[i], search.base.x[0])
         for _ in range(int(min(1.0 / (1.0 - uniform(island)), 1.0 + island.dim / 2))):
             flip(trials(island).words[i], below(island, island.dim))
-    return island.size
+    return n
 
 
 def tell(island: Island, search: State) -> bool:
@@ -55,11 +56,13 @@ class Flips(Algorithm):
 
     State = State
     kernels = (start, ask, tell)
-    on_reals = False
-    on_bits = True
+    spaces = (BITS,)
 
     def default_size(self, space: Space) -> int:
         return 8
 
+    def capacity(self, size: int, space: Space) -> int:
+        return max(size, 256)
+
     def state(self, size: int, space: Space) -> Contents:
-        return {"follows": self.follows, "base": rows(1, space.width)}
+        return {"follows": self.follows, "base": rows(1, space.cells)}

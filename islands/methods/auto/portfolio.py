@@ -14,12 +14,23 @@ from ...exchange import Planner
 from ...kernels.compiler.bundle import Bundle, Ints, Reals
 from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.layout import Contents
-from ...kernels.runtime.island import Island
-from ...kernels.runtime.planning import budget, grant
-from ...kernels.runtime.rows import copy
-from ...kernels.runtime.run import Worker, island_at, shared
+from ...kernels.runtime.planning import (
+    budget,
+    counts_rounds,
+    grant,
+    rank_by_work,
+    share_width,
+    whole_steps,
+)
+from ...kernels.state.island import Island
+from ...kernels.state.rows import copy
+from ...kernels.state.run import Worker, island_at, shared
 
-_BONUS = 0.6
+_BONUS = 0.6  # for whoever improves the best point, beside standing shares that sum to 1
+_EPOCHS = 40  # an epoch is at least this part of the evaluations so far, up to the limit below
+_LONGEST_EPOCH = 3000  # evaluations an island
+_LONGEST_DISCRETE = 500  # where islands may repeat one another's points within an epoch
+TEAM_LENGTH = 25_000  # evaluations a variable that one set of the methods can use well
 _FADING = 0.7  # of credit, from one epoch to the next
 
 
@@ -31,10 +42,14 @@ class Terms(NamedTuple):
     trial: float = 0.0
     needs: float = 0.0  # a run shorter than this gives it less
     patience: float = 0.0  # the planner restarts it after this many without gain; 0 is never
+    limit: float = 0.0  # it stops after this many; 0 is never
+    cost: float = 1.0  # of its own arithmetic for a trial, by which long work is started first
 
 
 class State(Bundle):
+    width: int
     quantum: int
+    team: int  # islands that start together, where the budget is unknown; or 0
     best_f: float  # at the last meeting
     best_violation: float
     pace: float  # the recent gain of an epoch
@@ -44,6 +59,8 @@ class State(Bundle):
     trial: Reals
     needs: Reals
     patience: Reals
+    limit: Reals
+    cost: Reals
     credit: Reals
     weights: Reals
     nfev: Ints  # at the last meeting
@@ -89,43 +106,67 @@ def _restart_if_stalled(island: Island, accounts: State) -> None:
 
 
 @inline
+def _is_working(accounts: State, island: Island, nfev: int) -> bool:
+    index = island.index
+    if accounts.team and index // accounts.team * TEAM_LENGTH * island.dim > 4 * nfev:
+        return False
+    return not 0.0 < accounts.limit[index] * island.dim <= island.nfev
+
+
+@inline
 def _standing(accounts: State, index: int, length: float) -> float:
     return accounts.share[index] * min(1.0, (length / max(accounts.needs[index], 1.0)) ** 3 + 0.01)
 
 
-def plan(worker: Worker, accounts: State) -> None:
+@inline
+def _epoch(worker: Worker, accounts: State, whole: float) -> int:
+    """Short at first, so that decisions come early, and then long enough to spare barriers."""
     run = shared(worker)
+    if counts_rounds(run):
+        return accounts.quantum
+    longest = run.n_islands * (_LONGEST_DISCRETE if len(run.known) else _LONGEST_EPOCH)
+    shortest = min(accounts.quantum, int(whole) // 24) if whole else accounts.quantum
+    shortest = shortest // 8 if run.n_points else shortest
+    return whole_steps(min(max(shortest, run.nfev // _EPOCHS), longest), accounts.width)
+
+
+def plan(worker: Worker, accounts: State) -> None:
+    run, weights = shared(worker), accounts.weights
     leader, whole, standing = island_at(worker, run.leader), budget(run, accounts.quantum), 0.0
-    length = (whole if whole else 1e9) / leader.dim
+    length = (whole if whole else 4.0 * max(run.nfev, 200 * accounts.width)) / leader.dim
     _reward(worker, accounts, leader)
     for index in range(run.n_islands):
-        standing += _standing(accounts, index, length)
+        island = island_at(worker, index)
+        weights[index] = _standing(accounts, index, length) * (
+            _is_working(accounts, island, run.nfev) or not index
+        )
+        standing += weights[index]
     for index in range(run.n_islands):
-        island, share = island_at(worker, index), _standing(accounts, index, length)
+        island, share = island_at(worker, index), weights[index] / standing
         trial = accounts.trial[index] * island.dim * (1.0 - 0.95 * island.unsuited) ** 2
-        opening = accounts.opening[index] * (island.nfev < trial)
-        accounts.weights[index] = share + opening + _BONUS * accounts.credit[index]
+        extra = accounts.opening[index] * (island.nfev < trial) + _BONUS * accounts.credit[index]
+        weights[index] = share + extra if share else 0.0
         accounts.nfev[index] = island.nfev
-        island.horizon = island.nfev + int((whole - run.nfev) * share / standing) if whole else 0
+        island.horizon = island.nfev + int((whole - run.nfev) * share) if whole else 0
         _restart_if_stalled(island, accounts)
         if leader.nfev:
             inbox = island.inbox
             copy(inbox.x[0], leader.best_x)
             inbox.f[0], inbox.violation[0], inbox.count = leader.best_f, leader.best_violation, 1
-    grant(worker, accounts.quantum, accounts.weights)
+    share_width(worker, accounts.width, weights)
+    grant(worker, _epoch(worker, accounts, whole), weights)
+    rank_by_work(worker, accounts.cost)
 
 
 @dataclass(frozen=True)
 class Portfolio(Planner):
     terms: tuple[Terms, ...]  # dealt over the islands in turn, like the algorithms
-    dim: int
+    staged: bool = False  # whether further sets of the methods start only as the run gets long
 
     State = State
     plan = plan
+    news_rows = 1
     inbox_rows = 1
-
-    def quantum(self, n_islands: int) -> int:
-        return (20 + 8 * self.dim) * max(n_islands, len(self.terms))
 
     def state(self, n_islands: int) -> Contents:
         kinds = np.arange(n_islands) % len(self.terms)
@@ -133,7 +174,9 @@ class Portfolio(Planner):
         for name in ("share", "opening"):
             terms[name] = terms[name] / np.bincount(kinds)[kinds]
         return {
-            "quantum": self.quantum(n_islands),
+            "width": self.width,
+            "quantum": self.quantum,
+            "team": len(self.terms) * self.staged,
             "best_f": math.inf,
             "best_violation": math.inf,
             **terms,

@@ -1,4 +1,5 @@
-"""Limited-memory BFGS on finite differences, restarted again and again. Part of `auto`.
+"""Limited-memory BFGS on finite differences, restarted again and again. It stands in for `sqp`
+where there are too many variables for a dense matrix.
 
 A descent starts from the best known point if another island has found a new one, and otherwise
 from a random point. Gradients and line searches are batches, so idle workers can share them.
@@ -12,10 +13,10 @@ from ...kernels.compiler.bundle import Bundle, Matrix, Reals
 from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.layout import Contents
 from ...kernels.numerics.vectors import blend, dot
-from ...kernels.runtime.best_known import best_value, fetch_best
-from ...kernels.runtime.island import Island, swap, trials
-from ...kernels.runtime.rows import Rows, beats, best_row, copy, copy_row, fill, rows
-from ...kernels.runtime.sampling import scatter
+from ...kernels.state.best_known import best_value, fetch_best
+from ...kernels.state.island import Island, swap, trials
+from ...kernels.state.rows import Rows, beats, best_row, copy, copy_row, fill, rows
+from ...kernels.state.sampling import scatter
 from ...space.space import Space
 from ..base import Algorithm
 
@@ -153,6 +154,7 @@ def _take_line(island: Island, bfgs: State) -> bool:
 
 
 def tell(island: Island, bfgs: State) -> bool:
+    island.most_slots = _MOST_AT_ONCE // 4
     if bfgs.phase == CHOOSING:
         _begin(bfgs, trials(island), best_row(trials(island)))
     elif bfgs.phase == SLOPES:
@@ -180,8 +182,8 @@ class QuasiNewton(Algorithm):
     def state(self, size: int, space: Space) -> Contents:
         memory = min(10 + 4 * space.dim, 128)
         return {
-            **dict.fromkeys(("gradient", "before", "direction", "step"), (space.width,)),
+            **dict.fromkeys(("gradient", "before", "direction", "step"), (space.cells,)),
             **dict.fromkeys(("alphas", "curvatures"), (memory,)),
-            **dict.fromkeys(("s", "y"), (memory, space.width)),
-            **dict.fromkeys(("here", "known"), rows(1, space.width)),
+            **dict.fromkeys(("s", "y"), (memory, space.cells)),
+            **dict.fromkeys(("here", "known"), rows(1, space.cells)),
         }

@@ -17,11 +17,10 @@ from ...kernels.operators.schedule import (
     gain,
     linear_size,
     progress,
-    shrink,
     spent,
 )
-from ...kernels.runtime.island import Island, population, swap, trials
-from ...kernels.runtime.rows import Rows, append, beats, copy_row, fill, rank, rows
+from ...kernels.state.island import Island, population, swap, trials
+from ...kernels.state.rows import Rows, append, beats, copy_row, fill, rank, rows, shrink
 from ...space.space import Space
 from ..base import Algorithm
 
@@ -103,6 +102,7 @@ def tell(island: Island, de: State) -> bool:
         append(children, top, island.order[k])
     swap(island)
     island.restart |= spent(island, children, done)
+    island.most_slots = front.count
     return True
 
 
@@ -110,10 +110,9 @@ def tell(island: Island, de: State) -> bool:
 class SRTDE(Algorithm):
     State = State
     kernels = (start, ask, tell)
-    keeps_bounds = True
 
     def default_size(self, space: Space) -> int:
-        return min(max(24, 14 * space.dim), 1200)
+        return min(max(24, 20 * space.dim), 2000)
 
     def least_size(self) -> int:
         return 4
@@ -127,5 +126,5 @@ class SRTDE(Algorithm):
             "CR": (size,),
             "front_order": (size,),
             "parents": rows(size, 0),
-            "front": rows(size, space.width),
+            "front": rows(size, space.cells),
         }

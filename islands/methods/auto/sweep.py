@@ -11,9 +11,9 @@ from ...kernels.compiler.bundle import Bundle, Ints, Reals
 from ...kernels.compiler.jit import inline
 from ...kernels.compiler.layout import Contents
 from ...kernels.numerics.stream import uniform
-from ...kernels.runtime.best_known import fetch_best
-from ...kernels.runtime.island import Island, swap, trials
-from ...kernels.runtime.rows import Rows, beats, best_row, copy, copy_row, rows
+from ...kernels.state.best_known import fetch_best
+from ...kernels.state.island import Island, swap, trials
+from ...kernels.state.rows import Rows, beats, best_row, copy, copy_row, rows
 from ...space.space import Space
 from ..base import Algorithm
 
@@ -38,6 +38,7 @@ class State(Bundle):
 
 
 def start(island: Island, sweep: State) -> None:
+    island.most_slots = len(sweep.moves)
     for j in range(island.dim):
         sweep.places[j], sweep.steps[j] = uniform(island), 0.1
 
@@ -116,7 +117,7 @@ class Sweep(Algorithm):
 
     def state(self, size: int, space: Space) -> Contents:
         return {
-            **dict.fromkeys(("places", "steps", "merged", "former"), (space.width,)),
+            **dict.fromkeys(("places", "steps", "merged", "former"), (space.cells,)),
             "moves": (min(space.dim, _MOST_AT_ONCE),),
-            "base": rows(1, space.width),
+            "base": rows(1, space.cells),
         }

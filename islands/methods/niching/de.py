@@ -23,8 +23,8 @@ from ...kernels.operators.neighbours import (
     neighbours,
     survey_all,
 )
-from ...kernels.runtime.island import Island, population, trials
-from ...kernels.runtime.rows import beats, copy_row, rows
+from ...kernels.state.island import Island, population, trials
+from ...kernels.state.rows import beats, copy_row, rows
 from ...space.space import Space
 from ..base import Algorithm
 
@@ -129,8 +129,8 @@ class NichingDE(Algorithm):
 
     State = State
     kernels = (start, ask, tell, adopt)
-    keeps_bounds = True
     default_islands = 1
+    sequential = True
     default_exchange = Isolation()
 
     def __post_init__(self) -> None:
@@ -148,7 +148,7 @@ class NichingDE(Algorithm):
         return 5 if self.strategy == "nrand2" else 4
 
     def state(self, size: int, space: Space) -> Contents:
-        points = rows(int(self.archive), space.width)
+        points = rows(int(self.archive), space.cells)
         return {
             "strategy": STRATEGIES.index(self.strategy),
             "F": (0.9 if self.strategy == "isolated" else 0.5) if self.F is None else self.F,

@@ -2,19 +2,23 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ...exchange import Planner
 from ...kernels.compiler.bundle import Bundle, Reals
 from ...kernels.compiler.layout import Contents
-from ...kernels.runtime.planning import budget, grant
-from ...kernels.runtime.rows import Rows, append, rows
-from ...kernels.runtime.run import Worker, island_at, shared
+from ...kernels.operators.covariance import usual_size
+from ...kernels.runtime.planning import budget, counts_rounds, grant, share_width, whole_steps
+from ...kernels.state.rows import Rows, append, rows
+from ...kernels.state.run import Worker, island_at, shared
+from ..base import Preset, Task
+from .valleys import Valleys
 
+_EPOCH = 200  # evaluations an island
+_LEAST_ISLANDS = 4
 _MOST_NEWS = 32  # in one epoch; the rest wait, so that an epoch stays linear in the islands
 
 
 class State(Bundle):
+    width: int
     quantum: int
     weights: Reals
     latest: Rows
@@ -33,24 +37,43 @@ def plan(worker: Worker, board: State) -> None:
         island.horizon = int(budget(run, board.quantum)) // run.n_islands
         for i in range(min(latest.count, len(island.inbox.f) - island.inbox.count)):
             append(island.inbox, latest, i)
-    grant(worker, board.quantum, board.weights)
+        board.weights[index] = 1.0
+    share_width(worker, board.width, board.weights)
+    usual = min(_EPOCH * run.n_islands, run.max_evals // 24)
+    grant(
+        worker,
+        board.quantum if counts_rounds(run) else whole_steps(usual, board.width),
+        board.weights,
+    )
 
 
 @dataclass(frozen=True)
 class OptimaPlanner(Planner):
-    width: int
+    cells: int
 
     State = State
     plan = plan
     news_rows = 8
     inbox_rows = 2 * _MOST_NEWS
 
-    def quantum(self, n_islands: int) -> int:
-        return 200 * n_islands
+    @staticmethod
+    def usual_round(dim: int) -> int:
+        return _EPOCH * _LEAST_ISLANDS
 
     def state(self, n_islands: int) -> Contents:
         return {
-            "quantum": self.quantum(n_islands),
-            "weights": np.ones(n_islands),
-            "latest": rows(_MOST_NEWS, self.width),
+            "width": self.width,
+            "quantum": self.quantum,
+            "weights": (n_islands,),
+            "latest": rows(_MOST_NEWS, self.cells),
         }
+
+
+def choose(task: Task, local: bool) -> Preset:
+    """More width buys descents side by side, each at CMA-ES's usual population."""
+    space, size = task.space, usual_size(task.space.dim)
+    width = task.width or min(task.chosen_width(), 1 << (_LEAST_ISLANDS * size).bit_length() - 1)
+    n_islands = max(_LEAST_ISLANDS, -(-width // size))
+    return Preset(
+        "", (Valleys(local),), OptimaPlanner(width, space.dim, space.cells), n_islands, None, width
+    )

@@ -23,10 +23,10 @@ from ...kernels.operators.covariance import (
     widest,
 )
 from ...kernels.operators.stagnation import Watch, hopeless, reset, stagnant, watch
-from ...kernels.runtime.best_known import best_value
-from ...kernels.runtime.island import Island, population, trials
-from ...kernels.runtime.rows import Rows, append, beats, copy_row, rank, rows
-from ...kernels.runtime.sampling import scatter
+from ...kernels.state.best_known import best_value
+from ...kernels.state.island import Island, population, trials
+from ...kernels.state.rows import Rows, append, beats, copy_row, rank, rows, worst_row
+from ...kernels.state.sampling import scatter
 from ...space.space import Space
 from ..base import Algorithm
 
@@ -85,7 +85,7 @@ def _next_rival(island: Island, state: State) -> bool:
             source, found, least = others, i, distance
     if not state.rivals:
         state.nearest = least
-    if found < 0 or state.rivals > min(island.dim, 4):
+    if found < 0 or state.rivals > island.dim:
         return False
     state.rivals, state.reach = state.rivals + 1, least
     points = 1.0 + math.sqrt(least) / _spacing(island, state)
@@ -102,7 +102,7 @@ def _carry_on(island: Island, state: State, next_row: bool) -> None:
         state.phase = SAMPLING
         if not state.fruitful:
             state.size = min(1.15 * state.size, len(state.es.z) - 2.0)
-        state.sampled = min(state.sampled * 2, _MOST_SAMPLED)
+            state.sampled = min(state.sampled * 2, _MOST_SAMPLED)
     elif _next_rival(island, state):
         state.phase = SORTING
     else:
@@ -110,6 +110,11 @@ def _carry_on(island: Island, state: State, next_row: bool) -> None:
         room = min(math.sqrt(state.nearest / island.dim), _spacing(island, state))
         reset(state.watch)
         launch(island, state.es, x, 0.25 * room, int(state.size))
+
+
+@inline
+def _points_at_once(island: Island, state: State) -> int:
+    return min(max(island.slots // 4, 1), state.points - state.passed)
 
 
 def ask(island: Island, state: State) -> int:
@@ -120,11 +125,13 @@ def ask(island: Island, state: State) -> int:
         return scatter(island, 0, state.sampled)
     if state.phase == DESCENDING:
         return sample(island, state.es)
-    # From the middle outward, since that is where a hill is most likely.
-    place = (state.passed + state.points // 2) % state.points
-    share, ends = (place + 1.0) / (state.points + 1.0), state.ends.x
-    blend(trials(island).x[0], 1.0 - share, ends[0], share, ends[1])
-    return 1
+    n, ends = _points_at_once(island, state), state.ends.x
+    for i in range(n):
+        # From the middle outward, since that is where a hill is most likely.
+        place = (state.passed + i + state.points // 2) % state.points
+        share = (place + 1.0) / (state.points + 1.0)
+        blend(trials(island).x[i], 1.0 - share, ends[0], share, ends[1])
+    return n
 
 
 @kernel
@@ -171,8 +178,8 @@ def tell(island: Island, state: State) -> bool:
         _carry_on(island, state, True)
     elif state.phase == DESCENDING:
         _descend(island, state)
-    elif not beats(state.ends, 0, found, 0):
-        state.passed += 1
+    elif not beats(state.ends, 0, found, worst_row(found)):
+        state.passed += found.count
         if state.passed == state.points:
             _carry_on(island, state, True)
     elif state.phase == SORTING:
@@ -193,13 +200,13 @@ class Valleys(Algorithm):
         return max(size, _MOST_SAMPLED)
 
     def state(self, size: int, space: Space) -> Contents:
-        dim, width = space.dim, space.width
+        dim, cells = space.dim, space.cells
         return {
             "local": self.local,
             "sampled": min(32 * dim, _MOST_SAMPLED),
             "size": usual_size(dim),
-            "ends": rows(2, width),
-            "archive": {"best": {"grain": 1e-7, "points": rows(_MOST_OPTIMA, width)}},
-            "watch": watch(width),
-            "es": strategy(16 * usual_size(dim), dim, width, dim > 100),
+            "ends": rows(2, cells),
+            "archive": {"best": {"grain": 1e-7, "points": rows(_MOST_OPTIMA, cells)}},
+            "watch": watch(cells),
+            "es": strategy(16 * usual_size(dim), dim, cells, dim > 100),
         }

@@ -1,0 +1,232 @@
+"""Every option of the entry points: its type, its default, its check and its flag.
+
+The entry points, the command line and job files all read this table. It imports nothing heavy, so
+that `islands --help` is quick.
+"""
+
+import inspect
+import os
+from collections.abc import Callable, Mapping
+from functools import cache, partial
+from typing import Annotated, Any, NamedTuple, TypedDict, get_type_hints
+
+from ..errors import InputError, count, flag, number, one_of, positive
+
+Check = Callable[[str, Any], Any]
+Path = str | os.PathLike[str]
+
+
+class Option(NamedTuple):
+    default: Any = None
+    check: Check | None = None  # gives the value to use; those that need the problem come later
+    group: str = ""  # in `--help`; an option with none has no flag
+    about: str = ""
+    value: str | None = None  # in `--help`. N, X and S are numbers; None makes a switch
+    flags: str = ""  # where it is not the option's own name
+
+
+def _whole(least: int) -> Check:
+    return partial(count, least=least)
+
+
+def _among(*valid: str) -> Check:
+    return lambda name, value: one_of(name, value, valid)
+
+
+def _count_or_cores(name: str, value: Any) -> int | str:
+    if isinstance(value, str) and value == "cores":
+        return value
+    return count(f'{name}, unless it is "cores",', value)
+
+
+def _workers(name: str, value: Any) -> int:
+    return (
+        -1 if isinstance(value, int) and value == -1 else count(f"{name}, unless it is -1,", value)
+    )
+
+
+def _seed(name: str, value: Any) -> int:
+    if hasattr(value, "generate_state"):  # a SeedSequence
+        return int(value.generate_state(1)[0])
+    if hasattr(value, "bytes"):  # a Generator or a RandomState, which moves on as it does in SciPy
+        return int.from_bytes(value.bytes(4), "little")
+    return count(name, value, 0)
+
+
+def _function(name: str, value: Any) -> Any:
+    if not callable(value):
+        raise InputError(f"{name} must be a function, not {value!r}")
+    return value
+
+
+def _path(name: str, value: Any) -> str:
+    """Absolute, because an objective may change the working directory."""
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{name} must be a path, not {value!r}")
+    return os.path.join(os.getcwd(), value)
+
+
+def _args(name: str, value: Any) -> tuple[Any, ...]:
+    return tuple(value) if isinstance(value, tuple | list) else (value,)
+
+
+_NOT_NEGATIVE = partial(number, low=0)
+
+
+# fmt: off
+class RunOptions(TypedDict, total=False):
+    """Of every entry point."""
+
+    island_size: Annotated[Any, Option(None, None, "search", "individuals on an island", "N")]
+    seed: Annotated[Any, Option(
+        None, _seed, "search", "one seed gives one answer on any number of workers", "N")]
+    max_generations: Annotated[int | None, Option(None, _whole(0), "stopping", "generations", "N")]
+    max_time: Annotated[float | None, Option(None, positive, "stopping", "seconds", "S")]
+    args: Annotated[Any, Option((), _args)]
+    jit: Annotated[bool, Option(False, flag, "problem", "compile the function with numba")]
+    on_error: Annotated[str, Option(
+        "raise", _among("raise", "skip"), "problem",
+        "raise, or skip a point whose evaluation fails", "WHAT")]
+    workers: Annotated[int | None, Option(
+        None, _workers, "running", "processes; by default as many as pay off", "N")]
+    callback: Annotated[Callable[..., Any] | None, Option(None, _function)]
+    progress: Annotated[bool | None, Option(None, flag)]
+    checkpoint: Annotated[Path | None, Option(
+        None, _path, "running", "keep the state in this file", "FILE")]
+    checkpoint_every: Annotated[float | None, Option(
+        None, positive, "files", "seconds between checkpoints", "S")]
+    resume: Annotated[bool, Option(
+        False, flag, "running", "continue from the checkpoint, if it exists")]
+    backend: Annotated[str, Option(
+        "processes", _among("processes", "mpi"), "running",
+        "processes, or mpi under mpiexec", "NAME")]
+
+
+class CoevolveOptions(RunOptions, total=False):
+    method: Annotated[Any, Option("pbil")]
+
+
+class Options(RunOptions, total=False):
+    """Of `minimize` and `maximize`."""
+
+    method: Annotated[Any, Option(
+        "auto", None, "search", "a preset, or as in 'DE(F=0.7)'; join with + for several", "NAME")]
+    exchange: Annotated[Any, Option(
+        None, None, "search", "panmixia, migration or isolation", "NAME")]
+    n_islands: Annotated[int | str | None, Option(
+        None, _count_or_cores, "search", "their number, or cores", "COUNT",
+        "--islands --n-islands")]
+    width: Annotated[int | str | None, Option(
+        None, _count_or_cores, "search", "evaluations in flight: a number, or cores", "COUNT")]
+    max_evals: Annotated[float | None, Option(
+        None, count, "stopping", "evaluations; by default 10,000 a variable", "N")]
+    target: Annotated[float | None, Option(
+        None, number, "stopping", "a value that is good enough", "X")]
+    stall: Annotated[int | None, Option(
+        None, count, "stopping", "generations with no better point", "N")]
+    tol: Annotated[float | None, Option(
+        None, _NOT_NEGATIVE, "stopping", "stop once the search agrees within this", "X")]
+    batch: Annotated[bool, Option(False, flag, "problem", "the function takes rows of points")]
+    noisy: Annotated[bool, Option(False, flag, "problem", "a point can give different values")]
+    x0: Annotated[Any, Option(None, None, "problem", "a starting point", "A,B")]
+    integrality: Annotated[Any, Option()]
+    constraints: Annotated[Any, Option(())]
+    n_constraints: Annotated[int, Option(
+        0, _whole(0), "problem", "the function returns (value, g), with so many g <= 0", "N")]
+    equality_tolerance: Annotated[float, Option(
+        1e-4, _NOT_NEGATIVE, "problem", "within which an equality holds", "X")]
+    timeout: Annotated[float | None, Option(
+        None, positive, "problem", "seconds for one evaluation", "S")]
+    log: Annotated[Path | None, Option(
+        None, _path, "files", "a CSV file with a row for each evaluation", "FILE")]
+
+
+class OptimaOptions(Options, total=False):
+    maximize: Annotated[bool, Option(False, flag, "problem", "seek the greatest value")]
+    local: Annotated[bool, Option(False, flag, "problem", "find local optima too")]
+    tolerance: Annotated[float | None, Option(None, _NOT_NEGATIVE)]
+    archive: Annotated[bool, Option(True, flag)]
+
+
+class FrontOptions(Options, total=False):
+    n_objectives: Annotated[int | None, Option(
+        None, _whole(2), "problem", "find the Pareto front of so many objectives", "N",
+        "--objectives --n-objectives")]
+    maximize: Annotated[Any, Option(False)]
+    front_size: Annotated[int, Option(100, count, "search", "points of the front", "N")]
+# fmt: on
+
+
+@cache
+def declared(*kinds: type) -> dict[str, Option]:
+    """Of several kinds, the first that has a name decides."""
+    hints = [get_type_hints(kind, include_extras=True) for kind in kinds]
+    table: dict[str, Option] = {}
+    for name, hint in (item for own in hints for item in own.items()):
+        table.setdefault(name, hint.__metadata__[0])
+    return table
+
+
+def every_option() -> dict[str, Option]:
+    return declared(OptimaOptions, FrontOptions)
+
+
+_DE = 'method=islands.DE(strategy="best1bin", F=0.5, CR=0.7)'
+
+# What `scipy.optimize.differential_evolution` calls them, and what to pass here.
+SCIPY_NAMES = {
+    "func": "fun",
+    "maxiter": "max_generations, or max_evals",
+    "maxfun": "max_evals",
+    "maxfev": "max_evals",
+    "popsize": "island_size, which counts the individuals of one island",
+    "strategy": _DE,
+    "mutation": f"F, as in {_DE}",
+    "recombination": f"CR, as in {_DE}",
+    "rng": "seed",
+    "disp": "progress",
+    "polish": 'method="auto", the default, which has a local search',
+    "init": "x0, which takes any number of points",
+    "atol": "tol, which is absolute",
+    "updating": "nothing: a generation is always evaluated as a whole, so that workers can share it",
+    "vectorized": "batch=True, which passes points as rows and not as columns",
+}
+
+
+def read_options(kind: type, given: Mapping[str, Any]) -> Any:
+    """All the options of that kind, checked, with defaults for those that are not given."""
+    table = declared(kind)
+    options = {name: option.default for name, option in table.items()}
+    for name, value in given.items():
+        if name in SCIPY_NAMES:
+            raise InputError(
+                f"unknown option {name!r}. That is SciPy's name; pass {SCIPY_NAMES[name]}"
+            )
+        option = table[one_of("option", name, table)]
+        unset = value is None and option.default is None
+        options[name] = value if unset or not option.check else option.check(name, value)
+    for name in ("resume", "checkpoint_every"):
+        if options[name] and options["checkpoint"] is None:
+            raise InputError(f"{name} needs a checkpoint file")
+    if options["backend"] == "mpi":
+        if options["workers"] not in (None, 1):
+            raise InputError("under MPI each rank is one worker: set their number with mpiexec -n")
+        if options.get("timeout"):
+            raise InputError(
+                "timeout ends a worker process, which under MPI would end the job: "
+                "limit the time within the objective, as subprocess.run(timeout=) does"
+            )
+    return options
+
+
+def spell_out(function: Any, kind: type) -> None:
+    """Make `help` and `inspect` show each option in place of `**options`."""
+    signature, hints = inspect.signature(function), get_type_hints(kind)
+    named = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+    keywords = [
+        inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=option.default, annotation=hints[name]
+        )
+        for name, option in declared(kind).items()
+    ]
+    function.__signature__ = signature.replace(parameters=named + keywords)

@@ -1,0 +1,205 @@
+"""The panels of single runs."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import problems
+from ..records.runs import BestRecord, ContestRecord, FrontRecord, OptimaRecord, RunRecord
+from ..space.space import Array
+from .axes import Axes, legend_below, scale, text
+
+_GRID = 150
+_METHODS = {
+    "Annealing": "annealing",
+    "Flips": "bit flips",
+    "Mixed": "mixed-variable search",
+    "NoisyES": "CMA-ES for noise",
+    "QuasiNewton": "local search",
+    "SQP": "local search",
+    "SRTDE": "adaptive DE",
+    "SmallSHADE": "adaptive DE",
+    "Surrogate": "CMA-ES with a model",
+    "Sweep": "one variable at a time",
+    "Valleys": "hill-valley search",
+    "WideGA": "GA",
+    "WidePBIL": "PBIL",
+    "NichingDE": "niching DE",
+}
+_RESTARTS = {
+    "growing": "CMA-ES, large populations",
+    "small": "CMA-ES, small populations",
+    "both": "CMA-ES",
+}
+
+
+def _methods(result: RunRecord) -> dict[str, Array]:
+    """The islands of each, by a name for people."""
+    names = [
+        _RESTARTS[a["restarts"]] if a["name"] == "CMAES" else _METHODS.get(a["name"], a["name"])
+        for a in result.settings["algorithms"]
+    ]
+    of_island = np.resize(names, result.history.island_fun.shape[1])
+    return {name: np.flatnonzero(of_island == name) for name in dict.fromkeys(names)}
+
+
+def has_several_methods(result: RunRecord) -> bool:
+    return len(_methods(result)) > 1 and result.history.island_nfev.size > 0
+
+
+def _evaluations(axes: Axes) -> None:
+    axes.set_xlabel("evaluations")
+    axes.xaxis.set_major_formatter(lambda value, _: f"{value:,.0f}")
+    axes.locator_params(axis="x", nbins=5)
+
+
+def convergence(result: BestRecord, axes: Axes) -> None:
+    history, methods = result.history, _methods(result)
+    axes.plot(history.nfev, history.fun, "k", lw=1.4, drawstyle="steps-post", label="best value")
+    gains = np.isfinite(history.fun) & np.append(True, history.fun[1:] != history.fun[:-1])
+    holders = (history.island_fun == history.fun[:, None]).argmax(axis=1)
+    for k, (name, islands) in enumerate(methods.items() if len(methods) > 1 else ()):
+        own = gains & np.isin(holders, islands)
+        if own.any():
+            axes.plot(
+                history.nfev[own],
+                history.fun[own],
+                "o",
+                color=f"C{k}",
+                ms=5,
+                label=f"found by {name}",
+            )
+    scale(axes, history.fun)
+    _evaluations(axes)
+    axes.set(ylabel="best value", title="Convergence")
+    if len(methods) > 1:
+        legend_below(axes)
+
+
+def budget(result: BestRecord, axes: Axes) -> None:
+    methods, counts = _methods(result), result.history.island_nfev
+    spent = [counts[-1, islands].sum() if counts.size else 0 for islands in methods.values()]
+    bars = axes.barh(list(methods), spent, color=[f"C{k}" for k in range(len(methods))])
+    axes.bar_label(bars, [f" {n / max(sum(spent), 1):.0%}" for n in spent])
+    axes.invert_yaxis()
+    axes.margins(x=0.15)
+    axes.grid(False)
+    _evaluations(axes)
+    axes.set_title("Where the budget went")
+
+
+def diversity(result: RunRecord, axes: Axes) -> None:
+    history, methods = result.history, _methods(result)
+    for k, (name, islands) in enumerate(methods.items()):
+        low, middle, high = np.quantile(history.diversity[:, islands], (0, 0.5, 1), axis=1)
+        axes.plot(history.nfev, middle, f"C{k}", lw=1, label=name)
+        axes.fill_between(history.nfev, low, high, color=f"C{k}", alpha=0.2, lw=0)
+    if len(history.exchanges):
+        at = np.interp(history.exchanges, history.nit, history.nfev)
+        axes.vlines(
+            at, 0, 0.03, transform=axes.get_xaxis_transform(), color="k", lw=0.6, label="exchange"
+        )
+    scale(axes, history.diversity)
+    _evaluations(axes)
+    axes.set(ylabel="spread of an island, as a share of the box", title="Diversity")
+    legend_below(axes)
+
+
+def _landscape(result: OptimaRecord, fun: Callable[..., Any] | None) -> Any:
+    """A function of one point, if the objective is known."""
+    named = result.settings["objective"]
+    if fun is None and isinstance(named, dict) and "problem" in named:
+        return problems.get(named["problem"], **{k: v for k, v in named.items() if k != "problem"})
+    if fun is not None and "names" in result.settings:
+        return lambda x: fun(result.by_name(x))
+    return fun or result.objective
+
+
+def optima(result: OptimaRecord, fun: Callable[..., Any] | None, axes: Axes) -> None:
+    from matplotlib.colors import BoundaryNorm
+
+    dim, fun, settings = len(result.x), _landscape(result, fun), result.settings
+    names = [text(name) for name in settings.get("names", ("first variable", "second variable"))]
+    logs, across = settings.get("log_scale", ()), result.optima[:, 0]
+    up, marks = (
+        result.optima[:, 1] if dim > 1 else result.optima_fun,
+        {"edgecolors": "crimson", "zorder": 3, "clip_on": False},
+    )
+    if fun is not None and dim <= 2:
+        ticks = [
+            (np.geomspace if k in logs else np.linspace)(*pair, (500 if dim == 1 else _GRID) + 2)[
+                1:-1
+            ]
+            for k, pair in enumerate(settings["bounds"])
+        ]
+        points = np.stack(np.meshgrid(*ticks), axis=-1).reshape(-1, dim)
+        points[:, settings["integers"]] = np.rint(points[:, settings["integers"]])
+        values = np.array([np.ravel(fun(point))[0] for point in points], float)
+        finite = values[np.isfinite(values)]
+        # Levels that hold equal areas, so that the floor of a steep landscape shows.
+        levels = np.unique(np.quantile(finite, np.linspace(0, 1, 25))) if len(finite) else finite
+        if dim == 1:
+            axes.plot(ticks[0], values)
+        elif len(levels) > 1:
+            shades = axes.contourf(
+                *ticks, values.reshape(_GRID, _GRID), levels, norm=BoundaryNorm(levels, 256)
+            )
+            axes.figure.colorbar(shades, ax=axes, label="value", format="%.3g")
+        axes.scatter(across, up, c="white", **marks)
+    elif len(across):
+        axes.figure.colorbar(
+            axes.scatter(across, up, c=result.optima_fun, **marks), ax=axes, label="value"
+        )
+    title = f"{len(across)} optima" + (f", in the first two of {dim} variables" * (dim > 2))
+    axes.set(xlabel=names[0], ylabel=names[1] if dim > 1 else "value", title=title)
+    axes.set(**{f"{axis}scale": "log" for k, axis in enumerate("xy"[:dim]) if k in logs})
+    axes.grid(False)
+
+
+def _objective(result: FrontRecord, k: int) -> str:
+    return f"objective {k + 1}" + " (maximised)" * result.settings["maximize"][k]
+
+
+def scatter(result: FrontRecord, first: int, second: int, axes: Axes) -> None:
+    axes.scatter(result.front_fun[:, first], result.front_fun[:, second], s=14)
+    axes.set(xlabel=_objective(result, first), ylabel=_objective(result, second))
+    axes.set_title(f"Pareto front, {len(result.front)} points")
+
+
+def parallel(result: FrontRecord, axes: Axes) -> None:
+    values, m = result.front_fun, result.front_fun.shape[1]
+    low, high = (values.min(axis=0), values.max(axis=0)) if len(values) else np.zeros((2, m))
+    axes.plot(
+        ((values - low) / np.where(high > low, high - low, 1.0)).T, color="C0", alpha=0.4, lw=1
+    )
+    axes.set_xticks(
+        range(m), [f"{k + 1}\n{low[k]:.3g}\nto {high[k]:.3g}" for k in range(m)], fontsize="small"
+    )
+    axes.set(
+        xlabel="objective, and its range",
+        ylabel="share of the range",
+        title=f"Pareto front, {len(values)} points",
+    )
+
+
+def volume(result: FrontRecord, axes: Axes) -> None:
+    axes.plot(result.history.nfev, result.hypervolume, "k")
+    _evaluations(axes)
+    axes.set(ylabel="hypervolume, with the front scaled to 1", title="Convergence")
+
+
+def trajectory(result: ContestRecord, side: int, axes: Axes) -> None:
+    ones, nit = result.trajectory[side], result.history.nit
+    if isinstance(result.settings["objective"], dict):  # a numbers game
+        for k, half in enumerate(np.split(ones, 2, axis=1)):
+            axes.plot(nit, half.sum(axis=1), label=f"dimension {k + 1}")
+        axes.set(ylabel="mean count of ones", ylim=(0, 1.03 * ones.shape[1] / 2))
+        axes.legend()
+    else:
+        extent = (0, max(nit[-1], 1), -0.5, ones.shape[1] - 0.5)
+        image = axes.imshow(ones.T, aspect="auto", origin="lower", extent=extent, vmin=0, vmax=1)
+        axes.figure.colorbar(image, ax=axes, label="share of ones")
+        axes.set_ylabel("bit")
+        axes.grid(False)
+    axes.set(xlabel="generation", title=f"{('First', 'Second')[side]} side")

@@ -1,0 +1,222 @@
+"""Results and reports as text for 80 columns, as HTML, and as tables."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..records.runs import BestRecord, ContestRecord, FrontRecord, OptimaRecord, RunRecord
+from ..records.studies import ComparisonRecord, SpeedupRecord, StudyRecord
+from ..space.space import Array
+from ..space.variables import choice_text
+from . import tables
+
+_COLUMNS = 80
+_MOST_SHOWN = 100  # variables
+_MOST_ROWS = 12
+_INDENT = " " * 13
+
+
+def _point(record: RunRecord, x: Array, name: str = "x") -> str:
+    if len(x) > _MOST_SHOWN:
+        return f"{len(x)} variables: see result.{name}, or pass --json or --output FILE.csv"
+    if params := record.by_name(x):
+        return "\n".join(
+            f"{key} = {f'{value:.10g}' if isinstance(value, float) else repr(value)}"
+            for key, value in params.items()
+        )
+    return "[" + ", ".join(f"{value:.10g}" for value in x.tolist()) + "]"
+
+
+def _several(record: RunRecord, points: Array, values: Array, name: str) -> str:
+    shown = np.unique(np.linspace(0, len(points) - 1, min(len(points), _MOST_ROWS)).astype(int))
+    lines = []
+    for k in shown.tolist():
+        value = ", ".join(f"{v:.6g}" for v in np.atleast_1d(values[k]))
+        at = _point(record, points[k], name).replace("\n", ", ")
+        lines.append(value if values.ndim > 1 else f"{value} at {at}")
+    more = f"({len(shown)} of them; all are in result.{name}, or pass --output FILE.csv)"
+    return "\n".join(lines + [more] * (len(shown) < len(points)))
+
+
+def _answer(record: RunRecord) -> dict[str, Any]:
+    if isinstance(record, OptimaRecord):
+        return {
+            "found": len(record.optima),
+            "optima": _several(record, record.optima, record.optima_fun, "optima"),
+        }
+    if isinstance(record, FrontRecord):
+        return {
+            "found": len(record.front),
+            "front_fun": _several(record, record.front, record.front_fun, "front"),
+        }
+    if isinstance(record, ContestRecord):
+        first, second = (_point(record, x) for x in record.x)
+        return {"payoffs": record.fun, "first x": first, "second x": second}
+    assert isinstance(record, BestRecord)
+    error = "" if record.fun_error is None else f" +- {record.fun_error:.2g}"
+    return {"fun": f"{record.fun}{error}", "x": _point(record, record.x)}
+
+
+def _lines(record: RunRecord) -> dict[str, Any]:
+    lines = {"message": record.message, "success": record.success, **_answer(record)}
+    if violation := getattr(record, "violation", 0):
+        lines["violation"] = f"{violation:.6g}"
+    lines["nfev"] = record.nfev
+    if record.n_failed:
+        lines["n_failed"] = record.n_failed
+    if record.first_error:
+        lines["first_error"] = record.first_error
+    lines |= {"nit": record.nit, "seed": record.seed}
+    if not math.isnan(record.elapsed):
+        at = f", at width {record.width}" * bool(record.width)
+        lines["elapsed"] = (
+            f"{record.elapsed:.3g} s on {record.workers} worker{'s' * (record.workers > 1)}{at}"
+        )
+    return lines
+
+
+def run_text(record: RunRecord) -> str:
+    def wrapped(value: Any) -> str:
+        parts = (
+            textwrap.wrap(line, _COLUMNS - len(_INDENT), break_on_hyphens=False)
+            for line in str(value).splitlines()
+        )
+        return f"\n{_INDENT}".join(line for part in parts for line in part)
+
+    return "\n".join(f"{name:>11}: {wrapped(value)}" for name, value in _lines(record).items())
+
+
+def run_html(record: RunRecord) -> str:
+    cell = '<td style="text-align: left; white-space: pre-wrap">'
+    rows = (
+        f"<tr><th>{name}</th>{cell}{tables.html_text(value)}</td></tr>"
+        for name, value in _lines(record).items()
+    )
+    return f"<table>{''.join(rows)}</table>"
+
+
+def answer_table(
+    record: RunRecord, as_text: bool = False
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """A row for each point of the answer, and the names of the columns."""
+    extra: dict[str, Any] = {}
+    if isinstance(record, OptimaRecord):
+        points, values = list(record.optima), record.optima_fun[:, None]
+    elif isinstance(record, FrontRecord):
+        points, values = list(record.front), record.front_fun
+    elif isinstance(record, ContestRecord):
+        points, values = list(record.x), np.array(record.fun)[:, None]
+    else:
+        assert isinstance(record, BestRecord)
+        points, values, extra = (
+            [record.x],
+            np.array([[record.fun]]),
+            {"violation": record.violation},
+        )
+        extra |= {} if record.fun_error is None else {"fun_error": record.fun_error}
+    space = record.variables()
+    n = max(
+        map(len, points),
+        default=np.shape(getattr(record, "population", [[]]))[-1] if not points else 0,
+    )
+    names = list(space.names) if space and space.names else [f"x{k}" for k in range(n)]
+    funs = ["fun"] if values.shape[1] == 1 else [f"fun{k}" for k in range(values.shape[1])]
+    others = [name + "_" * (name in names) for name in (*funs, *extra)]
+    rows = []
+    for x, own in zip(points, values.tolist(), strict=True):
+        cells = space.values(x) if space else x.tolist()
+        if as_text:
+            cells = [v if type(v) in (int, float) else choice_text(v) for v in cells]
+        rows.append(
+            dict(zip(names, cells, strict=False))
+            | dict(zip(others, [*own, *extra.values()], strict=True))
+        )
+    return rows, names + others
+
+
+def data_frame(rows: Sequence[dict[str, Any]], columns: Sequence[str] | None = None) -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise InputError("to_pandas needs pandas: pip install pandas") from None
+    return pandas.DataFrame(list(rows), columns=columns)
+
+
+def _speedup_table(report: SpeedupRecord) -> tuple[list[dict[str, Any]], list[str]]:
+    several = len({row["method"] for row in report.rows}) > 1
+    rows = [
+        {
+            "method": row["method"] if several else None,
+            "workers": f"{row['workers']}{'*' * row['oversubscribed']}",
+            "nfev": row["nfev"],
+            "seconds": row["seconds"],
+            **{
+                name: row[name] and round(row[name], 2)
+                for name in ("speedup", "efficiency", "of_ceiling")
+            },
+        }
+        for row in report.rows
+    ]
+    machine = report.machine
+    versions = ", ".join(f"{name} {version}" for name, version in machine["versions"].items())
+    same = "every worker count" if report.mode == "fixed" else "every repeat"
+    return rows, [
+        *["* More workers than cores."] * any(row["oversubscribed"] for row in report.rows),
+        f"The answer was {'the same' if report.same_answer else 'NOT the same'} on {same} (seed {report.seed}).",
+        f"Not in these times: {report.compilation:.2f} s to compile or load kernels, {report.startup:.2f} s to start workers.",
+        f"{machine['cpu']}, {machine['cores']} usable cores; {versions}",
+    ]
+
+
+def _comparison_table(report: ComparisonRecord) -> tuple[list[dict[str, Any]], list[str]]:
+    several = len({row["problem"] for row in report.rows}) > 1
+    names = (
+        ["problem"] * several + [*report.sweep, "method", "median"] + ["mean"] * (not report.sweep)
+    )
+    rows = [
+        {name: row[name] for name in names}
+        | {"success": row["success_rate"], "verdict": row["verdict"]}
+        for row in report.rows
+    ]
+    of = "" if several or not rows else f" on {report.rows[0]['problem']}"
+    runs = max((row["runs"] for row in report.rows), default=0)
+    remark = f"Statistics are of {report.measure}{of}, over {runs} runs."
+    if any(row["p"] is not None for row in report.rows):
+        remark += (
+            " The verdict is against the first row of each group: Wilcoxon's rank-sum test at 5%, "
+            "with Holm's correction over the table."
+        )
+    return rows, [remark]
+
+
+def _study(report: StudyRecord) -> tuple[list[dict[str, Any]], list[str]]:
+    if isinstance(report, SpeedupRecord):
+        rows, remarks = _speedup_table(report)
+    else:
+        assert isinstance(report, ComparisonRecord)
+        rows, remarks = _comparison_table(report)
+    return rows, remarks + ["Interrupted: some runs are missing."] * (not report.complete)
+
+
+def study_text(report: StudyRecord, wide: bool = False) -> str:
+    rows, remarks = _study(report)
+    if wide:
+        return "\n".join([tables.as_text(report.rows), "", *remarks])
+    remarks.append("More columns: report.rows, or pass --wide or --csv FILE.")
+    return "\n".join(
+        [
+            tables.as_text(rows, _COLUMNS),
+            "",
+            *(textwrap.fill(remark, _COLUMNS) for remark in remarks),
+        ]
+    )
+
+
+def study_html(report: StudyRecord) -> str:
+    return tables.as_html(report.rows) + "".join(
+        f"<p>{tables.html_text(remark)}</p>" for remark in _study(report)[1]
+    )

@@ -1,0 +1,62 @@
+"""The ranks of MPI, as a group of processes that each run the caller's program."""
+
+from collections.abc import Callable
+from functools import cache
+from time import monotonic, sleep
+from typing import Any, TypeVar
+
+from ... import notes
+from ...errors import InputError
+from ..group import Group
+from ..raised import Raised
+
+T = TypeVar("T")
+
+_SPIN = 3e-4  # seconds that a rank keeps its core while it waits
+
+
+class Ranks(Group):
+    relays = True
+
+    def __init__(self) -> None:
+        try:
+            from mpi4py import MPI
+        except (ImportError, RuntimeError) as error:
+            raise InputError(
+                f'the MPI back end needs mpi4py and an MPI library ({error}): pip install ".[mpi]" '
+                "in the checkout of islands, and pip install mpich if the machine has no MPI"
+            ) from None
+        self.mpi: Any = MPI
+        self.comm: Any = MPI.COMM_WORLD.Dup()  # so that the program's own messages stay apart
+        self.rank, self.size = self.comm.rank, self.comm.size
+        notes.muted = self.rank > 0
+
+    def wait(self, request: Any) -> None:
+        """MPI's own waits spin, which would take the core from a rank that has work."""
+        began = monotonic()
+        while not request.Test():
+            if (waited := monotonic() - began) > _SPIN:
+                sleep(min(0.02 * waited + 1e-4, 2e-3))
+
+    def gather(self, value: T) -> list[T]:
+        self.wait(self.comm.Ibarrier())
+        return self.comm.allgather(value)
+
+    def each(self, work: Callable[[], T]) -> T:
+        try:
+            value = work()
+        except BaseException as error:
+            self.gather(Raised(error))
+            raise
+        for rank, raised in enumerate(self.gather(None)):
+            if isinstance(raised, Raised):
+                failure = raised.error()
+                failure.add_note(f"raised on MPI rank {rank}")
+                raise failure
+        return value
+
+    def first(self, work: Callable[[], Any]) -> Any:
+        return self.comm.bcast(self.each(lambda: None if self.rank else work()))
+
+
+ranks = cache(Ranks)

@@ -1,0 +1,202 @@
+"""Sending the user's code to a worker that may have been started long before.
+
+cloudpickle sends what is defined in a script or a notebook by value. What is defined in a module
+goes by name, and a warm worker would keep that module as it first imported it. So a payload also
+carries the globals that such code reads, the modules' time stamps, and the caller's surroundings.
+A module that was edited after its import goes by value, and `@njit` functions as machine code.
+"""
+
+import contextlib
+import functools
+import importlib.util
+import io
+import os
+import pickle
+import signal
+import sys
+import zlib
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import cloudpickle
+import numpy as np
+
+from ...errors import InputError
+from ...kernels.compiler import dispatchers
+from ...system import threads
+from . import messages
+from .reads import Reads, users_module
+
+Stamps = dict[str, tuple[str, int]]  # a module's file, and when that was changed
+
+_CACHED = type(functools.cache(int))
+_SIGNALLING = {"alarm", "setitimer", "raise_signal", "pthread_kill", "getpid"}
+_TIMERS = [getattr(signal, n) for n in ("SIGALRM", "SIGVTALRM", "SIGPROF") if hasattr(signal, n)]
+_USERS_SIGNALS = [getattr(signal, n) for n in ("SIGUSR1", "SIGUSR2") if hasattr(signal, n)]
+
+
+class Payload(NamedTuple):
+    content: bytes
+    stamps: Stamps
+    path: list[str]
+    folder: str
+    environment: dict[str, str]
+    on_float_errors: Any
+    messages: messages.Rules
+    needs_handlers: bool  # whether the code relies on a signal handler of the script
+
+
+def _is_users(thing: Any) -> bool:
+    module = getattr(thing, "__module__", None)
+    return module == "__main__" or users_module(module) is not None
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+class _Pickler(cloudpickle.Pickler):
+    def __init__(self, file: Any, reads: Reads, compiled: bool = False, **options: Any) -> None:
+        super().__init__(file, **options)
+        self._reads, self._compiled = reads, compiled
+
+    def reducer_override(self, thing: Any) -> Any:
+        self._reads.note(thing)
+        if isinstance(thing, ModuleType) and thing in self._reads.edited:
+            return importlib.import_module, (thing.__name__,)  # what is read there gets replaced
+        if isinstance(thing, _CACHED) and _is_users(thing):
+            self._reads.note(thing.__wrapped__)
+            if thing.__module__ == "__main__" or "<" in thing.__qualname__ or self._reads.edited:
+                return _cached, (thing.__wrapped__, thing.cache_parameters())
+        if dispatchers.is_jitted(thing) and _is_users(thing):
+            if not self._compiled:
+                return repr, (thing.py_func,)
+            if codes := dispatchers.machine_code(thing):
+                return dispatchers.with_code(thing, codes)
+        return super().reducer_override(thing)
+
+
+def _globals(reads: Reads) -> list[tuple[Any, str, Any]]:
+    found = []
+    while reads.waiting:
+        owner, name = reads.waiting.pop()
+        value = vars(owner)[name]
+        with contextlib.suppress(Exception):  # a lock or a connection: the worker has its own
+            _Pickler(io.BytesIO(), reads, buffer_callback=lambda buffer: False).dump(value)
+            found.append((owner, name, value))
+    return found
+
+
+def _handlers(reads: Reads) -> dict[int, Any]:
+    """The script's signal handlers, if the code may set off their signals."""
+    found = {}
+    for number in _TIMERS + _USERS_SIGNALS:
+        handler = signal.getsignal(number)
+        if _is_users(handler) and (number in _TIMERS or reads.names & _SIGNALLING):
+            found[number] = handler
+    return found
+
+
+def _dump(thing: Any, reads: Reads, compiled: bool = True, **options: Any) -> bytes:
+    file = io.BytesIO()
+    pickler = _Pickler(file, reads, compiled, **options)
+    try:
+        pickler.dump(thing)
+        values = sorted(_globals(reads), key=lambda found: (found[0].__name__, found[1]))
+        pickler.dump((values, list(reads.in_main), _handlers(reads)))
+    except Exception as error:
+        raise InputError(
+            f"the objective cannot be sent to a worker process: {error}. Create that object "
+            "inside the function, or pass workers=1 to run in this process"
+        ) from None
+    return file.getvalue()
+
+
+def fingerprint(thing: Any) -> int:
+    """It changes if any object that the code can read does."""
+    sums: list[int] = []
+    content = _dump(
+        thing, Reads(), False, buffer_callback=lambda b: sums.append(zlib.crc32(b.raw()))
+    )
+    return hash((content, *sums))
+
+
+def pack(thing: Any) -> Payload:
+    reads = Reads()
+    content = _dump(thing, reads)
+    if edited := reads.edited:
+        reads = Reads()
+        reads.edited = set(edited)
+        with contextlib.ExitStack() as stack:
+            for module in edited:
+                if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                    cloudpickle.register_pickle_by_value(module)
+                    stack.callback(cloudpickle.unregister_pickle_by_value, module)
+            content = _dump(thing, reads)
+    stamps = {}
+    for module in reads.modules:
+        with contextlib.suppress(OSError):
+            path = os.path.abspath(module.__file__ or "")
+            stamps[module.__name__] = (path, -1 if module in edited else os.stat(path).st_mtime_ns)
+    surroundings = list(sys.path), os.getcwd(), threads.worker_environment(), np.geterr()
+    return Payload(content, stamps, *surroundings, messages.rules(), bool(_handlers(reads)))
+
+
+_imported: Stamps = {}
+
+
+def _import(stamps: Stamps) -> None:
+    if any(_imported.get(name, stamp) != stamp for name, stamp in stamps.items()):
+        for name in _imported:
+            sys.modules.pop(name, None)
+        _imported.clear()
+    for name, (path, changed) in sorted(stamps.items()):
+        if name in _imported:
+            continue
+        if changed < 0:  # edited: its code comes by value, so the file need not even be valid
+            sys.modules[name], _imported[name] = ModuleType(name), (path, -2)
+            with contextlib.suppress(Exception), open(path, "rb") as file:
+                sys.modules[name].__file__ = path
+                exec(compile(file.read(), path, "exec"), vars(sys.modules[name]))
+            continue
+        importlib.invalidate_caches()
+        with contextlib.suppress(ModuleNotFoundError):
+            importlib.import_module(name)
+        if getattr(sys.modules.get(name), "__file__", None) != path:  # it was loaded by its path
+            spec = importlib.util.spec_from_file_location(name, path)
+            if spec and spec.loader:
+                sys.modules[name] = importlib.util.module_from_spec(spec)
+                spec.loader.exec_module(sys.modules[name])
+        _imported[name] = stamps[name]
+
+
+def _same(new: Any, old: Any) -> bool:
+    """An equal object is left in place, since other objects may know it by identity."""
+    with contextlib.suppress(Exception):
+        return new is old or (
+            not dispatchers.is_jitted(new)
+            and (type(new) is not np.ndarray and pickle.dumps(new) == pickle.dumps(old))
+        )
+    return False
+
+
+def unpack(payload: Payload) -> Any:
+    sys.path[:] = payload.path
+    os.chdir(payload.folder)
+    own = {name: value for name, value in os.environ.items() if name == messages.MARK}
+    if os.environ != (environment := payload.environment | own):
+        os.environ.clear()
+        os.environ.update(environment)
+    np.seterr(**payload.on_float_errors)
+    _import(payload.stamps)
+    unpickler = pickle.Unpickler(io.BytesIO(payload.content))
+    thing, (values, in_main, handlers) = unpickler.load(), unpickler.load()
+    for number in _TIMERS + _USERS_SIGNALS:
+        signal.signal(number, handlers.get(number, signal.SIG_DFL))
+    for owner, name, value in values:
+        if name not in vars(owner) or not _same(value, vars(owner)[name]):
+            setattr(owner, name, value)
+    for defined in in_main:  # so that an objective can pass them to processes of its own
+        setattr(sys.modules["__main__"], defined.__name__, defined)
+    messages.follow(payload.messages)
+    return thing

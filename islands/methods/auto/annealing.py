@@ -1,0 +1,132 @@
+"""Simulated annealing on permutations, which learns its move and its temperature.
+
+Each move is drawn in proportion to the changes in cost that it has lately had accepted. The
+temperature is steered so that the chance of accepting a worse ordering falls geometrically over the
+budget. With several slots it tries several moves from one ordering, and takes the best that passes.
+"""
+
+import math
+from dataclasses import dataclass
+
+from ...kernels.compiler.bundle import Bundle, Ints, Reals
+from ...kernels.compiler.jit import inline
+from ...kernels.compiler.layout import Contents
+from ...kernels.numerics.stream import uniform
+from ...kernels.operators.orderings import MOVES, move
+from ...kernels.operators.schedule import Schedule, begin, progress
+from ...kernels.state.best_known import fetch_best
+from ...kernels.state.island import Island, population, trials
+from ...kernels.state.rows import Rows, beats, best_row, copy, copy_row, fill, rows
+from ...space.space import ORDERING, Space
+from ..base import Algorithm
+
+# The chance of accepting a worse ordering, times the number of items, at the start and at the end.
+_HOT, _COLD = 2.5, 0.02
+_FINISH = 0.97  # of the budget: from here on it works from the best known ordering
+_REVIEW = 200  # evaluations between changes of the temperature and of the moves' chances
+_FADING = 0.95
+_LEAST_CHANCE = 0.04
+_MOST_AT_ONCE = 1024
+
+
+class State(Bundle):
+    temperature: float
+    worse: int  # trials since the last review
+    accepting: float  # the sum of their chances
+    tried: int
+    finishing: int
+    uses: Reals  # of each move
+    changes: Reals
+    chances: Reals
+    moves: Ints  # of each trial
+    here: Rows
+    schedule: Schedule
+
+
+def start(island: Island, search: State) -> None:
+    copy_row(search.here, 0, population(island), best_row(population(island)))
+    search.here.count, search.temperature, search.finishing = 1, 0.0, 0
+    fill(search.chances, 1.0 / len(MOVES))
+    begin(island, search.schedule)
+
+
+def ask(island: Island, search: State) -> int:
+    n = min(max(island.slots, 1), len(search.moves))
+    for i in range(n):
+        draw = uniform(island) - search.chances[0]
+        search.moves[i] = (draw > 0.0) + (draw > search.chances[1])
+        copy(trials(island).x[i], search.here.x[0])
+        move(island, trials(island).x[i], island.dim, search.moves[i])
+    return n
+
+
+@inline
+def _review(island: Island, search: State) -> None:
+    done, total = progress(island, search.schedule), 0.0
+    wanted = min(_HOT / island.dim, 0.3) * (_COLD / _HOT) ** done * search.worse
+    if search.worse:
+        search.temperature *= min(
+            max(((wanted + 1.0) / (search.accepting + 1.0)) ** 0.1, 0.8), 1.25
+        )
+    search.worse, search.accepting, search.tried = 0, 0.0, 0
+    for kind in range(len(MOVES)):
+        search.chances[kind] = search.changes[kind] / max(search.uses[kind], 1.0)
+        search.uses[kind] *= _FADING
+        search.changes[kind] *= _FADING
+        total += search.chances[kind]
+    for kind in range(len(MOVES)):
+        share = search.chances[kind] / total if 0.0 < total < math.inf else 1.0 / len(MOVES)
+        search.chances[kind] = _LEAST_CHANCE + (1.0 - len(MOVES) * _LEAST_CHANCE) * share
+    if done >= _FINISH and not search.finishing:
+        search.finishing = 1
+        fetch_best(island, search.here)
+    if done >= 1.0 and not island.horizon and not island.last_generation:  # heat it again
+        search.finishing = 0
+        begin(island, search.schedule)
+
+
+def tell(island: Island, search: State) -> bool:
+    found, here, chosen = trials(island), search.here, -1
+    for i in range(found.count):
+        rise, kind = found.f[i] - here.f[0], search.moves[i]
+        passes = not beats(here, 0, found, i)
+        if found.violation[i] != here.violation[0]:
+            rise = found.violation[i] - here.violation[0]
+        elif 0.0 < rise < math.inf:
+            search.temperature = search.temperature or 0.2 * rise
+            chance = (
+                math.exp(-rise / search.temperature) if rise < 30.0 * search.temperature else 0.0
+            )
+            search.worse, search.accepting = search.worse + 1, search.accepting + chance
+            passes = chance > 0.0 and uniform(island) < chance
+        search.uses[kind] += 1.0
+        if passes:
+            search.changes[kind] += min(abs(rise), 1e290) if abs(rise) < math.inf else 0.0
+            chosen = i if chosen < 0 or beats(found, i, found, chosen) else chosen
+    if chosen >= 0:
+        copy_row(here, 0, found, chosen)
+        copy_row(population(island), 0, found, chosen)
+    search.tried += found.count
+    if search.tried >= min(_REVIEW, 8 + island.horizon // 200 if island.horizon else _REVIEW):
+        _review(island, search)
+    return True
+
+
+@dataclass(frozen=True)
+class Annealing(Algorithm):
+    State = State
+    kernels = (start, ask, tell)
+    spaces = (ORDERING,)
+
+    def default_size(self, space: Space) -> int:
+        return 4
+
+    def capacity(self, size: int, space: Space) -> int:
+        return max(size, min(_MOST_AT_ONCE, 200_000 // space.dim))
+
+    def state(self, size: int, space: Space) -> Contents:
+        return {
+            **dict.fromkeys(("uses", "changes", "chances"), (len(MOVES),)),
+            "moves": (self.capacity(size, space),),
+            "here": rows(1, space.cells),
+        }

@@ -1,0 +1,237 @@
+"""The state of `sqp`, and its model of the problem: slopes, curvature and the step that they give.
+
+Curvature is kept as directions in which it is 1: the rows of J, with J.T @ J the inverse Hessian
+of the Lagrangian. Slopes are along those directions. Without constraints they are measured along
+them too, so the differences fit a narrow valley however it lies, and whatever the box.
+"""
+
+import math
+
+from ...kernels.compiler.bundle import Bundle, Matrix, Reals
+from ...kernels.compiler.jit import inline, kernel
+from ...kernels.numerics.quadratic import Program, solve
+from ...kernels.numerics.vectors import blend, combine, dot
+from ...kernels.operators.line import Line
+from ...kernels.state.island import Island, trials
+from ...kernels.state.rows import Rows, copy, fill
+
+# Steps of differences along the axes, as shares of a variable's size: the square and the cube root
+# of the rounding error, about.
+_FORWARD, _CENTRAL = 2e-8, 4e-6
+_ROUNDING = 2.2e-16
+_FIRST_STEP = 0.5  # of the variables' sizes
+_DAMPING = 0.2  # Powell's: the least curvature that an update may find
+
+
+class State(Bundle):
+    phase: int
+    descents: int
+    sides: int  # 1 for forward differences; 2 for central ones, once those no longer serve
+    on_axes: int  # whether this gradient is measured along the axes
+    iterations: int
+    failures: int  # line searches in a row that found nothing
+    moved: int  # whether `s` is a step that the curvature has yet to learn from
+    n_g: int
+    corrected: int  # whether this line search has had its second-order correction
+    rounds: int  # of this line search
+    length: float  # to try next
+    reach: float  # of the last step, in the units of J
+    pace: float  # the recent gain of an iteration
+    gained: float  # in this descent
+    margin: float  # by which constraints are drawn in, relative to their terms
+    J: Matrix
+    sizes: Reals  # of the variables
+    steps: Reals  # of the differences
+    slopes: Matrix  # a row for the objective, then one for each constraint
+    bends: Reals
+    before: Reals  # the last gradient of the Lagrangian
+    s: Reals
+    direction: Reals
+    g: Reals  # at `here`, and at `lowest`
+    lowest_g: Reals
+    margins: Reals
+    multipliers: Reals
+    penalties: Reals
+    scratch: Reals
+    here: Rows
+    lowest: Rows  # of the line
+    known: Rows  # the best point that needs no more descent
+    line: Line
+    qp: Program
+
+
+@inline
+def _fits(island: Island, x: Reals, h: float, direction: Reals) -> bool:
+    inside = True
+    for j in island.reals:
+        inside &= island.floor[j] <= x[j] + h * direction[j] <= island.ceiling[j]
+    return inside
+
+
+@kernel
+def _plan_own_directions(island: Island, sqp: State) -> bool:
+    """False if a probe would leave the box."""
+    x, floor = sqp.here.x[0], math.sqrt(_ROUNDING * abs(sqp.here.f[0]))
+    h = max(1e-4 * sqp.reach, 10.0 * floor)
+    if sqp.sides == 2:
+        h = max(1e-2 * sqp.reach, 1e3 * floor) * 30.0 ** max(sqp.failures - 1, 0)
+    for k in range(len(sqp.J)):
+        seen = 1e-300
+        for j in island.reals:
+            seen = max(seen, abs(sqp.J[k, j]) / (abs(x[j]) + 1e-300))
+        step = max(h, 1e4 * _ROUNDING / seen)
+        forward, back = _fits(island, x, step, sqp.J[k]), _fits(island, x, -step, sqp.J[k])
+        if not (forward and back if sqp.sides == 2 else forward or back):
+            return False
+        sqp.steps[k] = step if forward else -step
+    return True
+
+
+@kernel
+def ask_probes(island: Island, sqp: State) -> int:
+    out, x = trials(island).x, sqp.here.x[0]
+    sqp.on_axes = sqp.n_g > 0 or not sqp.iterations or not _plan_own_directions(island, sqp)
+    for i in range(sqp.sides * len(sqp.J)):
+        k, sign = i // sqp.sides, -1.0 if i % sqp.sides else 1.0
+        if not sqp.on_axes:
+            blend(out[i], 1.0, x, sign * sqp.steps[k], sqp.J[k])
+            continue
+        j = island.reals[k]
+        h = (_FORWARD if sqp.sides == 1 else _CENTRAL) * max(abs(x[j]), 0.03 * sqp.sizes[j])
+        h = min(h, 0.01 * (island.high[j] - island.low[j]))
+        copy(out[i], x)
+        out[i, j] += -h if sqp.sides == 1 and x[j] + h > island.ceiling[j] else sign * h
+    return sqp.sides * len(sqp.J)
+
+
+@kernel
+def take_probes(island: Island, sqp: State) -> None:
+    found, x, n = trials(island), sqp.here.x[0], len(sqp.J)
+    for row in range(1 + sqp.n_g):
+        slopes, own = sqp.slopes[row], sqp.g[row] if row else sqp.here.f[0]
+        fill(sqp.scratch, 0.0)
+        terms = abs(own)
+        for k in range(n):
+            i, j = k * sqp.sides, island.reals[k]
+            first, second, run = (
+                island.g[i, row] if row else found.f[i],
+                own,
+                sqp.steps[k] * sqp.sides,
+            )
+            if sqp.sides == 2:
+                second = island.g[i + 1, row] if row else found.f[i + 1]
+                if not row and not sqp.on_axes:
+                    sqp.bends[k] = (first + second - 2.0 * own) / sqp.steps[k] ** 2
+            if sqp.on_axes:
+                run = found.x[i, j] - (found.x[i + 1, j] if sqp.sides == 2 else x[j])
+            slope = (first - second) / run
+            valid = (
+                abs(slope) < 1e150
+                and found.f[i] < math.inf
+                and found.f[i + sqp.sides - 1] < math.inf
+            )
+            slopes[k] = sqp.scratch[j] = slope if valid else 0.0
+            terms += abs(slopes[k] * x[j])
+        for k in range(n if sqp.on_axes else 0):
+            slopes[k] = dot(sqp.J[k], sqp.scratch)
+        sqp.margins[row] = sqp.margin * terms
+
+
+@kernel
+def _rescale(sqp: State, k: int, factor: float) -> None:
+    blend(sqp.J[k], factor, sqp.J[k], 0.0, sqp.J[k])
+    for row in range(1 + sqp.n_g):
+        sqp.slopes[row, k] *= factor
+
+
+@inline
+def _lagrangian(sqp: State, out: Reals) -> None:
+    sqp.multipliers[0] = 1.0
+    combine(out, sqp.multipliers, sqp.slopes, 1 + sqp.n_g, 0, False)
+
+
+@kernel
+def learn(sqp: State) -> None:
+    """BFGS in Brodlie, Gourlay and Greenstadt's product form."""
+    s, y, n = sqp.s, sqp.before, len(sqp.J)
+    if not sqp.iterations and not sqp.failures:
+        steep = math.sqrt(dot(sqp.slopes[0], sqp.slopes[0]))
+        for k in range(n if steep > 0.0 else 0):
+            _rescale(sqp, k, math.sqrt(_FIRST_STEP / steep))
+    elif not sqp.moved and sqp.sides == 2 and not sqp.on_axes:
+        for k in range(n):
+            if 0.0 < sqp.bends[k] < math.inf:
+                _rescale(sqp, k, min(max(sqp.bends[k], 1e-4), 1e8) ** -0.5)
+    if not sqp.moved:
+        return
+    _lagrangian(sqp, sqp.qp.along)
+    blend(y, 1.0, sqp.qp.along, -1.0, y)
+    square, bend = dot(s, s), dot(s, y)
+    if bend < (_DAMPING if sqp.n_g or bend <= 0.0 else 1e-8) * square:
+        share = (1.0 - _DAMPING) * square / (square - bend)
+        blend(y, share, y, 1.0 - share, s)
+        bend = _DAMPING * square
+    if not 1e-300 < bend < 1e300:
+        return
+    blend(y, -1.0 / bend, y, 1.0 / (math.sqrt(bend) * math.sqrt(square)), s)
+    combine(sqp.scratch, s, sqp.J, n, 0, False)
+    for k in range(n):
+        blend(sqp.J[k], 1.0, sqp.J[k], y[k], sqp.scratch)
+    for row in range(1 + sqp.n_g):
+        blend(sqp.slopes[row], 1.0, sqp.slopes[row], dot(s, sqp.slopes[row]), y)
+
+
+@kernel
+def _solve_step(island: Island, sqp: State, g: Reals) -> bool:
+    """Where the linearised constraints contradict one another, only a part of each is mended."""
+    qp, x, n, n_g = sqp.qp, sqp.here.x[0], len(sqp.J), sqp.n_g
+    for k in range(n):
+        j = island.reals[k]
+        for i in range(n):
+            qp.normals[n_g + 2 * k, i], qp.normals[n_g + 2 * k + 1, i] = sqp.J[i, j], -sqp.J[i, j]
+        qp.limits[n_g + 2 * k] = max(island.ceiling[j] - x[j], 0.0)
+        qp.limits[n_g + 2 * k + 1] = max(x[j] - island.floor[j], 0.0)
+    for part in (1.0, 0.5, 0.1, 0.01, 0.0):
+        for i in range(n_g):
+            copy(qp.normals[i], sqp.slopes[i + 1])
+            room = -g[i + 1] - sqp.margins[i + 1]
+            qp.limits[i] = room * part if room < 0.0 else room
+        if solve(qp, sqp.slopes[0], n_g + 2 * n):
+            combine(sqp.direction, qp.z, sqp.J, n, 0, False)
+            return dot(sqp.direction, sqp.direction) < math.inf
+    return False
+
+
+@kernel
+def merit(sqp: State, f: float, g: Reals) -> float:
+    for i in range(1, 1 + sqp.n_g):
+        f += sqp.penalties[i] * max(g[i] + sqp.margins[i], 0.0) if g[i] == g[i] else math.inf
+    return f
+
+
+@kernel
+def aim(island: Island, sqp: State) -> float:
+    """Set the direction, and give the merit's slope along it. That is 0 if there is none."""
+    qp = sqp.qp
+    if not _solve_step(island, sqp, sqp.g):
+        return 0.0
+    slope = dot(sqp.slopes[0], qp.z)
+    for i in range(1, 1 + sqp.n_g):
+        wanted = 2.0 * qp.multipliers[i - 1]
+        sqp.multipliers[i], sqp.penalties[i] = (
+            0.5 * wanted,
+            max(wanted, 0.5 * (sqp.penalties[i] + wanted)),
+        )
+        broken = sqp.g[i] + sqp.margins[i]
+        slope += sqp.penalties[i] * (max(broken + dot(sqp.slopes[i], qp.z), 0.0) - max(broken, 0.0))
+    _lagrangian(sqp, sqp.before)
+    copy(sqp.s, qp.z)
+    return slope
+
+
+@kernel
+def correct(island: Island, sqp: State, g: Reals) -> bool:
+    """Fletcher's second-order correction: aim again, knowing how the constraints bent."""
+    for i in range(1, 1 + sqp.n_g):
+        g[i] -= dot(sqp.slopes[i], sqp.s)
+    return _solve_step(island, sqp, g)

@@ -1,0 +1,112 @@
+"""A small steady-state evolution for integers and choices, with or without real variables.
+
+A child takes one kind of change: other values for a few discrete variables, a step in the real
+ones, a fresh draw of one of those, or variables from a second parent.
+"""
+
+from dataclasses import dataclass
+
+from ...kernels.compiler.bundle import Bundle
+from ...kernels.compiler.jit import inline, kernel
+from ...kernels.compiler.layout import Contents
+from ...kernels.numerics.stream import below, normal_pair, uniform
+from ...kernels.state.best_known import fetch_best
+from ...kernels.state.encoding import set_discrete, value_of
+from ...kernels.state.island import Island, population, trials
+from ...kernels.state.rows import Rows, beats, copy, copy_row, rank, rows, worst_row
+from ...kernels.state.sampling import change_discrete
+from ...space.space import Space
+from ..base import Algorithm
+
+_PATIENCE = 60  # evaluations a variable with no gain, before it starts afresh
+_MOST_AT_ONCE = 256
+
+
+class State(Bundle):
+    follows: int  # whether it takes in other islands' best point
+    quiet: int
+    known: Rows
+
+
+@inline
+def _parent(island: Island) -> int:
+    """The better, the likelier."""
+    return island.order[int(population(island).count * uniform(island) ** 3)]
+
+
+@kernel
+def _breed(island: Island, i: int) -> None:
+    these, child, encoding = population(island), trials(island).x[i], island.encoding
+    discrete, reals, mate = encoding.discrete, island.reals, these.x[below(island, these.count)]
+    copy(child, these.x[_parent(island)])
+    kind, of_reals = uniform(island), len(reals) / (len(reals) + len(discrete))
+    if kind < 0.2:
+        for k in discrete:
+            if uniform(island) < 0.4:
+                set_discrete(encoding, child, k, value_of(encoding, mate, k))
+        for j in reals:
+            child[j] = mate[j] if uniform(island) < 0.4 else child[j]
+    if uniform(island) >= 0.7 * of_reals:
+        for _ in range(min(int((1.0 - uniform(island)) ** -0.7), len(discrete))):
+            change_discrete(
+                island, child, discrete[below(island, len(discrete))], uniform(island) < 0.15
+            )
+        if kind < 0.75 or not len(reals):
+            return
+    if uniform(island) < 0.25:
+        j = reals[below(island, len(reals))]
+        child[j] = island.low[j] + uniform(island) * (island.high[j] - island.low[j])
+        return
+    step, forced = 0.25 * 0.01 ** uniform(island), reals[below(island, len(reals))]
+    for j in reals:
+        if j == forced or uniform(island) < 0.3:
+            child[j] += step * normal_pair(island)[0] * (island.high[j] - island.low[j])
+
+
+def start(island: Island, search: State) -> None:
+    search.quiet = 0
+
+
+def ask(island: Island, search: State) -> int:
+    these, known = population(island), search.known
+    if search.follows and fetch_best(island, known):
+        rank(these, island.order)
+        if beats(known, 0, these, island.order[0]):
+            copy_row(these, worst_row(these), known, 0)
+    rank(these, island.order)
+    n = min(max(island.slots, 2), len(island.order))
+    for i in range(n):
+        _breed(island, i)
+    return n
+
+
+def tell(island: Island, search: State) -> bool:
+    these, found = population(island), trials(island)
+    best, search.quiet = island.order[0], search.quiet + found.count
+    for i in range(found.count):
+        if beats(found, i, these, best) and not abs(these.f[best] - found.f[i]) < 1e-9 * abs(
+            found.f[i]
+        ):
+            search.quiet = 0
+        worst = worst_row(these)
+        if not beats(these, worst, found, i):
+            copy_row(these, worst, found, i)
+    island.restart |= search.quiet > _PATIENCE * len(island.encoding.kinds)
+    return True
+
+
+@dataclass(frozen=True)
+class Mixed(Algorithm):
+    follows: bool = True
+
+    State = State
+    kernels = (start, ask, tell)
+
+    def default_size(self, space: Space) -> int:
+        return min(8 + 2 * space.n_free, 40)
+
+    def capacity(self, size: int, space: Space) -> int:
+        return max(size, _MOST_AT_ONCE)
+
+    def state(self, size: int, space: Space) -> Contents:
+        return {"follows": self.follows, "known": rows(1, space.cells)}

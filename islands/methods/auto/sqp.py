@@ -1,0 +1,256 @@
+"""Sequential quadratic programming on finite differences, restarted again and again.
+
+Without constraints it is BFGS within the bounds. With them it follows those that are active, and
+so also repairs other islands' points. A descent starts from the best known point if another island
+has found a new one, and otherwise from a random point. Integers and choices keep the values that
+they start with.
+"""
+
+import math
+from dataclasses import dataclass
+
+from ...kernels.compiler.jit import inline, kernel
+from ...kernels.compiler.lanes import LANES
+from ...kernels.compiler.layout import Contents, round_up
+from ...kernels.numerics.quadratic import program
+from ...kernels.numerics.vectors import blend, combine, dot
+from ...kernels.operators.line import MOST_POINTS, add_point, begin_line, line, next_length
+from ...kernels.state.best_known import best_value, fetch_best
+from ...kernels.state.island import Island, swap, trials
+from ...kernels.state.rows import Rows, beats, best_row, copy, copy_row, fill, rows
+from ...kernels.state.sampling import random_start
+from ...space.space import Space
+from ..base import Algorithm
+from .descent import State, aim, ask_probes, correct, learn, merit, take_probes
+
+CHOOSING, PROBING, LINE, CORRECTING = range(4)
+
+_MOST_AT_ONCE = 16  # points of a line
+_MOST_ROUNDS = 8  # of a line search
+_WORTH_A_POINT = 0.1  # a promised gain, as a share of the line's so far
+_MARGIN, _WIDEST_MARGIN = 4e-16, 1e-8
+_LAST_DIGIT = 2e-16
+
+
+@inline
+def _copy_g(island: Island, sqp: State, out: Rows, i: int, into_lowest: bool) -> None:
+    copy_row(out, 0, trials(island), i)
+    g = sqp.lowest_g if into_lowest else sqp.g
+    for k in range(1, 1 + sqp.n_g):
+        g[k] = island.g[i, k]
+
+
+@kernel
+def _begin(island: Island, sqp: State) -> None:
+    x = sqp.here.x[0]
+    for k in range(len(sqp.J)):
+        j = island.reals[k]
+        sqp.sizes[j] = island.high[j] - island.low[j]
+        if len(island.unit) and island.unit[j]:
+            sqp.sizes[j] = min(sqp.sizes[j], island.unit[j] + abs(x[j] - island.centre[j]))
+        fill(sqp.J[k], 0.0)
+        sqp.J[k, j] = sqp.sizes[j]
+    fill(sqp.multipliers, 0.0)
+    fill(sqp.penalties, 0.0)
+    sqp.phase, sqp.sides, sqp.margin, sqp.pace, sqp.gained = PROBING, 1, _MARGIN, 0.0, 0.0
+    sqp.iterations = sqp.failures = sqp.moved = 0
+
+
+@inline
+def _ask_start(island: Island, sqp: State) -> int:
+    out = trials(island).x
+    sqp.descents += 1
+    if not fetch_best(island, sqp.known):
+        n = min(max(island.size, island.slots), len(out))
+        for i in range(n):
+            random_start(island, out[i], len(island.unit) > 0 and sqp.descents & 1)
+        return n
+    if island.follows_constraints:  # its constraints are not kept one by one, so ask again
+        copy(out[0], sqp.known.x[0])
+        j = island.reals[0]
+        out[0, j] += 4.0 * _LAST_DIGIT * abs(out[0, j]) + 1e-300  # not as a repeat
+        return 1
+    copy_row(sqp.here, 0, sqp.known, 0)
+    _begin(island, sqp)
+    return ask_probes(island, sqp)
+
+
+@inline
+def _length_of(sqp: State, i: int) -> float:
+    """Of point i of a batch. Further slots try lengths on either side, ever further off."""
+    away = (i + 1) >> 1
+    factor = 1.5 ** (away * (1.0 + 0.25 * away))
+    longer = sqp.length * factor
+    if i & 1 or not i:
+        return sqp.length / factor if i else sqp.length
+    return longer if longer <= sqp.line.longest else sqp.length / (1.3 * factor)
+
+
+def ask(island: Island, sqp: State) -> int:
+    island.most_slots = len(sqp.J) * sqp.sides
+    if sqp.phase == CHOOSING:
+        return _ask_start(island, sqp)
+    if sqp.phase == PROBING:
+        return ask_probes(island, sqp)
+    n = (
+        1
+        if sqp.phase == CORRECTING
+        else min(max(island.slots, 1), _MOST_AT_ONCE, MOST_POINTS - sqp.line.count)
+    )
+    n = n if n > 3 else 1  # so few guesses are worth less than as many turns
+    for i in range(n):
+        blend(trials(island).x[i], 1.0, sqp.here.x[0], _length_of(sqp, i), sqp.direction)
+    return n
+
+
+@kernel
+def _end(island: Island, sqp: State) -> None:
+    sqp.phase = CHOOSING
+    if not sqp.known.count or not beats(sqp.known, 0, sqp.here, 0):
+        sqp.known.count = 0
+        fetch_best(island, sqp.known)
+    if beats(sqp.here, 0, sqp.known, 0):
+        copy_row(sqp.known, 0, sqp.here, 0)
+
+
+@kernel
+def _stalled(island: Island, sqp: State) -> None:
+    """Measure more carefully, and draw constraints in further, before giving up."""
+    sqp.failures, sqp.moved, sqp.phase = sqp.failures + 1, 0, PROBING
+    behind = best_value(island) < sqp.here.f[0] - 1e-6 * sqp.gained
+    if sqp.n_g and sqp.here.violation[0] > 0.0 and sqp.margin < _WIDEST_MARGIN and not behind:
+        sqp.margin *= 1e3
+    elif behind or sqp.failures > (1 if sqp.n_g else 2):
+        _end(island, sqp)
+    else:
+        sqp.sides = 2
+
+
+@inline
+def _start_line(island: Island, sqp: State) -> None:
+    slope, x, longest, size = aim(island, sqp), sqp.here.x[0], 1.0 if sqp.n_g else math.inf, 0.0
+    if not slope < -_LAST_DIGIT * abs(sqp.here.f[0]) * (sqp.here.violation[0] == 0.0):
+        _stalled(island, sqp)
+        return
+    for j in island.reals:
+        d = sqp.direction[j]
+        room = island.ceiling[j] - x[j] if d > 0.0 else island.floor[j] - x[j]
+        longest = min(longest, max(room / d, 1.0)) if d else longest
+        size = max(size, abs(d) / (sqp.sizes[j] + abs(x[j])))
+    begin_line(sqp.line, merit(sqp, sqp.here.f[0], sqp.g), slope, longest)
+    sqp.phase, sqp.length, sqp.rounds, sqp.corrected = LINE, min(1.0, 1.0 / size), 0, 0
+
+
+@kernel
+def _step(island: Island, sqp: State, length: float, gain: float) -> None:
+    blend(sqp.s, length, sqp.s, 0.0, sqp.s)
+    copy_row(sqp.here, 0, sqp.lowest, 0)
+    for k in range(1, 1 + sqp.n_g):
+        sqp.g[k] = sqp.lowest_g[k]
+    sqp.reach, sqp.moved, sqp.phase = math.sqrt(dot(sqp.s, sqp.s)), 1, PROBING
+    sqp.pace = 0.8 * sqp.pace + 0.2 * gain if sqp.iterations else gain
+    sqp.gained, sqp.iterations = sqp.gained + gain, sqp.iterations + 1
+    behind = sqp.here.f[0] - best_value(island)
+    if sqp.iterations > 3 and sqp.pace * (30.0 + 5.0 * len(sqp.J)) < behind:
+        _end(island, sqp)
+    elif gain <= max(8.0 * _LAST_DIGIT * abs(sqp.here.f[0]), 1e-34 * sqp.gained):
+        _stalled(island, sqp)
+    elif sqp.iterations > 200 + 100 * len(sqp.J):
+        _end(island, sqp)
+    else:
+        sqp.failures = 0
+
+
+@inline
+def _height(island: Island, sqp: State, i: int) -> float:
+    f = trials(island).f[i]
+    return merit(sqp, f, island.g[i]) if sqp.n_g and f < math.inf else f
+
+
+@inline
+def _take_line(island: Island, sqp: State) -> None:
+    found, search = trials(island), sqp.line
+    if sqp.phase == CORRECTING:
+        gain = search.heights[0] - _height(island, sqp, 0)
+        if gain > 0.0:
+            _copy_g(island, sqp, sqp.lowest, 0, True)
+            copy(sqp.s, sqp.qp.z)
+            _step(island, sqp, 1.0, gain)
+            return
+        combine(sqp.direction, sqp.s, sqp.J, len(sqp.J), 0, False)
+    for i in range(found.count if sqp.phase == LINE else 0):
+        if add_point(search, _length_of(sqp, i), _height(island, sqp, i)):
+            _copy_g(island, sqp, sqp.lowest, i, True)
+    if (
+        sqp.n_g
+        and not search.best
+        and not sqp.corrected
+        and sqp.length == 1.0
+        and found.f[0] < math.inf
+    ):
+        sqp.corrected = 1
+        if correct(island, sqp, island.g[0]):
+            sqp.phase = CORRECTING
+            return
+        combine(sqp.direction, sqp.s, sqp.J, len(sqp.J), 0, False)
+    sqp.phase, sqp.rounds = LINE, sqp.rounds + 1
+    sqp.length, promised = next_length(search)
+    gain = search.heights[0] - search.heights[search.best]
+    spent = sqp.rounds >= _MOST_ROUNDS or search.count == MOST_POINTS
+    if search.best and (
+        spent or sqp.n_g or found.count > 1 or not promised > _WORTH_A_POINT * gain
+    ):
+        _step(island, sqp, search.lengths[search.best], gain)
+    elif spent or -search.slope * sqp.length < _LAST_DIGIT * abs(search.heights[0]):
+        _stalled(island, sqp)
+
+
+def tell(island: Island, sqp: State) -> bool:
+    found = trials(island)
+    if sqp.phase == CHOOSING:
+        best = best_row(found)
+        if found.f[best] < math.inf:
+            sqp.n_g = (
+                min(int(island.g[best, 0]), len(sqp.g) - 1) if island.follows_constraints else 0
+            )
+            _copy_g(island, sqp, sqp.here, best, False)
+            _begin(island, sqp)
+    elif sqp.phase == PROBING:
+        take_probes(island, sqp)
+        learn(sqp)
+        _start_line(island, sqp)
+    else:
+        _take_line(island, sqp)
+    swap(island)
+    return True
+
+
+@dataclass(frozen=True)
+class SQP(Algorithm):
+    n_g: int = 0  # room for constraints
+
+    State = State
+    kernels = (ask, tell)
+    follows_constraints = True
+
+    def default_size(self, space: Space) -> int:
+        return 3
+
+    def capacity(self, size: int, space: Space) -> int:
+        return max(size, _MOST_AT_ONCE, 2 * len(space.reals))
+
+    def state(self, size: int, space: Space) -> Contents:
+        n, cells = len(space.reals), space.cells
+        own = round_up(n, LANES)
+        return {
+            "J": (n, cells),
+            **dict.fromkeys(("sizes", "direction", "scratch"), (cells,)),
+            **dict.fromkeys(("steps", "bends", "before", "s"), (own,)),
+            **dict.fromkeys(
+                ("g", "lowest_g", "margins", "multipliers", "penalties"), (1 + self.n_g,)
+            ),
+            "slopes": (1 + self.n_g, own),
+            **dict.fromkeys(("here", "lowest", "known"), rows(1, cells)),
+            "line": line(),
+            "qp": program(n, own, self.n_g + 2 * n),
+        }

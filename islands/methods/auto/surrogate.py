@@ -1,0 +1,283 @@
+"""CMA-ES that lets a quadratic model rank most of its samples, after Hansen's "A Global Surrogate
+Assisted CMA-ES". It serves short budgets.
+
+A generation evaluates the samples that the model likes best, and more until the model's ranking of
+the newest points agrees with their values. The model's own minimum joins the next generation.
+"""
+
+import math
+from dataclasses import dataclass
+
+from ...kernels.compiler.bundle import Bundle, Ints, Matrix, Reals
+from ...kernels.compiler.jit import inline, kernel
+from ...kernels.compiler.lanes import LANES
+from ...kernels.compiler.layout import Contents, round_up
+from ...kernels.numerics.vectors import (
+    blend,
+    cholesky,
+    combine_four,
+    dot,
+    solve_transposed,
+    solve_upper,
+)
+from ...kernels.operators.covariance import (
+    Strategy,
+    inject_step,
+    launch,
+    resize,
+    sample,
+    strategy,
+    update,
+    usual_size,
+    whiten,
+    widest,
+)
+from ...kernels.operators.stagnation import Watch, hopeless, reset, stagnant, watch
+from ...kernels.state.best_known import best_value, fetch_best
+from ...kernels.state.island import Island, swap, trials
+from ...kernels.state.rows import Rows, copy, copy_row, fill, rank, rows
+from ...kernels.state.sampling import random_start
+from ...space.space import Space
+from ..base import Algorithm
+
+# Hansen's settings.
+_AGREEMENT = 0.85  # Kendall's tau
+_NEWEST = 15  # points on which it is measured
+_TOP_WEIGHT = 20.0  # of the best point in the fit, where the worst has 1
+
+_SIGMA = 0.2
+_RIDGE = 1e-11
+_MOST_SAMPLES = 256
+
+
+class State(Bundle):
+    runs: int
+    seen: int  # points of this run
+    n_terms: int  # of the model; 0 while there is none
+    evaluated: int  # of this generation's samples
+    samples: Rows  # with the model's values, or the true ones
+    places: Ints  # of the samples, those that are evaluated first
+    data: Rows  # the newest points, in a ring
+    by_value: Ints
+    terms: Matrix  # a row for each point of `data`, weighted
+    normal: Matrix
+    factor: Matrix
+    columns: Matrix
+    coefficients: Reals
+    row: Reals
+    sums: Reals
+    z: Reals
+    predicted: Reals
+    origin: Rows
+    watch: Watch
+    es: Strategy
+
+
+@kernel
+def _expand(z: Reals, n: int, out: Reals, n_terms: int) -> None:
+    """1, the coordinates, their squares, and their products, as far as the model goes."""
+    fill(out, 0.0)
+    out[0], t = 1.0, 2 * n + 1
+    for j in range(n):
+        out[1 + j], out[1 + n + j] = z[j], z[j] * z[j] if n_terms > n + 1 else 0.0
+    for j in range(n if n_terms > t else 0):
+        for k in range(j):
+            out[t + k] = z[j] * z[k]
+        t += j
+
+
+@kernel
+def _predict(island: Island, model: State, x: Reals) -> float:
+    whiten(island, model.es, x, model.z)
+    _expand(model.z, island.dim, model.row, model.n_terms)
+    return dot(model.row, model.coefficients)
+
+
+@kernel
+def _fit(island: Island, model: State) -> None:
+    """Weighted least squares, in the coordinates in which the samples are standard normal."""
+    n, data, terms, model.n_terms = island.dim, model.data, model.terms, 0
+    for p in (n + 1, 2 * n + 1, (n + 1) * (n + 2) // 2):
+        model.n_terms = p if data.count >= 1.1 * p else model.n_terms
+    p, used = (
+        model.n_terms,
+        min(data.count, max(int(0.75 * data.count), int(1.1 * model.n_terms + 1))),
+    )
+    if not p:
+        return
+    rank(data, model.by_value)
+    fill(model.coefficients, 0.0)
+    for k in range(used):
+        i, weight = model.by_value[k], _TOP_WEIGHT - (_TOP_WEIGHT - 1.0) * k / used
+        whiten(island, model.es, data.x[i], model.z)
+        _expand(model.z, n, terms[k], p)
+        blend(terms[k], weight, terms[k], 0.0, terms[k])
+        blend(
+            model.coefficients,
+            1.0,
+            model.coefficients,
+            weight * (data.f[i] - data.f[model.by_value[0]]),
+            terms[k],
+        )
+    for i in range(0, p, 4):
+        for k in range(used):
+            for r in range(4):
+                model.columns[r, k] = terms[k, i + r]
+        combine_four(model.normal, i, model.columns, 0, terms, used, i, False)
+    for i in range(p):
+        model.normal[i, i] = model.normal[i, i] * (1.0 + _RIDGE) + 1e-300
+    if cholesky(model.factor, model.normal, p, model.row, model.sums):
+        solve_transposed(model.factor, model.coefficients, p)
+        solve_upper(model.factor, model.coefficients, p)
+    if not dot(model.coefficients, model.coefficients) < math.inf:
+        model.n_terms = 0
+
+
+@kernel
+def _agreement(island: Island, model: State) -> float:
+    data, n, total = model.data, min(model.data.count, max(_NEWEST, model.evaluated)), 0.0
+    for a in range(n):
+        model.predicted[a] = _predict(island, model, data.x[(model.seen - 1 - a) % len(data.f)])
+        for b in range(a):
+            rise = (
+                data.f[(model.seen - 1 - a) % len(data.f)]
+                - data.f[(model.seen - 1 - b) % len(data.f)]
+            )
+            total += 1.0 if rise * (model.predicted[a] - model.predicted[b]) > 0.0 else -1.0
+    return total / max(n * (n - 1) // 2, 1)
+
+
+@kernel
+def _propose_minimum(island: Island, model: State) -> None:
+    """Of the model, made convex if it is not."""
+    n, c, H, z, shift = island.dim, model.coefficients, model.normal, model.es.z[0], 0.0
+    for _ in range(40):
+        t = 2 * n + 1
+        for j in range(n):
+            H[j, j] = 2.0 * c[1 + n + j] + shift
+            for k in range(j):
+                H[k, j] = c[t + k] if model.n_terms > 2 * n + 1 else 0.0
+            t += j
+        if cholesky(model.factor, H, n, model.row, model.sums):
+            for j in range(n):
+                z[j] = -c[1 + j]
+            solve_transposed(model.factor, z, n)
+            solve_upper(model.factor, z, n)
+            z[0] += 1e-9  # a step of length 0 would have no direction
+            inject_step(island, model.es)
+            return
+        shift = max(4.0 * shift, 0.01 * math.sqrt(dot(c, c)))
+
+
+@kernel
+def _next_run(island: Island, model: State) -> None:
+    model.origin.count, model.es.warped = 0, len(island.unit) > 0 and not model.runs & 1
+    fetch_best(island, model.origin)
+    if model.runs:
+        random_start(island, model.origin.x[0], model.es.warped)
+    size = min(int(island.size * 1.5**model.runs), _MOST_SAMPLES)
+    model.runs, model.seen, model.data.count, model.n_terms = min(model.runs + 1, 20), 0, 0, 0
+    reset(model.watch)
+    launch(island, model.es, model.origin.x[0], _SIGMA, size)
+
+
+@inline
+def _new_generation(island: Island, model: State) -> None:
+    es, samples, out = model.es, model.samples, trials(island)
+    if not es.size:
+        _next_run(island, model)
+    if es.size < min(island.slots, _MOST_SAMPLES):
+        resize(es, island.dim, min(island.slots, _MOST_SAMPLES))
+    samples.count = sample(island, es)
+    _fit(island, model)
+    if model.n_terms:
+        _propose_minimum(island, model)
+    for i in range(es.size):
+        copy(samples.x[i], out.x[i])
+        samples.f[i], samples.violation[i] = (
+            _predict(island, model, out.x[i]) if model.n_terms else 0.0,
+            0.0,
+        )
+    rank(samples, model.places)
+
+
+def ask(island: Island, model: State) -> int:
+    if not model.evaluated:
+        _new_generation(island, model)
+    n = max(1 + island.dim // 8, (model.evaluated + 1) // 2, island.slots)
+    n = min(n if model.n_terms else model.es.size, model.es.size - model.evaluated)
+    for k in range(n):
+        copy(trials(island).x[k], model.samples.x[model.places[model.evaluated + k]])
+    return n
+
+
+def tell(island: Island, model: State) -> bool:
+    found, samples, data, es, n = trials(island), model.samples, model.data, model.es, island.dim
+    for k in range(found.count):
+        copy_row(samples, model.places[model.evaluated + k], found, k)
+        if found.f[k] < math.inf:
+            copy_row(data, model.seen % len(data.f), found, k)
+            model.seen += 1
+    model.evaluated, data.count = model.evaluated + found.count, min(model.seen, len(data.f))
+    swap(island)
+    if model.evaluated < es.size:
+        _fit(island, model)
+        if not model.n_terms or _agreement(island, model) < _AGREEMENT:
+            return True
+        lowest, offset = math.inf, math.inf
+        for i in range(es.size):
+            if samples.violation[i] == 0.0:
+                offset = min(offset, samples.f[i]) if _is_evaluated(model, i) else offset
+                samples.f[i] = _predict(island, model, samples.x[i])
+                lowest = min(lowest, samples.f[i])
+        for i in range(es.size if offset < math.inf else 0):
+            samples.f[i] += offset - lowest
+    model.evaluated = 0
+    rank(samples, island.order)
+    over = stagnant(island, model.watch, samples, 30 + 30 * n // es.size)
+    over |= not update(island, es)
+    if over or (widest(es, n) < 0.01 and hopeless(model.watch, best_value(island), 1e-2)):
+        es.size = 0
+    return True
+
+
+@inline
+def _is_evaluated(model: State, i: int) -> bool:
+    found = False
+    for k in range(model.evaluated):
+        found |= model.places[k] == i
+    return found
+
+
+@dataclass(frozen=True)
+class Surrogate(Algorithm):
+    State = State
+    kernels = (ask, tell)
+
+    def default_size(self, space: Space) -> int:
+        return usual_size(space.dim)
+
+    def least_size(self) -> int:
+        return 4
+
+    def capacity(self, size: int, space: Space) -> int:
+        return max(size, _MOST_SAMPLES) + 1
+
+    def state(self, size: int, space: Space) -> Contents:
+        n, cells, most = space.dim, space.cells, self.capacity(size, space)
+        p = round_up((n + 1) * (n + 2) // 2, LANES)
+        kept = max((n + 1) * (n + 2), 2 * _NEWEST)
+        return {
+            "samples": rows(most, cells),
+            "places": (most,),
+            "data": rows(kept, cells),
+            **dict.fromkeys(("by_value", "predicted"), (kept,)),
+            "terms": (kept, p),
+            "columns": (4, kept),
+            **dict.fromkeys(("normal", "factor"), (p, p)),
+            **dict.fromkeys(("coefficients", "row", "sums"), (p,)),
+            "z": (cells,),
+            "origin": rows(1, cells),
+            "watch": watch(cells),
+            "es": strategy(most, n, cells, False),
+        }

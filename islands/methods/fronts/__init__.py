@@ -1,0 +1,1 @@
+"""The methods of `find_front`."""

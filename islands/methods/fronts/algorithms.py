@@ -1,0 +1,239 @@
+"""NSGA-II, SMS-EMOA, NSGA-III and the default: one loop, with different survival and breeding."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations_with_replacement
+from typing import ClassVar
+
+import numpy as np
+
+from ...exchange import Migration
+from ...kernels.compiler.bundle import Reals
+from ...kernels.compiler.jit import inline
+from ...kernels.compiler.layout import Contents
+from ...kernels.numerics.stream import uniform
+from ...kernels.operators.covariance import launch, sample, strategy, update, widest
+from ...kernels.operators.pareto import front_end, measure_range, table
+from ...kernels.operators.stagnation import reset, stagnant, watch
+from ...kernels.state.island import Island, objectives, population, trials
+from ...kernels.state.rows import rank, rows
+from ...space.space import BITS, BOX, ORDERING, Array, Space
+from ..base import Algorithm, Preset, Task
+from .breeding import N_OPERATORS, breed
+from .state import CROWDING, DIRECTIONS, VOLUME, State
+from .survival import survive
+
+_RAYS = 24  # of an estimate of hypervolume
+_MOST_OPENED = 100  # variables of an opening by CMA-ES
+_SETTLED = 1e-4  # a standard deviation at which one of its runs ends
+
+
+def start(island: Island, front: State) -> None:
+    trials(island).count = 0
+    survive(island, front, trials(island))
+    measure_range(front.table, 0, front.table.count)
+
+
+@inline
+def _sum(island: Island, front: State, values: Reals) -> float:
+    total = 0.0
+    for j in range(island.n_objectives):
+        total += front.weights[j] * values[j]
+    return total
+
+
+@inline
+def _next_run(island: Island, front: State) -> None:
+    """On each objective in turn, and then on random mixtures, from the best point for that sum."""
+    t, m, these, best = front.table, island.n_objectives, population(island), 0
+    turn = front.runs * island.n_islands + island.index
+    for j in range(m):
+        share = (1.0 if j == turn else 1e-3) if turn < m else 0.2 + uniform(island)
+        front.weights[j] = share / t.span[j]
+    for i in range(these.count):
+        sums = (
+            _sum(island, front, objectives(island, these, i)),
+            _sum(island, front, objectives(island, these, best)),
+        )
+        best = i if (these.violation[i], sums[0]) < (these.violation[best], sums[1]) else best
+    front.runs += 1
+    reset(front.watch)
+    launch(island, front.es, these.x[best], 0.2 if front.runs == 1 else 0.05, front.offspring)
+
+
+def ask(island: Island, front: State) -> int:
+    length = island.horizon or island.last_generation * front.offspring or 1000 * island.dim
+    front.scalar = island.nfev < front.opening * length
+    if not front.scalar:
+        breed(island, front, front.offspring)
+        return front.offspring
+    if not front.es.size:
+        _next_run(island, front)
+    return sample(island, front.es)
+
+
+def tell(island: Island, front: State) -> bool:
+    found, es = trials(island), front.es
+    if front.scalar:
+        for i in range(found.count):
+            if found.f[i] < math.inf:
+                found.f[i] = _sum(island, front, objectives(island, found, i))
+        rank(found, island.order)
+        over = stagnant(island, front.watch, found, 20 + island.dim)
+        if not update(island, es) or over or widest(es, island.dim) < _SETTLED:
+            es.size = 0
+    survive(island, front, found)
+    if front.adaptive:
+        measure_range(front.table, 0, max(front_end(front.table, 0), island.size // 2))
+    return True
+
+
+@cache
+def reference_directions(m: int, most: int) -> Array:
+    """Unit vectors through Das and Dennis's lattice, with an inner layer where room is left."""
+
+    def lattice(room: int) -> Array:
+        steps = max(h for h in range(1, room + 1) if h == 1 or math.comb(h + m - 1, h) <= room)
+        return (
+            np.array(
+                [
+                    np.bincount(p, minlength=m)
+                    for p in combinations_with_replacement(range(m), steps)
+                ]
+            )
+            / steps
+        )
+
+    points = lattice(most)
+    if m > 3 and most - len(points) >= m:
+        points = np.vstack([points, 0.5 * lattice(most - len(points)) + 0.5 / m])
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
+def rays(m: int) -> Array:
+    """As the inverses of their parts."""
+    parts = np.abs(np.random.default_rng(0).standard_normal((_RAYS, m))) + 1e-3
+    return np.linalg.norm(parts, axis=1, keepdims=True) / parts
+
+
+@dataclass(frozen=True)
+class FrontAlgorithm(Algorithm):
+    archive: int = 600  # the points of the whole run that an island keeps
+
+    State = State
+    kernels = (start, ask, tell)
+    spaces = (BOX, BITS, ORDERING)
+    finds_fronts = True
+    default_islands = 1
+    survival: ClassVar[int]
+
+    def default_size(self, space: Space) -> int:
+        return 100
+
+    def least_size(self) -> int:
+        return 4
+
+    def own_state(self, size: int, space: Space) -> Contents:
+        return {"survival": self.survival, "offspring": size}
+
+    def state(self, size: int, space: Space) -> Contents:
+        m, own, most = space.n_objectives, self.own_state(size, space), self.capacity(size, space)
+        kept = 2 * max(self.archive, 2 * most)
+        directions = reference_directions(m, size) if own["survival"] == DIRECTIONS else rays(m)
+        return {
+            **own,
+            **dict.fromkeys(("weights", "units"), (m,)),
+            "ideal": np.full(m, math.inf),
+            **dict.fromkeys(("uses", "gains"), (N_OPERATORS,)),
+            "operators": (most,),
+            "members": (len(directions),),
+            "nearest": (2 * most,),
+            "scratch": (max(m, space.dim),),
+            "archive": rows(kept, space.row_cells),
+            "table": {**table(kept, m), "directions": directions},
+        }
+
+
+@dataclass(frozen=True)
+class NSGA2(FrontAlgorithm):
+    """Deb, Pratap, Agarwal and Meyarivan's."""
+
+    survival = CROWDING
+
+
+@dataclass(frozen=True)
+class SMSEMOA(FrontAlgorithm):
+    """Beume, Naujoks and Emmerich's, with a whole generation of children at a time."""
+
+    survival = VOLUME
+
+
+@dataclass(frozen=True)
+class NSGA3(FrontAlgorithm):
+    """Deb and Jain's."""
+
+    survival = DIRECTIONS
+
+
+@dataclass(frozen=True)
+class Adaptive(FrontAlgorithm):
+    offspring: int = 16
+    size: int = 50
+    opening: float = 0.0
+
+    def default_size(self, space: Space) -> int:
+        return self.size
+
+    def capacity(self, size: int, space: Space) -> int:
+        return max(size, self.offspring + 1)
+
+    def own_state(self, size: int, space: Space) -> Contents:
+        own = {
+            "survival": VOLUME if space.n_objectives <= 3 else DIRECTIONS,
+            "adaptive": 1,
+            "offspring": self.offspring,
+        }
+        if not self.opening:
+            return own
+        es = strategy(self.offspring + 1, space.dim, space.cells, False)
+        return own | {"opening": self.opening, "watch": watch(space.row_cells), "es": es}
+
+
+@dataclass(frozen=True)
+class LateMigration(Migration):
+    """Islands that have searched alone find fronts that one shared population misses."""
+
+    alone: int = 0  # evaluations of each island
+
+    def contents(self, island_size: int) -> Contents:
+        return {**super().contents(island_size), "first_migration": self.alone}
+
+
+PRESETS = {
+    "nsga2": Preset.of("NSGA-II", NSGA2()),
+    "sms-emoa": Preset.of("SMS-EMOA", SMSEMOA()),
+    "nsga3": Preset.of("NSGA-III, for many objectives", NSGA3()),
+}
+
+
+def choose(task: Task) -> Preset:
+    space, width, m = task.space, task.chosen_width(), task.space.n_objectives
+    budget = task.budget or 2500 * space.dim
+    n_islands = task.n_islands or (
+        1 if m > 3 or budget < 4000 else 4 * max(1, min(budget // 400_000, 32))
+    )
+    offspring = max(-(-width // n_islands), 4 if budget < 4000 else 8 if m <= 3 else 32)
+    size = 156 if m > 3 else min(max(budget // 40, 16), 30 if m == 2 else 50)
+    plain = Adaptive(offspring=offspring, size=size)
+    algorithms = [plain]
+    if space.kind == BOX and space.dim <= _MOST_OPENED and n_islands > 1:
+        algorithms = [Adaptive(offspring=offspring, size=size, opening=0.4)] * 2 + [plain] * 2
+    exchange = LateMigration(
+        "complete" if n_islands <= 4 else "hypercube",
+        20,
+        0.25,
+        "random",
+        alone=int(0.4 * budget / n_islands),
+    )
+    return Preset("", tuple(algorithms[:n_islands]), exchange, n_islands, None, width, True)

@@ -1,0 +1,150 @@
+"""Making children: SBX with polynomial mutation, or whichever of four operators has been working."""
+
+import math
+
+from ...kernels.compiler.bundle import Ints, Reals
+from ...kernels.compiler.jit import inline, kernel
+from ...kernels.compiler.lanes import LANES, if_drawn, if_less, load, quarters, root_of_size, store
+from ...kernels.numerics.stream import below, geometric, normal_pair, uniform, word
+from ...kernels.numerics.vectors import blend
+from ...kernels.operators.differential import Mutant, binomial
+from ...kernels.operators.genome import flip
+from ...kernels.operators.orderings import move, order_crossover, segment
+from ...kernels.state.island import Island, objectives, population, trials
+from ...kernels.state.rows import beats, copy
+from ...kernels.state.sampling import word_count
+from .state import State
+
+SBX, WHOLE_STEP, SPARSE_STEP, NEIGHBOURS = range(4)
+N_OPERATORS = 4
+
+_CROSSING = 0.9
+_MUTATION_INDEX = 20.0
+_LEAST_CHANCE = 0.06
+_FADING = 0.998  # for each child
+_LOOKS = 6  # random points, of which the nearest on the front counts as a neighbour
+
+
+@inline
+def _tournament(island: Island) -> int:
+    these = population(island)
+    a, b = below(island, these.count), below(island, these.count)
+    return b if beats(these, b, these, a) else a
+
+
+@inline
+def _sbx(island: Island, child: Reals, own: Reals, mate: Reals) -> None:
+    """Deb and Agrawal's, with index 15, whose 16th root is four square roots."""
+    for j in range(0, len(island.low), LANES):
+        u = (quarters(word(island), word(island)) + 0.5) * (1.0 / 65536.0)
+        spread = if_less(u, 0.5, 2.0 * u, 0.5 / (1.0 - u))
+        spread = root_of_size(root_of_size(root_of_size(root_of_size(spread))))
+        a, b = load(own, j), load(mate, j)
+        half = if_drawn(word(island), 128, -1, spread, 0.0 - spread) * (0.5 * (a - b))
+        store(child, j, if_drawn(word(island), 128, -1, 0.5 * (a + b) + half, a))
+
+
+@inline
+def _mutate(island: Island, child: Reals, words: Ints, log_keep: float) -> None:
+    j = geometric(island, log_keep)
+    while j < island.dim:
+        k, u = int(j), 2.0 * uniform(island) - 1.0
+        if island.binary:
+            flip(words, k)
+        else:
+            step = math.copysign(1.0 - abs(u) ** (1.0 / (_MUTATION_INDEX + 1.0)), u)
+            span = island.high[k] - island.low[k]
+            child[k] += (
+                step * span
+                if len(island.reals) == island.dim or uniform(island) < 0.8
+                else u * span
+            )
+        j = k + 1.0 + geometric(island, log_keep)
+
+
+@kernel
+def _neighbour(island: Island, front: State, own: int) -> int:
+    these, found, least = population(island), own, math.inf
+    here = objectives(island, these, own)
+    for _ in range(_LOOKS):
+        other, distance = below(island, these.count), 0.0
+        there = objectives(island, these, other)
+        for j in range(len(here)):
+            distance += abs(here[j] - there[j]) / front.table.span[j]
+        found, least = (other, distance) if other != own and distance < least else (found, least)
+    return found
+
+
+@inline
+def _draw_operator(island: Island, front: State) -> int:
+    total = 0.0
+    for k in range(N_OPERATORS):
+        total += ((front.gains[k] + 0.1) / (front.uses[k] + 1.0)) ** 2
+    draw = uniform(island)
+    for k in range(N_OPERATORS - 1):
+        share = ((front.gains[k] + 0.1) / (front.uses[k] + 1.0)) ** 2 / total
+        draw -= _LEAST_CHANCE + (1.0 - N_OPERATORS * _LEAST_CHANCE) * share
+        if draw < 0.0:
+            return k
+    return N_OPERATORS - 1
+
+
+@inline
+def _in_a_box(island: Island, front: State, child: Reals, own: int, operator: int) -> bool:
+    """Whether the child is to be mutated too."""
+    x, n = population(island).x, population(island).count
+    if operator == SBX:
+        if uniform(island) < _CROSSING:
+            _sbx(island, child, x[own], x[_tournament(island)])
+        return True
+    if operator == NEIGHBOURS:  # a normal step, shaped like the front around the parent
+        size = 0.5 * 0.1 ** uniform(island)
+        for _ in range(3):
+            weight = size * normal_pair(island)[0]
+            blend(child, 1.0, child, weight, x[_neighbour(island, front, own)])
+            blend(child, 1.0, child, -weight, x[own])
+        return False
+    a, b = below(island, n), below(island, n)
+    if operator == WHOLE_STEP and uniform(island) < 0.7:
+        a, b = _neighbour(island, front, own), _neighbour(island, front, own)
+    b = (a + 1) % n if a == b else b
+    base = x[own] if operator == WHOLE_STEP else x[below(island, n)]
+    mutant = Mutant(base, 0.2 + 0.6 * uniform(island), x[a], x[b], 0.0, x[a], x[b], 0.0)
+    binomial(island, child, x[own], mutant, 1.0 if operator == WHOLE_STEP else 0.1)
+    return uniform(island) < 0.1
+
+
+@kernel
+def breed(island: Island, front: State, n: int) -> None:
+    these, out, log_keep = population(island), trials(island), math.log1p(-1.0 / max(island.dim, 2))
+    for k in range(N_OPERATORS):
+        front.uses[k] *= _FADING**n
+        front.gains[k] *= _FADING**n
+    for i in range(n):
+        own, child, mutated = _tournament(island), out.x[i][: len(island.low)], True
+        copy(out.x[i], these.x[own])
+        front.operators[i] = SBX
+        if island.ordering:
+            if uniform(island) < (0.3 if front.adaptive else _CROSSING):
+                a, b = segment(island, island.dim)
+                order_crossover(
+                    child,
+                    these.x[own],
+                    these.x[_tournament(island)],
+                    island.dim,
+                    a,
+                    b,
+                    front.scratch,
+                )
+            move(island, child, island.dim, below(island, 3))
+            continue
+        if island.binary:
+            mate = these.words[_tournament(island)]
+            for j in range(word_count(island.dim)):
+                out.words[i, j] ^= (out.words[i, j] ^ mate[j]) & word(island)
+        else:
+            front.operators[i] = _draw_operator(island, front) if front.adaptive else SBX
+            mutated = _in_a_box(island, front, child, own, front.operators[i])
+        front.uses[front.operators[i]] += 1.0
+        if mutated:
+            _mutate(island, child, out.words[i], log_keep)

@@ -1,0 +1,51 @@
+"""Choosing the points of the result from all that the run has kept."""
+
+import numpy as np
+
+from ...compilation.functions import entry
+from ...kernels.compiler.layout import allocate
+from ...kernels.operators.pareto import Table, front_end, sort_fronts, table, thin_by_volume
+from ...space.space import Array
+
+_MOST_COMPARED = 1500
+
+
+def reduce(t: Table, keep: int) -> int:
+    """Put the points that nothing dominates first in `order`, at most `keep` if that is not 0."""
+    sort_fronts(t)
+    end = front_end(t, 0)
+    if 0 < keep < end:
+        thin_by_volume(t, 0, end, keep)
+    return min(end, keep) if keep else end
+
+
+def _reduced(values: Array, keep: int) -> Array:
+    contents = {**table(*values.shape), "values": values, "count": len(values)}
+    record, address = allocate(Table, contents)
+    return record.order[: entry(reduce).call(address, keep, 0)].copy()
+
+
+def _by_coverage(values: Array, size: int) -> Array:
+    """Greedily, the points that leave the others least dominated: by IGD+ against all of them."""
+    scaled = (values - values.min(axis=0)) / np.maximum(
+        np.quantile(values, 0.98, axis=0) - values.min(axis=0), 1e-300
+    )
+    scaled = np.minimum(scaled, 1e6).astype(np.float32)
+    gaps = np.sqrt(sum(np.square(np.maximum(column[:, None] - column, 0)) for column in scaled.T))
+    nearest, chosen = np.full(len(values), np.inf, np.float32), np.zeros(len(values), bool)
+    for _ in range(size):
+        best = np.where(chosen, np.inf, np.minimum(gaps, nearest).sum(axis=1)).argmin()
+        chosen[best], nearest = True, np.minimum(nearest, gaps[best])
+    return np.flatnonzero(chosen)
+
+
+def spread_subset(values: Array, size: int) -> Array:
+    """Up to `size` rows that no other row dominates, in the order of the first objective."""
+    if not len(values):
+        return np.zeros(0, np.int64)
+    if values.shape[1] <= 3:
+        return _reduced(values, size)
+    kept = _reduced(values, 0)
+    most = max(_MOST_COMPARED, 2 * size)
+    kept = kept[np.linspace(0, len(kept) - 1, most).astype(int)] if len(kept) > most else kept
+    return kept[_by_coverage(values[kept], size)] if len(kept) > size else kept

@@ -1,0 +1,71 @@
+"""The kernels of `GA` on permutations. Selection and elitism are those of the GA on bit strings."""
+
+import math
+
+from ..kernels.compiler.bundle import Bundle, Reals
+from ..kernels.compiler.jit import kernel
+from ..kernels.numerics.stream import below, uniform
+from ..kernels.operators.orderings import mapped_crossover, move, order_crossover, segment
+from ..kernels.operators.selection import Selection, pick, weigh
+from ..kernels.state.island import Island, population, swap, trials
+from ..kernels.state.rows import Rows, append, beats, best_row, copy, copy_row, costs, fill
+
+ELITISMS = ("none", "de-jong", "early")
+NONE, DE_JONG, EARLY = range(3)
+
+
+class State(Bundle):
+    mapped: int  # PMX, or else order crossover
+    crossover_rate: float
+    mutation_rate: float
+    move: int  # or -1 for any
+    elitism: int
+    places: Reals
+    elite: Rows
+    selection: Selection
+
+
+@kernel
+def _select(island: Island, ga: State) -> None:
+    size, children, pool, elite = island.size, trials(island), population(island), ga.elite
+    children.count = pool.count = size
+    best, kept = best_row(children), False
+    if not elite.count or beats(children, best, elite, 0):
+        elite.count = 0
+        append(elite, children, best)
+    if ga.elitism == EARLY:
+        append(children, elite, 0)
+    low, high = costs(children, island.weights)
+    weigh(island, ga.selection, children, low, high)
+    for place in range(size):
+        copy_row(pool, place, children, pick(island, ga.selection, children, place))
+        kept |= not beats(elite, 0, pool, place)
+    if ga.elitism == DE_JONG and not kept:
+        copy_row(pool, below(island, size), elite, 0)
+
+
+def start(island: Island, ga: State) -> None:
+    ga.elite.count = 0
+    fill(ga.selection.worsts, -math.inf)
+    swap(island)
+    _select(island, ga)
+
+
+def ask(island: Island, ga: State) -> int:
+    pool, children, n = population(island).x, trials(island).x, island.dim
+    for own in range(island.size):
+        mate, (a, b) = pool[own ^ 1 if own ^ 1 < island.size else 0], segment(island, n)
+        if uniform(island) >= ga.crossover_rate:
+            copy(children[own], pool[own])
+        elif ga.mapped:
+            mapped_crossover(children[own], pool[own], mate, n, a, b, ga.places)
+        else:
+            order_crossover(children[own], pool[own], mate, n, a, b, ga.places)
+        if uniform(island) < ga.mutation_rate:
+            move(island, children[own], n, below(island, 3) if ga.move < 0 else ga.move)
+    return island.size
+
+
+def tell(island: Island, ga: State) -> bool:
+    _select(island, ga)
+    return True

@@ -1,0 +1,81 @@
+"""NumPy's and Python's global generators, seeded for each evaluation of code that uses them.
+
+Seeding costs more than many objectives do. So a process seeds its first few evaluations, and goes
+on doing so only if a generator has moved. If one first moves later, those points are evaluated
+again, seeded. The caller gets its generators back as it left them.
+"""
+
+import ctypes
+import random
+import threading
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from ..kernels.state.batch import Batch
+
+_PROBATION = 16  # evaluations
+_TWISTER_END = 623 * 4  # bytes to the last word of NumPy's state, which its position follows
+
+_lock = threading.Lock()
+_holders = 0
+_saved: Any = None
+_changes: Counter[int] = Counter()  # to the generators by this module, by thread
+
+
+def _word_at(address: int) -> Any:
+    return memoryview((ctypes.c_char * 8).from_address(address)).cast("B").cast("q")
+
+
+def _by_other_threads() -> int:
+    return _changes.total() - _changes[threading.get_ident()]
+
+
+class Generators:
+    def __init__(self, batch: Batch) -> None:
+        self._keys, self._serials = batch.keys, batch.serials
+        self._twister = np.random.get_bit_generator()
+        # Asking either generator for its state takes tens of microseconds, so we read one word of
+        # it that every draw changes. Python's position follows the object's header.
+        self.python = _word_at(id(random.random.__self__) + object.__basicsize__)  # type: ignore[attr-defined]
+        self.used = not isinstance(self._twister, np.random.MT19937)
+        self.numpy = self.python
+        if not self.used:
+            self.numpy = _word_at(self._twister.ctypes.state_address + _TWISTER_END)
+        self.seeding, self._left, self._holding = True, _PROBATION, False
+        self._foreign = _by_other_threads()
+
+    def switch_off(self) -> None:
+        self.seeding, self.used, self._left = False, False, 0
+        self.numpy = self.python = [0]
+
+    def seed(self, row: int) -> None:
+        global _holders, _saved
+        with _lock:
+            if not self._holding:
+                _saved = _saved if _holders else (np.random.get_state(False), random.getstate())
+                _holders, self._holding = _holders + 1, True
+            _changes[threading.get_ident()] += 1
+        seed = (self._keys.item(row) + 0x9E3779B97F4A7C15 * self._serials.item(row)) % 2**64
+        np.random.seed(seed >> 32)
+        random.seed(seed)
+        self._left -= 1
+
+    def note(self, moved: bool) -> bool:
+        """After a call. True if it was not seeded, and should have been."""
+        if moved and not self.used:
+            before, self._foreign = self._foreign, _by_other_threads()
+            self.used = before == self._foreign
+        late, self.seeding = self.used and not self.seeding, self.used or self._left > 0
+        return late
+
+    def restore(self) -> None:
+        global _holders
+        if self._holding:
+            with _lock:
+                _holders, self._holding = _holders - 1, False
+                if not _holders:
+                    np.random.set_state(_saved[0])
+                    random.setstate(_saved[1])
+                    _changes[threading.get_ident()] += 1

@@ -1,0 +1,126 @@
+"""What runs find."""
+
+from dataclasses import KW_ONLY, dataclass, field, fields
+from typing import Any, cast
+
+import numpy as np
+
+from ..space.reading import described_space
+from ..space.space import Array, Space
+
+
+@dataclass(frozen=True)
+class State:
+    """What a callback gets: the best point so far, and how far the run has come."""
+
+    x: Array
+    fun: float
+    nfev: int
+    nit: int
+    feasible: bool
+    elapsed: float
+    island_fun: Array
+    population: Array = field(repr=False)
+    population_fun: Array = field(repr=False)
+    params: dict[str, Any] | None = None  # with a dict of variables: `x` by name
+
+
+@dataclass(frozen=True, repr=False)
+class History:
+    """A row for each of a bounded number of evenly spaced generations, and one for the end."""
+
+    nit: Array
+    nfev: Array
+    fun: Array  # of the best point so far
+    island_fun: Array  # (rows, islands)
+    diversity: Array  # (rows, islands): standard deviation within the island, as a share of the box
+    exchanges: Array  # the generations of exchange; empty if there were too many to mark
+    island_nfev: Array = field(
+        default_factory=lambda: np.zeros((0, 0), np.int64)
+    )  # (rows, islands)
+
+    def __len__(self) -> int:
+        return len(self.nit)
+
+    def __repr__(self) -> str:
+        return f"History({len(self)} rows of {', '.join(f.name for f in fields(self))})"
+
+
+@dataclass(repr=False, eq=False)
+class RunRecord:
+    nfev: int
+    nit: int
+    success: bool
+    message: str
+    stop_reason: str
+    n_failed: int  # evaluations that failed, under on_error="skip"
+    seed: int
+    elapsed: float
+    workers: int
+    timing: dict[str, float]  # seconds: "startup", then phases as means over the workers
+    history: History
+    settings: dict[str, Any]
+    _: KW_ONLY
+    first_error: str | None = None  # of the evaluations that failed
+    width: int | None = None  # the evaluations that the search kept in flight
+
+    # Of the live run. A result that was loaded or unpickled has neither.
+    space = cast("Space | None", None)
+    objective = cast(Any, None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            name: value for name, value in vars(self).items() if name not in ("space", "objective")
+        }
+
+    def variables(self) -> Space | None:
+        """Where they have names or choices."""
+        if not self.settings.keys() & {"names", "choices"}:
+            return None
+        return self.space or described_space(self.settings)
+
+    def by_name(self, x: Array) -> dict[str, Any] | None:
+        space = self.variables()
+        return space.params(x) if space and space.names else None
+
+
+@dataclass(repr=False, eq=False)
+class BestRecord(RunRecord):
+    x: Array
+    fun: float
+    feasible: bool
+    violation: float
+    population: Array
+    population_fun: Array
+    fun_error: float | None = field(default=None, kw_only=True)  # with noisy=True
+
+    @property
+    def params(self) -> dict[str, Any] | None:
+        """With a dict of variables: the best point by name."""
+        return self.by_name(self.x)
+
+
+@dataclass(repr=False, eq=False)
+class OptimaRecord(BestRecord):
+    optima: Array
+    optima_fun: Array
+
+
+@dataclass(repr=False, eq=False)
+class FrontRecord(RunRecord):
+    front: Array
+    front_fun: Array
+    feasible: bool
+    violation: float  # the least of any point
+    hypervolume: Array  # for each row of the history
+    population: Array
+    population_fun: Array
+
+
+@dataclass(repr=False, eq=False)
+class ContestRecord(RunRecord):
+    x: tuple[Array, Array]  # the best of the last sample
+    fun: tuple[float, float]  # its total payoff
+    population: tuple[Array, Array]
+    population_fun: tuple[Array, Array]
+    trajectory: tuple[Array, Array]  # (rows of history, bits): the share of ones at each bit

@@ -1,0 +1,100 @@
+"""The cores and memory that this process may use."""
+
+import contextlib
+import math
+from collections import Counter
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+import psutil
+
+from . import host
+
+_CGROUPS = Path("/sys/fs/cgroup")
+_OWN_CGROUPS = Path("/proc/self/cgroup")
+_CPUS = Path("/sys/devices/system/cpu")
+
+
+def _words(path: Path) -> list[str]:
+    try:
+        return path.read_text().split()
+    except OSError:
+        return []
+
+
+@cache
+def _cgroups() -> list[Path]:
+    """This process's control groups and their parents, of both versions."""
+    found: list[Path] = []
+    for line in _words(_OWN_CGROUPS):
+        _, controllers, path = (*line.split(":", 2), "", "")[:3]
+        if not controllers or {"cpu", "memory"} & set(controllers.split(",")):
+            inner = Path(path.lstrip("/"))
+            found += [_CGROUPS / controllers / part for part in (inner, *inner.parents)]
+    return [folder for folder in found if folder.is_dir()]
+
+
+@cache
+def _quota() -> float:
+    least = math.inf
+    for folder in _cgroups():
+        old = _words(folder / "cpu.cfs_quota_us") + _words(folder / "cpu.cfs_period_us")
+        limit = _words(folder / "cpu.max") or old
+        if len(limit) == 2 and limit[0].isdigit():
+            least = min(least, int(limit[0]) / int(limit[1]))
+    return least
+
+
+def allowed() -> list[int]:
+    return host.allowed_cores()
+
+
+def usable() -> int:
+    return max(1, int(min(len(allowed()), _quota() + 0.5)))
+
+
+@cache
+def _physical_core(cpu: int) -> str:
+    if psutil.WINDOWS:  # which numbers the threads of a core one after another
+        return str(cpu // max(1, (psutil.cpu_count() or 1) // (psutil.cpu_count(False) or 1)))
+    return "".join(_words(_CPUS / f"cpu{cpu}/topology/thread_siblings_list")) or str(cpu)
+
+
+def physical_first(cpus: list[int]) -> list[int]:
+    seen: Counter[str] = Counter()
+    turn = {}
+    for cpu in cpus:
+        turn[cpu] = seen[_physical_core(cpu)]
+        seen[_physical_core(cpu)] += 1
+    return sorted(cpus, key=turn.__getitem__)
+
+
+@contextlib.contextmanager
+def reserve(n: int) -> Iterator[list[int]]:
+    """n cores that no other run has pinned, or none at all: then the scheduler does better."""
+    cpus, taken = allowed(), []
+    # Other containers use the same cores, and cannot see our reservations. That does no harm only
+    # to a run that has a worker for every core.
+    safe = n <= len(cpus) <= _quota() and (n == len(cpus) or host.sees_all_reservations())
+    with contextlib.ExitStack() as held:
+        for cpu in physical_first(cpus) if safe else ():
+            if len(taken) < n and held.enter_context(host.core_reserved(cpu)):
+                taken.append(cpu)
+        if len(taken) < n:
+            held.close()
+        yield taken if len(taken) == n else []
+
+
+def free_memory() -> int:
+    free = psutil.virtual_memory().available
+    for folder in _cgroups():
+        limit = _words(folder / "memory.max") or _words(folder / "memory.limit_in_bytes")
+        if limit and limit[0].isdigit():
+            words = _words(folder / "memory.stat")
+            used = dict(zip(words[::2], words[1::2], strict=False))
+            # Version 1 counts the groups below this one only in its totals.
+            names = ("total_rss", "total_shmem") if "total_rss" in used else ("anon", "shmem")
+            held = sum(int(used.get(name, 0)) for name in names)
+            free = min(free, int(limit[0]) - held)
+    return free

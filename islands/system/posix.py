@@ -1,0 +1,268 @@
+"""Linux, macOS and their like. `windows.py` has the same names."""
+
+import contextlib
+import ctypes
+import fcntl
+import mmap
+import os
+import signal
+import socket
+import stat
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from multiprocessing import connection as connections
+from typing import Any
+
+import psutil
+
+_LIBC = ctypes.CDLL(None, use_errno=True)
+_MAP_FIXED = 0x10
+_FIRST_PID_NAMESPACE = 0xEFFFFFFC
+
+PROLOGUE = """\
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])"""
+
+
+def clock(cells: int) -> tuple[Any, list[int], float]:
+    """A C function that writes the time to two cells, its arguments, and the first cell's unit."""
+    return _LIBC.clock_gettime, [time.CLOCK_MONOTONIC, cells], 1.0
+
+
+def waits() -> tuple[Any, Any, float]:
+    """C functions that yield the core and that sleep, and the unit of the sleep."""
+    return _LIBC.sched_yield, _LIBC.usleep, 1e-6
+
+
+class Block:
+    """Zeroed memory that workers can map. It has no name, so nothing can be left behind."""
+
+    def __init__(self, nbytes: int, shareable: bool, descriptor: int | None = None) -> None:
+        if shareable and descriptor is None:
+            with contextlib.suppress(AttributeError, OSError):
+                descriptor = os.memfd_create("islands")  # not limited by the size of /dev/shm
+                os.ftruncate(descriptor, nbytes)
+        self._descriptor, self._shared = descriptor, descriptor is not None
+        lazy = mmap.MAP_PRIVATE | getattr(mmap, "MAP_NORESERVE", 0)
+        self.buffer = (
+            mmap.mmap(-1, nbytes, lazy) if descriptor is None else mmap.mmap(descriptor, nbytes)
+        )
+        self.address = ctypes.addressof(ctypes.c_char.from_buffer(self.buffer))
+
+    def _move_to_file(self) -> int:
+        """With no memory files, as on macOS, the block is private until a worker needs it."""
+        with tempfile.TemporaryFile() as file:
+            try:
+                file.write(self.buffer)  # in whole, because a full disk would be a SIGBUS later
+                file.flush()
+            except OSError as error:
+                raise MemoryError(
+                    f"workers need {len(self.buffer) / 1e6:,.0f} MB in {tempfile.gettempdir()}: "
+                    f"{error.strerror}"
+                ) from None
+            word, access = ctypes.c_size_t, mmap.PROT_READ | mmap.PROT_WRITE
+            place = ctypes.CFUNCTYPE(word, word, word, *[ctypes.c_int] * 3, word)(("mmap", _LIBC))
+            flags = mmap.MAP_SHARED | _MAP_FIXED
+            if (
+                place(self.address, len(self.buffer), access, flags, file.fileno(), 0)
+                != self.address
+            ):
+                raise MemoryError("the run's memory cannot be shared with workers")
+            self._shared = True
+            return os.dup(file.fileno())
+
+    def send(self, connection: Any) -> None:
+        if self._descriptor is None:
+            self._descriptor = self._move_to_file()
+        with _socket_of(connection) as channel:
+            socket.send_fds(channel, [b"f"], [self._descriptor])
+
+    @classmethod
+    def receive(cls, connection: Any, nbytes: int) -> "Block":
+        with _socket_of(connection) as channel:
+            return cls(nbytes, True, socket.recv_fds(channel, 1, 1)[1][0])
+
+    def discard(self, start: int, end: int) -> None:
+        """Give the whole pages in this range back to the system, where it can take them."""
+        advice = getattr(mmap, "MADV_REMOVE" if self._shared else "MADV_DONTNEED", None)
+        start, end = start + -start % mmap.PAGESIZE, end - end % mmap.PAGESIZE
+        if end > start and advice is not None:
+            with contextlib.suppress(OSError):
+                self.buffer.madvise(advice, start, end - start)
+
+    def close(self) -> None:
+        """The mapping itself goes with its last view."""
+        if self._descriptor is not None:
+            os.close(self._descriptor)
+            self._descriptor = None
+
+
+def _socket_of(connection: Any) -> socket.socket:
+    channel = socket.socket(fileno=os.dup(connection.fileno()))
+    channel.setblocking(True)
+    return channel
+
+
+class Child:
+    """A fresh interpreter. It gets its end of `connection` as its first argument."""
+
+    def __init__(self, code: str, arguments: list[str], environment: Mapping[str, str]) -> None:
+        ours, theirs = socket.socketpair()
+        ours.setblocking(True)
+        theirs.setblocking(True)
+        # It inherits the mask, so Ctrl-C cannot kill it before it has a say.
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-c", code, str(theirs.fileno()), *arguments],
+                stdin=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                env=environment,
+            )
+        finally:
+            theirs.close()
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        self.connection: Any = connections.Connection(ours.detach())
+        self._born = time.time() - 5.0  # the system's own record is coarse
+
+    def kill(self, mark: tuple[str, str] | None) -> None:
+        """With all that it started. Orphans are known by the `mark` in their environment."""
+        doomed = []
+        with contextlib.suppress(psutil.Error):
+            if self.process.poll() is None:
+                self.process.send_signal(signal.SIGSTOP)  # or it could start another meanwhile
+                doomed = psutil.Process(self.process.pid).children(recursive=True)
+        self.process.kill()
+        self.process.wait()
+        for process in psutil.process_iter() if mark else ():
+            with contextlib.suppress(psutil.Error, OSError):
+                younger = process.create_time() > self._born
+                if mark and younger and process.environ().get(mark[0]) == mark[1]:
+                    doomed += [process, *process.children(recursive=True)]
+        _kill_all(doomed)
+
+
+def _kill_all(processes: list[psutil.Process]) -> None:
+    for process in processes:
+        with contextlib.suppress(psutil.Error):
+            process.kill()
+
+
+def ending(code: int) -> str:
+    if code >= 0:
+        return f"exited with {code}"
+    hint = " (the system may be out of memory)" if code == -signal.SIGKILL else ""
+    return f"was killed by {signal.Signals(-code).name}{hint}"
+
+
+def end_self() -> None:
+    """In a worker: exit, with whatever an objective has started."""
+    with contextlib.suppress(psutil.Error):
+        _kill_all(psutil.Process().children(recursive=True))
+    os._exit(0)
+
+
+def join_parent(handle: int, parent: int) -> Any:
+    """In a worker: its connection. From now on the worker ends when the parent does."""
+
+    def watch() -> None:
+        while os.getppid() == parent:  # a child that the parent forked would keep a pipe open
+            time.sleep(0.25)
+        end_self()
+
+    os.set_inheritable(handle, False)
+    threading.Thread(target=watch, daemon=True).start()
+    return connections.Connection(handle)
+
+
+def wait(waiting: Sequence[Any], timeout: float) -> list[Any]:
+    return connections.wait(waiting, timeout)
+
+
+def after_fork(function: Callable[[], None]) -> None:
+    os.register_at_fork(after_in_child=function)
+
+
+def allowed_cores() -> list[int]:
+    if hasattr(os, "sched_getaffinity"):
+        return sorted(os.sched_getaffinity(0))
+    return list(range(os.cpu_count() or 1))
+
+
+def pin(pid: int, cpus: list[int]) -> None:
+    with contextlib.suppress(OSError, AttributeError):
+        os.sched_setaffinity(pid, cpus)
+
+
+def sees_all_reservations() -> bool:
+    """False in a container, whose neighbours use the same cores behind other files."""
+    with contextlib.suppress(OSError):
+        return os.stat("/proc/self/ns/pid").st_ino == _FIRST_PID_NAMESPACE
+    return False
+
+
+@contextlib.contextmanager
+def core_reserved(cpu: int) -> Iterator[bool]:
+    """A lock on the core's folder in sysfs, which vanishes with its owner."""
+    with contextlib.ExitStack() as stack:
+        try:
+            descriptor = os.open(f"/sys/devices/system/cpu/cpu{cpu}", os.O_RDONLY)
+            stack.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            reserved = True
+        except OSError:
+            reserved = False
+        yield reserved
+
+
+def lock(descriptor: int) -> bool:
+    """False if another process holds the file. A file system with no locks lets everyone in."""
+    try:
+        fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except OSError:
+        pass
+    return True
+
+
+def unlock_and_remove(descriptor: int, path: str) -> None:
+    with contextlib.suppress(OSError):
+        os.unlink(path)
+    os.close(descriptor)
+
+
+def open_to_append(path: str) -> int:
+    """Each write lands whole at the end, whoever else is writing."""
+    return os.open(path, os.O_WRONLY | os.O_APPEND)
+
+
+def sync_folder(path: os.PathLike[str]) -> None:
+    with contextlib.suppress(OSError):
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def replace(draft: os.PathLike[str], path: os.PathLike[str]) -> None:
+    """Rename, keeping the mode and the owner of the file that was there."""
+    with contextlib.suppress(OSError):
+        old = os.stat(path)
+        os.chmod(draft, stat.S_IMODE(old.st_mode))
+        os.chown(draft, old.st_uid, old.st_gid)
+    os.replace(draft, path)
+
+
+def is_trusted(status: os.stat_result) -> bool:
+    """Whether nobody but this user and root can have written to it."""
+    return status.st_uid in (0, os.getuid()) and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+def user_id() -> str:
+    return str(os.getuid())

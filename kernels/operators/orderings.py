@@ -1,0 +1,69 @@
+"""Moves and crossovers on permutations, which rows hold as floats."""
+
+from typing import Any
+
+from ..compiler.bundle import Reals
+from ..compiler.jit import inline, kernel
+from ..numerics.stream import below, other_than
+
+REVERSAL, SWAP, INSERTION = range(3)
+MOVES = ("reversal", "swap", "insertion")
+
+
+@kernel
+def move(source: Any, x: Reals, n: int, kind: int) -> None:
+    a = below(source, n)
+    b = other_than(source, n, a)
+    if kind == SWAP:
+        x[a], x[b] = x[b], x[a]
+    elif kind == INSERTION:
+        item, step = x[a], 1 if a < b else -1
+        for j in range(a, b, step):
+            x[j] = x[j + step]
+        x[b] = item
+    else:
+        a, b = min(a, b), max(a, b)
+        for k in range((b - a + 1) >> 1):
+            x[a + k], x[b - k] = x[b - k], x[a + k]
+
+
+@inline
+def segment(source: Any, n: int) -> tuple[int, int]:
+    a = below(source, n + 1)
+    b = other_than(source, n + 1, a)
+    return min(a, b), max(a, b)
+
+
+@inline
+def _places(own: Reals, n: int, places: Reals) -> None:
+    for j in range(n):
+        places[int(own[j])] = j
+
+
+@kernel
+def order_crossover(
+    child: Reals, own: Reals, mate: Reals, n: int, a: int, b: int, places: Reals
+) -> None:
+    """Davis's: a segment stays, and the other items follow it in the mate's order."""
+    _places(own, n, places)
+    free = b
+    for k in range(n):
+        item = mate[(b + k) % n]
+        if not a <= places[int(item)] < b:
+            child[free % n] = item
+            free += 1
+    for j in range(a, b):
+        child[j] = own[j]
+
+
+@kernel
+def mapped_crossover(
+    child: Reals, own: Reals, mate: Reals, n: int, a: int, b: int, places: Reals
+) -> None:
+    """Goldberg and Lingle's PMX: a segment stays, and the other places are the mate's if they can be."""
+    _places(own, n, places)
+    for j in range(n):
+        item = own[j] if a <= j < b else mate[j]
+        while not a <= j < b and a <= places[int(item)] < b:
+            item = mate[int(places[int(item)])]
+        child[j] = item

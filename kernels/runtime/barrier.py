@@ -1,0 +1,117 @@
+"""Dealing islands out to workers, and telling when all have ended their epoch.
+
+The barrier counts finished islands, not arrived workers. So a worker that is late, or has no core
+just now, holds up nobody: the others take over its islands. Each worker has a queue, and queues
+form groups of eight. Counts go from queue to group to run, and a group that is empty is marked so,
+which keeps both the writers of one cell and the cells that one worker reads to about eight.
+"""
+
+from ..compiler.bundle import Ints
+from ..compiler.jit import inline, kernel, view
+from ..compiler.machine import atomic_add, atomic_load, atomic_replace, atomic_store
+from ..state.island import Island
+from ..state.run import (
+    CLAIMS,
+    FINISHED,
+    GROUP_EMPTY_IN,
+    GROUP_FINISHED,
+    PLANNED,
+    QUEUE_FINISHED,
+    Worker,
+    island_at,
+    open_queues,
+    shared,
+)
+
+_GROUP = 8
+
+
+@inline
+def _n_units(worker: Worker) -> int:
+    return 1 if shared(worker).pooled or shared(worker).probing else worker.count
+
+
+@inline
+def _n_queues(worker: Worker) -> int:
+    return min(worker.n_workers, _n_units(worker))
+
+
+@view
+def _cells(worker: Worker, queue: int) -> Ints:
+    return open_queues(worker.queues).cells[queue]
+
+
+@inline
+def _length(worker: Worker, queue: int) -> int:
+    return (_n_units(worker) - queue - 1) // _n_queues(worker) + 1
+
+
+@inline
+def _island_in(worker: Worker, queue: int, place: int) -> int:
+    run, n_queues = shared(worker), _n_queues(worker)
+    if run.pooled or run.probing:
+        return run.n_islands
+    if run.exchange == PLANNED and n_queues > 1:
+        return run.ranking[queue + place * n_queues]
+    each, longer = divmod(worker.count, n_queues)  # neighbours stay on one core
+    return worker.first + queue * each + min(queue, longer) + place
+
+
+@kernel
+def claim(worker: Worker, queue: int, round_: int) -> int:
+    """Take one of a queue's islands for this round, or give -1.
+
+    The owner takes from the front and others from the back, so that most islands stay in one
+    core's cache. The word holds the round and both counts; one from an older round is untouched.
+    """
+    if queue >= _n_queues(worker):
+        return -1
+    n, bits = _length(worker, queue), 1
+    while n >> bits:
+        bits += 1
+    cells, mask, own = _cells(worker, queue), (1 << bits) - 1, queue == worker.index
+    while True:
+        seen = atomic_load(cells, CLAIMS)
+        claims = max(seen, round_ << (2 * bits))
+        front, back = claims & mask, (claims >> bits) & mask
+        if claims >> (2 * bits) > round_ or front + back >= n:
+            return -1
+        if atomic_replace(cells, CLAIMS, seen, claims + (1 if own else 1 << bits)):
+            index = _island_in(worker, queue, front if own else n - 1 - back)
+            island_at(worker, index).queue = queue
+            return index
+
+
+@kernel
+def steal(worker: Worker, round_: int) -> int:
+    """Take an island from any queue, the own group's first, or give -1."""
+    n_groups = (_n_queues(worker) + _GROUP - 1) // _GROUP
+    for step in range(n_groups):
+        first = (worker.index // _GROUP + step) % n_groups * _GROUP
+        if atomic_load(_cells(worker, first), GROUP_EMPTY_IN) < round_:
+            for k in range(1, _GROUP + 1):
+                index = claim(worker, first + (worker.index + k) % _GROUP, round_)
+                if index >= 0:
+                    return index
+            atomic_store(_cells(worker, first), GROUP_EMPTY_IN, round_)
+    return -1
+
+
+@inline
+def _completes(cells: Ints, cell: int, total: int) -> bool:
+    if total > 1 and atomic_add(cells, cell, 1) < total:
+        return False
+    cells[cell] = 0
+    return True
+
+
+@kernel
+def arrive(worker: Worker, island: Island) -> bool:
+    """Count an island as finished. True if it is the last of the round."""
+    queue, n_queues = island.queue, _n_queues(worker)
+    first = queue - queue % _GROUP
+    return (
+        _completes(_cells(worker, queue), QUEUE_FINISHED, _length(worker, queue))
+        and _completes(_cells(worker, first), GROUP_FINISHED, min(_GROUP, n_queues - first))
+        and _completes(shared(worker).signals, FINISHED, (n_queues + _GROUP - 1) // _GROUP)
+    )

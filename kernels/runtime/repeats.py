@@ -1,0 +1,74 @@
+"""Never asking for a point twice, on integers and choices.
+
+Points are known by a hash. Within an epoch an island sees the run's set, which does not change, and
+its own additions, so what it does depends on no other worker. A trial that is known moves to a new
+point nearby. Both sets have a fixed size, and take no more when half full.
+"""
+
+from ..compiler.bundle import Ints, Reals
+from ..compiler.jit import inline, kernel
+from ..compiler.machine import bits_of
+from ..numerics.stream import below, derive
+from ..state.encoding import value_of
+from ..state.island import Island, trials
+from ..state.rows import fill
+from ..state.run import Run
+from ..state.sampling import change_discrete
+
+_NEAR_TRIES = 12  # small steps, before any value may be drawn
+_MOST_TRIES = 60  # where it is not known that a new point exists
+
+
+@inline
+def _hash(island: Island, x: Reals) -> int:
+    code = 0
+    for k in range(len(island.encoding.kinds)):
+        code = derive(code, bits_of(value_of(island.encoding, x, k) + 0.0))
+    return code | 1  # 0 is an empty cell
+
+
+@kernel
+def _find(table: Ints, code: int) -> int:
+    """The cell that holds the code, or the empty one in which it belongs."""
+    mask = len(table) - 1
+    cell = (code >> 1) & mask
+    while table[cell] and table[cell] != code:
+        cell = (cell + 1) & mask
+    return cell
+
+
+@kernel
+def avoid_repeats(run: Run, island: Island, first: int) -> None:
+    """Make the trials from `first` on new points. Those for which none is left are dropped."""
+    these, asked, discrete = trials(island), island.asked, island.encoding.discrete
+    for i in range(these.count):
+        if 0 < run.n_points <= run.n_known + island.n_asked and i >= first:
+            these.count, island.exhausted = i, 1
+            return
+        tries = 0
+        while True:
+            code = _hash(island, these.x[i])
+            cell = _find(asked, code)
+            new = not asked[cell] and not run.known[_find(run.known, code)]
+            if new or i < first or (tries == _MOST_TRIES and not run.n_points):
+                break
+            k = discrete[below(island, len(discrete))]
+            change_discrete(island, these.x[i], k, tries >= _NEAR_TRIES)
+            tries += 1
+        if new and 2 * island.n_asked < len(asked):
+            asked[cell] = code
+            island.n_asked += 1
+
+
+@kernel
+def pool_knowledge(run: Run, island: Island) -> None:
+    """At a meeting: add the island's points to the run's."""
+    if not island.n_asked:
+        return
+    for code in island.asked:
+        if code and 2 * run.n_known < len(run.known):
+            cell = _find(run.known, code)
+            run.n_known += not run.known[cell]
+            run.known[cell] = code
+    fill(island.asked, 0)
+    island.n_asked = 0

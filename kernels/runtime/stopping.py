@@ -1,0 +1,91 @@
+"""The stop rules. They are applied at meetings, so they are the same on any workers."""
+
+from ..compiler.jit import inline, kernel
+from ..state.island import Island
+from ..state.run import (
+    ALL_FAILED,
+    CONVERGED,
+    EXHAUSTED,
+    MAX_EVALS,
+    MAX_GENERATIONS,
+    PLANNED,
+    STALL,
+    TARGET,
+    Run,
+    Worker,
+    island_at,
+    shared,
+)
+
+REVIEW = 5  # generations between checks of `target`, `stall` and `tol`
+
+# `tol` needs no gain for so many evaluations a variable, and for as many as came before the gain.
+_QUIET = 1500
+_QUIET_FRONT = 300
+_ALONE = 4  # times as long, where no other island has come to the same value
+
+
+@inline
+def all_failed(run: Run) -> bool:
+    return run.failures == run.nfev > 0
+
+
+@kernel
+def _last_gain(worker: Worker, leader: Island) -> int:
+    """The generation."""
+    last = leader.best_generation if leader.n_objectives < 2 or leader.best_violation else 0
+    for index in range(shared(worker).n_islands):
+        last = max(last, island_at(worker, index).gained_at)
+    return last
+
+
+@kernel
+def _converged(worker: Worker, leader: Island) -> bool:
+    run, agreeing = shared(worker), 0
+    if leader.n_objectives > 1:
+        gained = run.nfev * (_last_gain(worker, leader) + 1.0) / (run.generation + 1.0)
+        return run.nfev - gained >= max(_QUIET_FRONT * leader.dim, 0.25 * gained)
+    if leader.best_violation < run.gained_violation - run.tol or (
+        leader.best_violation == 0.0
+        and (run.gained_violation or leader.best_f < run.gained_f - run.tol)
+    ):
+        run.gained_f, run.gained_violation = leader.best_f, leader.best_violation
+        run.gained_nfev = run.nfev
+    for index in range(run.n_islands):
+        island = island_at(worker, index)
+        agreeing += island.best_violation == 0.0 and island.best_f <= leader.best_f + run.tol
+    needed = min(run.n_islands, 2 if run.exchange == PLANNED else max(2, run.n_islands // 2))
+    quiet = max(_QUIET * leader.dim, run.gained_nfev) * (1 if agreeing >= needed else _ALONE)
+    return run.nfev - run.gained_nfev >= quiet
+
+
+@kernel
+def _exhausted(worker: Worker) -> bool:
+    run = shared(worker)
+    if not 0 < run.n_points <= run.n_known:
+        return False
+    for index in range(run.n_islands):
+        island = island_at(worker, index)
+        if island.pending and island.done < island.n_trials:
+            return False
+    return True
+
+
+@kernel
+def verdict(worker: Worker, leader: Island) -> int:
+    run = shared(worker)
+    spent = MAX_EVALS if run.nfev >= run.max_evals else 0
+    limit = MAX_GENERATIONS if run.generation >= run.max_generations else spent
+    if _exhausted(worker):
+        limit = EXHAUSTED
+    if all_failed(run) and (limit or run.nfev >= run.most_failures):
+        return ALL_FAILED
+    # A fixed rhythm, so that the epochs that a callback adds do not move the end of the run.
+    if limit or run.generation % REVIEW == 0 or run.exchange == PLANNED:
+        if leader.best_violation == 0.0 and leader.best_f <= run.target:
+            return TARGET
+        if run.generation >= run.stall and run.generation - _last_gain(worker, leader) >= run.stall:
+            return STALL
+        if run.tol >= 0.0 and not limit and _converged(worker, leader):
+            return CONVERGED
+    return limit

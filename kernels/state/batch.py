@@ -1,0 +1,142 @@
+"""The batch: copies of the points that a worker is evaluating, and room for what it finds.
+
+Every objective and constraint is a C function `(batch, data, n) -> done`, called an adapter. It
+reads n points, and may spoil them. An objective writes `values`, and may stop early and give the
+number done. A constraint adds to `violation`. Either gives 0 if the run cannot go on.
+
+Batches lie in shared memory, so the calling process can see what a dead worker was doing.
+"""
+
+import math
+
+from ..compiler.bundle import Bundle, IntMatrix, Ints, Matrix, Reals, opener
+from ..compiler.jit import inline, kernel
+from ..compiler.lanes import LANES, load, store
+from ..compiler.layout import Alias, Contents
+from ..numerics.stream import derive
+from .encoding import value_of
+from .island import Island
+from .rows import Rows
+
+UNSET = -1.2345678e-307  # in `values`, until the objective has returned
+FAILED = -math.inf  # in `violation` until the row is counted; adding to it gives itself or NaN
+
+# A point that `keep_feasible` kept from the objective has the violation (1 + its own) times this,
+# which ranks it behind all that were evaluated.
+REJECTED = 2.0**500
+
+# Batch.phase. It is positive during an evaluation, and then differs from one to the next.
+BUSY, IDLE, KILLED = 0, -1, -2
+
+
+class Points(Bundle):
+    count: int
+    dim: int
+    x: Matrix  # padded rows, in the user's units
+    words: IntMatrix  # x again, where it holds packed bits
+    bits: IntMatrix  # one cell a bit or an item, for adapters that ask for it
+
+
+class Batch(Bundle):
+    island: int
+    first: int  # the row of its trials
+    count: int
+    offered: int  # whether other workers share those trials
+    began: float
+    seconds: float
+    evaluated: int  # by this worker, in all
+    failed: int
+    lenient: int  # whether an exception fails only its point
+    guarded: int  # whether the objective must pass over points that have a violation
+    wants_g: int
+    phase: Ints
+    keys: Ints  # of the island, and the evaluation's place among the island's own
+    serials: Ints
+    numbers: Ints  # in the log
+    values: Reals
+    violation: Reals
+    objectives: Matrix  # where there are several
+    g: Matrix  # as `Island.g`
+    points: Points
+    rivals: Points  # in a contest, the other side's sample
+
+
+open_batch = opener(Batch)
+
+
+def points(capacity: int, cells: int, bits: int = 0) -> Contents:
+    return {"x": (capacity, cells), "words": Alias("x"), "bits": (capacity, bits)}
+
+
+@inline
+def ticket(batch: Batch, i: int) -> int:
+    """A random word that belongs to the evaluation, whoever makes it."""
+    return derive(batch.keys[i], batch.serials[i])
+
+
+@inline
+def has_failed(violation: float) -> bool:
+    return not violation >= 0.0
+
+
+@inline
+def excess(value: float, low: float, high: float) -> float:
+    """How far a value lies outside its limits. NaN is infinitely far."""
+    if low <= value <= high:
+        return 0.0
+    if value != value:
+        return math.inf
+    return low - value if value < low else value - high
+
+
+@inline
+def append_g(g: Reals, value: float) -> None:
+    """Where the row is full, its last cell stands for all the rest."""
+    if g[0] < len(g) - 1:
+        g[0] += 1.0
+        g[int(g[0])] = value
+    else:
+        g[-1] = max(g[-1], value)
+
+
+@inline
+def constrain(batch: Batch, i: int, value: float, low: float, high: float) -> None:
+    """Point i must have low <= value <= high."""
+    batch.violation[i] += excess(value, low, high)
+    if batch.wants_g:
+        if high < math.inf:
+            append_g(batch.g[i], value - high)
+        if low > -math.inf:
+            append_g(batch.g[i], low - value)
+
+
+@kernel
+def _translate(target: Points, i: int, island: Island, source: Rows, row: int) -> None:
+    x = source.x[row]
+    if island.binary:
+        bits, words = target.bits[i], source.words[row]
+        for j in range(target.dim):
+            bits[j] = (words[j >> 6] >> (j & 63)) & 1
+    elif island.ordering:
+        bits = target.bits[i]
+        for j in range(target.dim):
+            bits[j] = int(x[j])
+    else:
+        out = target.x[i]
+        for k in range(target.dim):
+            out[k] = value_of(island.encoding, x, k) if island.encoding.mapped else x[k]
+        for k in range(target.dim, len(out)):
+            out[k] = 0.0
+
+
+@inline
+def show(target: Points, island: Island, source: Rows, first: int, n: int, unpack: int) -> None:
+    """Make rows the user's points."""
+    target.count = n
+    if unpack or island.encoding.mapped or island.n_objectives > 1:
+        for i in range(n):
+            _translate(target, i, island, source, first + i)
+        return
+    to, of = target.x[0], source.x[first]  # the rows after these follow with no gap
+    for j in range(0, n * len(of), LANES):
+        store(to, j, load(of, j))

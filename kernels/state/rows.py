@@ -1,0 +1,145 @@
+"""Sets of evaluated points, and the one rule by which points are compared."""
+
+import math
+
+from ..compiler.bundle import Bundle, IntMatrix, Ints, Matrix, Reals, address_of, opener
+from ..compiler.jit import inline, kernel
+from ..compiler.lanes import LANES, load, store
+from ..compiler.layout import Alias, Contents
+from ..compiler.machine import either, natural
+
+
+class Rows(Bundle):
+    count: int  # rows in use
+    x: Matrix
+    words: IntMatrix  # x again, where it holds packed bits
+    f: Reals  # always minimised; infinite where the objective gave no finite value
+    violation: Reals  # infinite there too, which ranks such points last
+
+
+open_rows = opener(Rows)
+
+
+def rows(capacity: int, cells: int) -> Contents:
+    return {"x": (capacity, cells), "words": Alias("x"), "f": (capacity,), "violation": (capacity,)}
+
+
+@inline
+def better(f: float, violation: float, other_f: float, other_violation: float) -> bool:
+    """Less violation first, then the lower value."""
+    return (violation < other_violation) | ((violation == other_violation) & (f < other_f))
+
+
+@inline
+def beats(these: Rows, i: int, those: Rows, j: int) -> bool:
+    return better(these.f[i], these.violation[i], those.f[j], those.violation[j])
+
+
+@inline
+def copy(target: Reals, source: Reals) -> None:
+    """Copy a padded row."""
+    for j in range(0, len(source), LANES):
+        store(target, j, load(source, j))
+
+
+@kernel
+def fill(target: Reals | Ints, value: float) -> None:
+    for j in range(len(target)):
+        target[j] = value
+
+
+@inline
+def copy_row(target: Rows, i: int, source: Rows, j: int) -> None:
+    copy(target.x[i], source.x[j])
+    target.f[i], target.violation[i] = source.f[j], source.violation[j]
+
+
+@inline
+def take_better(these: Rows, rivals: Rows) -> None:
+    """Each row gives way to the same row of `rivals`, if that is better."""
+    cells, own = these.x.shape[1], these.x[0]  # later rows follow with no gap
+    for row in range(these.count):
+        # A branch here could not be predicted, and a masked store is slow on AMD's processors.
+        i = natural(row)
+        winner = open_rows(
+            either(beats(rivals, i, these, i), address_of(rivals), address_of(these))
+        )
+        these.f[i], these.violation[i] = winner.f[i], winner.violation[i]
+        for j in range(i * cells, (i + 1) * cells, LANES):
+            store(own, j, load(winner.x[0], j))
+
+
+@kernel
+def append(target: Rows, source: Rows, j: int) -> None:
+    copy_row(target, target.count, source, j)
+    target.count += 1
+
+
+@kernel
+def best_row(these: Rows) -> int:
+    best = 0
+    for i in range(1, these.count):
+        if beats(these, i, these, best):
+            best = i
+    return best
+
+
+@kernel
+def worst_row(these: Rows) -> int:
+    worst = 0
+    for i in range(1, these.count):
+        if beats(these, worst, these, i):
+            worst = i
+    return worst
+
+
+@kernel
+def shrink(these: Rows, size: int) -> None:
+    """Drop the worst rows."""
+    while these.count > size:
+        worst = worst_row(these)
+        these.count -= 1
+        copy_row(these, worst, these, these.count)
+
+
+@kernel
+def rank(these: Rows, order: Ints) -> None:
+    """Put the row numbers into `order`, best first. Shell sort, which needs no more memory."""
+    n, f, violation = these.count, these.f, these.violation
+    for i in range(n):
+        order[i] = i
+    gap = 1
+    while 5 * gap < n:
+        gap = 3 * gap + 1
+    while gap:
+        for i in range(gap, n):
+            moving, j = natural(order[natural(i)]), i
+            while j >= gap:
+                other = natural(order[natural(j - gap)])
+                if not better(f[moving], violation[moving], f[other], violation[other]):
+                    break
+                order[natural(j)] = other
+                j -= gap
+            order[natural(j)] = moving
+        gap //= 3
+
+
+@kernel
+def costs(these: Rows, out: Reals) -> tuple[float, float]:
+    """One number a row, in the order of `beats`, for methods that do arithmetic on fitness.
+
+    It is the value where all rows are feasible. An infeasible row costs its violation more than
+    the worst feasible one, and a row with no value stays infinite. Gives the finite range.
+    """
+    ceiling = -math.inf
+    for i in range(these.count):
+        if these.violation[i] == 0.0:
+            ceiling = max(ceiling, these.f[i])
+    if ceiling == -math.inf:
+        ceiling = 0.0
+    low, high = math.inf, -math.inf
+    for i in range(these.count):
+        out[i] = these.f[i] if these.violation[i] == 0.0 else ceiling + these.violation[i]
+        if out[i] < math.inf:
+            low, high = min(low, out[i]), max(high, out[i])
+    return low, high

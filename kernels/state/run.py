@@ -1,0 +1,186 @@
+"""What all workers of a run share, and what each keeps to itself."""
+
+from ..compiler.bundle import Bundle, IntMatrix, Ints, Reals, opener
+from ..compiler.jit import inline
+from ..compiler.machine import atomic_load, call
+from .batch import Batch, open_batch
+from .island import Island, open_island
+
+NEVER = 1 << 62
+
+# Run.exchange
+ISOLATION, MIGRATION, PANMIXIA, CONTEST, PLANNED = range(5)
+
+# Run.stop, as an index into STOP_REASONS
+STOP_REASONS = (
+    "", "target", "stall", "max_generations", "max_evals", "converged", "exhausted", "failed",
+)  # fmt: skip
+TARGET, STALL, MAX_GENERATIONS, MAX_EVALS, CONVERGED, EXHAUSTED, ALL_FAILED = range(1, 8)
+
+# Cells of Run.signals. Those with different writers are two cache lines apart, because processors
+# fetch lines in pairs. OFFERS is the first word of a bit for each island.
+APART = 16
+ROUND, FINISHED, HALT, FAULT, IDLE_IN, OFFERS = range(0, 6 * APART, APART)
+
+# Cells of a row of Queues.cells. The last two are used in the first row of each group of queues.
+CLAIMS, QUEUE_FINISHED, GROUP_FINISHED, GROUP_EMPTY_IN = 0, 1, APART, 2 * APART
+
+# Columns of Worker.hooks: an algorithm's functions.
+HOOKS = ("snap", "start", "ask", "tell", "adopt")
+SNAP, START, ASK, TELL, ADOPT = range(5)
+
+# Columns of Worker.adapters
+FUNCTION, DATA, UNPACK = range(3)
+
+# Cells of Worker.seconds
+PHASES = ("computing", "waiting", "exchanging")
+COMPUTING, WAITING, EXCHANGING = range(3)
+
+
+class Run(Bundle):
+    # Settings.
+    n_islands: int
+    state_offset: int  # bytes from an island to its algorithm's state
+    key: int
+    skip_errors: int
+    timeout: float  # or 0
+    observed_from: float  # Python hears of each call that takes at least so many seconds
+    one_by_one: int  # whether each point gets its objective and its constraints before the next
+    rows_a_call: int  # where the objective takes rows: the most that it gets at once; or 0
+    width: int  # the rows of a full pool
+    pooled: int  # whether the islands' trials are evaluated together, step by step
+    probing: int  # whether the pool holds Python's own points, and is all that there is to do
+    max_evals: int
+    max_generations: int
+    target: float
+    stall: int
+    tol: float  # negative if there is none
+    most_failures: int  # if the first so many evaluations all fail, the run ends
+    n_points: int  # of the space, if it is finite and small enough to go through; or 0
+    longest_epoch: int
+    hold: int  # whether Python has work to do at every meeting
+    exchange: int
+    interval: int
+    migrant_share: float
+    send_best: int
+    replace_worst: int
+    shuffled: int  # whether islands change places in the topology before each migration
+    first_migration: int  # the evaluations before which no migrant is taken in
+    signs: Reals  # of several objectives
+
+    # Written at meetings.
+    generation: int  # that all islands have reached
+    goal: int  # of the current epoch
+    mixing: int
+    leader: int
+    nfev: int
+    failures: int
+    promised: int  # the sum of the allowances that a planner has given
+    numbered: int  # the last number for the log that it has given out
+    gained_f: float  # the best point when it last gained more than `tol`, and the count then
+    gained_violation: float
+    gained_nfev: int
+    stop: int
+    stream: int
+    n_known: int
+    known: Ints  # a hash set of the points that were asked for before this epoch
+    ranking: Ints  # under a planner: the islands, those with the most work first
+
+    # The senders to place k are sources[starts[k]:starts[k + 1]].
+    starts: Ints
+    sources: Ints
+    place_of: Ints
+    island_at: Ints
+    signals: Ints
+
+
+class Worker(Bundle):
+    """One process's view of a run. Only here are there addresses."""
+
+    index: int
+    n_workers: int
+    crowded: int  # more workers than cores
+    first: int  # the islands that these workers share: all of them, except under MPI
+    count: int
+    run: int
+    islands: int
+    stride: int
+    queues: int
+    hooks: IntMatrix  # a row for each algorithm; they are dealt over the islands in turn
+    adapters: IntMatrix  # a row each: `keep_feasible` constraints, the objective, the rest
+    objective: int  # its row
+    batch: int
+    planner: int
+    planner_state: int
+    relay: int  # under MPI: return at the end of each round, before the meeting
+    passive: int  # evaluate nothing, but leave rows for others
+
+    # Python functions, with an adapter's signature.
+    observer: int  # hears of evaluations
+    wants_failure: int  # whether it should hear of the next that fails
+    recall: int  # gives values that were found elsewhere: by a killed run, or by other ranks
+    recalls_all: int  # whether it always does
+
+    # See engine/system.
+    read_clock: int
+    clock_arguments: Ints
+    clock_cells: Ints
+    clock_unit: float
+    yield_core: int
+    sleep: int
+    sleep_unit: float
+
+    deadline: float
+    cost: float  # seconds an evaluation, as last measured
+    until_clock: int  # evaluations until the next look at the clock
+    between_clocks: int
+    clock_read_at: float
+    seconds: Reals
+    stream: int  # scratch
+
+
+class Queues(Bundle):
+    cells: IntMatrix  # a row for each worker
+
+
+open_run, open_queues = opener(Run), opener(Queues)
+
+
+@inline
+def shared(worker: Worker) -> Run:
+    return open_run(worker.run)
+
+
+@inline
+def own_batch(worker: Worker) -> Batch:
+    return open_batch(worker.batch)
+
+
+@inline
+def island_at(worker: Worker, index: int) -> Island:
+    return open_island(worker.islands + index * worker.stride)
+
+
+@inline
+def pool_of(worker: Worker) -> Island:
+    """It lies after the last island."""
+    return island_at(worker, shared(worker).n_islands)
+
+
+@inline
+def halted(worker: Worker) -> bool:
+    return atomic_load(shared(worker).signals, HALT) != 0
+
+
+@inline
+def now(worker: Worker) -> float:
+    call(worker.read_clock, worker.clock_arguments[0], worker.clock_arguments[1])
+    return worker.clock_unit * worker.clock_cells[0] + 1e-9 * worker.clock_cells[1]
+
+
+@inline
+def charge(worker: Worker, phase: int, since: float) -> float:
+    """Add the time since then to a phase, and give the time now."""
+    moment = now(worker)
+    worker.seconds[phase] += moment - since
+    return moment

@@ -1,0 +1,119 @@
+"""Putting candidates into the search space."""
+
+import math
+
+import numpy as np
+
+from ..compiler.bundle import Ints, Reals
+from ..compiler.jit import inline, kernel
+from ..compiler.lanes import LANES, clip, load, store
+from ..compiler.machine import natural
+from ..numerics.stream import below, other_than, uniform, word
+from .encoding import CHOICE, n_values, set_discrete, value_of
+from .island import Island, trials
+
+
+@inline
+def word_count(bits: int) -> int:
+    return (bits + 63) >> 6
+
+
+@kernel
+def random_bits(island: Island, words: Ints, bits: int) -> None:
+    for j in range(word_count(bits)):
+        words[j] = word(island)
+    if bits & 63:
+        words[bits >> 6] &= ~(-1 << (bits & 63))
+
+
+@kernel
+def random_point(island: Island, x: Reals) -> None:
+    for j in range(island.dim):
+        low, high = island.low[j], island.high[j]
+        x[j] = min(low + uniform(island) * (high - low), high)
+
+
+@inline
+def _stretched(island: Island, j: int, value: float) -> float:
+    return math.asinh((value - island.centre[j]) / island.unit[j])
+
+
+@kernel
+def to_second_scale(island: Island, j: int, value: float) -> float:
+    """From 0 at the lower bound to 1 at the upper one."""
+    low = _stretched(island, j, island.low[j])
+    return (_stretched(island, j, value) - low) / (_stretched(island, j, island.high[j]) - low)
+
+
+@kernel
+def from_second_scale(island: Island, j: int, share: float) -> float:
+    low, high = _stretched(island, j, island.low[j]), _stretched(island, j, island.high[j])
+    return island.centre[j] + island.unit[j] * math.sinh(low + share * (high - low))
+
+
+@kernel
+def random_start(island: Island, x: Reals, warped: int) -> None:
+    """A point that is uniform in the box, or on its second scale."""
+    random_point(island, x)
+    for j in range(island.dim if warped else 0):
+        if island.unit[j]:
+            x[j] = from_second_scale(island, j, uniform(island))
+
+
+@kernel
+def random_ordering(island: Island, x: Reals) -> None:
+    for j in range(island.dim):
+        other = below(island, j + 1)
+        x[j] = x[other]
+        x[other] = j
+
+
+@kernel
+def scatter(island: Island, first: int, n: int) -> int:
+    """Make trials `first` to n uniform samples of the space. Gives n."""
+    these = trials(island)
+    for i in range(first, n):
+        if island.binary:
+            random_bits(island, these.words[i], island.dim)
+        elif island.ordering:
+            random_ordering(island, these.x[i])
+        else:
+            random_point(island, these.x[i])
+    return n
+
+
+@inline
+def clip_row(island: Island, x: Reals) -> None:
+    for j in range(0, len(island.low), LANES):
+        store(x, j, clip(load(x, j), load(island.floor, j), load(island.ceiling, j)))
+
+
+@kernel
+def conform(island: Island, first: int) -> None:
+    """Bring the trials from `first` on strictly inside the box, and round their integers."""
+    these = trials(island)
+    for i in range(first, these.count):
+        clip_row(island, these.x[natural(i)])
+    for i in range(first, these.count if len(island.integers) else 0):
+        x = these.x[i]
+        for j in island.integers:
+            value = np.floor(x[j] + 0.5)
+            # Halves are common in DE, and any fixed rule for them would be a drift.
+            if value - x[j] == 0.5 and word(island) < 0:
+                value -= 1.0
+            x[j] = min(max(value, np.ceil(island.low[j])), np.floor(island.high[j])) + 0.0
+
+
+@kernel
+def change_discrete(island: Island, x: Reals, k: int, anywhere: bool) -> None:
+    """Give variable k another value: any, or for an integer more likely one close by."""
+    encoding = island.encoding
+    low, n, old = encoding.low[k], n_values(encoding, k), value_of(encoding, x, k)
+    new = low + other_than(island, n, int(old - low))
+    if not anywhere and encoding.kinds[k] != CHOICE:
+        step = np.floor(1.0 / (1.0 - uniform(island)))
+        step = -step if word(island) < 0 else step
+        if not low <= old + step <= encoding.high[k]:
+            step = -step
+        new = old + step if low <= old + step <= encoding.high[k] else new
+    set_discrete(encoding, x, k, new)

@@ -1,0 +1,88 @@
+"""Recording an island's history in bounded memory."""
+
+import math
+
+from ..compiler.bundle import Reals
+from ..compiler.jit import inline, kernel
+from ..compiler.lanes import LANES, lane_sum, load, multiply_add, splat
+from ..compiler.machine import count_ones
+from .island import Island, Trace, objectives, population
+from .rows import Rows, fill
+from .sampling import word_count
+
+
+@kernel
+def _bit_variance(island: Island, these: Rows) -> float:
+    """Two individuals differ at a bit with twice its variance, which spares a count by bit."""
+    differences = 0
+    for i in range(1, these.count):
+        for j in range(word_count(island.dim)):
+            differences += count_ones(these.words[i, j] ^ these.words[i - 1, j])
+    return differences / (2.0 * island.dim * (these.count - 1))
+
+
+@kernel
+def _real_variance(island: Island, these: Rows) -> float:
+    total, scale = 0.0, island.scale
+    for j in range(0, len(scale), LANES):
+        origin, sums, squares = load(these.x[0], j), splat(0.0), splat(0.0)
+        for i in range(1, these.count):
+            offset = (load(these.x[i], j) - origin) * load(scale, j)
+            sums += offset
+            squares = multiply_add(offset, offset, squares)
+        mean = sums * (1.0 / these.count)
+        total += lane_sum(squares * (1.0 / these.count) - mean * mean)
+    return max(total, 0.0) / island.dim
+
+
+@kernel
+def _share_of_ones(these: Rows, out: Reals) -> None:
+    fill(out, 0.0)
+    for i in range(these.count):
+        for j in range(len(out)):
+            out[j] += (these.words[i, j >> 6] >> (j & 63)) & 1
+    for j in range(len(out)):
+        out[j] /= max(these.count, 1)
+
+
+@kernel
+def write_slot(island: Island, slot: int) -> None:
+    trace, these = island.trace, population(island)
+    trace.f[slot], trace.violation[slot] = island.best_f, island.best_violation
+    trace.nfev[slot] = island.nfev
+    trace.diversity[slot] = 0.0
+    if these.count > 1:
+        variance = _bit_variance(island, these) if island.binary else _real_variance(island, these)
+        trace.diversity[slot] = math.sqrt(variance)
+    if trace.ones.shape[1]:
+        _share_of_ones(these, trace.ones[slot])
+    if trace.front.shape[1]:
+        out, m = trace.front[slot], island.n_objectives
+        fill(out, math.inf)
+        for i in range(min(these.count, len(out) // m)):
+            for k in range(m if these.violation[i] == 0.0 else 0):
+                out[i * m + k] = objectives(island, these, i)[k]
+
+
+@kernel
+def _thin(trace: Trace) -> None:
+    trace.count //= 2
+    trace.stride *= 2
+    for k in range(trace.count):
+        trace.f[k], trace.violation[k] = trace.f[2 * k], trace.violation[2 * k]
+        trace.diversity[k], trace.nfev[k] = trace.diversity[2 * k], trace.nfev[2 * k]
+        for j in range(trace.ones.shape[1]):
+            trace.ones[k, j] = trace.ones[2 * k, j]
+        for j in range(trace.front.shape[1]):
+            trace.front[k, j] = trace.front[2 * k, j]
+
+
+@inline
+def record(island: Island) -> None:
+    """Call after each generation. The last slot is kept for the state in which the run ends."""
+    trace = island.trace
+    if island.generation == trace.count * trace.stride:
+        if trace.count == len(trace.f) - 1:
+            _thin(trace)
+        write_slot(island, trace.count)
+        trace.count += 1
