@@ -146,11 +146,23 @@ def final_error(method: Any, seed: int, options: dict[str, Any], *problem: Any) 
     return max(f.error, 1e-9)
 
 
-def errors(method: Any, suite: str, dim: int, budget: int, runs: int, seed: int, **options: Any) -> Any:
+def errors(
+    method: Any, suite: str, dim: int, budget: int, runs: int, seed: int, **options: Any
+) -> Any:
     """By function and run. On ioh's suites, each run of each seed has an instance of its own."""
     with ProcessPoolExecutor(os.cpu_count()) as pool:
         jobs = [
-            pool.submit(final_error, method, 1000 * seed + 30 * run + n, options, suite, n, run + runs * (seed - 1), dim, budget)
+            pool.submit(
+                final_error,
+                method,
+                1000 * seed + 30 * run + n,
+                options,
+                suite,
+                n,
+                run + runs * (seed - 1),
+                dim,
+                budget,
+            )
             for n, run in product(FUNCTIONS[suite], range(1, runs + 1))
         ]
         return np.reshape([job.result() for job in jobs], (-1, runs))

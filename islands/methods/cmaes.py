@@ -26,8 +26,8 @@ from ..kernels.state.sampling import random_start
 from ..space.space import Space
 from .base import Algorithm
 
-RESTARTS = ("both", "growing", "small")
-BOTH, GROWING, SMALL = range(3)
+RESTARTS = ("both", "growing", "small", "near")
+BOTH, GROWING, SMALL, NEAR = range(4)
 _SETTLED = 3e-3  # a standard deviation, as a share of the box
 _WARPED_STEP = 0.3  # from a known point, since the second scale spans many decades
 _MOST_FULL = 100  # variables, for a full covariance matrix by default
@@ -54,7 +54,10 @@ def _next_run(island: Island, cma: State) -> None:
     cma.small = cma.restarts == SMALL or (cma.restarts == BOTH and cma.lead > 0)
     cma.origin.count = cma.migrant = 0
     fetch_best(island, cma.origin)
-    if cma.runs and cma.small:
+    if cma.restarts == NEAR:
+        size *= cma.growth ** (0.5 + 0.5 * uniform(island))
+        sigma *= 10.0 ** -uniform(island)
+    elif cma.runs and cma.small:
         size *= max(1.0, 0.5 * cma.large / size) ** (uniform(island) ** 2)
         sigma *= 10.0 ** (-2.0 * uniform(island))
     elif cma.runs:
@@ -63,13 +66,13 @@ def _next_run(island: Island, cma: State) -> None:
         wanted = cma.large * cma.growth
         size = cma.large = max(size, most if 2.0 * wanted > most else wanted)
     cma.es.warped = len(island.unit) > 0 and (cma.runs + island.index) & 1 == 0
-    if cma.runs and not (cma.small and uniform(island) < 0.5):
+    if cma.runs and cma.restarts != NEAR and not (cma.small and uniform(island) < 0.5):
         random_start(island, cma.origin.x[0], cma.es.warped)
     elif cma.es.warped:
         sigma *= _WARPED_STEP
     cma.runs += 1
     reset(cma.watch)
-    launch(island, cma.es, cma.origin.x[0], sigma, int(size))
+    launch(island, cma.es, cma.origin.x[0], sigma, min(int(size), cma.most))
 
 
 def ask(island: Island, cma: State) -> int:
@@ -113,6 +116,7 @@ class CMAES(Algorithm):
     sigma: the first step size, as a share of the box.
     restarts: "growing" multiplies the population by `growth` each time. "small" draws a small
         population and step size, and starts half its runs from the best point. "both" takes turns.
+        "near" starts each from the best point, with up to `growth` times the population.
     diagonal: learn only each variable's scale, in linear time. None does so above 100 variables.
     """
 

@@ -92,8 +92,8 @@ STATES = {
         "es.factors es.scratch es.C es.U es.z es.y",
     ),
     "auto.portfolio": named(
-        "width quantum team best_f best_violation pace share opening trial needs patience limit",
-        "cost credit weights nfev hopeful_at",
+        "width quantum team best_f best_violation pace share opening trial needs patience cost",
+        "credit weights nfev hopeful_at",
     ),
     "auto.quasi_newton": named(
         "phase sides measured stored iterations tries length pace gradient before direction step",
@@ -118,12 +118,12 @@ STATES = {
         "base.f base.violation",
     ),
     "fronts.state": named(
-        "survival offspring adaptive opening runs scalar weights units ideal uses gains operators",
-        "members nearest scratch archive.count archive.x archive.f archive.violation table.low",
-        "table.span watch.quiet watch.level watch.spread watch.records.count watch.records.x",
-        "watch.records.f watch.records.violation es.diagonal es.warped es.size es.generation",
-        "es.factored_at es.sigma es.mu_eff es.c_sigma es.c_c es.c_1 es.c_mu es.mean es.path_sigma",
-        "es.path_c es.weights es.factors es.scratch es.C es.U es.z es.y",
+        "survival offspring adaptive sbx_share opening runs scalar weights units ideal uses gains",
+        "operators members nearest scratch archive.count archive.x archive.f archive.violation",
+        "table.low table.span watch.quiet watch.level watch.spread watch.records.count",
+        "watch.records.x watch.records.f watch.records.violation es.diagonal es.warped es.size",
+        "es.generation es.factored_at es.sigma es.mu_eff es.c_sigma es.c_c es.c_1 es.c_mu es.mean",
+        "es.path_sigma es.path_c es.weights es.factors es.scratch es.C es.U es.z es.y",
     ),
     "niching.de": named(
         "strategy F CR Nd Nw target isolated failures near.columns near.distances near.nearest",

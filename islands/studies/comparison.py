@@ -19,7 +19,6 @@ from ..display.progress import Progress
 from ..engine.group import Group
 from ..engine.processes import compiling
 from ..engine.processes import payload as payloads
-from ..system import cores
 from ..errors import InputError, count, number, one_of
 from ..files import PathLike, check_writable, locked
 from ..methods.fronts.subset import spread_subset
@@ -29,6 +28,7 @@ from ..settings import plain
 from ..space.space import ORDERING
 from ..storage import legacy
 from ..storage import study as journal
+from ..system import cores
 from . import farm, labels, machine
 from .calls import Call, entry_for
 from .summary import summarise

@@ -14,10 +14,10 @@ from ..api.coevolution import coevolve
 from ..api.optimize import minimize
 from ..api.options import RunOptions, read_options
 from ..display.progress import Progress
-from ..system import cores
 from ..errors import InputError, count, flag, one_of
 from ..kernels.state.run import PHASES
 from ..results.reports import Speedup
+from ..system import cores
 from . import farm, labels, machine
 from .calls import Call, entry_for
 from .statistics import karp_flatt

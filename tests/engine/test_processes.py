@@ -9,7 +9,6 @@ import time
 
 import psutil
 import pytest
-from islands.system import cores, host
 from support import (
     BOX,
     ROOT,
@@ -25,6 +24,7 @@ from support import (
 
 import islands
 from islands.engine.processes import pool
+from islands.system import cores
 
 SPHERE = islands.problems.get("sphere", 10)
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's own calls")

@@ -34,6 +34,7 @@ Methods = list[tuple[Algorithm, Terms]]
 # Evaluations a variable.
 _SHORT, _MEDIUM = 400, 2500
 
+_MOST_FOR_SHADE = 15  # variables; from there on L-SRTDE does better
 _MOST_TEAMS = 128
 _MOST_MODELLED = 24  # variables of a full quadratic model
 _MOST_DENSE, _MOST_CONSTRAINED = 60, 300  # variables of SQP, without and with constraints
@@ -88,30 +89,30 @@ def _in_a_box(task: Task, width: int, length: float) -> Methods:
     space, n, local = task.space, task.space.dim, _local(task)
     heavy = 2.0 + min(n, 100) / 12
     growing, small = CMAES(restarts="growing", growth=4.0), CMAES(restarts="small")
-    modelled = n <= _MOST_MODELLED and not task.n_g and not len(space.discrete)
+    methods: list[tuple[Any, Terms]]
     if length < _SHORT:
-        methods: list[tuple[Any, Terms]] = [
+        modelled = n <= _MOST_MODELLED and not task.n_g and not len(space.discrete)
+        methods = [
             (Surrogate() if modelled else CMAES(), Terms(0.5)),
-            (local, Terms(0.3, opening=3.0, trial=20)),
-            (Sweep(), Terms(0.03, opening=0.25, trial=150)),
+            (local, Terms(0.2, opening=20.0, trial=100)),
+            (Sweep(), Terms(0.03, opening=0.5, trial=150)),
         ]
     elif length < _MEDIUM:
         methods = [
-            (growing, Terms(0.45)),
-            (local, Terms(0.1, opening=0.6, trial=100)),
-            (Sweep(), Terms(0.01, opening=0.5, trial=600)),
-            (Surrogate() if modelled else small, Terms(0.3, limit=600 * modelled)),
+            (CMAES(0.2, "near", 4.0), Terms(0.4)),
+            (local, Terms(0.12, opening=0.6, trial=150)),
+            (Sweep(), Terms(0.03, opening=0.8, trial=800)),
+            (growing, Terms(0.15)),
         ]
     else:
-        de = (
-            (SmallSHADE(), Terms(0.47, needs=4000)) if n < 15 else (SRTDE(), Terms(0.6, needs=4000))
-        )
+        few = n < _MOST_FOR_SHADE
         methods = [
-            (growing, Terms(0.38 if n < 15 else 0.22, cost=heavy)),
-            de,
+            (growing, Terms(0.24 if few else 0.17, cost=heavy)),
+            (SmallSHADE() if few else SRTDE(), Terms(0.36 if few else 0.58, needs=4000)),
             (Sweep(), Terms(0.01, opening=0.5, trial=600)),
-            (local, Terms(0.03, opening=0.3, trial=120)),
-            (small, Terms(0.1 if n < 15 else 0.14, needs=3000, cost=heavy)),
+            (local, Terms(0.07 if few else 0.02, opening=0.3, trial=120)),
+            (CMAES(0.15, "near", 10.0 if few else 6.0), Terms(0.28 if few else 0.17, cost=heavy)),
+            (small, Terms(0.05, needs=3000, cost=heavy)),
         ]
     if task.n_g:  # only SQP can follow a boundary
         methods = [
@@ -166,7 +167,7 @@ def choose(task: Task) -> Preset:
     elif task.noisy:
         size = max(
             usual_size(space.dim),
-            min(int(math.sqrt(length * space.dim) / 2.5), int(length / 12)),
+            min(int(math.sqrt(length * space.dim) / 1.8), int(length / 12)),
             width,
         )
         methods, teams = [(NoisyES(min(size, 4096)), Terms(1.0))], 1

@@ -20,6 +20,10 @@ from ...kernels.state.rows import Rows, copy, fill
 _FORWARD, _CENTRAL = 2e-8, 4e-6
 _ROUNDING = 2.2e-16
 _FIRST_STEP = 0.5  # of the variables' sizes
+# Without constraints it is far too long: a line search soon corrects that, while BFGS is slow to
+# lengthen steps that are too short.
+_FIRST_FREE_STEP = 1e4
+_ON_AXES = 2  # iterations a variable, until J is near enough to measure along
 _DAMPING = 0.2  # Powell's: the least curvature that an update may find
 
 
@@ -90,7 +94,12 @@ def _plan_own_directions(island: Island, sqp: State) -> bool:
 @kernel
 def ask_probes(island: Island, sqp: State) -> int:
     out, x = trials(island).x, sqp.here.x[0]
-    sqp.on_axes = sqp.n_g > 0 or not sqp.iterations or not _plan_own_directions(island, sqp)
+    sqp.on_axes = (
+        sqp.n_g > 0
+        or (sqp.sides == 1 and sqp.iterations <= _ON_AXES * len(sqp.J))
+        or not sqp.iterations
+        or not _plan_own_directions(island, sqp)
+    )
     for i in range(sqp.sides * len(sqp.J)):
         k, sign = i // sqp.sides, -1.0 if i % sqp.sides else 1.0
         if not sqp.on_axes:
@@ -157,7 +166,7 @@ def learn(sqp: State) -> None:
     if not sqp.iterations and not sqp.failures:
         steep = math.sqrt(dot(sqp.slopes[0], sqp.slopes[0]))
         for k in range(n if steep > 0.0 else 0):
-            _rescale(sqp, k, math.sqrt(_FIRST_STEP / steep))
+            _rescale(sqp, k, math.sqrt((_FIRST_STEP if sqp.n_g else _FIRST_FREE_STEP) / steep))
     elif not sqp.moved and sqp.sides == 2 and not sqp.on_axes:
         for k in range(n):
             if 0.0 < sqp.bends[k] < math.inf:
@@ -179,6 +188,15 @@ def learn(sqp: State) -> None:
         blend(sqp.J[k], 1.0, sqp.J[k], y[k], sqp.scratch)
     for row in range(1 + sqp.n_g):
         blend(sqp.slopes[row], 1.0, sqp.slopes[row], dot(s, sqp.slopes[row]), y)
+
+
+@kernel
+def extent(island: Island, sqp: State) -> float:
+    """Of the direction: its largest part, as a share of that variable's size."""
+    most = 1e-300
+    for j in island.reals:
+        most = max(most, abs(sqp.direction[j]) / sqp.sizes[j])
+    return most
 
 
 @kernel

@@ -21,14 +21,14 @@ from ...space.space import Space
 from ..base import Algorithm
 
 _SIGMA = 0.25
-_WINDOW = 8  # generations over which progress is judged
+_WINDOW = 12  # generations with no progress, for each growth of the population
 _GROWTH, _MOST_GROWTH = 1.25, 4
-_FALLING = 0.6  # the share of values that must beat the median of a window before
+_FALLING = 2.5  # standard errors by which more than half the values must beat the last level
 
 
 class State(Bundle):
     averaged: float  # generations in the estimate
-    median_f: float  # a window ago
+    median_f: float  # when they were last seen to fall
     median_violation: float
     average: Reals
     origin: Rows
@@ -66,17 +66,15 @@ def tell(island: Island, search: State) -> bool:
     rank(found, island.order)
     for i in range(size):
         ahead += better(found.f[i], found.violation[i], search.median_f, search.median_violation)
-    falling = ahead > (_FALLING + size**-0.5) * size
-    search.averaged = 0.0 if falling else search.averaged
+    if ahead > 0.5 * (size + _FALLING * size**0.5):
+        middle, search.averaged = island.order[size // 2], 0.0
+        search.median_f, search.median_violation = found.f[middle], found.violation[middle]
     if len(island.news.f):
         _estimate(island, search)
     if not update(island, es):
         es.size = 0
-    elif es.generation % _WINDOW == 0:
-        middle = island.order[size // 2]
-        search.median_f, search.median_violation = found.f[middle], found.violation[middle]
-        if search.averaged >= _WINDOW:
-            resize(es, island.dim, min(int(_GROWTH * size), len(es.z) - 2))
+    elif search.averaged > _WINDOW and search.averaged % _WINDOW == 0:
+        resize(es, island.dim, min(int(_GROWTH * size), len(es.z) - 2))
     swap(island)
     return True
 

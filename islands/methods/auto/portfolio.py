@@ -42,7 +42,6 @@ class Terms(NamedTuple):
     trial: float = 0.0
     needs: float = 0.0  # a run shorter than this gives it less
     patience: float = 0.0  # the planner restarts it after this many without gain; 0 is never
-    limit: float = 0.0  # it stops after this many; 0 is never
     cost: float = 1.0  # of its own arithmetic for a trial, by which long work is started first
 
 
@@ -59,7 +58,6 @@ class State(Bundle):
     trial: Reals
     needs: Reals
     patience: Reals
-    limit: Reals
     cost: Reals
     credit: Reals
     weights: Reals
@@ -107,10 +105,7 @@ def _restart_if_stalled(island: Island, accounts: State) -> None:
 
 @inline
 def _is_working(accounts: State, island: Island, nfev: int) -> bool:
-    index = island.index
-    if accounts.team and index // accounts.team * TEAM_LENGTH * island.dim > 4 * nfev:
-        return False
-    return not 0.0 < accounts.limit[index] * island.dim <= island.nfev
+    return not accounts.team or island.index // accounts.team * TEAM_LENGTH * island.dim <= 4 * nfev
 
 
 @inline
@@ -137,8 +132,8 @@ def plan(worker: Worker, accounts: State) -> None:
     _reward(worker, accounts, leader)
     for index in range(run.n_islands):
         island = island_at(worker, index)
-        weights[index] = _standing(accounts, index, length) * (
-            _is_working(accounts, island, run.nfev) or not index
+        weights[index] = _standing(accounts, index, length) * _is_working(
+            accounts, island, run.nfev
         )
         standing += weights[index]
     for index in range(run.n_islands):

@@ -21,13 +21,14 @@ from ...kernels.state.rows import Rows, beats, best_row, copy, copy_row, fill, r
 from ...kernels.state.sampling import random_start
 from ...space.space import Space
 from ..base import Algorithm
-from .descent import State, aim, ask_probes, correct, learn, merit, take_probes
+from .descent import State, aim, ask_probes, correct, extent, learn, merit, take_probes
 
 CHOOSING, PROBING, LINE, CORRECTING = range(4)
 
 _MOST_AT_ONCE = 16  # points of a line
 _MOST_ROUNDS = 8  # of a line search
-_WORTH_A_POINT = 0.1  # a promised gain, as a share of the line's so far
+_FIRST_TRY = 0.2  # at most, as a share of any variable's size
+_WORTH_A_POINT = 0.03  # a promised gain, as a share of the line's so far
 _MARGIN, _WIDEST_MARGIN = 4e-16, 1e-8
 _LAST_DIGIT = 2e-16
 
@@ -64,6 +65,11 @@ def _ask_start(island: Island, sqp: State) -> int:
         n = min(max(island.size, island.slots), len(out))
         for i in range(n):
             random_start(island, out[i], len(island.unit) > 0 and sqp.descents & 1)
+            if len(island.reals) < island.dim and sqp.known.count:  # keep the discrete part
+                copy(sqp.scratch, out[i])
+                copy(out[i], sqp.known.x[0])
+                for j in island.reals:
+                    out[i, j] = sqp.scratch[j]
         return n
     if island.follows_constraints:  # its constraints are not kept one by one, so ask again
         copy(out[0], sqp.known.x[0])
@@ -105,7 +111,7 @@ def ask(island: Island, sqp: State) -> int:
 
 @kernel
 def _end(island: Island, sqp: State) -> None:
-    sqp.phase = CHOOSING
+    sqp.phase, island.unsuited = CHOOSING, min(island.unsuited + 0.5, 1.0)
     if not sqp.known.count or not beats(sqp.known, 0, sqp.here, 0):
         sqp.known.count = 0
         fetch_best(island, sqp.known)
@@ -128,7 +134,7 @@ def _stalled(island: Island, sqp: State) -> None:
 
 @inline
 def _start_line(island: Island, sqp: State) -> None:
-    slope, x, longest, size = aim(island, sqp), sqp.here.x[0], 1.0 if sqp.n_g else math.inf, 0.0
+    slope, x, longest = aim(island, sqp), sqp.here.x[0], 1.0 if sqp.n_g else math.inf
     if not slope < -_LAST_DIGIT * abs(sqp.here.f[0]) * (sqp.here.violation[0] == 0.0):
         _stalled(island, sqp)
         return
@@ -136,9 +142,13 @@ def _start_line(island: Island, sqp: State) -> None:
         d = sqp.direction[j]
         room = island.ceiling[j] - x[j] if d > 0.0 else island.floor[j] - x[j]
         longest = min(longest, max(room / d, 1.0)) if d else longest
-        size = max(size, abs(d) / (sqp.sizes[j] + abs(x[j])))
     begin_line(sqp.line, merit(sqp, sqp.here.f[0], sqp.g), slope, longest)
-    sqp.phase, sqp.length, sqp.rounds, sqp.corrected = LINE, min(1.0, 1.0 / size), 0, 0
+    sqp.phase, sqp.length, sqp.rounds, sqp.corrected = (
+        LINE,
+        min(1.0, (1.0 if sqp.n_g else _FIRST_TRY) / extent(island, sqp)),
+        0,
+        0,
+    )
 
 
 @kernel

@@ -181,6 +181,7 @@ class Adaptive(FrontAlgorithm):
     offspring: int = 16
     size: int = 50
     opening: float = 0.0
+    sbx_share: float = 0.0
 
     def default_size(self, space: Space) -> int:
         return self.size
@@ -192,6 +193,7 @@ class Adaptive(FrontAlgorithm):
         own = {
             "survival": VOLUME if space.n_objectives <= 3 else DIRECTIONS,
             "adaptive": 1,
+            "sbx_share": self.sbx_share,
             "offspring": self.offspring,
         }
         if not self.opening:

@@ -78,6 +78,8 @@ def _neighbour(island: Island, front: State, own: int) -> int:
 @inline
 def _draw_operator(island: Island, front: State) -> int:
     total = 0.0
+    if uniform(island) < front.sbx_share:
+        return SBX
     for k in range(N_OPERATORS):
         total += ((front.gains[k] + 0.1) / (front.uses[k] + 1.0)) ** 2
     draw = uniform(island)

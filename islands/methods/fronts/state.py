@@ -13,6 +13,7 @@ class State(Bundle):
     survival: int
     offspring: int
     adaptive: int  # whether it learns which operator to use, or else takes SBX
+    sbx_share: float  # of its children, whatever it learns
     opening: float  # the share of its budget for CMA-ES on weighted sums
     runs: int  # of that
     scalar: int  # whether the trials are its samples

@@ -1,0 +1,121 @@
+"""Many workers. An objective that sleeps needs no core, so 64 real workers can be timed on two.
+
+Efficiency is the time slept over the workers' wall time. `mpiexec -n 8 python -m bench.parallel mpi`
+times ranks in the same way.
+"""
+
+import argparse
+import heapq
+import time
+from collections import defaultdict
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+import islands
+from islands.api.optimize import MINIMIZE
+from islands.api.options import read_options
+from islands.engine.context import Context
+from islands.engine.job import Control
+from islands.engine.observer import Files
+from islands.engine.world import World
+from islands.kernels.runtime import driver
+from islands.storage.checkpoint import Plan
+
+BOX = [(-5, 5)] * 10
+
+
+def sleeper(x: Any, spread: float = 0.0) -> float:
+    """20 ms on average."""
+    time.sleep(0.02 + spread * (2 * (hash(x.tobytes()) % 1000) / 999 - 1))
+    return float(np.sum(x * x + 10 - 10 * np.cos(2 * np.pi * (x - 1.3))))
+
+
+def two_objectives(x: Any) -> tuple[float, float]:
+    return sleeper(x), float(x @ x)
+
+
+def efficiency(
+    workers: int, entry: Any = islands.minimize, fun: Any = sleeper, **options: Any
+) -> str:
+    entry(fun, BOX, workers=workers, max_evals=workers)
+    began = time.perf_counter()
+    result = entry(fun, BOX, workers=workers, seed=1, **options)
+    share = 0.02 * result.nfev / (workers * (time.perf_counter() - began))
+    return f"{entry.__name__} on {workers} workers, width {result.width}, {result.nfev:,} evaluations: {share:.2f}"
+
+
+def sleeping() -> None:
+    for workers in (4, 16, 64):
+        print(efficiency(workers, width=workers, max_evals=200 * workers), flush=True)
+    print(efficiency(32, width=64, max_evals=12_800, args=(0.01,)), "with 10 to 30 ms", flush=True)
+    print(
+        efficiency(64, islands.find_front, two_objectives, width=64, max_evals=12_800), flush=True
+    )
+    print(efficiency(64), "by default")
+
+
+def mpi() -> None:
+    from mpi4py import MPI
+
+    islands.minimize(sleeper, BOX, backend="mpi", max_evals=16, width=16)
+    result = islands.minimize(sleeper, BOX, backend="mpi", max_evals=3200, width=16, seed=1)
+    if not MPI.COMM_WORLD.rank:
+        print(
+            f"{result.workers} ranks, width 16: {0.02 * result.nfev / (result.workers * result.elapsed):.2f}"
+        )
+
+
+def two_workers() -> None:
+    for dim, budget in ((10, 8e6), (30, 4e6), (100, 1e6)):
+        problem = islands.problems.get("rastrigin", dim)
+        first, second = islands.speedup(
+            problem, workers=2, repeats=5, ceiling=True, seed=1, max_evals=budget
+        ).rows
+        print(
+            f"{dim} variables, {first['seconds']:.1f} s: {second['speedup']:.2f} on 2 workers, ceiling {second['ceiling']:.2f}"
+        )
+
+
+def replay(dim: int = 30, budget: float = 1e9, seconds: float = 20.0) -> None:
+    """Time each island's part of each epoch on one worker, and deal those times to W workers in
+    the planner's order. It covers the run's first `seconds`, and knows nothing of memory traffic."""
+    problem = islands.problems.get("rastrigin", dim)
+    job = MINIMIZE.read_job(
+        problem, None, read_options(MINIMIZE.options, {"max_evals": budget}), Plan(1)
+    )
+    world = World(job, Control(), 1, range(job.n_islands), False)
+    context = Context(job.code, world.map, world.memory, 0, Files(), print, count=1, relay=1)
+    context.command(driver.RESUME)
+    walls: dict[int, list[float]] = defaultdict(list)
+    while sum(walls[1]) < seconds and not world.run.stop:
+        times = []
+        for index in world.run.ranking.tolist():
+            world.reopen()
+            context.worker.first, before = index, context.worker.seconds[0]
+            context.drive()
+            times.append(context.worker.seconds[0] - before)
+        began = time.perf_counter()
+        context.command(driver.MEET)
+        meeting = time.perf_counter() - began
+        for workers in (1, 4, 16, 64):
+            ends = [0.0] * workers
+            for took in times:
+                heapq.heapreplace(ends, ends[0] + took)
+            walls[workers].append(max(ends) + meeting)
+    late = len(walls[1]) // 2  # epochs have their full length by then
+    for workers in (4, 16, 64):
+        gain = sum(walls[1]) / sum(walls[workers])
+        last = median(np.divide(walls[1][late:], walls[workers][late:]))
+        print(
+            f"prediction for {job.n_islands} islands on {workers} workers: {gain:.1f}x; later epochs {last:.1f}x"
+        )
+
+
+if __name__ == "__main__":
+    sections = {section.__name__: section for section in (sleeping, two_workers, replay)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=", ".join([*sections, "mpi"]))
+    for name in parser.parse_args().sections or sections:
+        (sections | {"mpi": mpi})[name]()
