@@ -99,6 +99,6 @@ if __name__ == "__main__":
         shares = np.reshape(spread(suite, jobs), (len(numbers), -1)).mean(axis=1)
         missed = [number for number, share in zip(numbers, shares, strict=True) if share < 1]
         print(
-            f"{suite.__name__:8} {method:6} {shares.sum():.1f} of {len(numbers)}; not always: {missed}",
+            f"{suite.__name__:8} {method:6} {shares.sum():.1f} of {len(numbers)}; missed {missed}",
             flush=True,
         )

@@ -145,7 +145,8 @@ def speed() -> None:
         )
         own, first, second = costs.values()
         print(
-            f"nsga2 of {size}: {1e6 * own:.2f} us an evaluation, {first / own:.1f}x pygmo, {second / own:.1f}x fcmaes"
+            f"nsga2 of {size}: {1e6 * own:.2f} us an evaluation, "
+            f"{first / own:.1f}x pygmo, {second / own:.1f}x fcmaes"
         )
     jobs = {0: partial(ours, "auto", None, 25_000), 1: partial(front, "SMS-EMOA", "zdt1", 1)}
     own, theirs = np.array([*interleaved(jobs, 1).values()]) / [1, 25_000]

@@ -49,5 +49,6 @@ if __name__ == "__main__":
         within, scores = within + (ours <= 2 * theirs), [*scores, *found[:, 2]]
         print(f"f{number:<3}{kind:7} median error {ours:8.2g}, pycma {theirs:8.2g}", flush=True)
     print(
-        f"within twice pycma's: {within} of 12; fun is off by {np.mean(scores):.2f} standard errors on average"
+        f"within twice pycma's: {within} of 12; "
+        f"fun is off by {np.mean(scores):.2f} standard errors on average"
     )

@@ -1,6 +1,7 @@
 """Many workers. An objective that sleeps needs no core, so 64 real workers can be timed on two.
 
-Efficiency is the time slept over the workers' wall time. `mpiexec -n 8 python -m bench.parallel mpi`
+Efficiency is the time slept over the workers' wall time.
+`mpiexec -n 8 python -m bench.parallel mpi`
 times ranks in the same way.
 """
 
@@ -43,7 +44,8 @@ def efficiency(
     began = time.perf_counter()
     result = entry(fun, BOX, workers=workers, seed=1, **options)
     share = 0.02 * result.nfev / (workers * (time.perf_counter() - began))
-    return f"{entry.__name__} on {workers} workers, width {result.width}, {result.nfev:,} evaluations: {share:.2f}"
+    run = f"width {result.width}, {result.nfev:,} evaluations"
+    return f"{entry.__name__} on {workers} workers, {run}: {share:.2f}"
 
 
 def sleeping() -> None:
@@ -63,7 +65,8 @@ def mpi() -> None:
     result = islands.minimize(sleeper, BOX, backend="mpi", max_evals=3200, width=16, seed=1)
     if not MPI.COMM_WORLD.rank:
         print(
-            f"{result.workers} ranks, width 16: {0.02 * result.nfev / (result.workers * result.elapsed):.2f}"
+            f"{result.workers} ranks, width 16: "
+            f"{0.02 * result.nfev / (result.workers * result.elapsed):.2f}"
         )
 
 
@@ -74,13 +77,14 @@ def two_workers() -> None:
             problem, workers=2, repeats=5, ceiling=True, seed=1, max_evals=budget
         ).rows
         print(
-            f"{dim} variables, {first['seconds']:.1f} s: {second['speedup']:.2f} on 2 workers, ceiling {second['ceiling']:.2f}"
+            f"{dim} variables, {first['seconds']:.1f} s: "
+            f"{second['speedup']:.2f} on 2 workers, ceiling {second['ceiling']:.2f}"
         )
 
 
 def replay(dim: int = 30, budget: float = 1e9, seconds: float = 20.0) -> None:
     """Time each island's part of each epoch on one worker, and deal those times to W workers in
-    the planner's order. It covers the run's first `seconds`, and knows nothing of memory traffic."""
+    the planner's order. It covers the run's first `seconds`, and ignores memory traffic."""
     problem = islands.problems.get("rastrigin", dim)
     job = MINIMIZE.read_job(
         problem, None, read_options(MINIMIZE.options, {"max_evals": budget}), Plan(1)
@@ -109,7 +113,8 @@ def replay(dim: int = 30, budget: float = 1e9, seconds: float = 20.0) -> None:
         gain = sum(walls[1]) / sum(walls[workers])
         last = median(np.divide(walls[1][late:], walls[workers][late:]))
         print(
-            f"prediction for {job.n_islands} islands on {workers} workers: {gain:.1f}x; later epochs {last:.1f}x"
+            f"prediction for {job.n_islands} islands on {workers} workers: "
+            f"{gain:.1f}x; later epochs {last:.1f}x"
         )
 
 

@@ -255,9 +255,7 @@ def orderings(runs: int, peers: tuple[str, ...] = ("pymoo", "DEAP")) -> None:
         max_evals=100_000,
         workers=1,
     )
-    print(
-        f"own cost at 50 items: {1e9 * interleaved({0: lambda: run().nfev})[0]:.0f} ns an evaluation"
-    )
+    print(f"at 50 items: {1e9 * interleaved({0: lambda: run().nfev})[0]:.0f} ns an evaluation")
 
 
 if __name__ == "__main__":

@@ -39,10 +39,9 @@ def _read_job(fun: Any, bounds: Any, options: FrontOptions, plan: Plan) -> Job:
     signs = [-1.0 if flag("maximize", mark) else 1.0 for mark in marks]
     job = arguments.read_job(fun, bounds, options, plan, _FAMILY, signs)
     archive = max(FrontAlgorithm.archive, 2 * options["front_size"])
-    return replace(
-        job,
-        members=[replace(m, algorithm=replace(m.algorithm, archive=archive)) for m in job.members],
-    )  # type: ignore[call-arg]
+    sized: dict[str, Any] = {"archive": archive}
+    members = [replace(m, algorithm=replace(m.algorithm, **sized)) for m in job.members]
+    return replace(job, members=members)
 
 
 def _volumes(view: readout.View, front: Array) -> Array:
@@ -93,7 +92,7 @@ FIND_FRONT = Kind(FrontOptions, _read_job, _conclude)
 def find_front(
     fun: Callable[..., Any], bounds: Any = None, **options: Unpack[FrontOptions]
 ) -> FrontResult:
-    """Find the Pareto front: the points that cannot gain in one objective without a loss in another.
+    """Find the Pareto front: points that cannot gain in one objective without a loss in another.
 
     Parameters
     ----------

@@ -57,7 +57,7 @@ class Merger:
         moves = np.diag(steps)[: self._space.dim]
         around = x[:, None] + np.vstack([moves, -moves])
         heights = self._heights(around.reshape(-1, x.shape[1])).reshape(around.shape[:2])
-        return (heights >= f[:, None] - self._slack).all(axis=1)
+        return np.asarray((heights >= f[:, None] - self._slack).all(axis=1))
 
     def distinct(self, x: Array, f: Array, uncertain: Array) -> Array:
         """The rows that stand for one optimum each, best first.

@@ -46,10 +46,9 @@ def _conclude(supervisor: Supervisor, fun: Any, options: Options) -> Result:
 def partial_result(supervisor: Supervisor) -> Result:
     """Of a run that waits for its objective."""
     supervisor.survey()
-    view, unfinished = supervisor.world.view, {"success": False, "message": "not done yet"}
-    result = Result(
-        **supervisor.outcome() | unfinished, **readout.best(view), **readout.population(view)
-    )
+    view, fields = supervisor.world.view, supervisor.outcome()
+    fields.update(success=False, message="not done yet")
+    result = Result(**fields, **readout.best(view), **readout.population(view))
     result.space = supervisor.job.space
     return result
 

@@ -188,7 +188,7 @@ SCIPY_NAMES = {
     "polish": 'method="auto", the default, which has a local search',
     "init": "x0, which takes any number of points",
     "atol": "tol, which is absolute",
-    "updating": "nothing: a generation is always evaluated as a whole, so that workers can share it",
+    "updating": "nothing: a generation is evaluated as a whole, so that workers can share it",
     "vectorized": "batch=True, which passes points as rows and not as columns",
 }
 

@@ -47,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if given.get("backend") == "mpi":  # now, so that only one rank reports a mistake
             commands.arguments.read_group("mpi")
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = _show_warning  # type: ignore[assignment]
             return getattr(commands, given.pop("command"))(given)
     except KeyboardInterrupt:
         notes.say("interrupted")

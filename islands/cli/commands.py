@@ -56,10 +56,10 @@ class _Outputs:
             self._csv,
             *map(request.settings.get, ("checkpoint", "log")),
         ]
-        paths = [os.path.realpath(path) for path in [*paths, *request.inputs] if path]
-        for path in paths:
-            if paths.count(path) > 1:
-                raise InputError(f"{path} is named for two purposes; give each its own file")
+        names = [os.path.realpath(path) for path in [*paths, *request.inputs] if path]
+        for name in names:
+            if names.count(name) > 1:
+                raise InputError(f"{name} is named for two purposes; give each its own file")
 
     @contextlib.contextmanager
     def reserved(self) -> Iterator[None]:

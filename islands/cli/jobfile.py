@@ -86,7 +86,7 @@ def blaming(path: Path, typed: set[str]) -> Iterator[None]:
 
 
 def _variable(name: str, given: Any) -> Any:
-    """[low, high]; or a table with low, high, and perhaps log and type or integer; or with choices."""
+    """[low, high]; or a table with choices, or with low, high, and perhaps log and type."""
     if not isinstance(given, dict):
         if isinstance(given, list) and any(isinstance(part, str) for part in given):
             raise InputError(f"variable {name!r} needs two numbers, or {{ choices = [...] }}")

@@ -30,6 +30,7 @@ _METHODS = {
 _RESTARTS = {
     "growing": "CMA-ES, large populations",
     "small": "CMA-ES, small populations",
+    "near": "CMA-ES, near the best point",
     "both": "CMA-ES",
 }
 
@@ -128,9 +129,9 @@ def optima(result: OptimaRecord, fun: Callable[..., Any] | None, axes: Axes) -> 
     )
     if fun is not None and dim <= 2:
         ticks = [
-            (np.geomspace if k in logs else np.linspace)(*pair, (500 if dim == 1 else _GRID) + 2)[
-                1:-1
-            ]
+            (np.geomspace if k in logs else np.linspace)(
+                pair[0], pair[1], (500 if dim == 1 else _GRID) + 2
+            )[1:-1]
             for k, pair in enumerate(settings["bounds"])
         ]
         points = np.stack(np.meshgrid(*ticks), axis=-1).reshape(-1, dim)

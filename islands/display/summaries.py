@@ -166,8 +166,10 @@ def _speedup_table(report: SpeedupRecord) -> tuple[list[dict[str, Any]], list[st
     same = "every worker count" if report.mode == "fixed" else "every repeat"
     return rows, [
         *["* More workers than cores."] * any(row["oversubscribed"] for row in report.rows),
-        f"The answer was {'the same' if report.same_answer else 'NOT the same'} on {same} (seed {report.seed}).",
-        f"Not in these times: {report.compilation:.2f} s to compile or load kernels, {report.startup:.2f} s to start workers.",
+        f"The answer was {'the same' if report.same_answer else 'NOT the same'} "
+        f"on {same} (seed {report.seed}).",
+        f"Not in these times: {report.compilation:.2f} s to compile or load kernels, "
+        f"{report.startup:.2f} s to start workers.",
         f"{machine['cpu']}, {machine['cores']} usable cores; {versions}",
     ]
 

@@ -31,7 +31,7 @@ _CAUSES = """\
 The likely causes, and their cures:
 - Evaluations share a file or a folder. Give each its own, as tempfile.TemporaryDirectory() does.
 - The script makes a setting that workers lack. Make it inside the objective, or pass workers=1.
-- The objective is noisy. Pass noisy=True, or draw the noise from numpy.random's global generator."""
+- The objective is noisy. Pass noisy=True, or draw noise from numpy.random's global generator."""
 
 
 class Checker:
@@ -105,7 +105,8 @@ class Checker:
         ]
         warnings.warn(
             f"the objective gave {shown[0]} and then {error or shown[1]} at the same point, "
-            f"x = {job.space.unpack(before.x[k]).tolist()}, in different processes. {consequence}\n{_CAUSES}",
+            f"x = {job.space.unpack(before.x[k]).tolist()}, in different processes. "
+            f"{consequence}\n{_CAUSES}",
             ObjectiveWarning,
             stacklevel=2,
         )

@@ -84,7 +84,8 @@ class Observer:
                 ):
                     return (
                         "This point breaks a constraint. With keep_feasible=True in SciPy's "
-                        "NonlinearConstraint or LinearConstraint, the objective never sees such a point."
+                        "NonlinearConstraint or LinearConstraint, the objective never "
+                        "sees such a point."
                     )
         return ""
 

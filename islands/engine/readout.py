@@ -74,7 +74,7 @@ def trajectory(view: View) -> dict[str, Any]:
     return {"trajectory": tuple(ones[:, k, : view.spaces[k].dim] for k in range(2))}
 
 
-def population(view: View, discard: Callable[[int, int], None] | None = None) -> dict[str, Array]:
+def population(view: View, discard: Callable[[int, int], None] | None = None) -> dict[str, Any]:
     """With `discard`, the memory of islands is given up once they are copied."""
     space, n = view.spaces[0], len(view.islands["nfev"])
     ends = np.cumsum([len(population_rows(view.islands, index)[1]) for index in range(n)])

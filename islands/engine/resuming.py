@@ -95,7 +95,8 @@ class Keeper:
             if ours.get(name) != meta["search"].get(name):
                 raise InputError(
                     f"the checkpoint {control.checkpoint} is from other settings: its {name} is "
-                    f"{_brief(meta['search'].get(name))}, but this run's is {_brief(ours.get(name))}"
+                    f"{_brief(meta['search'].get(name))}, "
+                    f"but this run's is {_brief(ours.get(name))}"
                 )
         self.first_error: tuple[int, str] | None = (
             tuple(meta["first_error"]) if meta.get("first_error") else None

@@ -111,7 +111,10 @@ class Task(NamedTuple):
     noisy: bool
 
     def chosen_width(self) -> int:
-        """By default, the power of two at or below a quarter of the budget's root. Up to there,
+        return self.width or self.usual_width()
+
+    def usual_width(self) -> int:
+        """The power of two at or below a quarter of the budget's root. Up to there,
         width costs little quality: docs/performance.md has the figures."""
         budget = self.budget or 10_000 * self.space.dim
-        return self.width or min(1 << max(0, int(budget**0.5 / 4).bit_length() - 1), 4096)
+        return min(1 << max(0, int(budget**0.5 / 4).bit_length() - 1), 4096)

@@ -108,6 +108,6 @@ class Source:
 
 
 def room_for_g(sources: Sequence[Source]) -> int:
-    """Functions share a fixed number of cells, since only a call shows how many values they give."""
+    """Functions share a fixed number of cells, since only a call shows how many they need."""
     counts = [source.n_g for source in sources]
     return sum(n or 0 for n in counts) + _UNKNOWN_G * (None in counts)

@@ -35,7 +35,7 @@ def _by_other_threads() -> int:
 class Generators:
     def __init__(self, batch: Batch) -> None:
         self._keys, self._serials = batch.keys, batch.serials
-        self._twister = np.random.get_bit_generator()
+        self._twister = np.random.get_bit_generator()  # type: ignore[attr-defined]
         # Asking either generator for its state takes tens of microseconds, so we read one word of
         # it that every draw changes. Python's position follows the object's header.
         self.python = _word_at(id(random.random.__self__) + object.__basicsize__)  # type: ignore[attr-defined]

@@ -44,7 +44,9 @@ def _skips(workspace: Workspace, error: BaseException, rows: Iterable[int]) -> b
         workspace.blame(error, row)
         workspace.batch.violation[row] = FAILED
     return (
-        workspace.batch.lenient and isinstance(error, Exception) and not isinstance(error, BadValue)
+        bool(workspace.batch.lenient)
+        and isinstance(error, Exception)
+        and not isinstance(error, BadValue)
     )
 
 

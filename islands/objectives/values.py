@@ -69,7 +69,8 @@ def as_table(value: Any, rows: int | None, columns: int, what: str) -> Array:
         if rows is not None:
             wanted = f"gets {rows} rows under batch=True and must return, for each, {wanted}"
         raise BadValue(
-            f"the objective {'must return ' * (rows is None)}{wanted}, but it returned {shown(value)}"
+            f"the objective {'must return ' * (rows is None)}{wanted}, "
+            f"but it returned {shown(value)}"
         )
     return array.reshape(n, columns)
 
@@ -77,6 +78,7 @@ def as_table(value: Any, rows: int | None, columns: int, what: str) -> Array:
 def split(returned: Any) -> tuple[Any, Any]:
     if not isinstance(returned, tuple | list) or len(returned) != 2:
         raise BadValue(
-            f"with n_constraints the objective must return (value, g), but it returned {shown(returned)}"
+            "with n_constraints the objective must return (value, g), "
+            f"but it returned {shown(returned)}"
         )
     return returned[0], returned[1]

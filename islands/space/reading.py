@@ -171,7 +171,9 @@ def described_space(settings: Mapping[str, Any], keep_fixed: bool = False) -> Sp
             Bits(settings["bits"]) if "bits" in settings else Permutation(settings["permutation"])
         )
     variables: list[Any] = [
-        (Integer if k in settings["integers"] else Real)(*pair, k in settings.get("log_scale", ()))
+        (Integer if k in settings["integers"] else Real)(
+            pair[0], pair[1], k in settings.get("log_scale", ())
+        )
         for k, pair in enumerate(settings["bounds"])
     ]
     stored = {int(k): values for k, values in settings.get("choices", {}).items()}

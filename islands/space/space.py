@@ -30,7 +30,7 @@ def _nothing() -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """The arrays have a cell for each variable of a box. `kernels/state/encoding.py` has the rest."""
+    """Arrays have a cell for each variable of a box. See also `kernels/state/encoding.py`."""
 
     kind: str
     n_variables: int
@@ -176,7 +176,7 @@ class Space:
         return rows
 
     def unpack(self, rows: Array) -> Array:
-        """A copy of the engine's rows as the user's points, bit for bit as the objective got them."""
+        """A copy of the engine's rows as the user's points, just as the objective got them."""
         if self.binary:
             octets = np.ascontiguousarray(rows).view(np.uint8)
             return np.unpackbits(octets, axis=-1, count=self.dim, bitorder="little").astype(

@@ -100,7 +100,7 @@ def reading(path: PathLike, versions: Mapping[str, int]) -> Iterator[Reader]:
     with refusing_damage(path, what), zipfile.ZipFile(path) as archive:
         reader = Reader(archive)
         check_label(reader.meta, path, versions)
-        # A damaged directory could hide a member. Version 1 has no list, but names few that may lack.
+        # A damaged directory could hide a member. Version 1 has no list of its members.
         for name in reader.meta.get("arrays", ()):
             archive.getinfo(f"{name}.npy")
         yield reader

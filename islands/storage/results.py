@@ -16,7 +16,10 @@ from .fields import named
 VERSIONS = {"result": 2, "report": 1}
 REPORT_SUFFIXES = (".csv", ".json", ".png", ".svg")
 
-_RUN = "nfev nit success message stop_reason n_failed seed elapsed workers timing settings first_error width"
+_RUN = (
+    "nfev nit success message stop_reason n_failed seed elapsed workers timing settings "
+    "first_error width"
+)
 _BEST = "fun feasible violation fun_error"
 _POPULATION = "population population_fun"
 _STUDY = "rows runs machine complete"

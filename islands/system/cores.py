@@ -73,7 +73,8 @@ def physical_first(cpus: list[int]) -> list[int]:
 @contextlib.contextmanager
 def reserve(n: int) -> Iterator[list[int]]:
     """n cores that no other run has pinned, or none at all: then the scheduler does better."""
-    cpus, taken = allowed(), []
+    cpus = allowed()
+    taken: list[int] = []
     # Other containers use the same cores, and cannot see our reservations. That does no harm only
     # to a run that has a worker for every core.
     safe = n <= len(cpus) <= _quota() and (n == len(cpus) or host.sees_all_reservations())

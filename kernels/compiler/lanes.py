@@ -1,8 +1,8 @@
 """Eight floats that are worked on at once.
 
 Rows are padded with zeros to whole `Lanes`, so a loop over a row has no scalar tail, no alias
-check, and one order of summation wherever the row lies. `+`, `-`, `*` and `/` work lane by lane, and a
-float stands for eight copies of itself.
+check, and one order of summation wherever the row lies. `+`, `-`, `*` and `/` work lane by lane,
+and a float stands for eight copies of itself.
 """
 
 import operator

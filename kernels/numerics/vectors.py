@@ -65,7 +65,7 @@ def squared_distance(a: Reals, b: Reals, scale: Reals) -> float:
 def combine_four(
     out: Matrix, i: int, factors: Matrix, f: int, rows: Matrix, n: int, first: int, upper: bool
 ) -> None:
-    """`combine` for rows i to i + 3 of `out` and f to f + 3 of `factors`, which reads `rows` once."""
+    """`combine` for rows i to i + 3 of `out` and f to f + 3 of `factors`, reading `rows` once."""
     fa, fb, fc, fd = factors[f], factors[f + 1], factors[f + 2], factors[f + 3]
     for j in range(first & -LANES, out.shape[1], LANES):
         a, b, c, d = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
@@ -81,7 +81,7 @@ def combine_four(
 
 @kernel
 def cholesky(U: Matrix, C: Matrix, n: int, factors: Reals, sums: Reals) -> bool:
-    """C = U.T @ U, from C's upper triangle. False if C is not positive. The last two are scratch."""
+    """C = U.T @ U, from C's upper triangle. False if C is not positive. The rest is scratch."""
     for i in range(n):
         for k in range(i):
             factors[k] = U[k, i]

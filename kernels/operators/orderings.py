@@ -60,7 +60,7 @@ def order_crossover(
 def mapped_crossover(
     child: Reals, own: Reals, mate: Reals, n: int, a: int, b: int, places: Reals
 ) -> None:
-    """Goldberg and Lingle's PMX: a segment stays, and the other places are the mate's if they can be."""
+    """Goldberg and Lingle's PMX: a segment stays, and other places are the mate's if possible."""
     _places(own, n, places)
     for j in range(n):
         item = own[j] if a <= j < b else mate[j]

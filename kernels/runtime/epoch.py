@@ -55,7 +55,7 @@ def _ask(worker: Worker, hooks: Ints, island: Island) -> None:
 def _tell(worker: Worker, hooks: Ints, island: Island) -> None:
     pending, island.pending, whole = island.pending, 0, True
     planned = shared(worker).exchange == PLANNED
-    if planned:  # a step is a step, however few slots it fills
+    if planned and not island.gaining:  # a step is a step, however few slots it fills
         island.allowance -= max(island.slots - trials(island).count, 0)
     if pending == ASKED:
         whole = _hook(worker, hooks, TELL, island, 0) != 0

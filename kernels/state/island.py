@@ -80,6 +80,7 @@ class Island(Bundle):
     best_serial: int  # which of the island's evaluations that was
     gained_at: int  # with several objectives: the last generation that moved the front
     unsuited: float  # from 0 to 1: an algorithm's own view that it does not suit the problem
+    gaining: int  # whether its method gains steadily, and asks the planner for more
     most_slots: int  # that its method can fill just now, or 0 for any number
     n_asked: int
 

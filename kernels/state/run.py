@@ -121,7 +121,7 @@ class Worker(Bundle):
     recall: int  # gives values that were found elsewhere: by a killed run, or by other ranks
     recalls_all: int  # whether it always does
 
-    # See engine/system.
+    # See islands/system.
     read_clock: int
     clock_arguments: Ints
     clock_cells: Ints

@@ -24,7 +24,7 @@ from support import (
 
 import islands
 from islands.engine.processes import pool
-from islands.system import cores
+from islands.system import cores, host
 
 SPHERE = islands.problems.get("sphere", 10)
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's own calls")
@@ -102,15 +102,14 @@ def test_a_run_too_large_is_refused_with_its_size():
 def test_the_portable_fallbacks(monkeypatch):
     expected = solve("ibde", SPHERE, workers=2, max_evals=5000)
     monkeypatch.delattr(os, "memfd_create", raising=False)
-    monkeypatch.setattr(clocks, "functions", clocks.portable)
     for workers in (1, 2):
         assert_same(expected, solve("ibde", SPHERE, workers=workers, max_evals=5000))
 
 
 @on_linux
 def test_shared_memory_is_not_in_dev_shm():
-    block = memory.Memory(100 << 20, shared=True)
-    assert os.fstat(block.descriptor).st_dev != os.stat("/dev/shm").st_dev
+    block = host.Block(100 << 20, True)
+    assert os.fstat(block._descriptor).st_dev != os.stat("/dev/shm").st_dev
     block.close()
 
 

@@ -35,7 +35,7 @@ class Sharing:
         self._pause: Any = None
 
     def _evaluate_own(self, points: Points, mine: Any) -> list[Any] | None:
-        """Values, violations, several objectives and constraints of each part. None after a fault."""
+        """Values, violations, objectives and constraints of each part. None after a fault."""
         own, space, found = self._own, self._world.job.space, []
         several = slice(space.cells, space.cells + space.n_objectives * (space.n_objectives > 1))
         for first in range(0, len(mine), self._part):
@@ -59,7 +59,7 @@ class Sharing:
         found = self._evaluate_own(
             points, np.flatnonzero(np.arange(n) // self._part % group.size == group.rank)
         )
-        asked = zlib.crc32(np.ascontiguousarray(points.x[:, : self._world.job.space.cells]))
+        asked = zlib.crc32(points.x[:, : self._world.job.space.cells].tobytes())
         parts, pauses, sums = zip(*group.gather((found, self._pause(), asked)), strict=True)
         if len(set(sums)) > 1:
             raise WorkerError("the ranks ask for different points: their CPUs must be of one type")

@@ -81,7 +81,8 @@ def _local(task: Task) -> Algorithm | None:
     n = len(task.space.reals)
     if n > (_MOST_CONSTRAINED if task.n_g else _MOST_DENSE):
         return QuasiNewton()
-    return SQP(task.n_g) if n else None
+    # Who asks for more than the usual width wants the workers kept busy.
+    return SQP(task.n_g, task.chosen_width() <= task.usual_width()) if n else None
 
 
 def _in_a_box(task: Task, width: int, length: float) -> Methods:

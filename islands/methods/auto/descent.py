@@ -33,6 +33,9 @@ class State(Bundle):
     sides: int  # 1 for forward differences; 2 for central ones, once those no longer serve
     on_axes: int  # whether this gradient is measured along the axes
     iterations: int
+    overtaken: int  # whether the last descent ended only because another island got ahead
+    crawl: int  # iterations near the lead since a descent last converged
+    patience: int  # of those, after which the run waits for this chain; 0 is never
     failures: int  # line searches in a row that found nothing
     moved: int  # whether `s` is a step that the curvature has yet to learn from
     n_g: int

@@ -139,7 +139,8 @@ def plan(worker: Worker, accounts: State) -> None:
     for index in range(run.n_islands):
         island, share = island_at(worker, index), weights[index] / standing
         trial = accounts.trial[index] * island.dim * (1.0 - 0.95 * island.unsuited) ** 2
-        extra = accounts.opening[index] * (island.nfev < trial) + _BONUS * accounts.credit[index]
+        bonus = _BONUS * accounts.credit[index] * (1 + 3 * island.gaining)
+        extra = accounts.opening[index] * (island.nfev < trial or island.gaining > 0) + bonus
         weights[index] = share + extra if share else 0.0
         accounts.nfev[index] = island.nfev
         island.horizon = island.nfev + int((whole - run.nfev) * share) if whole else 0

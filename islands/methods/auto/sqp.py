@@ -31,6 +31,7 @@ _FIRST_TRY = 0.2  # at most, as a share of any variable's size
 _WORTH_A_POINT = 0.03  # a promised gain, as a share of the line's so far
 _MARGIN, _WIDEST_MARGIN = 4e-16, 1e-8
 _LAST_DIGIT = 2e-16
+_NEAR = 0.02  # as a share of any variable's size
 
 
 @inline
@@ -62,7 +63,7 @@ def _ask_start(island: Island, sqp: State) -> int:
     out = trials(island).x
     sqp.descents += 1
     if not fetch_best(island, sqp.known):
-        n = min(max(island.size, island.slots), len(out))
+        n, sqp.crawl = min(max(island.size, island.slots), len(out)), 0
         for i in range(n):
             random_start(island, out[i], len(island.unit) > 0 and sqp.descents & 1)
             if len(island.reals) < island.dim and sqp.known.count:  # keep the discrete part
@@ -76,8 +77,13 @@ def _ask_start(island: Island, sqp: State) -> int:
         j = island.reals[0]
         out[0, j] += 4.0 * _LAST_DIGIT * abs(out[0, j]) + 1e-300  # not as a repeat
         return 1
+    blend(sqp.direction, 1.0, sqp.known.x[0], -1.0, sqp.here.x[0])
     copy_row(sqp.here, 0, sqp.known, 0)
-    _begin(island, sqp)
+    if sqp.overtaken and extent(island, sqp) < _NEAR:  # the curvature still holds
+        sqp.phase, sqp.moved = PROBING, 0
+    else:
+        sqp.crawl = 0
+        _begin(island, sqp)
     return ask_probes(island, sqp)
 
 
@@ -93,14 +99,16 @@ def _length_of(sqp: State, i: int) -> float:
 
 
 def ask(island: Island, sqp: State) -> int:
-    island.most_slots = len(sqp.J) * sqp.sides
+    # A curved valley takes thousands of steps, which is more than a wide run has.
+    island.gaining = alone = 0 < sqp.patience < sqp.crawl
+    island.most_slots = 0 if alone else len(sqp.J) * sqp.sides
     if sqp.phase == CHOOSING:
         return _ask_start(island, sqp)
     if sqp.phase == PROBING:
         return ask_probes(island, sqp)
     n = (
         1
-        if sqp.phase == CORRECTING
+        if sqp.phase == CORRECTING or alone
         else min(max(island.slots, 1), _MOST_AT_ONCE, MOST_POINTS - sqp.line.count)
     )
     n = n if n > 3 else 1  # so few guesses are worth less than as many turns
@@ -111,7 +119,10 @@ def ask(island: Island, sqp: State) -> int:
 
 @kernel
 def _end(island: Island, sqp: State) -> None:
+    sqp.overtaken = best_value(island) < sqp.here.f[0] and sqp.failures <= 2
     sqp.phase, island.unsuited = CHOOSING, min(island.unsuited + 0.5, 1.0)
+    if sqp.overtaken and sqp.crawl > 10 + 2 * len(sqp.J):
+        return  # to carry on from the best point
     if not sqp.known.count or not beats(sqp.known, 0, sqp.here, 0):
         sqp.known.count = 0
         fetch_best(island, sqp.known)
@@ -123,10 +134,12 @@ def _end(island: Island, sqp: State) -> None:
 def _stalled(island: Island, sqp: State) -> None:
     """Measure more carefully, and draw constraints in further, before giving up."""
     sqp.failures, sqp.moved, sqp.phase = sqp.failures + 1, 0, PROBING
+    sqp.crawl -= sqp.crawl >> 3
     behind = best_value(island) < sqp.here.f[0] - 1e-6 * sqp.gained
     if sqp.n_g and sqp.here.violation[0] > 0.0 and sqp.margin < _WIDEST_MARGIN and not behind:
         sqp.margin *= 1e3
     elif behind or sqp.failures > (1 if sqp.n_g else 2):
+        sqp.sides = 2
         _end(island, sqp)
     else:
         sqp.sides = 2
@@ -158,17 +171,18 @@ def _step(island: Island, sqp: State, length: float, gain: float) -> None:
     for k in range(1, 1 + sqp.n_g):
         sqp.g[k] = sqp.lowest_g[k]
     sqp.reach, sqp.moved, sqp.phase = math.sqrt(dot(sqp.s, sqp.s)), 1, PROBING
-    sqp.pace = 0.8 * sqp.pace + 0.2 * gain if sqp.iterations else gain
+    earlier = min(sqp.pace, 0.2 * sqp.pace + 100.0 * gain)  # a first steep drop is soon forgotten
+    sqp.pace = 0.8 * earlier + 0.2 * gain if sqp.iterations else gain
     sqp.gained, sqp.iterations = sqp.gained + gain, sqp.iterations + 1
     behind = sqp.here.f[0] - best_value(island)
     if sqp.iterations > 3 and sqp.pace * (30.0 + 5.0 * len(sqp.J)) < behind:
         _end(island, sqp)
     elif gain <= max(8.0 * _LAST_DIGIT * abs(sqp.here.f[0]), 1e-34 * sqp.gained):
         _stalled(island, sqp)
-    elif sqp.iterations > 200 + 100 * len(sqp.J):
+    elif sqp.iterations > 200 + 100 * len(sqp.J) and behind > 0.0:
         _end(island, sqp)
     else:
-        sqp.failures = 0
+        sqp.failures, sqp.crawl = 0, sqp.crawl + 1
 
 
 @inline
@@ -238,6 +252,7 @@ def tell(island: Island, sqp: State) -> bool:
 @dataclass(frozen=True)
 class SQP(Algorithm):
     n_g: int = 0  # room for constraints
+    patient: bool = False  # whether a long descent may leave the run's other slots waiting
 
     State = State
     kernels = (ask, tell)
@@ -253,6 +268,7 @@ class SQP(Algorithm):
         n, cells = len(space.reals), space.cells
         own = round_up(n, LANES)
         return {
+            "patience": self.patient * (10 + 10 * n),
             "J": (n, cells),
             **dict.fromkeys(("sizes", "direction", "scratch"), (cells,)),
             **dict.fromkeys(("steps", "bends", "before", "s"), (own,)),

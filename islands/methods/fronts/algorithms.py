@@ -1,7 +1,7 @@
 """NSGA-II, SMS-EMOA, NSGA-III and the default: one loop, with different survival and breeding."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations_with_replacement
 from typing import ClassVar
@@ -223,16 +223,17 @@ def choose(task: Task) -> Preset:
     space, width, m = task.space, task.chosen_width(), task.space.n_objectives
     budget = task.budget or 2500 * space.dim
     n_islands = task.n_islands or (
-        1 if m > 3 or budget < 4000 else 4 * max(1, min(budget // 400_000, 32))
+        1 if m > 3 or budget < 4000 else 3 * max(1, min(budget // 300_000, 43))
     )
     offspring = max(-(-width // n_islands), 4 if budget < 4000 else 8 if m <= 3 else 32)
     size = 156 if m > 3 else min(max(budget // 40, 16), 30 if m == 2 else 50)
-    plain = Adaptive(offspring=offspring, size=size)
+    plain = Adaptive(offspring=offspring, size=size, sbx_share=0.3)
     algorithms = [plain]
-    if space.kind == BOX and space.dim <= _MOST_OPENED and n_islands > 1:
-        algorithms = [Adaptive(offspring=offspring, size=size, opening=0.4)] * 2 + [plain] * 2
+    if n_islands > 1:
+        opening = 0.3 if space.kind == BOX and space.dim <= _MOST_OPENED else 0.0
+        algorithms = [replace(plain, sbx_share=1.0), replace(plain, opening=opening), plain]
     exchange = LateMigration(
-        "complete" if n_islands <= 4 else "hypercube",
+        "complete" if n_islands <= 4 else "torus",
         20,
         0.25,
         "random",

@@ -1,4 +1,4 @@
-"""Making children: SBX with polynomial mutation, or whichever of four operators has been working."""
+"""Making children: SBX with polynomial mutation, or whichever of four operators works best."""
 
 import math
 
