@@ -1,9 +1,14 @@
 """Island-model optimisation on every core, at compiled speed, with one answer per seed."""
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .version import __version__
+
+# In a clone without symbolic links, `kernels` and `topologies` are found beside this folder.
+if not os.path.isdir(os.path.join(__path__[0], "kernels")):
+    __path__.append(os.path.dirname(__path__[0]))
 
 # Names load on first use, so that `islands --help` does not wait for numba.
 _MODULES = {

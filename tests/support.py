@@ -1,5 +1,6 @@
 """What several test files share."""
 
+import csv
 import os
 import subprocess
 import sys
@@ -23,6 +24,7 @@ BIT_METHODS = ["auto", *(name for name, p in PRESETS.items() if "bits" in p.algo
 
 every_method = pytest.mark.parametrize("method", METHODS)
 BOX = [(-5.0, 5.0)] * 3
+CHECKS = 3  # evaluations that repeat known points, for an objective of the user's
 
 
 def solve(method, fun, bounds=None, **options):
@@ -50,13 +52,14 @@ class Recorder:
 
 
 def assert_same(first, second):
-    for name in ("x", "fun", "nfev", "nit", "population", "population_fun", "optima", "trajectory"):
+    names = "x fun nfev nit n_failed population population_fun optima trajectory front front_fun"
+    for name in names.split():
         np.testing.assert_equal(getattr(first, name, None), getattr(second, name, None), name)
     np.testing.assert_equal(vars(first.history), vars(second.history))
 
 
 def write(path, code):
-    path.write_text(textwrap.dedent(code))
+    path.write_text(textwrap.dedent(code), encoding="utf-8")
     return path
 
 
@@ -77,7 +80,8 @@ def finish(process, timeout=120):
     try:
         out, err = process.communicate(timeout=timeout)
     except subprocess.TimeoutExpired:
-        os.killpg(process.pid, 9)
+        for member in [*psutil.Process(process.pid).children(recursive=True), process]:
+            member.kill()
         raise
     return process.returncode, out, err
 
@@ -104,3 +108,16 @@ def is_gone(process):
         return process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def lacks_on_windows(what):
+    return pytest.mark.skipif(sys.platform == "win32", reason=f"Windows has no {what}")
+
+
+sends_signals = lacks_on_windows("signals for another process")
+
+
+def read_log(path):
+    """The rows, without their times."""
+    with open(path, encoding="utf-8-sig", newline="") as file:
+        return [{k: v for k, v in row.items() if k != "seconds"} for row in csv.DictReader(file)]

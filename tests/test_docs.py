@@ -1,7 +1,7 @@
 """The examples, and the code blocks of the README and the docs.
 
 A page runs in a folder of its own. A block with a title is a file there. The Python blocks make one
-script, and the "sh" blocks another. "bash" marks a script that needs a cluster.
+script, and the "sh" blocks another. "bash" and "bat" mark those that need another machine.
 """
 
 import os
@@ -29,7 +29,7 @@ def run_page(page, folder):
     for language, title, code in BLOCK.findall(page.read_text()):
         if title:
             (folder / title).write_text(code)
-        elif language not in ("text", "bash"):
+        elif language not in ("text", "bash", "bat"):
             scripts[language] += code
     (folder / "bin").mkdir()
     for name, line in SHIMS.items():
@@ -39,6 +39,8 @@ def run_page(page, folder):
     where = {"cwd": folder, "env": {"PATH": os.pathsep.join(path)}}
     (folder / "page.py").write_text(scripts["python"])
     output_of(start(sys.executable, "page.py", **where))
+    if sys.platform == "win32":
+        pytest.skip("the page's Python ran, but Windows has no sh for its commands")
     output_of(start("sh", "-ec", INSTALL.sub("", scripts["sh"]), **where))
 
 

@@ -1,6 +1,7 @@
-"""Imports run one way, and the public names are a promise."""
+"""Imports run one way, folders stay small, and the public names are a promise."""
 
 import ast
+from collections import Counter
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
@@ -8,10 +9,11 @@ from support import ROOT
 
 import islands
 
-# A part may import only from parts that come before it. Other modules are plain helpers.
+# A part may import only from parts that come before it.
 LAYERS = [
-    "topologies", "kernels", "adapters", "problems", "methods", "engine", "arguments", "optimize",
-    "optima", "coevolution", "studies", "cli",
+    "version", "errors", "notes", "settings", "topologies", "kernels", "system", "files", "space",
+    "compilation", "exchange", "objectives", "problems", "methods", "records", "storage", "display",
+    "results", "engine", "api", "studies", "cli", "__main__",
 ]  # fmt: skip
 
 
@@ -23,21 +25,27 @@ def modules():
     ):
         for path in (ROOT / folder).rglob("*.py"):
             parts = (*prefix, *path.relative_to(ROOT).with_suffix("").parts)
-            yield ".".join(parts).removesuffix(".__init__"), ".".join(parts[:-1]), path
+            tree = ast.parse(path.read_text(encoding="utf-8"))
+            yield ".".join(parts).removesuffix(".__init__"), ".".join(parts[:-1]), tree
+
+
+def imported(package, tree):
+    """Also inside functions."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom):
+            base = resolve_name("." * node.level + (node.module or ""), package)
+            yield from ((base, f"{base}.{alias.name}") for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from ((alias.name, alias.name) for alias in node.names)
 
 
 def imports():
-    """Of each module, also those inside functions."""
-    found = {name: (package, ast.parse(path.read_text())) for name, package, path in modules()}
-    graph = {name: set() for name in found if name != "islands"}
-    for name in graph:
-        package, tree = found[name]
-        for node in ast.walk(tree):
-            if isinstance(node, ast.ImportFrom):
-                base = resolve_name("." * node.level + (node.module or ""), package)
-                named = {f"{base}.{alias.name}" for alias in node.names}
-                graph[name] |= {one if one in found else base for one in named} & found.keys()
-    return graph
+    found = {name: list(imported(package, tree)) for name, package, tree in modules()}
+    return {
+        name: {one if one in found else base for base, one in pairs} & found.keys() - {"islands"}
+        for name, pairs in found.items()
+        if name != "islands"
+    }
 
 
 def test_imports_have_no_cycle():
@@ -45,12 +53,28 @@ def test_imports_have_no_cycle():
 
 
 def test_imports_run_down_the_layers():
-    for name, used in imports().items():
-        own, parts = name.split(".")[1], {other.split(".")[1] for other in used}
-        if own in ("kernels", "topologies"):
-            assert parts <= {own}, name
-        elif own in LAYERS:
-            assert not parts & set(LAYERS[LAYERS.index(own) + 1 :]), name
+    upward = [
+        (name, other)
+        for name, used in imports().items()
+        for other in used
+        if LAYERS.index(other.split(".")[1]) > LAYERS.index(name.split(".")[1])
+    ]
+    assert not upward
+
+
+def test_folders_stay_small():
+    sizes = Counter(package for _, package, _ in modules())
+    assert sizes["islands"] <= 8 and max(sizes.values()) <= 16, sizes
+
+
+def test_one_folder_uses_numbas_internals():
+    inner = ("numba.core", "numba.np", "numba.cpython", "numba.extending", "llvmlite")
+    users = {
+        package
+        for _, package, tree in modules()
+        if any(name.startswith(inner) for _, name in imported(package, tree))
+    }
+    assert users == {"islands.kernels.compiler"}
 
 
 def test_public_names():
@@ -58,7 +82,8 @@ def test_public_names():
         islands: "ABC CMAES DE GA PBIL PSO SHADE NichingDE Bits Isolation Migration Panmixia "
         "minimize maximize find_optima coevolve speedup compare load Result OptimaResult "
         "CoevolutionResult History State Speedup Comparison InputError WorkerError __version__ "
-        "problems topologies",
+        "problems topologies Real Integer Choice Permutation Search find_front FrontResult "
+        "ObjectiveWarning scipy_method",
         islands.problems: "Game Problem get names peak_ratio success_ratio",
         islands.topologies: "complete hypercube random_ring ring star torus",
     }

@@ -9,8 +9,14 @@ from .. import notes
 _DELAY = 0.25  # seconds: short work gets no bar, and does not pay for importing one
 
 
+def _in_notebook() -> bool:
+    """A script may have imported ipykernel and have no kernel."""
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
 def _watched() -> bool:
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    return _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
 
 
 class Progress:
@@ -28,7 +34,7 @@ class Progress:
         left = (moment - self._began) * (1 - fraction) / fraction if fraction else None
         text += "" if left is None else f", {duration(left)} left"
         if self._bar is None:
-            self._bar = _NotebookBar() if "ipykernel" in sys.modules else _TerminalBar()
+            self._bar = _NotebookBar() if _in_notebook() else _TerminalBar()
         self._bar.draw(fraction, text)
 
     def __enter__(self) -> Self:

@@ -66,7 +66,7 @@ def grant(worker: Worker, quantum: int, parts: Reals) -> None:
         island = island_at(worker, index)
         owed = min(max(island.given - island.nfev, 0), left)
         island.allowance, left, total = island.nfev + owed, left - owed, total + parts[index]
-    left = left if 4 * left < 5 * quantum and run.max_generations == NEVER else min(left, quantum)
+    left = left if left < 1.25 * quantum and run.max_generations == NEVER else min(left, quantum)
     given, passed = 0, 0.0
     for turn in range(run.n_islands):
         index = (turn + run.goal) % run.n_islands  # so that rounding favours nobody

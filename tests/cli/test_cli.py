@@ -1,12 +1,19 @@
 import json
 import os
-import pty
 import signal
 import subprocess
 import sys
 
 import pytest
-from support import ENVIRONMENT, finish, start, wait_for, write
+from support import (
+    ENVIRONMENT,
+    finish,
+    lacks_on_windows,
+    sends_signals,
+    start,
+    wait_for,
+    write,
+)
 
 import islands
 from islands.cli import main
@@ -168,6 +175,7 @@ def test_an_exception_shows_only_the_users_frames(command, workers):
     assert all(part in err for part in ("in broken", "ZeroDivisionError", "raised at x"))
 
 
+@sends_signals
 def test_ctrl_c_saves_the_result(tmp_path):
     line = "-m islands run sphere --max-time 60 --checkpoint c -o r.zip".split()
     process = start(sys.executable, *line, cwd=tmp_path)
@@ -177,9 +185,10 @@ def test_ctrl_c_saves_the_result(tmp_path):
     assert islands.load(tmp_path / "r.zip").stop_reason == "interrupted"
 
 
+@lacks_on_windows("pseudo-terminals")
 def test_progress_is_for_terminals_only():
     line = [sys.executable, *"-m islands run sphere --method ibde --max-time 0.6".split()]
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     subprocess.run(
         line,
         stdout=subprocess.DEVNULL,

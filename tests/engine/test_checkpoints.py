@@ -17,6 +17,7 @@ from support import (
     finish,
     output_of,
     script,
+    sends_signals,
     solve,
     wait_for,
 )
@@ -119,10 +120,7 @@ LONG_JOB = """
 
 
 def evaluations_in(path):
-    if not path.exists():
-        return 0
-    with np.load(path) as stored:
-        return int(stored["islands/nfev"].sum())
+    return islands.load(path).nfev if path.exists() else 0
 
 
 def test_twenty_kills(tmp_path):
@@ -133,12 +131,14 @@ def test_twenty_kills(tmp_path):
         wait_for(lambda before=before: evaluations_in(path) > before)
         time.sleep(rng.uniform(0, 0.15))
         process.kill()
-        assert finish(process)[0] == -signal.SIGKILL
+        status, out, err = finish(process)
+        assert status and not out and "Traceback" not in err
     assert 0 < evaluations_in(path) < 30_000
     output_of(script(tmp_path, LONG_JOB, "check"))
     assert {file.name for file in tmp_path.iterdir()} == {"c", "script.py"}
 
 
+@sends_signals
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_writes_the_checkpoint(tmp_path, number, workers):

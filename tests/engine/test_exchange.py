@@ -4,7 +4,7 @@ from itertools import islice, pairwise
 
 import numpy as np
 import pytest
-from support import BOX, bowl, solve
+from support import BOX, CHECKS, bowl, solve
 
 import islands
 from islands import topologies
@@ -79,7 +79,7 @@ def test_an_island_keeps_half_its_places_when_too_many_arrive():
         exchange=exchange,
         **job,
     )
-    assert sorted(seen[-8:]) == [0, 0, 1, 1, 8, 8, 8, 8]
+    assert sorted(seen[-8 - CHECKS : -CHECKS]) == [0, 0, 1, 1, 8, 8, 8, 8]
 
 
 def test_a_random_ring_changes():

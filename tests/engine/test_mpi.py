@@ -7,7 +7,15 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import assert_same, finish, output_of, start, write
+from support import (
+    assert_same,
+    finish,
+    lacks_on_windows,
+    output_of,
+    read_log,
+    start,
+    write,
+)
 
 import islands
 from islands.engine.mpi import ranks as mpi
@@ -15,6 +23,9 @@ from islands.engine.mpi import ranks as mpi
 MPIEXEC = shutil.which(
     "mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 )
+
+
+pytestmark = lacks_on_windows("MPI library that pip can install")
 
 
 def launch(ranks, *arguments, cwd):
@@ -26,6 +37,7 @@ def on_ranks(ranks, folder, code):
 
 
 EVERYTHING = """
+    import time
     from functools import partial
     from mpi4py import MPI
     from support import METHODS, assert_same, solve
@@ -40,6 +52,9 @@ EVERYTHING = """
     jobs += [partial(solve, method, problem, n_islands=5) for method in METHODS]
     jobs = [partial(job, max_evals=9001) for job in jobs] + [
         partial(solve, "auto", get("nk"), max_evals=9001),
+        partial(solve, "auto", lambda x: float(x[0] - x[3]), islands.Permutation(7), max_evals=900),
+        partial(islands.find_front, get("zdt1"), seed=1, workers=1, max_evals=9001),
+        partial(solve, "auto", lambda x: time.sleep(0.002) or x @ x, [(-1, 2)] * 3, max_evals=500),
         partial(solve, ["pso", "abc", "cmaes"], problem, max_generations=60),
         partial(solve, "ibde", problem, target=3.0),
         partial(solve, "dga", problem, stall=9),
@@ -101,3 +116,26 @@ def test_a_missing_mpi4py_gets_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "mpi4py", None)
     with pytest.raises(islands.InputError, match=r'pip install "\.\[mpi\]"'):
         mpi.Ranks()
+
+
+def test_ranks_with_different_jobs_are_refused(tmp_path):
+    code = """
+        from mpi4py import MPI
+        import islands
+        bounds = [(0, 1 + MPI.COMM_WORLD.rank)]
+        islands.minimize(lambda x: x[0], bounds, backend="mpi", max_evals=99)
+    """
+    status, _, err = finish(on_ranks(2, tmp_path, code))
+    assert status and "InputError" in err
+
+
+def test_cores_counts_ranks_and_the_log_is_whole(tmp_path):
+    code = """
+        import islands, time
+        job = {"width": "cores", "n_islands": "cores", "log": "log.csv", "max_evals": 400}
+        slow = lambda x: time.sleep(0.002) or x[0]
+        result = islands.minimize(slow, [(0, 1)], backend="mpi", **job)
+        assert result.width == result.settings["n_islands"] == 3
+    """
+    output_of(on_ranks(3, tmp_path, code))
+    assert len(read_log(tmp_path / "log.csv")) == 400

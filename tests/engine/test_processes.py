@@ -16,8 +16,10 @@ from support import (
     bowl,
     finish,
     is_gone,
+    lacks_on_windows,
     output_of,
     script,
+    sends_signals,
     solve,
     wait_for,
 )
@@ -67,7 +69,7 @@ def test_a_killed_worker_is_named_and_the_next_call_works(method):
     victim, killed = pool._idle[0].process.pid, []
     timer = threading.Timer(0.3, lambda: (killed.append(time.monotonic()), os.kill(victim, 9)))
     timer.start()
-    with pytest.raises(islands.WorkerError, match=rf"worker \d \(pid {victim}\).*SIGKILL"):
+    with pytest.raises(islands.WorkerError, match=rf"worker \d \(pid {victim}\).*(SIGKILL|exited)"):
         solve(method, SPHERE, workers=2, max_time=60)
     assert time.monotonic() - killed[0] < 2
     assert_same(expected, solve(method, SPHERE, workers=2, max_evals=5000))
@@ -83,6 +85,14 @@ def test_workers_do_not_outlive_a_killed_parent(tmp_path):
     assert len(workers) == 2 and shared_memory() <= before
 
 
+@pytest.mark.parametrize("workers", [1, 2])
+def test_ctrl_c_as_the_process_itself_sees_it(tmp_path, workers):
+    job = ENDLESS.replace('print, ["running"], {"flush": True}', "signal.raise_signal, [2]")
+    job = job.replace("import sys,", "import signal, sys,")
+    assert output_of(script(tmp_path, job, workers)) == "interrupted True\n"
+
+
+@sends_signals
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_in_compiled_code_keeps_the_best_point(tmp_path, workers):
     process = script(tmp_path, ENDLESS, workers)
@@ -120,6 +130,7 @@ SMALL_JOB = """
 """
 
 
+@lacks_on_windows("home that the environment can move")
 def test_processes_race_for_a_cold_cache_with_a_home_that_cannot_be_written(tmp_path):
     """A home under a plain file is unwritable even for root, and so is the package's own folder,
     as far as the test can tell: it must stay as it was."""

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import BOX, MINIMISERS, Recorder, bowl, solve
+from support import BOX, CHECKS, MINIMISERS, Recorder, bowl, solve
 
 import islands
 from islands.methods.de import STRATEGIES
@@ -16,7 +16,7 @@ def test_a_trial_of_de_is_what_its_strategy_says(strategy):
     """With CR = 1 and a tiny F, a trial lies at its base, off by F times the differences."""
     record, F = Recorder(), 1e-6
     solve(islands.DE(strategy, F, 1.0), record, BOX, n_islands=1, island_size=6, max_generations=1)
-    x, trials = np.split(np.array(record.points), 2)
+    x, trials = np.split(np.array(record.points[:12]), 2)
     best, steps = x[np.argmin(record.values[:6])], (x[:, None] - x).reshape(-1, 3)
     if strategy.startswith("rand2"):
         steps = (steps[:, None] + steps).reshape(-1, 3)
@@ -49,7 +49,7 @@ def test_cmaes_learns_a_rotated_ellipsoid_at_the_known_pace():
         return np.sum(np.logspace(0, 6, 10) * (axes @ (x - 1)) ** 2)
 
     # Active CMA-ES takes about 4,500 evaluations, and the plain form about 6,000.
-    costs = [solve("cmaes", ellipsoid, [(-5, 5)] * 10, seed=s, target=1e-8).nfev for s in range(5)]
+    costs = [solve("cmaes", ellipsoid, [(-5, 5)] * 10, seed=s, target=1e-8).nfev for s in range(21)]
     assert np.median(costs) < 5000
 
 
@@ -161,7 +161,7 @@ def test_a_bee_changes_one_variable(variant):
     record = Recorder()
     solve(islands.ABC(variant, limit=10**6, T1=3, dr=0), record, [(-5, 5)] * 6, max_generations=8)
     points = np.array(record.points)
-    assert len(points) == 30 + 8 * 60
+    assert len(points) == 30 + 8 * 60 + CHECKS
     assert all((points[:i] != points[i]).sum(axis=1).min() <= 1 for i in range(30, len(points)))
 
 
@@ -171,4 +171,5 @@ def test_bees_go_on_when_one_source_has_all_the_weight():
 
 
 def test_a_scout_leaves_an_exhausted_source():
-    assert solve(islands.ABC(limit=1), lambda x: 0, BOX, max_generations=10).nfev == 30 + 10 * 61
+    result = solve(islands.ABC(limit=1), lambda x: 0, BOX, max_generations=10)
+    assert result.nfev == 30 + 10 * 61 + CHECKS

@@ -15,7 +15,7 @@ import islands
 from islands.methods.presets import NICHING_PRESETS, PRESETS
 
 JOB = """\
-version = 1
+version = 2
 fun = "rastrigin"
 dim = 3
 integers = [2]
@@ -36,6 +36,40 @@ interval = 4
 """
 
 
+VARIABLES = """\
+version = 2
+fun = "builtins:len"
+max_evals = 50
+
+[variables]
+plain = [0, 1]
+rate = { low = 1e-6, high = 1, log = true }
+count = { low = 1, high = 9, type = "integer" }
+kind = { choices = ["a", "b", "c"] }
+"""
+
+NAMED = {"rate": islands.Real(1e-3, 1, log=True), "kind": islands.Choice(["a", "b", "c"])}
+
+
+def named_loss(p: dict[str, Any]) -> float:
+    return p["rate"] + (p["kind"] != "b")
+
+
+def first(x: Any) -> float:
+    return float(x[0])
+
+
+def search(folder: Path) -> islands.Search:
+    files = {"checkpoint": folder / "search.state", "log": folder / "search.csv"}
+    return islands.Search(NAMED, width=4, max_evals=100, seed=5, resume=True, **files)
+
+
+def tell(search: islands.Search, times: int) -> None:
+    for _ in range(times):
+        if not search.done:
+            search.tell([named_loss(p) for p in search.ask()])
+
+
 def runs() -> dict[str, Any]:
     """One for each kind of state. Each takes its stop rule and its checkpoint."""
     get, small = islands.problems.get, {"seed": 5, "workers": 1}
@@ -48,6 +82,11 @@ def runs() -> dict[str, Any]:
         "auto-large": partial(minimize, get("rastrigin", 16), island_size=8),
         "auto-bits": partial(minimize, get("onemax", 70)),
         **{name: partial(minimize, get("rastrigin", 2), method=name, **pairs) for name in PRESETS},
+        "auto-short": partial(minimize, get("rastrigin", 4), max_evals=1200),
+        "auto-named": partial(minimize, named_loss, NAMED),
+        "auto-ordering": partial(minimize, first, islands.Permutation(9)),
+        "auto-noisy": partial(minimize, get("rastrigin", 2), noisy=True),
+        "front": partial(islands.find_front, get("zdt1", 3), **small),
         "optima-auto": partial(optima, n_islands=1),
         **{name: partial(optima, method=name, island_size=8) for name in NICHING_PRESETS},
         **{f"coevolve-{name}": partial(coevolve, method=name) for name in ("pbil", "ga")},
@@ -71,6 +110,10 @@ def write(folder: Path) -> None:
     for name in ("ibde", "de-isolated", "coevolve-pbil"):
         for suffix in ("zip", "json"):
             results[name].save(folder / f"{name}.{suffix}")
+    results["front"].save(folder / "front.zip")
+    results["auto-named"].save(folder / "named.json")
+    tell(search(folder), 3)
+    (folder / "variables.toml").write_text(VARIABLES)
     (folder / "facts.json").write_text(json.dumps({n: facts(r) for n, r in results.items()}))
     study(runs=2, checkpoint=folder / "study.jsonl").save(folder / "comparison.json")
     report = islands.speedup("sphere", workers=[1, 2], repeats=1, method="ibde", max_evals=500)

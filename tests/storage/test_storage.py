@@ -8,7 +8,7 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 from samples import write as samples
-from support import BOX, ROOT, bowl, solve
+from support import BOX, ROOT, bowl, read_log, solve
 
 import islands
 from islands.cli import jobfile, main
@@ -78,9 +78,24 @@ def test_a_newer_format_asks_for_an_upgrade(stored):
             islands.load(stored / name)
 
 
-def test_a_checkpoint_is_not_taken_for_a_result(stored):
-    with pytest.raises(islands.InputError, match="checkpoint, not a result"):
-        islands.load(stored / "ibde.ckpt")
+def test_stored_checkpoints_open_as_results_and_stay_as_they_are(stored):
+    for name, expected in facts(stored).items():
+        before = (stored / f"{name}.ckpt").read_bytes()
+        found = samples.facts(islands.load(stored / f"{name}.ckpt"))
+        assert found["nfev"].pop() <= expected["nfev"].pop()  # final tests follow the checkpoint
+        assert found == expected, name
+        assert (stored / f"{name}.ckpt").read_bytes() == before
+
+
+@pytest.mark.parametrize("stored", ARCHIVES[1:], indirect=True)
+def test_a_stored_journal_log_front_and_table_of_variables(stored):
+    assert len(islands.load(stored / "front.zip").front) > 1
+    assert islands.load(stored / "named.json").params.keys() == samples.NAMED.keys()
+    search = samples.search(stored)
+    assert search.result().nfev > 0
+    samples.tell(search, 99)
+    assert len(read_log(stored / "search.csv")) == search.result().nfev == 100
+    assert main(["run", str(stored / "variables.toml")]) == 0
 
 
 @pytest.mark.parametrize("name", ["ibde", "de-isolated", "coevolve-pbil"])

@@ -8,7 +8,15 @@ import time
 import numpy as np
 import pytest
 from scipy import stats
-from support import BOX, Recorder, bowl, finish, script, wait_for
+from support import (
+    BOX,
+    Recorder,
+    bowl,
+    finish,
+    script,
+    sends_signals,
+    wait_for,
+)
 
 import islands
 from islands.studies.statistics import holm, karp_flatt, rank_sum
@@ -69,6 +77,7 @@ def test_a_mistake_in_any_cell_comes_before_any_work():
 
 
 @pytest.mark.parametrize("workers", [1, 2])
+@sends_signals
 def test_an_interrupted_study_keeps_its_runs(tmp_path, workers):
     code = """
         import sys, islands

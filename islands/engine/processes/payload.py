@@ -38,6 +38,7 @@ _USERS_SIGNALS = [getattr(signal, n) for n in ("SIGUSR1", "SIGUSR2") if hasattr(
 class Payload(NamedTuple):
     content: bytes
     stamps: Stamps
+    argv: list[str]
     path: list[str]
     folder: str
     environment: dict[str, str]
@@ -138,7 +139,13 @@ def pack(thing: Any) -> Payload:
         with contextlib.suppress(OSError):
             path = os.path.abspath(module.__file__ or "")
             stamps[module.__name__] = (path, -1 if module in edited else os.stat(path).st_mtime_ns)
-    surroundings = list(sys.path), os.getcwd(), threads.worker_environment(), np.geterr()
+    surroundings = (
+        list(sys.argv),
+        list(sys.path),
+        os.getcwd(),
+        threads.worker_environment(),
+        np.geterr(),
+    )
     return Payload(content, stamps, *surroundings, messages.rules(), bool(_handlers(reads)))
 
 
@@ -181,7 +188,7 @@ def _same(new: Any, old: Any) -> bool:
 
 
 def unpack(payload: Payload) -> Any:
-    sys.path[:] = payload.path
+    sys.argv[:], sys.path[:] = payload.argv, payload.path
     os.chdir(payload.folder)
     own = {name: value for name, value in os.environ.items() if name == messages.MARK}
     if os.environ != (environment := payload.environment | own):

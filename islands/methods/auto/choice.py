@@ -124,9 +124,12 @@ def _in_a_box(task: Task, width: int, length: float) -> Methods:
     further = min(int(0.3 * width / max(len(space.reals), 1)), 8) if length < _MEDIUM else 0
     methods += [(local, Terms(0.08, opening=0.3, trial=100))] * further
     if len(space.discrete):
-        share = len(space.discrete) / space.n_free * (3.0 if length < _SHORT else 0.6)
-        methods = [(a, t) for a, t in methods if not (isinstance(a, Sweep) and length < _SHORT)]
-        methods.insert(0 if length < _SHORT else 1, (Mixed(), Terms(share)))
+        part = len(space.discrete) / space.n_free
+        if length < _SHORT:  # on the shortest, CMA-ES has no time to learn
+            methods = [(CMAES(), Terms(min(length / 400, 0.5))), methods[1]]
+            methods.insert(0, (Mixed(children=6), Terms(3.0 * part)))
+        else:
+            methods.insert(1, (Mixed(), Terms(0.6 * part)))
         methods = [(a, t._replace(opening=0.0) if a is local else t) for a, t in methods]
         if space.n_points <= 20 * task.budget:  # several islands would meet at the same points
             methods = [(Mixed(), Terms(1.0))]

@@ -1,12 +1,15 @@
 """A small steady-state evolution for integers and choices, with or without real variables.
 
 A child takes one kind of change: other values for a few discrete variables, a step in the real
-ones, a fresh draw of one of those, or variables from a second parent.
+ones, a fresh draw of one of those, or variables from a second parent. On a short budget each trial
+is the pick of several children: the one where the population is densest beside the points that
+have lost, as in Bergstra et al.'s Parzen estimator.
 """
 
+import math
 from dataclasses import dataclass
 
-from ...kernels.compiler.bundle import Bundle
+from ...kernels.compiler.bundle import Bundle, Reals
 from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.layout import Contents
 from ...kernels.numerics.stream import below, normal_pair, uniform
@@ -20,12 +23,18 @@ from ..base import Algorithm
 
 _PATIENCE = 60  # evaluations a variable with no gain, before it starts afresh
 _MOST_AT_ONCE = 256
+_REMEMBERED = 256  # points that have lost
 
 
 class State(Bundle):
     follows: int  # whether it takes in other islands' best point
     quiet: int
+    children: int  # for each trial
+    n_lost: int
+    narrowness: Reals  # of the density, along each coordinate
+    pick: Reals
     known: Rows
+    lost: Rows
 
 
 @inline
@@ -63,6 +72,40 @@ def _breed(island: Island, i: int) -> None:
             child[j] += step * normal_pair(island)[0] * (island.high[j] - island.low[j])
 
 
+@kernel
+def _density(island: Island, search: State, these: Rows, x: Reals) -> float:
+    total = 0.0
+    for i in range(these.count):
+        square = 0.0
+        for j in range(island.dim):
+            square += min(((x[j] - these.x[i, j]) * search.narrowness[j]) ** 2, 16.0)
+        total += math.exp(-0.5 * square)
+    return total / max(these.count, 1)
+
+
+@inline
+def _measure_spread(island: Island, search: State) -> None:
+    these = population(island)
+    for j in range(island.dim):
+        spread = 0.1 * (island.high[j] - island.low[j])
+        for i in range(these.count):
+            spread += abs(these.x[i, j] - these.x[island.order[0], j]) / these.count
+        search.narrowness[j] = 1.0 / spread
+
+
+@inline
+def _pick(island: Island, search: State, i: int) -> None:
+    child, most = trials(island).x[i], -1.0
+    for _ in range(search.children):
+        _breed(island, i)
+        good = _density(island, search, population(island), child)
+        odds = good / (_density(island, search, search.lost, child) + 1e-4)
+        if odds > most:
+            most = odds
+            copy(search.pick, child)
+    copy(child, search.pick)
+
+
 def start(island: Island, search: State) -> None:
     search.quiet = 0
 
@@ -75,8 +118,13 @@ def ask(island: Island, search: State) -> int:
             copy_row(these, worst_row(these), known, 0)
     rank(these, island.order)
     n = min(max(island.slots, 2), len(island.order))
+    if search.children > 1:
+        _measure_spread(island, search)
     for i in range(n):
-        _breed(island, i)
+        if search.children > 1:
+            _pick(island, search, i)
+        else:
+            _breed(island, i)
     return n
 
 
@@ -89,7 +137,12 @@ def tell(island: Island, search: State) -> bool:
         ):
             search.quiet = 0
         worst = worst_row(these)
-        if not beats(these, worst, found, i):
+        place, search.n_lost = search.n_lost % _REMEMBERED, search.n_lost + 1
+        search.lost.count = min(search.n_lost, _REMEMBERED)
+        if beats(these, worst, found, i):
+            copy_row(search.lost, place, found, i)
+        else:
+            copy_row(search.lost, place, these, worst)
             copy_row(these, worst, found, i)
     island.restart |= search.quiet > _PATIENCE * len(island.encoding.kinds)
     return True
@@ -98,6 +151,7 @@ def tell(island: Island, search: State) -> bool:
 @dataclass(frozen=True)
 class Mixed(Algorithm):
     follows: bool = True
+    children: int = 1
 
     State = State
     kernels = (start, ask, tell)
@@ -109,4 +163,10 @@ class Mixed(Algorithm):
         return max(size, _MOST_AT_ONCE)
 
     def state(self, size: int, space: Space) -> Contents:
-        return {"follows": self.follows, "known": rows(1, space.cells)}
+        return {
+            "follows": self.follows,
+            "children": self.children,
+            **dict.fromkeys(("narrowness", "pick"), (space.cells,)),
+            "known": rows(1, space.cells),
+            "lost": rows(_REMEMBERED, space.cells),
+        }

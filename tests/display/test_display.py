@@ -1,0 +1,103 @@
+"""What people see: text in 80 columns, charts, HTML and tables."""
+
+import os
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from support import BOX, ENVIRONMENT, ROOT, bowl, read_log, solve, write
+
+import islands
+from islands.cli import main
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "speedup rastrigin --max-evals 3000 --workers 1,2 --repeats 1",
+        "compare rastrigin shifted-schwefel-1.2 --dim 3 --methods ibde,cmaes --runs 3",
+        "run RASTRIGIN --method IBDE --dim 100 --max-evals 900",
+        "run zdt1 --max-evals 2000",
+    ],
+)
+def test_output_fits_80_columns(command, capsys):
+    assert main(command.split()) == 0
+    assert 30 < max(map(len, capsys.readouterr().out.splitlines())) <= 80
+
+
+def test_the_answer_is_printed_whole():
+    def text(dim):
+        return repr(solve("ibde", bowl, [(7, 7)] * (dim - 1) + [(0, 1)], max_evals=9))
+
+    assert text(100).count("7,") == 99 and "result.x" in text(101)
+    assert "violation" in repr(solve("ibde", bowl, BOX, constraints=lambda x: 2, max_evals=9))
+
+
+def test_the_command_line(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    write(
+        tmp_path / "m.py",
+        "loss = lambda x: x[0]\nboth = lambda x: [x[0], -x[0]]\nbad = lambda x: 1 / 0",
+    )
+    short = ["--max-evals", "300", "--workers", "1"]
+    assert main(["run", "--bounds", "-5:5", "m.py:loss", "--output", "out.csv", *short]) == 0
+    assert "--dim" in capsys.readouterr().err and float(read_log("out.csv")[0]["fun"]) < -4.9
+    assert main(["run", "m.py:loss", "--permutation", "5", "--output", "p.zip", *short]) == 0
+    assert sorted(islands.load("p.zip").x) == list(range(5))
+    assert main(["run", "m.py:both", "--bounds", "0:1", "--objectives", "2", *short]) == 0
+    assert main(["run", "m.py:bad", "--bounds", "0:1", "--on-error", "skip", *short]) == 1
+
+
+def test_a_job_files_variables_and_mistakes(tmp_path, capsys):
+    write(tmp_path / "m.py", "loss = lambda p: p['rate'] + p['n'] + (p['kind'] != 'b')")
+    job = """
+        fun = "m.py:loss"
+        max_evals = {}
+        output = "r.zip"
+
+        [variables]
+        rate = {{ low = 1e-6, high = 1, log = true }}
+        n = {{ low = 2, high = 9, type = "integer" }}
+        kind = {{ choices = ["a", "b", "c"] }}
+    """
+    assert main(["run", str(write(tmp_path / "job.toml", job.format(900)))]) == 0
+    expected = {"rate": pytest.approx(1e-6, abs=1e-5), "n": 2, "kind": "b"}
+    assert islands.load(tmp_path / "r.zip").params == expected
+    assert main(["run", str(write(tmp_path / "job.toml", job.format('"900"')))]) == 2
+    error = capsys.readouterr().err
+    assert "line 3" in error and "quotes" in error
+
+
+def test_the_default_chart_uses_plain_words_and_keeps_zero():
+    result = solve("auto", lambda x: np.floor(bowl(x)), BOX, max_evals=9000)
+    figure = result.plot()
+    words = [t.get_text() for a in figure.axes if a.get_legend() for t in a.get_legend().texts]
+    assert result.fun == 0 and figure.axes[0].get_ylim()[0] <= 0
+    assert len(set(words)) == len(words) > 1 and not {"SQP", "SmallSHADE"} & set(words)
+    assert all(axes.get_xlabel() or axes.get_ylabel() for axes in figure.axes)
+    own = Figure().subplots()
+    assert result.plot(kind="convergence", ax=own) is own.figure and own.lines
+
+
+def test_the_optima_chart_has_a_colour_bar():
+    result = islands.find_optima(islands.problems.get("himmelblau"), max_evals=5000, workers=1)
+    assert result.plot().axes[-1].get_ylabel() == "value"
+
+
+def test_html_keeps_text_as_text_and_tables_are_one_call():
+    result = solve("auto", lambda p: p["<b>"], {"<b>": (0, 1)}, max_evals=50)
+    study = islands.compare({"<b>": (bowl, BOX)}, ["ibde"], runs=2, max_evals=300, workers=1)
+    for shown in (result, study):
+        assert "&lt;b&gt;" in shown._repr_html_() and "<b>" not in shown._repr_html_()
+        assert len(shown.to_pandas()) == 1
+
+
+def test_the_notebook_runs_and_shows_each_chart_once(tmp_path, monkeypatch):
+    nbclient, nbformat = map(pytest.importorskip, ("nbclient", "nbformat"))
+    monkeypatch.setenv("PYTHONPATH", ENVIRONMENT["PYTHONPATH"])
+    monkeypatch.delitem(os.environ, "MPLBACKEND", raising=False)
+    notebook = nbformat.read(ROOT / "examples" / "notebook.ipynb", 4)
+    nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = [out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", ())]
+    assert sum("image/png" in data for data in shown) == 1
+    assert sum("text/html" in data for data in shown) == 2

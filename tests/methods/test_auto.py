@@ -1,0 +1,57 @@
+"""The default on the problems that people bring."""
+
+import numpy as np
+import pytest
+from scipy.optimize import NonlinearConstraint, least_squares, rosen
+from support import assert_same, bowl, solve
+
+
+def test_a_short_budget_solves_a_rotated_ellipsoid():
+    axes = np.linalg.qr(np.random.default_rng(0).normal(size=(5, 5)))[0]
+    scales = np.logspace(0, 6, 5)
+    assert (
+        solve("auto", lambda x: scales @ (axes @ x - 1) ** 2, [(-5, 5)] * 5, max_evals=500).fun
+        < 1e-6
+    )
+
+
+def test_a_fit_follows_a_curved_valley_to_its_end():
+    t, truth = np.linspace(7, 12, 30), np.array([700.0, 30.0, 0.9])
+
+    def residuals(p):
+        return p[0] * (p[1] + t) ** (-1 / p[2]) - np.round(700 * (30 + t) ** (-1 / 0.9), 4)
+
+    least = 2 * least_squares(residuals, truth, xtol=1e-15, ftol=1e-15, gtol=1e-15).cost
+    box = np.column_stack([truth / 20, truth * 20])
+    ends = [solve("auto", lambda p: np.sum(residuals(p) ** 2), box, seed=s).fun for s in range(5)]
+    assert np.median(ends) < 1.0001 * least
+
+
+def test_a_huge_box_is_searched_at_the_scale_of_x0():
+    assert solve("auto", rosen, [(-1e10, 1e10)] * 4, x0=[1.3, 0.7, 0.8, 1.9]).fun < 1e-9
+
+
+@pytest.mark.parametrize("method", ["auto", "cmaes"])
+def test_fixed_variables_cost_nothing(method):
+    free = solve(method, bowl, [(-5, 5)] * 5, max_evals=900)
+    mixed = solve(method, lambda x: bowl(x[:5]), [(-5, 5)] * 5 + [(2, 2)] * 45, max_evals=900)
+    assert (mixed.fun, list(mixed.x[5:])) == (free.fun, [2] * 45)
+
+
+def test_active_constraints_and_an_equality_are_followed():
+    sphere = NonlinearConstraint(lambda x: x @ x, 8, 8)
+    job = {"constraints": [sphere, lambda x: x[:4] - 0.5], "equality_tolerance": 1e-9}
+    result = solve("auto", lambda x: -x.sum(), [(-5, 5)] * 8, max_evals=3000, **job)
+    assert result.feasible and result.fun == pytest.approx(-2 - 4 * np.sqrt(7 / 4), abs=1e-6)
+
+
+def test_under_noise_the_answer_is_no_lucky_value():
+    def loss(x):
+        return bowl(x) + np.random.normal()
+
+    job = {"noisy": True, "max_evals": 6000}
+    results = [solve("auto", loss, [(-5, 5)] * 4, seed=seed, **job) for seed in range(12)]
+    scores = [(r.fun - bowl(r.x)) / r.fun_error for r in results]
+    assert np.mean([bowl(r.x) for r in results]) < 0.1
+    assert abs(np.mean(scores)) < 1 and 0.4 < np.std(scores) < 2
+    assert_same(results[1], solve("auto", loss, [(-5, 5)] * 4, workers=2, **job))
