@@ -110,8 +110,9 @@ class Observer:
     def _append(self, path: str, content: bytes) -> None:
         if path not in self._descriptors:
             self._descriptors[path] = host.open_to_append(path)
-        while content:
-            content = content[os.write(self._descriptors[path], content) :]
+        with host.appending():
+            while content:
+                content = content[os.write(self._descriptors[path], content) :]
 
     def _key(self, row: int) -> Key:
         batch = self._workspace.batch

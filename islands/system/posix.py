@@ -241,6 +241,10 @@ def open_to_append(path: str) -> int:
     return os.open(path, os.O_WRONLY | os.O_APPEND)
 
 
+def appending() -> contextlib.AbstractContextManager[None]:
+    return contextlib.nullcontext()
+
+
 def sync_folder(path: os.PathLike[str]) -> None:
     with contextlib.suppress(OSError):
         descriptor = os.open(path, os.O_RDONLY)

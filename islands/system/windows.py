@@ -22,7 +22,7 @@ import msvcrt  # noqa: E402
 
 _KERNEL = ctypes.WinDLL("kernel32", use_last_error=True)
 _Handle = ctypes.c_void_p
-for _name in ("CreateJobObjectW", "CreateEventW", "CreateFileW", "OpenThread"):
+for _name in ("CreateJobObjectW", "CreateEventW", "CreateFileW", "CreateMutexW", "OpenThread"):
     getattr(_KERNEL, _name).restype = _Handle
 
 _MOST_HANDLES = 60  # in one wait
@@ -199,6 +199,21 @@ def open_to_append(path: str) -> int:
     if handle == _Handle(-1).value:
         raise ctypes.WinError(ctypes.get_last_error())
     return msvcrt.open_osfhandle(handle, os.O_WRONLY | os.O_BINARY | os.O_NOINHERIT)
+
+
+@cache
+def _append_mutex() -> Any:
+    return _Handle(_KERNEL.CreateMutexW(None, False, "islands-append"))
+
+
+@contextlib.contextmanager
+def appending() -> Iterator[None]:
+    """Not every file system makes appends atomic. A process that dies lets go of the mutex."""
+    _KERNEL.WaitForSingleObject(_append_mutex(), 10_000)
+    try:
+        yield
+    finally:
+        _KERNEL.ReleaseMutex(_append_mutex())
 
 
 def sync_folder(path: os.PathLike[str]) -> None:

@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from math import prod
 from typing import Any, NamedTuple
 
@@ -43,18 +43,44 @@ def _packer(declaration: type) -> struct.Struct:
     return struct.Struct("=" + "".join(codes))
 
 
+Outline = tuple[tuple[str, Any], ...]  # contents that can be hashed: arrays stand as their shapes
+
+
+def _outline(contents: Contents, prefix: str, arrays: dict[str, NDArray[Any]]) -> Outline:
+    """It also collects the arrays, by dotted name."""
+    items = []
+    for name, value in contents.items():
+        if isinstance(value, dict):
+            value = _outline(value, f"{prefix}{name}.", arrays)
+        elif isinstance(value, np.ndarray):
+            arrays[prefix + name], value = value, value.shape
+        items.append((name, value))
+    return tuple(items)
+
+
 class Layout:
     """The places of a bundle's fields, by dotted name. It allocates nothing."""
 
     def __init__(self, declaration: type, contents: Contents) -> None:
+        arrays: dict[str, NDArray[Any]] = {}
+        frame = _frame(declaration, _outline(contents, "", arrays))  # type: ignore[arg-type]
+        self.places, self.aliases, self.spans = frame.places, frame.aliases, frame.spans
+        self.nbytes = frame.nbytes
+        self._initial = frame.headers + [(self.places[name], a) for name, a in arrays.items()]
+
+
+class _Frame:
+    """What layouts of one outline share. Working it out is much of a short run's time."""
+
+    def __init__(self, declaration: type, outline: Outline) -> None:
         self.places: dict[str, Place] = {}
         self.aliases: set[str] = set()
         self.spans: dict[str, tuple[int, int]] = {}  # the bytes of each nested bundle
-        self._initial: list[tuple[Place, Any]] = []
-        self.nbytes = self._add(declaration, contents, 0, "")
+        self.headers: list[tuple[Place, Any]] = []
+        self.nbytes = self._add(declaration, outline, 0, "")
 
-    def _add(self, declaration: type, contents: Contents, start: int, prefix: str) -> int:
-        declared, places = fields(declaration), self.places
+    def _add(self, declaration: type, outline: Outline, start: int, prefix: str) -> int:
+        declared, places, contents = fields(declaration), self.places, dict(outline)
         if unknown := contents.keys() - declared.keys():
             raise TypeError(f"{declaration.__name__} has no field {unknown.pop()!r}")
         header: list[float] = []
@@ -68,22 +94,23 @@ class Layout:
                     self.aliases.add(prefix + name)
                 else:
                     offset = end
-                    shape = (0,) * ndim if value is None else getattr(value, "shape", value)
+                    shape = (0,) * ndim if value is None else value
                     end += round_up(prod(shape) * CELL, LINE)
-                place = places[prefix + name] = Place(offset, kind, shape)
+                places[prefix + name] = Place(offset, kind, shape)
                 header += offset - start, *shape
-                if isinstance(value, np.ndarray):
-                    self._initial.append((place, value))
             elif kind is np.int64 or kind is np.float64:
                 places[prefix + name] = Place(start + cell * CELL, kind, ())
                 header.append(int(value or 0) if kind is np.int64 else value or 0.0)
             else:
                 header.append(end - start)
-                span = end, self._add(kind, value or {}, end, f"{prefix}{name}.")
+                span = end, self._add(kind, value or (), end, f"{prefix}{name}.")
                 self.spans[prefix + name], end = span, span[1]
         cells = np.frombuffer(packer.pack(*header), np.int64)
-        self._initial.append((Place(start, np.int64, cells.shape), cells))
+        self.headers.append((Place(start, np.int64, cells.shape), cells))
         return end
+
+
+_frame = lru_cache(128)(_Frame)
 
 
 class Table:

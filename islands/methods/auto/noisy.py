@@ -22,7 +22,7 @@ from ..base import Algorithm
 
 _SIGMA = 0.25
 _WINDOW = 12  # generations with no progress, for each growth of the population
-_GROWTH, _MOST_GROWTH = 1.25, 4
+_GROWTH, _MOST_GROWTH = 1.25, 2
 _FALLING = 2.5  # standard errors by which more than half the values must beat the last level
 
 
