@@ -117,7 +117,7 @@ def peer_time(peer: Any, fun: Function, seed: int, limit: float) -> float:
 
 
 def own_time(fun: Function, seed: int, limit: float, workers: int) -> float:
-    start, job = perf_counter(), {"target": TARGET, "max_time": limit, "max_evals": 10**6}
+    start, job = perf_counter(), {"target": TARGET, "max_time": limit}
     result = islands.minimize(fun, [(-5, 5)] * N, seed=seed, workers=workers, **job)
     return min(perf_counter() - start, limit) if result.success else limit
 

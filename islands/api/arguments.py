@@ -220,7 +220,8 @@ def read_job(
     budget = limits.budget(space.dim) if plan.budget is None else plan.budget
     given = {"width": width, "n_islands": n_islands, "island_size": options["island_size"]}
     n_g = room_for_g([objective, *constraints])
-    task = Task(space, starts, budget, width, n_islands, exchange, n_g, options["noisy"])
+    kinds = options["noisy"], objective.whole_batches
+    task = Task(space, starts, budget, width, n_islands, exchange, n_g, *kinds)
     if method == "auto":
         if width is None and not budget and limits.stall is None:  # a time limit alone
             width = _counted("cores", plan.width, options)

@@ -109,9 +109,16 @@ class Task(NamedTuple):
     exchange: Exchange | None
     n_g: int  # the most values g <= 0 that a point has
     noisy: bool
+    batches: bool  # whether one call takes all the rows of a step
 
     def chosen_width(self) -> int:
         return self.width or self.usual_width()
+
+    def slots(self) -> int:
+        """What to plan for. Steps leave slots empty, so who asks for more than the usual width, to
+        keep workers busy, gets more slots than that."""
+        width = self.chosen_width()
+        return width * 3 // 2 if width > self.usual_width() and not self.batches else width
 
     def usual_width(self) -> int:
         """The power of two at or below a quarter of the budget's root. Up to there,

@@ -178,7 +178,8 @@ def choose(task: Task) -> Preset:
     else:
         methods = _in_a_box(task, width, length)
     algorithms, terms = zip(*methods, strict=True)
-    planner = Portfolio(width, space.dim, terms, staged=not task.budget and space.kind != ORDERING)
+    slots = width if task.noisy or space.kind == ORDERING else task.slots()
+    planner = Portfolio(slots, space.dim, terms, staged=not task.budget and space.kind != ORDERING)
     return Preset(
         "", algorithms, planner, len(methods) * teams, None, width, True, _second_scale(task)
     )
