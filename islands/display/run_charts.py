@@ -123,10 +123,8 @@ def optima(result: OptimaRecord, fun: Callable[..., Any] | None, axes: Axes) -> 
     dim, fun, settings = len(result.x), _landscape(result, fun), result.settings
     names = [text(name) for name in settings.get("names", ("first variable", "second variable"))]
     logs, across = settings.get("log_scale", ()), result.optima[:, 0]
-    up, marks = (
-        result.optima[:, 1] if dim > 1 else result.optima_fun,
-        {"edgecolors": "crimson", "zorder": 3, "clip_on": False},
-    )
+    up = result.optima[:, 1] if dim > 1 else result.optima_fun
+    marks: dict[str, Any] = {"edgecolors": "crimson", "zorder": 3, "clip_on": False}
     if fun is not None and dim <= 2:
         ticks = [
             (np.geomspace if k in logs else np.linspace)(

@@ -63,7 +63,7 @@ class Layout:
 
     def __init__(self, declaration: type, contents: Contents) -> None:
         arrays: dict[str, NDArray[Any]] = {}
-        frame = _frame(declaration, _outline(contents, "", arrays))  # type: ignore[arg-type]
+        frame = _frame(declaration, _outline(contents, "", arrays))
         self.places, self.aliases, self.spans = frame.places, frame.aliases, frame.spans
         self.nbytes = frame.nbytes
         self._initial = frame.headers + [(self.places[name], a) for name, a in arrays.items()]
