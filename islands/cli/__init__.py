@@ -1,6 +1,7 @@
 """The command line."""
 
 import contextlib
+import io
 import os
 import re
 import sys
@@ -40,6 +41,8 @@ def _show_warning(
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a variable's name may be beyond its encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     given = parse(sys.argv[1:] if argv is None else argv)
     try:
         from . import commands
