@@ -26,7 +26,7 @@ INSTALL = re.compile(r"^.*pip install \S+( && |$)", re.M)
 
 def run_page(page, folder):
     scripts = {"python": "", "sh": ""}
-    for language, title, code in BLOCK.findall(page.read_text()):
+    for language, title, code in BLOCK.findall(page.read_text("utf-8")):
         if title:
             (folder / title).write_text(code)
         elif language not in ("text", "bash", "bat"):
@@ -63,9 +63,9 @@ def test_it_runs(outcomes, path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#:]*)#?([\w-]*)\)", page.read_text()):
+    for target, anchor in re.findall(r"\]\(([^)#:]*)#?([\w-]*)\)", page.read_text("utf-8")):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

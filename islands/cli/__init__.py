@@ -14,7 +14,7 @@ from ..errors import InputError, WorkerError
 from .parser import BAD_INPUT, FAILED, INTERRUPTED, parse
 
 _PACKAGE = re.escape(os.path.dirname(os.path.dirname(__file__)) + os.sep)
-_CONTEXTLIB = re.escape(contextlib.__file__)
+_CONTEXTLIB = re.escape(contextlib.contextmanager.__code__.co_filename)
 _OUR_FRAMES = re.compile(rf'  File "(?:{_PACKAGE}|{_CONTEXTLIB}|<frozen ).*\n(?:    .*\n)*')
 
 

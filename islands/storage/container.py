@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..files import PathLike, replacing
 from ..space.space import Array
+from ..system import host
 from ..version import __version__
 
 _CHUNK = 1 << 22  # bytes
@@ -97,7 +98,11 @@ def refusing_damage(path: PathLike, what: str) -> Iterator[None]:
 @contextmanager
 def reading(path: PathLike, versions: Mapping[str, int]) -> Iterator[Reader]:
     what = f"an islands {next(iter(versions))}"
-    with refusing_damage(path, what), zipfile.ZipFile(path) as archive:
+    with (
+        refusing_damage(path, what),
+        host.open_to_read(path) as file,
+        zipfile.ZipFile(file) as archive,
+    ):
         reader = Reader(archive)
         check_label(reader.meta, path, versions)
         # A damaged directory could hide a member. Version 1 has no list of its members.

@@ -15,7 +15,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from multiprocessing import connection as connections
-from typing import Any
+from typing import Any, BinaryIO
 
 import psutil
 
@@ -261,6 +261,11 @@ def replace(draft: os.PathLike[str], path: os.PathLike[str]) -> None:
         os.chmod(draft, stat.S_IMODE(old.st_mode))
         os.chown(draft, old.st_uid, old.st_gid)
     os.replace(draft, path)
+
+
+def open_to_read(path: str | os.PathLike[str]) -> BinaryIO:
+    """A file that another process may be replacing."""
+    return open(path, "rb")
 
 
 def is_trusted(status: os.stat_result) -> bool:

@@ -12,7 +12,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from multiprocessing import connection as connections
-from typing import Any
+from typing import Any, BinaryIO
 
 import psutil
 
@@ -26,6 +26,7 @@ for _name in ("CreateJobObjectW", "CreateEventW", "CreateFileW", "CreateMutexW",
     getattr(_KERNEL, _name).restype = _Handle
 
 _MOST_HANDLES = 60  # in one wait
+_BLOCKED = 5.0  # seconds for which another process may keep a file from us
 _GROUP = 64  # a core's number is this times its processor group, plus its place there
 _KILL_ON_JOB_CLOSE, _EXTENDED_LIMITS = 0x2000, 9
 _ALREADY_EXISTS = 183
@@ -121,14 +122,15 @@ def join_parent(handle: int, parent: int) -> Any:
 
 
 def wait(waiting: Sequence[Any], timeout: float) -> list[Any]:
-    if len(waiting) <= _MOST_HANDLES:
-        return connections.wait(waiting, timeout)
     parts = [waiting[k : k + _MOST_HANDLES] for k in range(0, len(waiting), _MOST_HANDLES)]
-    end = time.monotonic() + timeout
-    while True:
-        ready = [one for part in parts for one in connections.wait(part, min(timeout, 0.002))]
-        if ready or time.monotonic() >= end:
-            return ready
+    end, turn = time.monotonic() + timeout, min(timeout, 0.002) if len(parts) > 1 else timeout
+    try:
+        while True:
+            ready = [one for part in parts for one in connections.wait(part, turn)]
+            if ready or len(parts) < 2 or time.monotonic() >= end:
+                return ready
+    except InterruptedError:  # by Ctrl-C, whose handler runs next
+        return []
 
 
 def after_fork(function: Callable[[], None]) -> None:
@@ -220,12 +222,22 @@ def sync_folder(path: os.PathLike[str]) -> None:
     """NTFS journals a rename by itself."""
 
 
-def replace(draft: os.PathLike[str], path: os.PathLike[str]) -> None:
-    for _ in range(100):  # a reader, such as `islands show`, blocks a rename while it reads
+def _when_free(action: Callable[..., Any], *arguments: Any) -> Any:
+    """A reader, such as `islands show`, and a rename block each other while they last."""
+    end = time.monotonic() + _BLOCKED
+    while time.monotonic() < end:
         with contextlib.suppress(PermissionError):
-            return os.replace(draft, path)
-        time.sleep(0.05)
-    os.replace(draft, path)
+            return action(*arguments)
+        time.sleep(0.01)
+    return action(*arguments)
+
+
+def replace(draft: os.PathLike[str], path: os.PathLike[str]) -> None:
+    _when_free(os.replace, draft, path)
+
+
+def open_to_read(path: str | os.PathLike[str]) -> BinaryIO:
+    return open(path, "rb") if os.path.isdir(path) else _when_free(open, path, "rb")
 
 
 def is_trusted(status: os.stat_result) -> bool:

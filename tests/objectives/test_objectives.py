@@ -133,7 +133,7 @@ def test_an_objective_may_start_processes():
     def outside(x):
         from multiprocessing import get_context
 
-        child = get_context("fork").Process(target=int)
+        child = get_context("spawn" if sys.platform == "win32" else "fork").Process(target=int)
         child.start()
         child.join()
         return float(subprocess.check_output([sys.executable, "-Sc", f"print(({x[0]}) ** 2)"]))
