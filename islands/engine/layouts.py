@@ -19,6 +19,7 @@ _FRONT_POINTS = 100  # of an island, in a slot of its history
 _LONGEST_EPOCH = 100  # generations, so that no island falls far behind under a time limit
 _MOST_KNOWN, _MOST_ASKED = 1 << 20, 1 << 12  # cells of the sets that keep points from repeating
 _MOST_POOLED = 1 << 12
+_LEAST_POOL = 256  # rows, for Python's own points
 _STALL_GAIN = 1e-3  # as a share of the front's range
 JOURNAL_FROM = 0.05  # seconds: evaluations this slow are kept beside the checkpoint as they end
 
@@ -41,6 +42,10 @@ def pool_rows(job: Job) -> int:
     return job.plan.width or min(job.individuals, _MOST_POOLED)
 
 
+def pool_capacity(job: Job) -> int:
+    return max(pool_rows(job), _LEAST_POOL)
+
+
 def batch(job: Job, whole_pool: bool) -> Contents:
     spaces, objective = [member.space for member in job.members], job.sources[0]
     n = capacity(job)
@@ -50,7 +55,7 @@ def batch(job: Job, whole_pool: bool) -> Contents:
         slow = any(source.runs_python or source.has_rivals for source in job.sources)
         cells = max(spaces[0].cells, spaces[0].n_variables * (not spaces[0].binary))
         n = min(n, max(1, (_PYTHON_CELLS if slow else _COMPILED_CELLS) // cells))
-    n = max(n, pool_rows(job) * whole_pool)
+    n = max(n, pool_capacity(job) * whole_pool)
     contents = batch_contents(spaces, n, capacity(job) * objective.has_rivals, g_cells(job.code))
     guarded = any(source.keep_feasible for source in job.sources)
     return {**contents, "lenient": job.skip_errors, "guarded": guarded}
@@ -73,7 +78,7 @@ def _trace(job: Job) -> Contents:
 def _any_island(job: Job, n: int) -> Contents:
     space = max((member.space for member in job.members), key=lambda space: space.cells)
     return {
-        **space.contents(),
+        **space.contents,
         "n_islands": job.n_islands,
         "n_objectives": space.n_objectives,
         "sign": job.sign,

@@ -32,36 +32,29 @@ def hand_back(worker: Worker, pool: Island) -> None:
 
 
 @inline
-def steps_left(island: Island, beyond: int) -> float:
-    """Of its epoch, after so many more evaluations."""
-    return (island.allowance - island.nfev - beyond) / max(island.slots, 1)
+def steps_left(island: Island) -> float:
+    """Of its epoch. The longest such chain goes first, and large steps fill the gaps."""
+    return (island.allowance - island.nfev) / max(island.slots, island.n_trials, 1)
 
 
 @kernel
 def _share_step(worker: Worker, pool: Island) -> None:
-    """Each island gets its part of the width, and what is left goes to those furthest behind."""
-    n, room = shared(worker).n_islands, shared(worker).width
-    waiting, taken, left = pool.origins.waiting, pool.origins.taken, 0.0
-    for index in range(n):
+    """In the order in which workers would take the rows."""
+    run, waiting, taken, rows = shared(worker), pool.origins.waiting, pool.origins.taken, 0
+    for index in range(run.n_islands):
         island = island_at(worker, index)
         open_island_epoch(worker, island)
         waiting[index] = waiting_rows(island) if next_trials(worker, island) else 0
-        left += island.allowance - island.nfev if waiting[index] else 0
-    for index in range(n):
-        island = island_at(worker, index)
-        part = int(shared(worker).width * ((island.allowance - island.nfev) / max(left, 1.0)))
-        taken[index] = min(waiting[index], max(part, 0), room)
-        room -= taken[index]
+        taken[index], rows = 0, rows + waiting[index]
+    room = min(rows, run.width)
+    room -= room % run.multiple if 0 < run.multiple < room else 0
     while room:
-        chosen, most = -1, 0.0
-        for index in range(n):
-            if taken[index] < waiting[index]:
-                steps = steps_left(island_at(worker, index), taken[index])
-                chosen, most = (index, steps) if steps > most else (chosen, most)
-        if chosen < 0:
-            return
-        more = min(waiting[chosen] - taken[chosen], 1 + room // 8)
-        taken[chosen], room = taken[chosen] + more, room - more
+        chosen, most = 0, -1.0
+        for index in range(run.n_islands):
+            steps = steps_left(island_at(worker, index)) if taken[index] < waiting[index] else -1.0
+            chosen, most = (index, steps) if steps > most else (chosen, most)
+        taken[chosen] = min(waiting[chosen], room)
+        room -= taken[chosen]
 
 
 @kernel

@@ -30,7 +30,7 @@ HOOKS = ("snap", "start", "ask", "tell", "adopt")
 SNAP, START, ASK, TELL, ADOPT = range(5)
 
 # Columns of Worker.adapters
-FUNCTION, DATA, UNPACK = range(3)
+FUNCTION, DATA, UNPACK, BORROWS = range(4)
 
 # Cells of Worker.seconds
 PHASES = ("computing", "waiting", "exchanging")
@@ -48,6 +48,7 @@ class Run(Bundle):
     one_by_one: int  # whether each point gets its objective and its constraints before the next
     rows_a_call: int  # where the objective takes rows: the most that it gets at once; or 0
     width: int  # the rows of a full pool
+    multiple: int  # a pool with more rows than this takes a whole multiple of it; or 0
     pooled: int  # whether the islands' trials are evaluated together, step by step
     probing: int  # whether the pool holds Python's own points, and is all that there is to do
     max_evals: int

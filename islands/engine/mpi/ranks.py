@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 from ... import notes
 from ...errors import InputError
+from ...space.space import Array
+from ...system import host
 from ..group import Group
 from ..raised import Raised
 
@@ -29,6 +31,7 @@ class Ranks(Group):
         self.mpi: Any = MPI
         self.comm: Any = MPI.COMM_WORLD.Dup()  # so that the program's own messages stay apart
         self.rank, self.size = self.comm.rank, self.comm.size
+        self._yield_core = host.waits()[0]
         notes.muted = self.rank > 0
 
     def wait(self, request: Any) -> None:
@@ -36,7 +39,13 @@ class Ranks(Group):
         began = monotonic()
         while not request.Test():
             if (waited := monotonic() - began) > _SPIN:
-                sleep(min(0.02 * waited + 1e-4, 2e-3))
+                sleep(min(0.01 * waited + 5e-5, 2e-3))
+            elif waited > _SPIN / 10:
+                self._yield_core()
+
+    def merge(self, cells: Array) -> None:
+        """Set each bit that any rank has set."""
+        self.wait(self.comm.Iallreduce(self.mpi.IN_PLACE, cells, self.mpi.BOR))
 
     def gather(self, value: T) -> list[T]:
         self.wait(self.comm.Ibarrier())

@@ -1,7 +1,7 @@
 """Ranks that share slow evaluations.
 
 Every rank runs every island, which costs little beside the objective. The islands' trials are
-pooled a step at a time; each rank evaluates its part of the rows, and all gather the values.
+pooled a step at a time, as many for each rank; each evaluates its part, and all get the values.
 """
 
 import zlib
@@ -13,11 +13,14 @@ import numpy as np
 from ...errors import WorkerError
 from ...kernels.runtime import driver
 from ...objectives.base import python_adapter
+from ...space.space import Array
 from ..context import Context
 from ..executor import TICK, Tick
 from ..probing import Points, Private
 from ..world import World
 from .ranks import Ranks
+
+_FLAGS = 4  # cells of a message before its rows: a fault, a pause, a checksum and its inverse
 
 
 class Sharing:
@@ -25,6 +28,7 @@ class Sharing:
         self._world, self._context, self._group = world, context, group
         job, run, worker = world.job, world.run, context.worker
         self._part = run.rows_a_call or 1  # rows that stay together
+        self._n_objectives = job.space.n_objectives * (job.space.n_objectives > 1)
         own = Context(job.code, world.map, world.memory, None, context.files, context.report)
         self._own = Private(job, own, max(len(world.pool.q.f), self._part))
         own.observer.lines, own.workspace.halt = context.observer.lines, [0]
@@ -32,22 +36,24 @@ class Sharing:
         worker.recall, worker.observer = (hook.function for hook in self._hooks)
         worker.first, worker.count, worker.relay, worker.recalls_all = 0, job.n_islands, 0, 1
         run.pooled, world.own = 1, range(job.n_islands)
+        if not run.rows_a_call:  # there, other steps would change the rows that share a call
+            run.width, run.multiple = len(world.pool.q.f), group.size
         self._pause: Any = None
 
-    def _evaluate_own(self, points: Points, mine: Any) -> list[Any] | None:
-        """Values, violations, objectives and constraints of each part. None after a fault."""
-        own, space, found = self._own, self._world.job.space, []
-        several = slice(space.cells, space.cells + space.n_objectives * (space.n_objectives > 1))
-        for first in range(0, len(mine), self._part):
-            rows = mine[first : first + self._part]
-            if not own.evaluate(Points(*(array[rows] for array in points))):
-                return None
-            q, n = own.pool.q, len(rows)
-            objectives = q.x[:n, several] * self._world.job.signs[: several.stop - several.start]
-            found.append(
-                (rows, q.f[:n].copy(), q.violation[:n].copy(), objectives, own.pool.g[:n].copy())
-            )
-        return found
+    def _evaluate_own(self, points: Points, table: Array) -> bool:
+        """Write values, violations, objectives and constraints into its rows. False on a fault."""
+        own, job, q = self._own, self._world.job, self._own.pool.q
+        signs, cells = job.signs[: self._n_objectives], job.space.cells
+        for first in range(
+            self._group.rank * self._part, len(table), self._group.size * self._part
+        ):
+            if not own.evaluate(points.part(first, first + self._part)):
+                return False
+            out = table[first : first + self._part]
+            objectives = q.x[:, cells : cells + len(signs)][: len(out)] * signs
+            parts = q.f[: len(out)], q.violation[: len(out)], objectives, own.pool.g[: len(out)]
+            out[...] = np.column_stack(parts)
+        return True
 
     def _evaluate(self, n: int) -> int:
         """Stands in for the objective and the constraints."""
@@ -56,19 +62,20 @@ class Sharing:
         points = Points(
             pool.q.x[rows], origins.keys[rows], origins.serials[rows], origins.numbers[rows]
         )
-        found = self._evaluate_own(
-            points, np.flatnonzero(np.arange(n) // self._part % group.size == group.rank)
-        )
+        m = self._n_objectives
+        message = np.zeros(_FLAGS + n * (2 + m + pool.g.shape[1]), np.int64)
+        table = message[_FLAGS:].view(np.float64).reshape(n, -1)
         asked = zlib.crc32(points.x[:, : self._world.job.space.cells].tobytes())
-        parts, pauses, sums = zip(*group.gather((found, self._pause(), asked)), strict=True)
-        if len(set(sums)) > 1:
+        message[:_FLAGS] = not self._evaluate_own(points, table), self._pause(), asked, ~asked
+        group.merge(message)
+        fault, pause, ones, zeros = message[:_FLAGS].tolist()
+        if ones & zeros:
             raise WorkerError("the ranks ask for different points: their CPUs must be of one type")
-        if None in parts:
+        if fault:
             return 0
-        for at, f, violation, objectives, g in (part for own in parts for part in own):
-            batch.values[at], batch.violation[at] = f, violation
-            batch.objectives[at], batch.g[at] = objectives, g
-        if any(pauses):
+        batch.values[:n], batch.violation[:n] = table[:, :2].T
+        batch.objectives[:n], batch.g[:n] = table[:, 2 : 2 + m], table[:, 2 + m :]
+        if pause:
             self._world.halt()
         return n
 
