@@ -2,7 +2,8 @@
 
 An island samples the box and goes through its better points, best first. A point that shares a
 valley with a better point nearby, or with a known optimum, is passed over. From any other, CMA-ES
-runs to the bottom. Then the island samples again, more densely if it found nothing new.
+runs to the bottom. Then the island samples again, more densely if it found nothing new. It also
+does so once the last new optimum lies further back than a few samples would cost.
 """
 
 import math
@@ -32,6 +33,8 @@ from ..base import Algorithm
 
 SAMPLING, SORTING, DESCENDING, CHECKING = range(4)
 _KEPT = 0.3  # of a sample, where only global optima are wanted
+_PATIENCE = 0.35  # samples' worth of evaluations with no new optimum, for each variable
+_FIRST_STEP = 0.35  # of the distance to the next sampled point
 _MOST_SAMPLED = 4096
 _MOST_OPTIMA = 2048
 _MOST_POINTS = 5  # between the two ends of a test
@@ -43,6 +46,7 @@ class State(Bundle):
     sampled: int
     size: float  # of CMA-ES's population
     fruitful: int  # whether this sample has led to a new optimum that is wanted
+    hopeful_at: int  # the island's count of evaluations at the last such optimum, or the sample
     row: int  # of the population, whose turn it is
     rivals: int  # how many it has been tested against
     reach: float  # the squared distance of the last of them
@@ -98,10 +102,11 @@ def _carry_on(island: Island, state: State, next_row: bool) -> None:
     """Find the next thing to do, with this row or the next."""
     if next_row:
         state.row, state.rivals, state.reach = state.row + 1, 0, -1.0
-    if state.row == population(island).count:
+    barren = island.nfev - state.hopeful_at > max(_PATIENCE * island.dim, 1.0) * state.sampled
+    if state.row == population(island).count or (next_row and barren and not state.local):
         state.phase = SAMPLING
         if not state.fruitful:
-            state.size = min(1.15 * state.size, len(state.es.z) - 2.0)
+            state.size = min(1.07 * state.size, len(state.es.z) - 2.0)
             state.sampled = min(state.sampled * 2, _MOST_SAMPLED)
     elif _next_rival(island, state):
         state.phase = SORTING
@@ -109,7 +114,7 @@ def _carry_on(island: Island, state: State, next_row: bool) -> None:
         state.phase, x = DESCENDING, population(island).x[state.row]
         room = min(math.sqrt(state.nearest / island.dim), _spacing(island, state))
         reset(state.watch)
-        launch(island, state.es, x, 0.25 * room, int(state.size))
+        launch(island, state.es, x, _FIRST_STEP * room, int(state.size))
 
 
 @inline
@@ -140,7 +145,8 @@ def _end_descent(island: Island, state: State, wanted: bool) -> None:
     shelve(island, state.archive.best, records, 0)
     if news.count < len(news.f):
         append(news, records, 0)
-    state.fruitful |= wanted
+    if wanted:
+        state.fruitful, state.hopeful_at = 1, island.nfev
     _carry_on(island, state, True)
 
 
@@ -148,7 +154,7 @@ def _end_descent(island: Island, state: State, wanted: bool) -> None:
 def _descend(island: Island, state: State) -> None:
     es, watch, known = state.es, state.watch, state.archive.best.points
     rank(trials(island), island.order)
-    over = stagnant(island, watch, trials(island), 20 + 30 * island.dim // es.size)
+    over = stagnant(island, watch, trials(island), 50 + 30 * island.dim // es.size)
     over |= not update(island, es)
     best = best_value(island)
     for i in range(known.count):
@@ -156,12 +162,12 @@ def _descend(island: Island, state: State) -> None:
     # With many optima the last digits of each would take the budget of the next.
     hurried = 0 < island.horizon < 4 * island.nfev
     over |= hurried and 0.0 < watch.spread < 1e-10 * (state.archive.typical - best) < math.inf
-    lost = not state.local and es.generation > 4 and hopeless(watch, best, 0.03)
+    lost = not state.local and es.generation > 2 and hopeless(watch, best, 0.02)
     if over or lost:
         _end_descent(island, state, not lost)
     elif es.generation % 6 == 0:
         i, distance = nearest_row(island, known, watch.records.x[0])
-        near = distance < 25.0 * island.dim * widest(es, island.dim) ** 2
+        near = distance < 100.0 * island.dim * widest(es, island.dim) ** 2
         if near and not beats(watch.records, 0, known, i):
             _begin_test(state, watch.records, 0, known, i, 3.0)
             state.phase = CHECKING
@@ -174,7 +180,7 @@ def tell(island: Island, state: State) -> bool:
         these.count = 0
         for k in range(found.count if state.local else int(_KEPT * found.count) + 1):
             append(these, found, island.order[k])
-        state.row, state.fruitful = -1, 0
+        state.row, state.fruitful, state.hopeful_at = -1, 0, island.nfev
         _carry_on(island, state, True)
     elif state.phase == DESCENDING:
         _descend(island, state)
@@ -204,7 +210,7 @@ class Valleys(Algorithm):
         return {
             "local": self.local,
             "sampled": min(32 * dim, _MOST_SAMPLED),
-            "size": usual_size(dim),
+            "size": 1.2 * usual_size(dim),
             "ends": rows(2, cells),
             "archive": {"best": {"grain": 1e-7, "points": rows(_MOST_OPTIMA, cells)}},
             "watch": watch(cells),
