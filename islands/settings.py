@@ -13,9 +13,8 @@ from .errors import one_of
 @dataclasses.dataclass(frozen=True)
 class Settings:
     def __new__(cls, *args: Any, **given: Any) -> Self:
-        names = [field.name for field in dataclasses.fields(cls)]
         for name in given:
-            one_of(f"{cls.__name__} option", name, names)
+            one_of(f"{cls.__name__} option", name, [f.name for f in dataclasses.fields(cls)])
         return super().__new__(cls)
 
     def describe(self) -> dict[str, Any]:
@@ -26,6 +25,8 @@ class Settings:
 
 def plain(value: Any) -> Any:
     """JSON data that stands for `value`. Code is named, and a large array is hashed."""
+    if value is None or type(value) in (str, int, bool):
+        return value
     if isinstance(value, Settings):
         return value.describe()
     if isinstance(value, np.ndarray) and value.size > 4096 and value.dtype != object:
@@ -41,7 +42,7 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, float):
         return value if math.isfinite(value) else str(value)
-    if value is None or isinstance(value, str | int):
+    if isinstance(value, str | int):
         return value
     value = getattr(value, "func", value)  # functools.partial
     return getattr(value, "__qualname__", type(value).__qualname__)

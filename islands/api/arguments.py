@@ -88,12 +88,12 @@ def _read_limits(options: Options, space: Space, budget: int) -> Limits:
     return Limits(**given, target=options["target"], tol=options["tol"], by_default=by_default)
 
 
-def _read_objective(fun: Any, space: Space, options: Options) -> Source:
+def _read_objective(fun: Any, bounds: Any, space: Space, options: Options) -> Source:
     args, n_constraints = options["args"], options["n_constraints"]
     if isinstance(fun, Problem):
         if args or n_constraints:
             raise InputError(f"the built-in problem {fun.name} takes no args and no n_constraints")
-        own = read_space(fun.bounds)
+        own = space if bounds is None else read_space(fun.bounds)
         if (own.n_variables, own.kind) != (space.n_variables, space.kind):
             raise InputError(
                 f"{fun.name} has {own.n_variables} {own.kind}, which the bounds do not match"
@@ -202,12 +202,11 @@ def read_job(
     fun: Any, bounds: Any, options: Options, plan: Plan, family: Family, signs: list[float]
 ) -> Job:
     """`plan` holds the seed, and what a resumed run must take over from its checkpoint."""
-    if bounds is None and isinstance(fun, Problem | Game):
-        bounds = fun.bounds
-    space = read_space(bounds, options["integrality"], plan.keeps_fixed)
+    own = bounds is None and isinstance(fun, Problem | Game)
+    space = read_space(fun.bounds if own else bounds, options["integrality"], plan.keeps_fixed)
     starts = read_starts(options["x0"], space)
     space = replace(anchored(space, starts), n_objectives=len(signs))
-    objective = _read_objective(fun, space, options)
+    objective = _read_objective(fun, bounds, space, options)
     constraints = read_constraints(
         options["constraints"], space, options["equality_tolerance"], options["jit"]
     )
@@ -220,8 +219,7 @@ def read_job(
     budget = limits.budget(space.dim) if plan.budget is None else plan.budget
     given = {"width": width, "n_islands": n_islands, "island_size": options["island_size"]}
     n_g = room_for_g([objective, *constraints])
-    kinds = options["noisy"], objective.whole_batches
-    task = Task(space, starts, budget, width, n_islands, exchange, n_g, *kinds)
+    task = Task(space, starts, budget, width, n_islands, exchange, n_g, options["noisy"])
     if method == "auto":
         if width is None and not budget and limits.stall is None:  # a time limit alone
             width = _counted("cores", plan.width, options)

@@ -26,7 +26,7 @@ class Merger:
 
     def __init__(self, space: Space, evaluate: Evaluate, slack: float) -> None:
         self._evaluate, self._slack, self._space = evaluate, slack, space
-        self._box = space.contents()
+        self._box = space.contents
 
     def _heights(self, x: Array) -> Array:
         """NaN for those that were not evaluated."""

@@ -7,6 +7,7 @@ that `nfev` does not depend on the workers.
 
 import math
 import warnings
+from functools import cached_property
 
 import numpy as np
 
@@ -40,6 +41,10 @@ class Checker:
         self.spent = self.n_failed = 0
         self.mismatch = False
         self._objects: int | None = None
+
+    @cached_property
+    def _private(self) -> probing.Private:
+        return probing.Private(self._world.job, self._context, 1)
 
     def _fingerprint(self) -> int | None:
         sources = [source for source in self._world.job.sources if source.runs_python]
@@ -91,11 +96,13 @@ class Checker:
         """With no `consequence`, both values are the caller's, and there is nothing to say."""
         n, job = len(again.f), self._world.job
         self.spent, self.n_failed = self.spent + n, self.n_failed + again.n_failed
+        if consequence is None or self.mismatch:
+            return
         old, new = self._values(before)[:n], self._values(again)
         typical = np.abs(self._world.islands["first_points.f"][0]).min()
         rounding = _BATCH_ROUNDING if job.sources[0].whole_batches else _ROUNDING
         same = np.isclose(old, new, rounding, 1e-4 * rounding * typical, equal_nan=True).all(axis=1)
-        if same.all() or consequence is None or self.mismatch:
+        if same.all():
             return
         self.mismatch, k = True, int(same.argmin())
         shown = [
@@ -114,7 +121,7 @@ class Checker:
     def in_caller(self, consequence: str | None) -> None:
         """The next check. Workers may be running."""
         context, (points, before) = self._context, self._known(self.spent, self.spent + 1)
-        batch, private = context.workspace.batch, probing.Private(self._world.job, context, 1)
+        batch, private = context.workspace.batch, self._private
         lenient, batch.lenient, halt, context.workspace.halt = (
             batch.lenient,
             1,

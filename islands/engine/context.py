@@ -15,6 +15,7 @@ from ..kernels.state.batch import Batch
 from ..kernels.state.run import FAULT, HALT, HOOKS, PHASES, Worker
 from ..methods.base import Member
 from ..objectives.base import Workspace, python_adapter
+from ..space.space import BOX
 from ..system import host
 from .job import Code
 from .observer import Files, Observer
@@ -64,6 +65,8 @@ class Context:
         ]
         self._signals = np.frombuffer(memory.buffer, np.int64, FAULT + 1, places.signals)
         workspace.halt = self._signals[HALT:].data
+        space = workspace.space
+        as_stored = space.kind == BOX and not space.mapped and space.n_objectives == 1
         yield_core, sleep, sleep_unit = host.waits()
         contents = {
             "n_workers": 1,
@@ -73,7 +76,7 @@ class Context:
             "stride": places.stride,
             "queues": memory.address + places.queues,
             "hooks": np.array([_hooks(member) for member in code.members]),
-            "adapters": np.array([adapter[:3] for adapter in self._adapters]),
+            "adapters": np.array([(*a[:3], a.only_reads and as_stored) for a in self._adapters]),
             "objective": len(guards),
             "batch": address,
             "planner": entry(code.plan).address if code.plan else 0,

@@ -20,7 +20,6 @@ from .readout import View
 
 _MOST_EDGES = 1 << 27
 _ALIGN = codes.APART * CELL
-_LEAST_POOL = 256  # rows, for Python's own points
 
 
 class Map(NamedTuple):
@@ -78,7 +77,7 @@ class World:
         )
         batch_contents = layouts.batch(job, relays)
         batch = Layout(Batch, batch_contents)
-        pool = Layout(Island, layouts.pool(job, max(layouts.pool_rows(job), _LEAST_POOL)))
+        pool = Layout(Island, layouts.pool(job, layouts.pool_capacity(job)))
         sizes = [round_up(part.nbytes, _ALIGN) for part in (run, planner, queues, batch)]
         at_planner, at_queues, at_batches, first = np.cumsum(sizes).tolist()
         first += workers * sizes[-1]
@@ -130,8 +129,11 @@ class World:
         islands["number_base"][own] = islands["index"][own] + 1
         islands["number_step"][own] = job.n_islands
         kinds, has_g = len(job.members), islands["g"].size > 0
+        # Integers need rounding, and a starting point may lie on a bound and pass that on.
+        exact = not len(job.space.discrete) and not len(job.starts)
         for k, (member, table) in enumerate(zip(job.members, self.states, strict=True)):
             which = self.own_rows(k, kinds)
+            islands["stays_inside"][k::kinds][which] = member.algorithm.stays_inside and exact
             table.initialise(which)
             islands["size"][k::kinds][which] = member.size
             islands["dim"][k::kinds][which] = member.space.dim

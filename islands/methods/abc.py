@@ -15,7 +15,7 @@ from ..kernels.numerics.roulette import accumulate, spin
 from ..kernels.numerics.stream import below, other_than, three_others, uniform
 from ..kernels.state.island import Island, population, trials
 from ..kernels.state.rows import beats, copy, copy_row, costs, fill, rank
-from ..kernels.state.sampling import scatter
+from ..kernels.state.sampling import clip_row, scatter
 from ..space.space import Space
 from .base import Algorithm
 
@@ -57,7 +57,7 @@ def start(island: Island, abc: State) -> None:
 def _vary(island: Island, trial: int, source: int, j: int, value: float) -> None:
     x = trials(island).x[trial]
     copy(x, population(island).x[source])
-    x[j] = min(max(value, island.low[j]), island.high[j])
+    x[j] = min(max(value, island.floor[j]), island.ceiling[j])
 
 
 @inline
@@ -88,7 +88,9 @@ def ask(island: Island, abc: State) -> int:
                 _visit(island, i, i, other_than(island, size, i))
         return size
     if abc.step > abc.onlookers:
-        return scatter(island, 0, 1)
+        scatter(island, 0, 1)
+        clip_row(island, trials(island).x[0])
+        return 1
     if abc.variant == CLASSIC:
         abc.source = spin(island, abc.sums, size)
         partner = other_than(island, size, abc.source)
@@ -179,7 +181,7 @@ class ABC(Algorithm):
     State = State
     kernels = (start, ask, tell, adopt)
     default_islands = 1
-    sequential = True
+    sequential = stays_inside = True
 
     def __post_init__(self) -> None:
         one_of("variant", self.variant, VARIANTS)

@@ -32,6 +32,7 @@ class Algorithm(Settings):
     finds_fronts: ClassVar[bool] = False
     panmictic: ClassVar[bool] = False  # whether `ask` heeds `island.mixing`
     sequential: ClassVar[bool] = False  # whether it asks for one point at a time
+    stays_inside: ClassVar[bool] = False  # whether `ask` heeds `island.floor` and `island.ceiling`
     follows_constraints: ClassVar[bool] = False  # whether it reads `island.g`
 
     # What a run gets when the algorithm is given alone.
@@ -109,16 +110,19 @@ class Task(NamedTuple):
     exchange: Exchange | None
     n_g: int  # the most values g <= 0 that a point has
     noisy: bool
-    batches: bool  # whether one call takes all the rows of a step
 
     def chosen_width(self) -> int:
         return self.width or self.usual_width()
 
+    def is_wide(self) -> bool:
+        """Whether more than the usual width was asked for: then busy workers come first."""
+        return self.chosen_width() > self.usual_width()
+
     def slots(self) -> int:
-        """What to plan for. Steps leave slots empty, so who asks for more than the usual width, to
-        keep workers busy, gets more slots than that."""
-        width = self.chosen_width()
-        return width * 3 // 2 if width > self.usual_width() and not self.batches else width
+        """What to plan for. An island waits for the last row of its step, so keeping `width`
+        workers busy takes more slots than that. The usual width stands for its slots."""
+        more = self.chosen_width() * 3 // 2
+        return more if self.is_wide() else min(more, self.usual_width())
 
     def usual_width(self) -> int:
         """The power of two at or below a quarter of the budget's root. Up to there,

@@ -81,8 +81,11 @@ def ask(island: Island, de: State) -> int:
 
 
 def tell(island: Island, de: State) -> bool:
-    take_better(trials(island), population(island))
-    swap(island)
+    if island.mixing:  # other islands are still reading the parents
+        take_better(trials(island), population(island), island.order, 0)
+        swap(island)
+    else:
+        take_better(population(island), trials(island), island.order, 1)
     return True
 
 
@@ -99,7 +102,7 @@ class DE(Algorithm):
 
     State = State
     kernels = (ask, tell)
-    panmictic = True
+    panmictic = stays_inside = True
     default_islands = 16
     default_exchange = Panmixia()
 

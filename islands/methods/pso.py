@@ -13,7 +13,7 @@ from ..kernels.compiler.lanes import LANES, Lanes, clip, if_equal, load, quarter
 from ..kernels.compiler.layout import Contents
 from ..kernels.numerics.stream import word
 from ..kernels.state.island import Island, population, trials
-from ..kernels.state.rows import beats, best_row, copy, copy_row
+from ..kernels.state.rows import beats, best_row, copy, take_better
 from ..kernels.state.sampling import random_point
 from ..space.space import Space
 from .base import Algorithm
@@ -55,17 +55,14 @@ def ask(island: Island, pso: State) -> int:
             pull = _up_to(island, pso.c1) * (load(bests.x[i], j) - here)
             pull += _up_to(island, pso.c2) * (load(bests.x[guide], j) - here)
             step = pso.chi * (load(velocity, j) + pull)
-            there = store(x, j, clip(here + step, load(island.low, j), load(island.high, j)))
+            there = store(x, j, clip(here + step, load(island.floor, j), load(island.ceiling, j)))
             # With no speed left at a wall, a whole swarm can stick to it.
             store(velocity, j, if_equal(there, here + step, step, -0.5 * step))
     return size
 
 
 def tell(island: Island, pso: State) -> bool:
-    bests, positions = population(island), trials(island)
-    for i in range(island.size):
-        if not beats(bests, i, positions, i):
-            copy_row(bests, i, positions, i)
+    take_better(population(island), trials(island), island.order, 1)
     return True
 
 
@@ -86,6 +83,7 @@ class PSO(Algorithm):
 
     State = State
     kernels = (start, ask, tell, adopt)
+    stays_inside = True
 
     def __post_init__(self) -> None:
         one_of("neighbourhood", self.neighbourhood, ("global", "ring"))

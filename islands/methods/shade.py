@@ -104,6 +104,7 @@ class SHADE(Algorithm):
     State = State
     kernels = (start, ask, tell)
     default_islands = 1
+    stays_inside = True
 
     def __post_init__(self) -> None:
         count("memory", self.memory, 2)

@@ -64,6 +64,7 @@ class Adapter(NamedTuple):
     data: int
     unpacks: bool  # whether it wants bits or items as integers, one to a cell
     owned: Any  # whatever must stay alive
+    only_reads: bool = False  # whether it can do with the islands' own rows, and needs no copy
 
 
 def python_adapter(workspace: Workspace, evaluate: Callable[[int], int]) -> Adapter:

@@ -17,6 +17,7 @@ from ..kernels.compiler import dispatchers
 from ..kernels.compiler.bundle import Bundle, Ints, Reals, opener
 from ..kernels.compiler.dispatchers import is_jitted
 from ..kernels.compiler.layout import allocate
+from ..kernels.compiler.machine import displaced, natural
 from ..kernels.compiler.native import SIGNATURE
 from ..kernels.state.batch import FAILED, REJECTED, Batch, constrain, open_batch, ticket
 from ..settings import plain
@@ -95,7 +96,7 @@ def point_type(integers: bool) -> Any:
 
 
 def _real_point(points: Any, i: int) -> Any:
-    return points.x[i][: points.dim]
+    return displaced(points.x[natural(i)], points.away)[: natural(points.dim)]
 
 
 def _integer_point(points: Any, i: int) -> Any:
@@ -183,8 +184,10 @@ def _value_writer(kind: Any, several: bool) -> Any:
 @lru_cache(maxsize=64)
 def _objective_adapter(
     function: Any, integers: bool, args_kind: Any, several: bool, n_g: int
-) -> Any:
-    point, kind = point_getter(integers), result_type(function, (point_type(integers), *args_kind))
+) -> tuple[Any, bool]:
+    """And whether it only reads its points."""
+    kinds = point_type(integers), *args_kind
+    point, kind = point_getter(integers), result_type(function, kinds)
     if n_g and not (isinstance(kind, types.BaseTuple) and len(kind) == 2):
         raise InputError(f"with n_constraints the objective must return (value, g), not {kind}")
     write = _value_writer(kind[0] if n_g else kind, several)
@@ -200,7 +203,8 @@ def _objective_adapter(
             constrain(batch, i, float(g[k]), -math.inf, 0.0)
         return write(batch, i, value) and len(g) == n_g
 
-    return adapter(with_constraints if n_g else alone, args_kind)
+    compiled = adapter(with_constraints if n_g else alone, args_kind)
+    return compiled, dispatchers.only_reads(function, kinds)
 
 
 @dataclass(frozen=True)
@@ -209,8 +213,10 @@ class JittedFunction(PointFunction):
 
     def open(self, workspace: Workspace) -> Adapter:
         several, kind = workspace.space.n_objectives > 1, type_of_args(self.args)
-        compiled = _objective_adapter(self.function, workspace.unpacks, kind, several, self.n_g)
-        return open_adapter(workspace, compiled, self.args)
+        compiled, only_reads = _objective_adapter(
+            self.function, workspace.unpacks, kind, several, self.n_g
+        )
+        return open_adapter(workspace, compiled, self.args)._replace(only_reads=only_reads)
 
     def replay(self, workspace: Workspace, x: Array) -> float:
         self.parse(self.function(x, *self.args), None, workspace.space.n_objectives)

@@ -14,6 +14,7 @@ from ..kernels.compiler.bundle import Bundle, IntMatrix, Matrix, Reals
 from ..kernels.compiler.jit import inline, kernel
 from ..kernels.compiler.lanes import LANES, lane_sum, load, multiply_add, splat, store
 from ..kernels.compiler.layout import Contents, allocate
+from ..kernels.compiler.machine import displaced
 from ..kernels.compiler.native import CFunction
 from ..kernels.state.batch import Batch, ticket
 from ..kernels.state.rows import copy
@@ -53,13 +54,13 @@ def _adapter_of(formula: Callable[..., float], binary: bool) -> Callable[..., in
     value = inline(formula)
 
     def on_reals(batch: Batch, data: Data, n: int) -> int:
-        x, values = batch.points.x, batch.values
+        x, away, values = batch.points.x, batch.points.away, batch.values
         if len(data.shift) or len(data.rotation):
             for i in range(n):
                 _move(x[i], data)
         for i in range(n):
             data.stream = ticket(batch, i)
-            values[i] = value(x[i], data)
+            values[i] = value(displaced(x[i], away), data)
             for k in range(len(data.objectives)):
                 batch.objectives[i, k] = data.objectives[k]
         return n
@@ -99,7 +100,10 @@ class Problem(Source):
     def open(self, workspace: Workspace) -> Adapter:
         adapter = entry(_adapter_of(self.formula, workspace.space.binary), self.formula)
         record, address = allocate(Data, {"dim": self.dim, **self.data})
-        return Adapter(adapter.address, address, False, record)
+        # A formula of the user's own may write to its point, and so do a shift and a rotation.
+        built_in = self.formula.__module__.startswith(f"{__package__}.")
+        only_reads = built_in and not (record.shift.size or record.rotation.size)
+        return Adapter(adapter.address, address, False, record, only_reads)
 
     def describe(self) -> Any:
         return {"problem": self.name, "dim": self.dim, **self.options}

@@ -124,6 +124,7 @@ class Space:
         low[on_log_scale] = np.nextafter(self.lower, high)[on_log_scale]
         return np.where(self.whole, self.lower, low), np.where(self.whole, self.upper, high)
 
+    @cached_property
     def contents(self) -> Contents:
         """The fields of an `Island`."""
         if self.binary:

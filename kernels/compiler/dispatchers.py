@@ -22,6 +22,16 @@ def result_type(function: Any, kinds: tuple[Any, ...]) -> Any:
     return signature and signature.return_type
 
 
+def only_reads(function: Any, kinds: tuple[Any, ...]) -> bool:
+    """Whether LLVM has proved that the function never writes to its first argument, an array."""
+    with global_compiler_lock, contextlib.suppress(Exception):  # such as code that has no bitcode
+        compiled = function.overloads[kinds]
+        code = compiled.library._get_module_for_linking().get_function(compiled.fndesc.mangled_name)
+        data = f"arg.{compiled.fndesc.args[0]}.4"
+        return b"readonly" in next(a for a in code.arguments if a.name == data).attributes
+    return False
+
+
 def draws_random_numbers(adapter: Any) -> bool:
     """Whether a C function uses numba's own generators."""
     return "_random_state" in adapter.inspect_llvm()

@@ -66,7 +66,8 @@ class Layout:
         frame = _frame(declaration, _outline(contents, "", arrays))
         self.places, self.aliases, self.spans = frame.places, frame.aliases, frame.spans
         self.nbytes = frame.nbytes
-        self._initial = frame.headers + [(self.places[name], a) for name, a in arrays.items()]
+        self._headers = frame.headers
+        self._arrays = [(self.places[name], array) for name, array in arrays.items() if array.size]
 
 
 class _Frame:
@@ -76,8 +77,10 @@ class _Frame:
         self.places: dict[str, Place] = {}
         self.aliases: set[str] = set()
         self.spans: dict[str, tuple[int, int]] = {}  # the bytes of each nested bundle
-        self.headers: list[tuple[Place, Any]] = []
+        self._parts: list[tuple[NDArray[Any], NDArray[Any]]] = []
         self.nbytes = self._add(declaration, outline, 0, "")
+        # The cells of all headers, and their values.
+        self.headers = tuple(map(np.concatenate, zip(*self._parts, strict=True)))
 
     def _add(self, declaration: type, outline: Outline, start: int, prefix: str) -> int:
         declared, places, contents = fields(declaration), self.places, dict(outline)
@@ -106,7 +109,7 @@ class _Frame:
                 span = end, self._add(kind, value or (), end, f"{prefix}{name}.")
                 self.spans[prefix + name], end = span, span[1]
         cells = np.frombuffer(packer.pack(*header), np.int64)
-        self.headers.append((Place(start, np.int64, cells.shape), cells))
+        self._parts.append((start // CELL + np.arange(len(cells)), cells))
         return end
 
 
@@ -124,16 +127,10 @@ class Table:
         self._views: dict[str, NDArray[Any]] = {}
 
     def _view(self, place: Place) -> NDArray[Any]:
-        inner = (
-            (place.shape[1] * CELL, CELL) if len(place.shape) == 2 else (CELL,) * len(place.shape)
-        )
-        return np.ndarray(
-            (self.count, *place.shape),
-            place.dtype,
-            self._buffer,
-            self._offset + place.offset,
-            (self._stride, *inner),
-        )
+        offset, dtype, shape = place
+        inner = (shape[1] * CELL, CELL) if len(shape) == 2 else (CELL,) * len(shape)
+        strides = self._stride, *inner
+        return np.ndarray((self.count, *shape), dtype, self._buffer, self._offset + offset, strides)
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self._views:
@@ -146,7 +143,9 @@ class Table:
 
     def initialise(self, which: slice = slice(None)) -> None:
         """Write the headers and starting values into zeroed memory."""
-        for place, value in self.layout._initial:
+        cells, values = self.layout._headers
+        self._view(Place(0, np.int64, (self.layout.nbytes // CELL,)))[which, cells] = values
+        for place, value in self.layout._arrays:
             self._view(place)[which] = value
 
 
@@ -161,9 +160,9 @@ class Record:
         if path in self._table.layout.places:
             column = self._table[path]
             return column.item(self._index) if column.ndim == 1 else column[self._index]
-        if path in self._table.layout.spans:
-            return Record(self._table, self._index, path + ".")
-        raise AttributeError(name)
+        if path not in self._table.layout.spans:
+            raise AttributeError(name)
+        return self.__dict__.setdefault(name, Record(self._table, self._index, path + "."))
 
     def __setattr__(self, name: str, value: Any) -> None:
         self._table[self._prefix + name][self._index] = value

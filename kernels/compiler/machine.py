@@ -35,6 +35,13 @@ def displaced(builder: Any, array: Any, nbytes: Any) -> Any:
     return builder.insert_value(array, builder.bitcast(moved, data.type), _data_field(array))
 
 
+@instruction(_int(types.float64[::1], types.float64[::1]))
+def distance(builder: Any, origin: Any, array: Any) -> Any:
+    """The bytes by which `origin` is `displaced` to give `array`."""
+    start, end = (builder.extract_value(a, _data_field(a)) for a in (origin, array))
+    return builder.sub(builder.ptrtoint(end, I64), builder.ptrtoint(start, I64))
+
+
 @instruction(_int(_ints, _int))
 def atomic_load(builder: Any, array: Any, index: Any) -> Any:
     return builder.load_atomic(element(builder, array, index), "acquire", 8)

@@ -86,19 +86,27 @@ def geometric(source: Any, log_miss: float) -> float:
 
 
 @inline
-def normal_pair(source: Any) -> tuple[float, float]:
-    """Marsaglia's polar method."""
+def _in_disc(source: Any) -> tuple[float, float]:
+    """Uniform in the unit disc, and off its first axis."""
     while True:
         u, v = 2.0 * uniform(source) - 1.0, 2.0 * uniform(source) - 1.0
-        square = u * u + v * v
-        if 0.0 < square < 1.0:
-            scale = math.sqrt(-2.0 * math.log(square) / square)
-            return u * scale, v * scale
+        if u * u + v * v < 1.0 and v != 0.0:
+            return u, v
+
+
+@inline
+def normal_pair(source: Any) -> tuple[float, float]:
+    """Marsaglia's polar method."""
+    u, v = _in_disc(source)
+    square = u * u + v * v
+    scale = math.sqrt(-2.0 * math.log(square) / square)
+    return u * scale, v * scale
 
 
 @inline
 def cauchy(source: Any) -> float:
-    return math.tan(math.pi * (uniform(source) - 0.5))
+    u, v = _in_disc(source)
+    return u / v
 
 
 @kernel

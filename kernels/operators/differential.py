@@ -40,7 +40,7 @@ def _lanes_of(island: Island, mutant: Mutant, target: Lanes, j: int) -> Lanes:
     value = multiply_add(mutant.weight, load(mutant.a, j) - load(mutant.b, j), load(mutant.base, j))
     if mutant.second_weight != 0.0:
         value = multiply_add(mutant.second_weight, load(mutant.c, j) - load(mutant.d, j), value)
-    inside = clip(value, load(island.low, j), load(island.high, j))
+    inside = clip(value, load(island.floor, j), load(island.ceiling, j))
     return if_equal(inside, value, inside, multiply_add(mutant.retreat, target - inside, inside))
 
 

@@ -11,6 +11,7 @@ from ..state.run import (
     COMPUTING,
     CONTEST,
     EXCHANGING,
+    PANMIXIA,
     PLANNED,
     SNAP,
     START,
@@ -43,7 +44,7 @@ def _ask(worker: Worker, hooks: Ints, island: Island) -> None:
         _hook(worker, hooks, SNAP, island, 0)
     else:
         trials(island).count = _hook(worker, hooks, ASK, island, 0)
-    if not (island.binary or island.ordering):
+    if not (island.binary or island.ordering) and (fresh or not island.stays_inside):
         conform(island, given)
     if len(island.asked):
         avoid_repeats(shared(worker), island, given)
@@ -102,6 +103,12 @@ def _close(worker: Worker, hooks: Ints, island: Island) -> None:
         out.count = 0
         for i in range(trials(island).count):
             append(out, trials(island), i)
+    elif run.exchange == PANMIXIA:  # a panmictic pass finds all populations on one side
+        if not island.pending and island.side == island.generation & 1:
+            trials(island).count = 0
+            for i in range(population(island).count):
+                append(trials(island), population(island), i)
+            swap(island)
     elif migrates_at(run, run.goal):
         began = now(worker)
         emigrate(worker, island)

@@ -4,10 +4,10 @@ import math
 
 from ..compiler.jit import inline, kernel
 from ..compiler.machine import atomic_replace, atomic_store, call, natural
-from ..state.batch import BUSY, FAILED, REJECTED, UNSET, Batch, has_failed, show
+from ..state.batch import BUSY, FAILED, REJECTED, UNSET, Batch, has_failed, lend, show
 from ..state.island import Island, neighbour, objectives, outbox, trials
 from ..state.rows import Rows, append, better, copy
-from ..state.run import CONTEST, DATA, FUNCTION, UNPACK, Worker, now, own_batch, shared
+from ..state.run import BORROWS, CONTEST, DATA, FUNCTION, UNPACK, Worker, now, own_batch, shared
 from .waiting import idle
 
 
@@ -22,19 +22,18 @@ def load_batch(worker: Worker, island: Island, first: int, n: int) -> None:
     batch, origins, serial = own_batch(worker), island.origins, serial_of(island, first)
     batch.island, batch.first, batch.count = island.index, first, n
     batch.wants_g = island.follows_constraints
+    keys, serials, values, violation, key = (
+        batch.keys, batch.serials, batch.values, batch.violation, island.key,
+    )  # fmt: skip
+    for i in range(n):
+        keys[i], serials[i], values[i], violation[i] = key, serial + i, UNSET, 0.0
     if len(origins.keys):
         for i in range(n):
-            batch.keys[i], batch.serials[i] = origins.keys[first + i], origins.serials[first + i]
+            keys[i], serials[i] = origins.keys[first + i], origins.serials[first + i]
             batch.numbers[i] = origins.numbers[first + i]
-    else:
-        keys, serials, key = batch.keys, batch.serials, island.key
+    elif shared(worker).observed_from < math.inf or batch.lenient:
         for i in range(n):
-            keys[i], serials[i] = key, serial + i
-        for i in range(n if shared(worker).observed_from < math.inf or batch.lenient else 0):
             batch.numbers[i] = island.number_base + (serial + i) * island.number_step
-    values, violation = batch.values, batch.violation
-    for i in range(n):
-        values[i], violation[i] = UNSET, 0.0
     for i in range(n if batch.wants_g else 0):
         batch.g[i, 0] = 0.0
 
@@ -65,7 +64,10 @@ def _call_adapters(worker: Worker, island: Island, n: int) -> int:
             _reject(batch, n)
         if k and n == 1 and not 0.0 <= batch.violation[0] < REJECTED:
             break
-        _show(worker, island, n, worker.adapters[k, UNPACK])
+        if worker.adapters[k, BORROWS]:
+            lend(batch.points, trials(island), batch.first, n)
+        else:
+            _show(worker, island, n, worker.adapters[k, UNPACK])
         n = call(worker.adapters[k, FUNCTION], worker.batch, worker.adapters[k, DATA], n)
         if not n:
             break
@@ -85,23 +87,37 @@ def _store_objectives(worker: Worker, island: Island, n: int) -> None:
 
 
 @kernel
-def store_batch(worker: Worker, island: Island, n: int) -> None:
-    """Tell the observer, and copy what was found into the trials."""
-    batch, these, failed = own_batch(worker), trials(island), 0
-    for i in range(n if batch.lenient else 0):
+def _report(worker: Worker, island: Island, n: int) -> None:
+    batch, failed = own_batch(worker), 0
+    for i in range(n):
         failed += has_failed(batch.violation[i])
     if n * batch.seconds >= shared(worker).observed_from or (failed and worker.wants_failure):
         _show(worker, island, n, island.binary | island.ordering)
         call(worker.observer, worker.batch, 0, n)
-    batch.evaluated, batch.failed = batch.evaluated + n, batch.failed + failed
+    batch.failed += failed
+
+
+@kernel
+def _store_g(batch: Batch, island: Island, n: int) -> None:
+    for i in range(n):
+        for k in range(int(batch.g[i, 0]) + 1):
+            island.g[batch.first + i, k] = batch.g[i, k]
+
+
+@inline
+def store_batch(worker: Worker, island: Island, n: int) -> None:
+    """Tell the observer, and copy what was found into the trials."""
+    batch, these = own_batch(worker), trials(island)
+    if batch.lenient or shared(worker).observed_from < math.inf:
+        _report(worker, island, n)
+    batch.evaluated += n
     first, f, violation = natural(batch.first), these.f, these.violation
     for i in range(n):
         f[first + i], violation[first + i] = batch.values[i], batch.violation[i]
     if island.n_objectives > 1:
         _store_objectives(worker, island, n)
-    for i in range(n if batch.wants_g else 0):
-        for k in range(int(batch.g[i, 0]) + 1):
-            island.g[first + i, k] = batch.g[i, k]
+    if batch.wants_g:
+        _store_g(batch, island, n)
 
 
 @kernel
@@ -169,10 +185,8 @@ def count_rows(island: Island, n: int) -> None:
             island.failures += has_failed(violation[i])
             f[i], violation[i] = math.inf, violation[i] if violation[i] >= REJECTED else math.inf
         consider(island, these, i, island.generation + 1, serial + i)
-    for i in range(island.done, island.done + n):
-        if early.count == len(early.f):
-            break
-        if f[i] < math.inf:
+    for i in range(island.done, island.done + n if early.count < len(early.f) else 0):
+        if f[i] < math.inf and early.count < len(early.f):
             island.first_serials[early.count] = serial + i
             append(early, these, i)
     island.done += n

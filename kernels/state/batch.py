@@ -1,8 +1,9 @@
 """The batch: copies of the points that a worker is evaluating, and room for what it finds.
 
 Every objective and constraint is a C function `(batch, data, n) -> done`, called an adapter. It
-reads n points, and may spoil them. An objective writes `values`, and may stop early and give the
-number done. A constraint adds to `violation`. Either gives 0 if the run cannot go on.
+reads n points, and may spoil them unless it says that it only reads. An objective writes `values`,
+and may stop early and give the number done. A constraint adds to `violation`. Either gives 0 if the
+run cannot go on.
 
 Batches lie in shared memory, so the calling process can see what a dead worker was doing.
 """
@@ -13,6 +14,7 @@ from ..compiler.bundle import Bundle, IntMatrix, Ints, Matrix, Reals, opener
 from ..compiler.jit import inline, kernel
 from ..compiler.lanes import LANES, load, store
 from ..compiler.layout import Alias, Contents
+from ..compiler.machine import distance, natural
 from ..numerics.stream import derive
 from .encoding import value_of
 from .island import Island
@@ -32,6 +34,7 @@ BUSY, IDLE, KILLED = 0, -1, -2
 class Points(Bundle):
     count: int
     dim: int
+    away: int  # bytes from `x` to the rows themselves, where those are lent and not copied; or 0
     x: Matrix  # padded rows, in the user's units
     words: IntMatrix  # x again, where it holds packed bits
     bits: IntMatrix  # one cell a bit or an item, for adapters that ask for it
@@ -130,9 +133,15 @@ def _translate(target: Points, i: int, island: Island, source: Rows, row: int) -
 
 
 @inline
+def lend(target: Points, source: Rows, first: int, n: int) -> None:
+    """In place of `show`, for an adapter that only reads, where rows are in the user's units."""
+    target.count, target.away = n, distance(target.x[0], source.x[natural(first)])
+
+
+@inline
 def show(target: Points, island: Island, source: Rows, first: int, n: int, unpack: int) -> None:
     """Make rows the user's points."""
-    target.count = n
+    target.count, target.away = n, 0
     if unpack or island.encoding.mapped or island.n_objectives > 1:
         for i in range(n):
             _translate(target, i, island, source, first + i)

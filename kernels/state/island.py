@@ -43,6 +43,7 @@ class Island(Bundle):
     ordering: int  # whether rows hold permutations
     n_objectives: int  # if more than one, their values follow the coordinates in each row
     follows_constraints: int  # whether its method reads `g`
+    stays_inside: int  # whether its method's trials need no clipping
     sign: float  # -1 to maximise: rows hold the objective times this
     given: int  # rows of the first sample that the user chose
     key: int  # seeds whatever must not depend on how far the stream has run

@@ -2,11 +2,11 @@
 
 import math
 
-from ..compiler.bundle import Bundle, IntMatrix, Ints, Matrix, Reals, address_of, opener
+from ..compiler.bundle import Bundle, IntMatrix, Ints, Matrix, Reals
 from ..compiler.jit import inline, kernel
 from ..compiler.lanes import LANES, load, store
 from ..compiler.layout import Alias, Contents
-from ..compiler.machine import either, natural
+from ..compiler.machine import natural
 
 
 class Rows(Bundle):
@@ -15,9 +15,6 @@ class Rows(Bundle):
     words: IntMatrix  # x again, where it holds packed bits
     f: Reals  # always minimised; infinite where the objective gave no finite value
     violation: Reals  # infinite there too, which ranks such points last
-
-
-open_rows = opener(Rows)
 
 
 def rows(capacity: int, cells: int) -> Contents:
@@ -55,18 +52,15 @@ def copy_row(target: Rows, i: int, source: Rows, j: int) -> None:
 
 
 @inline
-def take_better(these: Rows, rivals: Rows) -> None:
+def take_better(these: Rows, rivals: Rows, scratch: Ints, on_ties: int) -> None:
     """Each row gives way to the same row of `rivals`, if that is better."""
-    cells, own = these.x.shape[1], these.x[0]  # later rows follow with no gap
-    for row in range(these.count):
-        # A branch here could not be predicted, and a masked store is slow on AMD's processors.
-        i = natural(row)
-        winner = open_rows(
-            either(beats(rivals, i, these, i), address_of(rivals), address_of(these))
-        )
-        these.f[i], these.violation[i] = winner.f[i], winner.violation[i]
-        for j in range(i * cells, (i + 1) * cells, LANES):
-            store(own, j, load(winner.x[0], j))
+    n = 0
+    for row in range(these.count):  # a branch here could not be predicted
+        i = scratch[natural(n)] = natural(row)
+        n += not beats(these, i, rivals, i) if on_ties else beats(rivals, i, these, i)
+    for k in range(n):
+        i = natural(scratch[natural(k)])
+        copy_row(these, i, rivals, i)
 
 
 @kernel

@@ -27,6 +27,7 @@ def new_island(dim=3, size=1, reach=1.0):
     box = np.pad(np.ones(dim), (0, width - dim))
     contents = {"dim": dim, "size": size, "stream": 12345, "order": (size,)}
     contents |= {"low": -reach * box, "high": reach * box, "scale": box / (2 * reach)}
+    contents |= {"floor": contents["low"], "ceiling": contents["high"]}
     return allocate(Island, contents | {"p": rows.rows(size, width)})
 
 
