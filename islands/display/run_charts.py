@@ -29,6 +29,7 @@ _METHODS = {
 }
 _RESTARTS = {
     "growing": "CMA-ES, large populations",
+    "growing-near": "CMA-ES, large populations",
     "small": "CMA-ES, small populations",
     "near": "CMA-ES, near the best point",
     "both": "CMA-ES",

@@ -65,7 +65,7 @@ def _arrays(world: World) -> Iterator[tuple[str, Array, slice]]:
 
 
 def _seed_islands(world: World, reader: Any) -> None:
-    """For an `auto` of version 1, whose methods are gone: its counts, its histories and its best
+    """For an older `auto`, whose methods have changed: its counts, its histories and its best
     points carry on, and its individuals are the new methods' first samples."""
     islands, everything = world.islands, checkpoint.Arrays(reader, "islands", fields.ISLAND)
     for name, array, own in _arrays(world):
@@ -82,15 +82,25 @@ def _seed_islands(world: World, reader: Any) -> None:
             islands["allowance"][index] = islands["nfev"][index]
 
 
+def _changed_methods(job: Job, stored: Stored) -> dict[str, Any] | None:
+    """If `auto` has changed since: the settings that the older version would have stored."""
+    theirs = stored.meta["search"]
+    if stored.version == checkpoint.VERSION or not legacy.was_planned(job.method, job.exchange):
+        return None
+    if stored.version == 1:
+        return legacy.search_of(job.search(), job.given)
+    if stored.meta["rules"]["method"] != "auto" or job.search() == theirs:
+        return None
+    return legacy.search_with_choices(job.search(), job.given, theirs)
+
+
 class Keeper:
     def __init__(self, job: Job, control: Control, stored: Stored | None) -> None:
         """Checks the files before any work."""
         self._job, self._control, self._stored = job, control, stored
         meta = stored.meta if stored else {}
-        self._rebuilt = bool(
-            stored and stored.version == 1 and legacy.was_planned(job.method, job.exchange)
-        )
-        ours = legacy.search_of(job.search(), job.given) if self._rebuilt else job.search()
+        older = stored and _changed_methods(job, stored)
+        self._rebuilt, ours = bool(older), older or (job.search() if stored else {})
         for name in (meta["search"] | ours) if stored else ():
             if ours.get(name) != meta["search"].get(name):
                 raise InputError(
@@ -103,7 +113,8 @@ class Keeper:
         )
         spent, n_failed, lines = meta.get("checks", (0, 0, []))
         self.checks = spent, n_failed, [line.encode() for line in lines]
-        self.asked: bool = meta.get("asked", False)  # whether a `Search` has handed its points out
+        # Whether a `Search` has handed its points out.
+        self.asked: bool = meta.get("asked", False) and not older
         self._log: log.Log | None = None
         if control.log:
             self._log = log.Log(control.log, job.space, meta.get("log"))
@@ -132,7 +143,7 @@ class Keeper:
             if self._rebuilt:
                 _seed_islands(world, reader)
             for name, array, own in () if self._rebuilt else _arrays(world):
-                if self._stored.version > 1 or name in reader.names:
+                if self._stored.version == checkpoint.VERSION or name in reader.names:
                     reader.fill(name, array, own)
             counts = checkpoint.Arrays(reader, "islands", fields.ISLAND)
             if self._log:

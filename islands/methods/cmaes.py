@@ -26,9 +26,10 @@ from ..kernels.state.sampling import random_start
 from ..space.space import Space
 from .base import Algorithm
 
-RESTARTS = ("both", "growing", "small", "near")
-BOTH, GROWING, SMALL, NEAR = range(4)
-_SETTLED = 3e-3  # a standard deviation, as a share of the box
+RESTARTS = ("both", "growing", "small", "near", "growing-near")
+BOTH, GROWING, SMALL, NEAR, GROWING_NEAR = range(5)
+_NEAR_DECADES = 1.7  # by which a "near" run's step size may fall short of sigma
+_SETTLED = 1.5e-2  # a standard deviation, as a share of the box
 _WARPED_STEP = 0.3  # from a known point, since the second scale spans many decades
 _MOST_FULL = 100  # variables, for a full covariance matrix by default
 
@@ -40,6 +41,7 @@ class State(Bundle):
     most: int  # the largest population
     runs: int
     large: float  # the size of the last growing run
+    wanted: int  # the size of this run, unless it has more slots to fill
     small: int  # whether this run is a small one
     lead: int  # evaluations of growing runs, less those of small ones
     migrant: int  # whether `origin` holds a migrant that is yet to be tried
@@ -55,32 +57,37 @@ def _next_run(island: Island, cma: State) -> None:
     cma.origin.count = cma.migrant = 0
     fetch_best(island, cma.origin)
     if cma.restarts == NEAR:
-        size *= cma.growth ** (0.5 + 0.5 * uniform(island))
-        sigma *= 10.0 ** -uniform(island)
+        nearness = uniform(island)
+        size *= cma.growth ** (1.0 - 0.5 * nearness)
+        sigma *= 10.0 ** (-_NEAR_DECADES * nearness)
     elif cma.runs and cma.small:
         size *= max(1.0, 0.5 * cma.large / size) ** (uniform(island) ** 2)
         sigma *= 10.0 ** (-2.0 * uniform(island))
     elif cma.runs:
         if island.horizon:  # a run needs about so many generations
-            most = min(most, (island.horizon - island.nfev) / (80.0 + 5.0 * island.dim))
+            most = min(most, (island.horizon - island.nfev) / (60.0 + 3.5 * island.dim))
+        sigma *= 0.5 if cma.restarts == GROWING_NEAR else 1.0
         wanted = cma.large * cma.growth
         size = cma.large = max(size, most if 2.0 * wanted > most else wanted)
     cma.es.warped = len(island.unit) > 0 and (cma.runs + island.index) & 1 == 0
-    if cma.runs and cma.restarts != NEAR and not (cma.small and uniform(island) < 0.5):
+    if cma.runs and cma.restarts < NEAR and not (cma.small and uniform(island) < 0.5):
         random_start(island, cma.origin.x[0], cma.es.warped)
     elif cma.es.warped:
         sigma *= _WARPED_STEP
     cma.runs += 1
     reset(cma.watch)
-    launch(island, cma.es, cma.origin.x[0], sigma, min(int(size), cma.most))
+    cma.wanted = min(int(size), cma.most)
+    launch(island, cma.es, cma.origin.x[0], sigma, cma.wanted)
 
 
 def ask(island: Island, cma: State) -> int:
     if not cma.es.size:
         _next_run(island, cma)
-    if cma.es.size < min(island.slots, cma.most):  # more width buys a larger population
-        resize(cma.es, island.dim, min(island.slots, cma.most))
-    size = sample(island, cma.es)
+    cma.wanted = cma.wanted or cma.es.size  # an older checkpoint has none
+    size = max(cma.wanted, min(island.slots, cma.most))  # more width buys a larger population
+    if size != cma.es.size:
+        resize(cma.es, island.dim, size)
+    sample(island, cma.es)
     if cma.migrant:
         inject(island, cma.es, cma.origin.x[0])
         cma.migrant = 0
@@ -94,10 +101,10 @@ def tell(island: Island, cma: State) -> bool:
     over = stagnant(island, cma.watch, trials(island), 60 + 30 * n // es.size + 2 * n)
     over |= not update(island, es)
     settled = widest(es, n) < _SETTLED
-    if over or (settled and hopeless(cma.watch, best_value(island), 1e-3)):
+    if over or (settled and hopeless(cma.watch, best_value(island), 1e-2)):
         es.size = 0
-    elif settled and es.size > max(4 * island.size, island.slots):  # in one basin, it is slow
-        resize(es, n, max(4 * island.size, int(0.85 * es.size)))
+    elif settled and cma.wanted > 4 * island.size:  # in one basin, it is slow
+        cma.wanted = max(4 * island.size, int(0.85 * cma.wanted))
     swap(island)
     return True
 
@@ -117,6 +124,7 @@ class CMAES(Algorithm):
     restarts: "growing" multiplies the population by `growth` each time. "small" draws a small
         population and step size, and starts half its runs from the best point. "both" takes turns.
         "near" starts each from the best point, with up to `growth` times the population.
+        "growing-near" grows as "growing" does, but starts from the best point at half of `sigma`.
     diagonal: learn only each variable's scale, in linear time. None does so above 100 variables.
     """
 

@@ -9,7 +9,7 @@ from ..files import PathLike
 from ..space.space import Array
 from . import container
 
-VERSION = 2
+VERSION = 3
 
 
 class Plan(NamedTuple):

@@ -1,7 +1,7 @@
 """The arrays of a checkpoint, by their names in the file.
 
 These names are the format. If a field is renamed in the code, its entry here becomes
-"stored=new". What a run derives from its settings, and scratch, are not listed. Version 1 lacks
+"stored=new". What a run derives from its settings, and scratch, are not listed. Older versions lack
 some of these, which then keep their first values.
 """
 
@@ -36,8 +36,8 @@ STATES = {
         "failures leaders weights sums",
     ),
     "cmaes": named(
-        "restarts sigma growth most runs large small lead migrant origin.count origin.x origin.f",
-        "origin.violation watch.quiet watch.level watch.spread watch.records.count",
+        "restarts sigma growth most runs large wanted small lead migrant origin.count origin.x",
+        "origin.f origin.violation watch.quiet watch.level watch.spread watch.records.count",
         "watch.records.x watch.records.f watch.records.violation es.diagonal es.warped es.size",
         "es.generation es.factored_at es.sigma es.mu_eff es.c_sigma es.c_c es.c_1 es.c_mu es.mean",
         "es.path_sigma es.path_c es.weights es.factors es.scratch es.C es.U es.z es.y",
@@ -139,9 +139,9 @@ STATES = {
         "width quantum weights latest.count latest.x latest.f latest.violation",
     ),
     "niching.valleys": named(
-        "local phase sampled size fruitful row rivals reach nearest points passed ends.count",
-        "ends.x ends.f ends.violation archive.typical archive.best.grain archive.best.worst",
-        "archive.best.points.count archive.best.points.x archive.best.points.f",
+        "local phase sampled size fruitful hopeful_at row rivals reach nearest points passed",
+        "ends.count ends.x ends.f ends.violation archive.typical archive.best.grain",
+        "archive.best.worst archive.best.points.count archive.best.points.x archive.best.points.f",
         "archive.best.points.violation archive.local.grain archive.local.worst",
         "archive.local.points.count archive.local.points.x archive.local.points.f",
         "archive.local.points.violation watch.quiet watch.level watch.spread watch.records.count",

@@ -1,4 +1,4 @@
-"""Version 1 described `auto` by methods that it no longer has. This recognises its runs."""
+"""Older versions describe `auto` by methods that it no longer has. This recognises their runs."""
 
 import math
 from collections.abc import Mapping
@@ -28,6 +28,7 @@ _CARRIED = (
     "run/generation", "run/goal", "run/leader", "run/place_of", "run/island_at", "islands/stream",
     "islands/generation", "islands/nfev", "islands/failures", "islands/received", "islands/best_",
     "islands/trace.", "algorithm0/archive.typical", "algorithm0/archive.best.",
+    "run/numbered", "run/gained_", "run/n_known", "run/known",
 )
 # fmt: on
 
@@ -90,6 +91,16 @@ def search_of(
         "n_islands": n,
         "island_size": sizes[0] if len(set(sizes)) == 1 else sizes,
     }
+
+
+def search_with_choices(
+    search: Mapping[str, Any], given: Mapping[str, Any], stored: Mapping[str, Any]
+) -> dict[str, Any]:
+    """From version 2 on: today's settings, with the stored ones for all that `auto` chose."""
+    planned = all("width" in settings["exchange"] for settings in (search, stored))
+    chosen = ["algorithms", *["exchange"] * planned]
+    chosen += ["island_size"] * (given["island_size"] is None)
+    return dict(search) | {name: stored[name] for name in chosen}
 
 
 def default_islands(search: Mapping[str, Any]) -> int:

@@ -44,7 +44,7 @@ def most_urgent(worker: Worker) -> int:
             island = island_at(worker, index)
             left = float(run.goal - island.generation)
             if run.exchange == PLANNED:
-                left = steps_left(island, 0)
+                left = steps_left(island)
             chosen, most = (index, left) if left > most else (chosen, most)
     return chosen
 

@@ -6,11 +6,14 @@ its method can evaluate at once, and all get the same number of steps.
 
 import math
 
+import numpy as np
+
 from ..compiler.bundle import Reals
 from ..compiler.jit import inline, kernel
 from ..state.island import Island
 from ..state.run import NEVER, Run, Worker, island_at, shared
 
+_LEAST_WHOLE = 4.0
 _LEAST_STEPS = 8  # of an epoch: its last step is seldom full
 
 
@@ -42,7 +45,8 @@ def _most(island: Island) -> float:
 
 @kernel
 def share_width(worker: Worker, width: int, weights: Reals) -> None:
-    """Turn weights into parts of the width, each within what its island can fill."""
+    """Turn weights into parts of the width, each within what its island can fill. Larger ones are
+    whole numbers, so that the islands' steps fit side by side."""
     level = 0.0
     for _ in range(6):
         room, rest = float(width), 0.0
@@ -53,8 +57,11 @@ def share_width(worker: Worker, width: int, weights: Reals) -> None:
         if rest == 0.0 or room <= level * rest:
             break
         level = room / rest
+    owed = 0.0
     for index in range(len(weights)):
-        weights[index] = min(level * weights[index], _most(island_at(worker, index)))
+        part = min(level * weights[index], _most(island_at(worker, index)))
+        weights[index] = np.floor(part + owed + 0.5) if part > _LEAST_WHOLE else part
+        owed += part - weights[index]
 
 
 @kernel
@@ -73,8 +80,11 @@ def grant(worker: Worker, quantum: int, parts: Reals) -> None:
         island, passed = island_at(worker, index), passed + parts[index]
         share = min(int(left * (passed / total) + 0.5), left) - given
         given += share
-        island.allowance += share
         island.slots = max(1, int(parts[index] + 0.75))
+        begun = island.n_trials - island.done if island.pending else 0
+        if 0 < begun < island.slots < share:  # the rest of a step takes as long as a whole one
+            share -= island.slots - begun
+        island.allowance += share
         island.number_base, island.number_step = run.numbered + 1 - island.nfev, 1
         run.numbered += island.allowance - island.nfev
         run.promised += island.allowance - island.nfev

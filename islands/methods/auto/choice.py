@@ -17,7 +17,6 @@ from ..cmaes import CMAES
 from ..ga import GA
 from ..pbil import PBIL
 from ..presets import PRESETS
-from ..shade import SHADE
 from .annealing import Annealing
 from .flips import Flips
 from .mixed import Mixed
@@ -34,20 +33,12 @@ Methods = list[tuple[Algorithm, Terms]]
 # Evaluations a variable.
 _SHORT, _MEDIUM = 400, 2500
 
-_MOST_FOR_SHADE = 15  # variables; from there on L-SRTDE does better
+_MANY = 15  # variables; from there on L-SRTDE needs most of the budget
 _MOST_TEAMS = 128
 _MOST_MODELLED = 24  # variables of a full quadratic model
 _MOST_DENSE, _MOST_CONSTRAINED = 60, 300  # variables of SQP, without and with constraints
 _DECADES = 1e4  # a box so much wider than its smallest bound, or than x0, gets a second scale
 _NARROWER_ORDERINGS = 8  # annealing is one chain, which gains less from width
-
-
-@dataclass(frozen=True)
-class SmallSHADE(SHADE):
-    """Sized for half of a budget."""
-
-    def default_size(self, space: Space) -> int:
-        return max(24, 11 * space.dim)
 
 
 @dataclass(frozen=True)
@@ -81,39 +72,36 @@ def _local(task: Task) -> Algorithm | None:
     n = len(task.space.reals)
     if n > (_MOST_CONSTRAINED if task.n_g else _MOST_DENSE):
         return QuasiNewton()
-    # Who asks for more than the usual width wants the workers kept busy.
-    return SQP(task.n_g, task.chosen_width() <= task.usual_width()) if n else None
+    return SQP(task.n_g, not task.is_wide()) if n else None
 
 
 def _in_a_box(task: Task, width: int, length: float) -> Methods:
     """With fewer islands than methods, the first ones run."""
     space, n, local = task.space, task.space.dim, _local(task)
     heavy = 2.0 + min(n, 100) / 12
-    growing, small = CMAES(restarts="growing", growth=4.0), CMAES(restarts="small")
     methods: list[tuple[Any, Terms]]
     if length < _SHORT:
         modelled = n <= _MOST_MODELLED and not task.n_g and not len(space.discrete)
         methods = [
             (Surrogate() if modelled else CMAES(), Terms(0.5)),
-            (local, Terms(0.2, opening=20.0, trial=100)),
-            (Sweep(), Terms(0.03, opening=0.5, trial=150)),
+            (local, Terms(0.2, opening=30.0, trial=100)),
+            (Sweep(), Terms(0.03, opening=0.2, trial=60)),
         ]
     elif length < _MEDIUM:
         methods = [
             (CMAES(0.2, "near", 4.0), Terms(0.4)),
             (local, Terms(0.12, opening=0.6, trial=150)),
             (Sweep(), Terms(0.03, opening=0.8, trial=800)),
-            (growing, Terms(0.15)),
+            (CMAES(restarts="growing", growth=4.0), Terms(0.15)),
         ]
     else:
-        few = n < _MOST_FOR_SHADE
+        few = n < _MANY
         methods = [
-            (growing, Terms(0.24 if few else 0.17, cost=heavy)),
-            (SmallSHADE() if few else SRTDE(), Terms(0.36 if few else 0.58, needs=4000)),
-            (Sweep(), Terms(0.01, opening=0.5, trial=600)),
-            (local, Terms(0.07 if few else 0.02, opening=0.3, trial=120)),
-            (CMAES(0.15, "near", 10.0 if few else 6.0), Terms(0.28 if few else 0.17, cost=heavy)),
-            (small, Terms(0.05, needs=3000, cost=heavy)),
+            (CMAES(0.25, "growing-near", 8.0), Terms(0.27 if few else 0.2, cost=heavy)),
+            (SRTDE(), Terms(0.36 if few else 0.62, needs=4000)),
+            (Sweep(), Terms(0.015 if few else 0.01, opening=0.5, trial=600)),
+            (local, Terms(0.12 if few else 0.03, opening=0.3, trial=120)),
+            (CMAES(0.13, "near", 10.0), Terms(0.25 if few else 0.14, cost=heavy)),
         ]
     if task.n_g:  # only SQP can follow a boundary
         methods = [

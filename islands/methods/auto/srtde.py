@@ -110,6 +110,7 @@ def tell(island: Island, de: State) -> bool:
 class SRTDE(Algorithm):
     State = State
     kernels = (start, ask, tell)
+    stays_inside = True
 
     def default_size(self, space: Space) -> int:
         return min(max(24, 20 * space.dim), 2000)

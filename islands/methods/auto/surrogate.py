@@ -40,8 +40,9 @@ from ...kernels.state.sampling import random_start
 from ...space.space import Space
 from ..base import Algorithm
 
+_AGREEMENT = 0.7  # Kendall's tau; Hansen asks for 0.85, which is slower on short budgets
+
 # Hansen's settings.
-_AGREEMENT = 0.85  # Kendall's tau
 _NEWEST = 15  # points on which it is measured
 _TOP_WEIGHT = 20.0  # of the best point in the fit, where the worst has 1
 
