@@ -33,6 +33,7 @@ class State(Bundle):
     sides: int  # 1 for forward differences; 2 for central ones, once those no longer serve
     on_axes: int  # whether this gradient is measured along the axes
     iterations: int
+    polishing: int  # whether this descent began at the best known point, with no curvature
     overtaken: int  # whether the last descent ended only because another island got ahead
     crawl: int  # iterations near the lead since a descent last converged
     patience: int  # of those, after which the run waits for this chain; 0 is never

@@ -13,6 +13,7 @@ from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.lanes import LANES
 from ...kernels.compiler.layout import Contents, round_up
 from ...kernels.numerics.quadratic import program
+from ...kernels.numerics.stream import uniform
 from ...kernels.numerics.vectors import blend, combine, dot
 from ...kernels.operators.line import MOST_POINTS, add_point, begin_line, line, next_length
 from ...kernels.state.best_known import best_value, fetch_best
@@ -31,7 +32,7 @@ _FIRST_TRY = 0.2  # at most, as a share of any variable's size
 _WORTH_A_POINT = 0.03  # a promised gain, as a share of the line's so far
 _MARGIN, _WIDEST_MARGIN = 4e-16, 1e-8
 _LAST_DIGIT = 2e-16
-_NEAR = 0.02  # as a share of any variable's size
+_NEAR, _ASIDE = 0.02, 1e-4  # as shares of any variable's size
 
 
 @inline
@@ -62,7 +63,14 @@ def _begin(island: Island, sqp: State) -> None:
 def _ask_start(island: Island, sqp: State) -> int:
     out = trials(island).x
     sqp.descents += 1
-    if not fetch_best(island, sqp.known):
+    stuck, sqp.polishing = sqp.polishing and sqp.iterations < 2 * len(sqp.J), 0
+    new = fetch_best(island, sqp.known)
+    if stuck:  # on the floor of a narrow valley; coming down its side shows the curvature
+        copy(out[0], sqp.known.x[0])
+        for j in island.reals:
+            out[0, j] += _ASIDE * sqp.sizes[j] * (2.0 * uniform(island) - 1.0)
+        return 1
+    if not new:
         n, sqp.crawl = min(max(island.size, island.slots), len(out)), 0
         for i in range(n):
             random_start(island, out[i], len(island.unit) > 0 and sqp.descents & 1)
@@ -82,7 +90,7 @@ def _ask_start(island: Island, sqp: State) -> int:
     if sqp.overtaken and extent(island, sqp) < _NEAR:  # the curvature still holds
         sqp.phase, sqp.moved = PROBING, 0
     else:
-        sqp.crawl = 0
+        sqp.crawl, sqp.polishing = 0, 1
         _begin(island, sqp)
     return ask_probes(island, sqp)
 
