@@ -73,12 +73,12 @@ STATES = {
         "here.f here.violation schedule.nfev schedule.generation schedule.length",
     ),
     "auto.descent": named(
-        "phase descents sides on_axes iterations overtaken crawl patience failures moved n_g",
-        "corrected rounds length reach pace gained margin J sizes steps slopes bends before s",
-        "direction g lowest_g margins multipliers penalties scratch here.count here.x here.f",
-        "here.violation lowest.count lowest.x lowest.f lowest.violation known.count known.x",
-        "known.f known.violation line.count line.best line.slope line.longest line.lengths",
-        "line.heights qp.z",
+        "phase descents sides on_axes iterations polishing overtaken crawl patience failures",
+        "moved n_g corrected rounds length reach pace gained margin J sizes steps slopes bends",
+        "before s direction g lowest_g margins multipliers penalties scratch here.count here.x",
+        "here.f here.violation lowest.count lowest.x lowest.f lowest.violation known.count",
+        "known.x known.f known.violation line.count line.best line.slope line.longest",
+        "line.lengths line.heights qp.z",
     ),
     "auto.flips": named(
         "follows quiet base.count base.x base.f base.violation",
@@ -103,9 +103,8 @@ STATES = {
         "known.f known.violation",
     ),
     "auto.srtde": named(
-        "success_rate cell oldest memory CR front_order parents.count parents.x parents.f",
-        "parents.violation front.count front.x front.f front.violation schedule.nfev",
-        "schedule.generation schedule.length",
+        "success_rate cell oldest memory CR front_order targets front.count front.x front.f",
+        "front.violation schedule.nfev schedule.generation schedule.length",
     ),
     "auto.surrogate": named(
         "runs seen n_terms evaluated samples.count samples.x samples.f samples.violation places",

@@ -20,7 +20,7 @@ from ...kernels.operators.schedule import (
     spent,
 )
 from ...kernels.state.island import Island, population, swap, trials
-from ...kernels.state.rows import Rows, append, beats, copy_row, fill, rank, rows, shrink
+from ...kernels.state.rows import Rows, append, beats, copy_row, fill, rank, rows, worst_row
 from ...space.space import Space
 from ..base import Algorithm
 
@@ -34,7 +34,7 @@ class State(Bundle):
     memory: Reals
     CR: Reals  # of each trial: the share of its variables that changed
     front_order: Ints
-    parents: Rows  # only the values: the front changes while trials are judged
+    targets: Ints  # the row of the front that each trial has to beat
     front: Rows
     schedule: Schedule
 
@@ -53,6 +53,23 @@ def _draw_rank(island: Island, n: int) -> int:
     return min(int(n * share), n - 1)
 
 
+@inline
+def _redraw(island: Island, front: Rows, trial: Reals, target: Reals) -> None:
+    """A variable that left the box takes another member's value. The paper draws it from the whole
+    box, which works against an optimum near a bound."""
+    for j in range(island.dim):
+        if trial[j] != target[j] and not island.floor[j] < trial[j] < island.ceiling[j]:
+            trial[j] = front.x[below(island, front.count), j]
+
+
+@inline
+def _drop_worst(front: Rows) -> None:
+    """The others stay in the order of their age."""
+    for i in range(worst_row(front), front.count - 1):
+        copy_row(front, i, front, i + 1)
+    front.count -= 1
+
+
 def ask(island: Island, de: State) -> int:
     top, front, n = population(island), de.front, de.front.count
     rank(top, island.order)
@@ -67,13 +84,15 @@ def ask(island: Island, de: State) -> int:
         for_F, for_CR = normal_pair(island)
         F, CR = mean_F + 0.02 * for_F, de.memory[below(island, len(de.memory))] + 0.05 * for_CR
         x, trial = front.x[own], trials(island).x[i]
-        mutant = Mutant(x, F, front.x[other], top.x[anyone], F, top.x[leader], x, 0.5)
+        mutant = Mutant(x, F, front.x[other], top.x[anyone], F, top.x[leader], x, 0.0)
         binomial(island, trial, x, mutant, CR)
-        changed = 0
+        changed = outside = 0
         for j in range(island.dim):
             changed += trial[j] != x[j]
-        de.CR[i] = changed / island.dim
-        de.parents.f[i], de.parents.violation[i] = front.f[own], front.violation[own]
+            outside += (trial[j] == island.floor[j]) | (trial[j] == island.ceiling[j])
+        if outside:
+            _redraw(island, front, trial, x)
+        de.CR[i], de.targets[i] = changed / island.dim, own
     return n
 
 
@@ -81,21 +100,23 @@ def tell(island: Island, de: State) -> bool:
     top, front, children = population(island), de.front, trials(island)
     n, successes, total, squares = front.count, 0, 0.0, 0.0
     for i in range(n):
-        if beats(de.parents, i, children, i):
+        own = de.targets[i]
+        if beats(front, own, children, i):
             continue
+        if beats(children, i, front, own):
+            weighted = gain(children, i, front, own) * de.CR[i]
+            total, squares = total + weighted, squares + weighted * de.CR[i]
         successes += 1
         append(top, children, i)
         de.oldest = de.oldest + 1 if de.oldest + 1 < n else 0
         copy_row(front, de.oldest, children, i)
-        if beats(children, i, de.parents, i):
-            weighted = gain(children, i, de.parents, i) * de.CR[i]
-            total, squares = total + weighted, squares + weighted * de.CR[i]
     de.success_rate = successes / n
     if total > 0.0:
         de.memory[de.cell] = 0.5 * (de.memory[de.cell] + squares / total)
         de.cell = (de.cell + 1) % len(de.memory)
     done = progress(island, de.schedule)
-    shrink(front, linear_size(island, done))
+    while front.count > linear_size(island, done):
+        _drop_worst(front)
     rank(top, island.order)
     children.count = 0
     for k in range(front.count):
@@ -126,6 +147,6 @@ class SRTDE(Algorithm):
             "memory": (5,),
             "CR": (size,),
             "front_order": (size,),
-            "parents": rows(size, 0),
+            "targets": (size,),
             "front": rows(size, space.cells),
         }
