@@ -109,8 +109,9 @@ def _in_a_box(task: Task, width: int, length: float) -> Methods:
             for a, t in methods
         ]
     # Its chain is short of slots, so more width buys descents side by side.
-    further = min(int(0.3 * width / max(len(space.reals), 1)), 8) if length < _MEDIUM else 0
-    methods += [(local, Terms(0.08, opening=0.3, trial=100))] * further
+    spare = (0.5 if task.is_wide() else 0.3) * width / max(len(space.reals), 1)
+    further = min(int(spare), 8) if length < _MEDIUM else 0
+    methods += [(local, Terms(0.12 if task.is_wide() else 0.08, opening=0.3, trial=100))] * further
     if len(space.discrete):
         part = len(space.discrete) / space.n_free
         if length < _SHORT:  # on the shortest, CMA-ES has no time to learn
