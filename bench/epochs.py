@@ -14,7 +14,7 @@ import islands
 from islands.display.tables import as_text
 
 COMM = MPI.COMM_WORLD
-PROBLEM = islands.problems.get("rastrigin", 30)
+PROBLEM = islands.problems.get("shifted-rastrigin", 30)  # near 0, subnormal numbers would slow it
 
 
 def seconds(where: str, **options: Any) -> float:
@@ -36,7 +36,7 @@ def seconds(where: str, **options: Any) -> float:
 
 def ceiling_share() -> str:
     runs = [
-        [seconds(where, max_generations=150_000) for where in ("one", "alone", "mpi")]
+        [seconds(where, max_generations=60_000) for where in ("one", "alone", "mpi")]
         for _ in range(7)
     ]
     one, alone, ranks = map(median, zip(*runs, strict=True))

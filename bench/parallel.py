@@ -40,7 +40,8 @@ def two_objectives(x: Any) -> tuple[float, float]:
 def efficiency(
     workers: int, entry: Any = islands.minimize, fun: Any = sleeper, **options: Any
 ) -> str:
-    entry(fun, BOX, workers=workers, max_time=0.5, **options)  # to warm up
+    entry(fun, BOX, workers=workers, max_evals=workers)  # starts the workers
+    entry(fun, BOX, workers=workers, max_time=2.0, **options)  # loads this budget's kernels
     began = time.perf_counter()
     result = entry(fun, BOX, workers=workers, seed=1, **options)
     share = 0.02 * result.nfev / (workers * (time.perf_counter() - began))
@@ -55,7 +56,7 @@ def sleeping() -> None:
     print(
         efficiency(64, islands.find_front, two_objectives, width=64, max_evals=12_800), flush=True
     )
-    print(efficiency(64, max_evals=100_000), "by default")
+    print(efficiency(64, max_evals=100_000), "with no width given")
 
 
 def mpi() -> None:
