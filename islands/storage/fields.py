@@ -103,8 +103,8 @@ STATES = {
         "known.f known.violation",
     ),
     "auto.srtde": named(
-        "success_rate cell oldest memory CR front_order targets front.count front.x front.f",
-        "front.violation schedule.nfev schedule.generation schedule.length",
+        "success_rate cell oldest memory CR F targets front.count front.x front.f front.violation",
+        "schedule.nfev schedule.generation schedule.length",
     ),
     "auto.surrogate": named(
         "runs seen n_terms evaluated samples.count samples.x samples.f samples.violation places",

@@ -39,12 +39,16 @@ def program(n: int, cells: int, constraints: int) -> Contents:
 def _split(qp: Program, normal: Reals, q: int) -> float:
     """Into its parts along the first q rows of Q, and what lies across them. Gives that squared."""
     blend(qp.across, 1.0, normal, 0.0, normal)
-    for again in range(2):  # once leaves too much rounding
+    square = dot(normal, normal)
+    for again in range(2):
         for k in range(q):
             part = dot(qp.Q[k], qp.across)
             qp.along[k] = part + (qp.along[k] if again else 0.0)
             blend(qp.across, 1.0, qp.across, -part, qp.Q[k])
-    return dot(qp.across, qp.across)
+        before, square = square, dot(qp.across, qp.across)
+        if square > 0.01 * before:  # little has cancelled, so little rounding is left
+            break
+    return square
 
 
 @kernel

@@ -7,9 +7,11 @@ import math
 from dataclasses import dataclass
 
 from ...kernels.compiler.bundle import Bundle, Ints, Reals
-from ...kernels.compiler.jit import inline
-from ...kernels.compiler.layout import Contents
-from ...kernels.numerics.stream import below, normal_pair, uniform
+from ...kernels.compiler.jit import inline, kernel
+from ...kernels.compiler.lanes import LANES
+from ...kernels.compiler.layout import Contents, round_up
+from ...kernels.numerics.normals import fill_normal
+from ...kernels.numerics.stream import below, three_others, uniform
 from ...kernels.operators.differential import Mutant, binomial
 from ...kernels.operators.schedule import (
     Schedule,
@@ -24,8 +26,6 @@ from ...kernels.state.rows import Rows, append, beats, copy_row, fill, rank, row
 from ...space.space import Space
 from ..base import Algorithm
 
-_PRESSURE = 3.0  # the front's ranks are drawn with weight exp(-3 rank / n)
-
 
 class State(Bundle):
     success_rate: float
@@ -33,10 +33,21 @@ class State(Bundle):
     oldest: int  # the row of the front that the next success takes
     memory: Reals
     CR: Reals  # of each trial: the share of its variables that changed
-    front_order: Ints
+    F: Reals  # scratch
     targets: Ints  # the row of the front that each trial has to beat
     front: Rows
     schedule: Schedule
+
+
+@kernel
+def _keep_best(island: Island, n: int) -> None:
+    """The population stays sorted."""
+    top, kept = population(island), trials(island)
+    rank(top, island.order)
+    kept.count = 0
+    for k in range(n):
+        append(kept, top, island.order[k])
+    swap(island)
 
 
 def start(island: Island, de: State) -> None:
@@ -44,13 +55,16 @@ def start(island: Island, de: State) -> None:
     fill(de.memory, 1.0)
     for i in range(island.size):
         append(de.front, population(island), i)
+    _keep_best(island, island.size)
     begin(island, de.schedule)
 
 
 @inline
-def _draw_rank(island: Island, n: int) -> int:
-    share = -math.log(1.0 - uniform(island) * (1.0 - math.exp(-_PRESSURE))) / _PRESSURE
-    return min(int(n * share), n - 1)
+def _draw_good(island: Island, front: Rows, taken: int) -> int:
+    """The best of two or three has the mean rank of the paper's exp(-3 rank / n), with no sort."""
+    a, b, c = three_others(island, front.count, taken)
+    a = b if beats(front, b, front, a) else a
+    return c if beats(front, c, front, a) & (uniform(island) < 0.625) else a
 
 
 @inline
@@ -72,17 +86,14 @@ def _drop_worst(front: Rows) -> None:
 
 def ask(island: Island, de: State) -> int:
     top, front, n = population(island), de.front, de.front.count
-    rank(top, island.order)
-    rank(front, de.front_order)
+    fill_normal(island, de.F, n)
+    fill_normal(island, de.CR, n)
     leaders = max(2, int(0.7 * n * math.exp(-7.0 * de.success_rate)))
     mean_F = 0.4 + 0.25 * math.tanh(5.0 * de.success_rate)
     for i in range(n):
-        own = other = below(island, n)
-        while other == own:
-            other = de.front_order[_draw_rank(island, n)]
-        leader, anyone = island.order[below(island, leaders)], below(island, n)
-        for_F, for_CR = normal_pair(island)
-        F, CR = mean_F + 0.02 * for_F, de.memory[below(island, len(de.memory))] + 0.05 * for_CR
+        own, leader, anyone = below(island, n), below(island, leaders), below(island, n)
+        other, F = _draw_good(island, front, own), mean_F + 0.02 * de.F[i]
+        CR = de.memory[below(island, len(de.memory))] + 0.05 * de.CR[i]
         x, trial = front.x[own], trials(island).x[i]
         mutant = Mutant(x, F, front.x[other], top.x[anyone], F, top.x[leader], x, 0.0)
         binomial(island, trial, x, mutant, CR)
@@ -117,12 +128,8 @@ def tell(island: Island, de: State) -> bool:
     done = progress(island, de.schedule)
     while front.count > linear_size(island, done):
         _drop_worst(front)
-    rank(top, island.order)
-    children.count = 0
-    for k in range(front.count):
-        append(children, top, island.order[k])
-    swap(island)
-    island.restart |= spent(island, children, done)
+    _keep_best(island, front.count)
+    island.restart |= spent(island, population(island), done)
     island.most_slots = front.count
     return True
 
@@ -145,8 +152,7 @@ class SRTDE(Algorithm):
     def state(self, size: int, space: Space) -> Contents:
         return {
             "memory": (5,),
-            "CR": (size,),
-            "front_order": (size,),
+            **dict.fromkeys(("CR", "F"), (round_up(size, LANES),)),
             "targets": (size,),
             "front": rows(size, space.cells),
         }
