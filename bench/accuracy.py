@@ -116,8 +116,9 @@ def peer_time(peer: Any, fun: Function, seed: int, limit: float) -> float:
     return min(perf_counter() - start, limit)
 
 
-def own_time(fun: Function, seed: int, limit: float, workers: int) -> float:
+def own_time(fun: Function, seed: int, limit: float, cores: int) -> float:
     start, job = perf_counter(), {"target": TARGET, "max_time": limit}
+    workers = 1 if cores == 1 else None
     result = islands.minimize(fun, [(-5, 5)] * N, seed=seed, workers=workers, **job)
     return min(perf_counter() - start, limit) if result.success else limit
 
@@ -128,7 +129,7 @@ def main(runs: int, limit: float) -> None:
     for fun in (ellipsoid, rosenbrock, ackley, rastrigin):
         peers = [[peer_time(p, fun, seed, limit) for seed in range(runs)] for p in PEERS.values()]
         for cores, found in ratios.items():
-            own_time(fun, runs, 30, cores)  # to warm up
+            islands.minimize(fun, [(-5, 5)] * N, workers=cores)  # to compile, and start workers
             own = [own_time(fun, seed, limit, cores) for seed in range(runs)]
             times = np.array([own, *np.minimum(peers, np.roll(peers, cores - 1, axis=1))])
             solved = (times < limit).sum(axis=1)

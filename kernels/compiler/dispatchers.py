@@ -3,6 +3,7 @@
 import contextlib
 from functools import cache
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numba
 from numba import extending, types
@@ -10,6 +11,8 @@ from numba.core import compiler, serialize
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
+
+_SERIALISED = WeakKeyDictionary[Any, bytes]()  # making it costs more than a short run
 
 
 def is_jitted(function: Any) -> bool:
@@ -95,7 +98,9 @@ def machine_code(function: Any) -> list[bytes]:
         for compiled in function.overloads.values():
             with contextlib.suppress(Exception):  # such as code that came from numba's cache
                 if not compiled.lifted and not compiled.library.has_dynamic_globals:
-                    found.append(serialize.dumps(compiled._reduce()))
+                    if compiled.library not in _SERIALISED:
+                        _SERIALISED[compiled.library] = serialize.dumps(compiled._reduce())
+                    found.append(_SERIALISED[compiled.library])
     return found
 
 

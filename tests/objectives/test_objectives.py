@@ -232,6 +232,35 @@ def test_an_objective_may_spoil_or_keep_its_argument(method):
     assert all((x == value).all() for x, value in kept)
 
 
+@numba.njit
+def _squares(x):
+    return np.sum(x * x)
+
+
+@numba.njit
+def _wipe(x):
+    x[:] = 7.0
+
+
+@numba.njit
+def _spoils(x):
+    value = _squares(x)
+    x[0] = 7.0
+    return value
+
+
+@numba.njit
+def _has_a_view_spoilt(x):
+    value = _squares(x)
+    _wipe(x[1:])
+    return value
+
+
+@pytest.mark.parametrize("spoiling", [_spoils, _has_a_view_spoilt])
+def test_only_a_compiled_objective_that_just_reads_is_lent_the_row(spoiling):
+    assert_same(*(solve("ibde", fun, BOX, max_evals=900) for fun in (_squares, spoiling)))
+
+
 @every_method
 @pytest.mark.parametrize(("scale", "shift"), [(1, -1000), (1e298, 0), (1e297, -1e300), (1e-300, 0)])
 def test_values_of_any_size(method, scale, shift):

@@ -53,7 +53,8 @@ class AdaptiveExecutor(Executor):
         job, run, nfev = self.world.job, self.world.run, self._nfev()
         time_left = (job.limits.max_time or math.inf) - self._spent
         left = min(cost * (job.expected_evals - nfev), time_left)
-        left = 2 * self._spent if left == math.inf else left
+        if left == math.inf or (job.limits.target is not None and cost < EXPENSIVE):
+            left = min(left, 2 * self._spent)  # it may end at any time
         generations = min(run.longest_epoch, run.interval or math.inf)
         if run.exchange == PANMIXIA and generations > 1:
             generations /= 2  # two barriers

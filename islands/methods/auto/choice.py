@@ -33,7 +33,13 @@ Methods = list[tuple[Algorithm, Terms]]
 # Evaluations a variable.
 _SHORT, _MEDIUM = 400, 2500
 
-_MANY = 15  # variables; from there on L-SRTDE needs most of the budget
+# Standing shares of a long run. From _MANY variables on, L-SRTDE needs most of the budget. It
+# plans for the end, so it does worse where that is unknown.
+_MANY = 15
+_FEW = 0.27, 0.36, 0.015, 0.12, 0.25
+_MORE = 0.2, 0.62, 0.01, 0.03, 0.14
+_OPEN_ENDED = 0.46, 0.3, 0.01, 0.07, 0.16
+
 _MOST_TEAMS = 128
 _MOST_MODELLED = 24  # variables of a full quadratic model
 _MOST_DENSE, _MOST_CONSTRAINED = 60, 300  # variables of SQP, without and with constraints
@@ -95,13 +101,13 @@ def _in_a_box(task: Task, width: int, length: float) -> Methods:
             (CMAES(restarts="growing", growth=4.0), Terms(0.15)),
         ]
     else:
-        few = n < _MANY
+        shares = _OPEN_ENDED if not task.budget else _FEW if n < _MANY else _MORE
         methods = [
-            (CMAES(0.25, "growing-near", 8.0), Terms(0.27 if few else 0.2, cost=heavy)),
-            (SRTDE(), Terms(0.36 if few else 0.62, needs=4000)),
-            (Sweep(), Terms(0.015 if few else 0.01, opening=0.5, trial=600)),
-            (local, Terms(0.12 if few else 0.03, opening=0.3, trial=120)),
-            (CMAES(0.13, "near", 10.0), Terms(0.25 if few else 0.14, cost=heavy)),
+            (CMAES(0.25, "growing-near", 8.0), Terms(shares[0], cost=heavy)),
+            (SRTDE(), Terms(shares[1], needs=4000)),
+            (Sweep(), Terms(shares[2], opening=0.5, trial=600)),
+            (local, Terms(shares[3], opening=0.3, trial=120)),
+            (CMAES(0.13, "near", 10.0), Terms(shares[4], cost=heavy)),
         ]
     if task.n_g:  # only SQP can follow a boundary
         methods = [

@@ -1,7 +1,8 @@
 """The planner of `auto`: it passes the best point round, and moves the budget between islands.
 
 Each method has a standing share, because one that is behind now may win later. Methods that
-succeed quickly or not at all get more at first. Whoever improves the best point earns a bonus.
+succeed quickly or not at all get more at first. Whoever improves the best point earns a bonus, which
+is far larger while it closes in on the user's target.
 """
 
 import math
@@ -27,6 +28,7 @@ from ...kernels.state.rows import copy
 from ...kernels.state.run import Worker, island_at, shared
 
 _BONUS = 0.6  # for whoever improves the best point, beside standing shares that sum to 1
+_NEARING = 20.0  # times the bonus, for halving the distance to the target in an epoch
 _EPOCHS = 40  # an epoch is at least this part of the evaluations so far, up to the limit below
 _LONGEST_EPOCH = 3000  # evaluations an island
 _LONGEST_DISCRETE = 500  # where islands may repeat one another's points within an epoch
@@ -75,7 +77,8 @@ def _gain(island: Island, accounts: State) -> float:
 
 @kernel
 def _reward(worker: Worker, accounts: State, leader: Island) -> None:
-    """Credit goes by gain per evaluation, and counts for less when gains are dwindling."""
+    """Credit goes by gain per evaluation. Dwindling gains count for less, as they may only polish
+    a local optimum, unless they dwindle with the distance to the target."""
     total, n = 0.0, len(accounts.credit)
     for index in range(n):
         island = island_at(worker, index)
@@ -83,12 +86,16 @@ def _reward(worker: Worker, accounts: State, leader: Island) -> None:
             1, island.nfev - accounts.nfev[index]
         )
         total += accounts.weights[index]
-    accounts.pace = _FADING * accounts.pace + (1.0 - _FADING) * _gain(leader, accounts)
-    worth = (
-        min(1.0, 3.0 * _gain(leader, accounts) / accounts.pace) / total if total > 1e-300 else 0.0
-    )
+    gain, distance = _gain(leader, accounts), accounts.best_f - shared(worker).target
+    accounts.pace = _FADING * accounts.pace + (1.0 - _FADING) * gain
+    worth = nearing = 0.0
+    if total > 1e-300:
+        worth = min(1.0, 3.0 * gain / accounts.pace) / total
+        if 0.0 < distance < math.inf and accounts.best_violation == 0.0:
+            nearing = _NEARING * min(1.0, 2.0 * gain / distance) / total
     for index in range(n):
-        earned = worth * accounts.weights[index]
+        suited = 1.0 - 0.9 * island_at(worker, index).unsuited
+        earned = max(worth, nearing * suited) * accounts.weights[index]
         accounts.credit[index] = _FADING * accounts.credit[index] + (1.0 - _FADING) * earned
     accounts.best_f, accounts.best_violation = leader.best_f, leader.best_violation
 
@@ -121,14 +128,14 @@ def _epoch(worker: Worker, accounts: State, whole: float) -> int:
         return accounts.quantum
     longest = run.n_islands * (_LONGEST_DISCRETE if len(run.known) else _LONGEST_EPOCH)
     shortest = min(accounts.quantum, int(whole) // 24) if whole else accounts.quantum
-    shortest = shortest // 8 if run.n_points else shortest
+    shortest //= 8 if run.n_points else 3 if run.target > -math.inf else 1  # it may end soon
     return whole_steps(min(max(shortest, run.nfev // _EPOCHS), longest), accounts.width)
 
 
 def plan(worker: Worker, accounts: State) -> None:
     run, weights = shared(worker), accounts.weights
     leader, whole, standing = island_at(worker, run.leader), budget(run, accounts.quantum), 0.0
-    length = (whole if whole else 4.0 * max(run.nfev, 200 * accounts.width)) / leader.dim
+    length = (whole if whole else max(run.nfev, 800.0 * accounts.width)) / leader.dim
     _reward(worker, accounts, leader)
     for index in range(run.n_islands):
         island = island_at(worker, index)
