@@ -42,7 +42,9 @@ def errors(number: int, kind: str, seed: int) -> tuple[float, float, float]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=9)
-    seeds, within, scores = range(1, parser.parse_args().runs + 1), 0, []
+    parser.add_argument("--seed", type=int, default=101, help="the first; those from 1 tuned it")
+    given = parser.parse_args()
+    seeds, within, scores = range(given.seed, given.seed + given.runs), 0, []
     for number, kind in product((1, 2, 8, 10, 15, 17), ("added", "factor")):
         found = np.array(spread(errors, product([number], [kind], seeds)))
         ours, theirs = np.median(found[:, :2], axis=0)

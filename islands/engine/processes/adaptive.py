@@ -53,8 +53,9 @@ class AdaptiveExecutor(Executor):
         job, run, nfev = self.world.job, self.world.run, self._nfev()
         time_left = (job.limits.max_time or math.inf) - self._spent
         left = min(cost * (job.expected_evals - nfev), time_left)
-        if left == math.inf or (job.limits.target is not None and cost < EXPENSIVE):
-            left = min(left, 2 * self._spent)  # it may end at any time
+        left = 2 * self._spent if left == math.inf else left
+        if job.limits.target is not None and cost < EXPENSIVE:  # it may end at any time
+            left = min(left, self._spent)
         generations = min(run.longest_epoch, run.interval or math.inf)
         if run.exchange == PANMIXIA and generations > 1:
             generations /= 2  # two barriers

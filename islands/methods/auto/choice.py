@@ -166,7 +166,7 @@ def choose(task: Task) -> Preset:
     elif task.noisy:
         size = max(
             usual_size(space.dim),
-            min(int(math.sqrt(length * space.dim) / 1.4), int(length / 12)),
+            min(int(math.sqrt(length * space.dim) / 1.76), int(length / 12)),
             width,
         )
         methods, teams = [(NoisyES(min(size, 4096)), Terms(1.0))], 1

@@ -1,7 +1,8 @@
 """CMA-ES for noisy objectives. It trusts no single value, and so never restarts.
 
 Once its samples' values stop falling, noise decides their ranks. Then its population grows, and its
-estimate of the optimum is the average of its means since then, as in Polyak's averaging.
+estimate of the optimum is the average of its means since then, as in Polyak's averaging. In a
+narrow valley its steps also widen, since the noise may hide a slope along the floor.
 """
 
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ from ..base import Algorithm
 _SIGMA = 0.25
 _WINDOW = 12  # generations with no progress, for each growth of the population
 _GROWTH, _MOST_GROWTH = 1.25, 2
+_STALLED, _VALLEY, _WIDENING = 4, 8.0, 1.05  # generations; a ratio of axes; a factor of the step
 _FALLING = 2.5  # standard errors by which more than half the values must beat the last level
 
 
@@ -61,6 +63,16 @@ def _estimate(island: Island, search: State) -> None:
     island.news.count = 1
 
 
+@inline
+def _elongation(es: Strategy, n: int) -> float:
+    """About the ratio of the longest axis to the shortest."""
+    longest, shortest = 0.0, np.inf
+    for j in range(n):
+        side = es.U[0 if es.diagonal else j, j]
+        longest, shortest = max(longest, side), min(shortest, side)
+    return longest / shortest
+
+
 def tell(island: Island, search: State) -> bool:
     found, es, size, ahead = trials(island), search.es, search.es.size, 0
     rank(found, island.order)
@@ -71,9 +83,11 @@ def tell(island: Island, search: State) -> bool:
         search.median_f, search.median_violation = found.f[middle], found.violation[middle]
     if len(island.news.f):
         _estimate(island, search)
+    if search.averaged > _STALLED and _elongation(es, island.dim) > _VALLEY:
+        es.sigma *= _WIDENING
     if not update(island, es):
         es.size = 0
-    elif search.averaged > _WINDOW and search.averaged % _WINDOW == 0:
+    elif search.averaged > 3 * _WINDOW and search.averaged % _WINDOW == 0:
         resize(es, island.dim, min(int(_GROWTH * size), len(es.z) - 2))
     swap(island)
     return True
