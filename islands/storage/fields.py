@@ -84,8 +84,8 @@ STATES = {
         "follows quiet base.count base.x base.f base.violation",
     ),
     "auto.mixed": named(
-        "follows quiet children n_lost narrowness pick known.count known.x known.f",
-        "known.violation lost.count lost.x lost.f lost.violation",
+        "quiet children n_lost narrowness pick known.count known.x known.f known.violation",
+        "lost.count lost.x lost.f lost.violation",
     ),
     "auto.noisy": named(
         "averaged median_f median_violation average origin.count origin.x origin.f",

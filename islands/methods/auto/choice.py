@@ -33,12 +33,14 @@ Methods = list[tuple[Algorithm, Terms]]
 # Evaluations a variable.
 _SHORT, _MEDIUM = 400, 2500
 
-# Standing shares of a long run. From _MANY variables on, L-SRTDE needs most of the budget. It
-# plans for the end, so it does worse where that is unknown.
-_MANY = 15
-_FEW = 0.27, 0.36, 0.015, 0.12, 0.25
-_MORE = 0.2, 0.62, 0.01, 0.03, 0.14
-_OPEN_ENDED = 0.46, 0.3, 0.01, 0.07, 0.16
+# Standing shares of a long run, by the most variables. With more, L-SRTDE needs most of the budget,
+# and there is time for few runs of CMA-ES.
+_SHARES = {
+    14: (0.27, 0.36, 0.015, 0.12, 0.25),
+    49: (0.2, 0.62, 0.01, 0.03, 0.14),
+    math.inf: (0.28, 0.62, 0.01, 0.03, 0.06),
+}
+_OPEN_ENDED = 0.46, 0.3, 0.01, 0.07, 0.16  # L-SRTDE plans for the end, which is then unknown
 
 _MOST_TEAMS = 128
 _MOST_MODELLED = 24  # variables of a full quadratic model
@@ -101,7 +103,7 @@ def _in_a_box(task: Task, width: int, length: float) -> Methods:
             (CMAES(restarts="growing", growth=4.0), Terms(0.15)),
         ]
     else:
-        shares = _OPEN_ENDED if not task.budget else _FEW if n < _MANY else _MORE
+        shares = _SHARES[min(most for most in _SHARES if n <= most)] if task.budget else _OPEN_ENDED
         methods = [
             (CMAES(0.25, "growing-near", 8.0), Terms(shares[0], cost=heavy)),
             (SRTDE(), Terms(shares[1], needs=4000)),

@@ -27,7 +27,6 @@ _REMEMBERED = 256  # points that have lost
 
 
 class State(Bundle):
-    follows: int  # whether it takes in other islands' best point
     quiet: int
     children: int  # for each trial
     n_lost: int
@@ -112,7 +111,7 @@ def start(island: Island, search: State) -> None:
 
 def ask(island: Island, search: State) -> int:
     these, known = population(island), search.known
-    if search.follows and fetch_best(island, known):
+    if fetch_best(island, known):
         rank(these, island.order)
         if beats(known, 0, these, island.order[0]):
             copy_row(these, worst_row(these), known, 0)
@@ -150,7 +149,6 @@ def tell(island: Island, search: State) -> bool:
 
 @dataclass(frozen=True)
 class Mixed(Algorithm):
-    follows: bool = True
     children: int = 1
 
     State = State
@@ -164,7 +162,6 @@ class Mixed(Algorithm):
 
     def state(self, size: int, space: Space) -> Contents:
         return {
-            "follows": self.follows,
             "children": self.children,
             **dict.fromkeys(("narrowness", "pick"), (space.cells,)),
             "known": rows(1, space.cells),

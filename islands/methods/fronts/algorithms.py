@@ -225,7 +225,7 @@ def choose(task: Task) -> Preset:
     n_islands = task.n_islands or (
         1 if m > 3 or budget < 4000 else 3 * max(1, min(budget // 300_000, 43))
     )
-    offspring = max(-(-width // n_islands), 4 if budget < 4000 else 8 if m <= 3 else 32)
+    offspring = max(-(-task.slots() // n_islands), 4 if budget < 4000 else 8 if m <= 3 else 32)
     size = 156 if m > 3 else min(max(budget // 40, 16), 30 if m == 2 else 50)
     plain = Adaptive(offspring=offspring, size=size, sbx_share=0.3)
     algorithms = [plain]
