@@ -36,8 +36,8 @@ _SHORT, _MEDIUM = 400, 2500
 # Standing shares of a long run, by the most variables. With more, L-SRTDE needs most of the budget,
 # and there is time for few runs of CMA-ES.
 _SHARES = {
-    14: (0.27, 0.36, 0.015, 0.12, 0.25),
-    49: (0.2, 0.62, 0.01, 0.03, 0.14),
+    14: (0.3, 0.35, 0.015, 0.11, 0.23),
+    49: (0.125, 0.75, 0.01, 0.055, 0.06),
     math.inf: (0.28, 0.62, 0.01, 0.03, 0.06),
 }
 _OPEN_ENDED = 0.46, 0.3, 0.01, 0.07, 0.16  # L-SRTDE plans for the end, which is then unknown

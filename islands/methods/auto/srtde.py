@@ -141,7 +141,7 @@ class SRTDE(Algorithm):
     stays_inside = True
 
     def default_size(self, space: Space) -> int:
-        return min(max(24, 20 * space.dim), 2000)
+        return min(max(24, 23 * space.dim), 2000)
 
     def least_size(self) -> int:
         return 4
