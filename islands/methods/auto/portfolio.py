@@ -1,8 +1,8 @@
 """The planner of `auto`: it passes the best point round, and moves the budget between islands.
 
 Each method has a standing share, because one that is behind now may win later. Methods that
-succeed quickly or not at all get more at first. Whoever improves the best point earns a bonus, which
-is far larger while it closes in on the user's target.
+succeed quickly or not at all get more at first. Whoever improves the best point earns a bonus,
+which is far larger while it closes in on the user's target.
 """
 
 import math
