@@ -34,7 +34,7 @@ from ..base import Algorithm
 SAMPLING, SORTING, DESCENDING, CHECKING = range(4)
 _KEPT = 0.3  # of a sample, where only global optima are wanted
 _PATIENCE = 0.35  # samples' worth of evaluations with no new optimum, for each variable
-_FIRST_STEP = 0.28  # of the distance to the next sampled point
+_FIRST_STEP = 0.35  # of the distance to the next sampled point
 _MOST_SAMPLED = 4096
 _MOST_OPTIMA = 2048
 _MOST_POINTS = 5  # between the two ends of a test
@@ -160,8 +160,8 @@ def _descend(island: Island, state: State) -> None:
     for i in range(known.count):
         best = min(best, known.f[i]) if known.violation[i] == 0.0 else best
     # With many optima the last digits of each would take the budget of the next.
-    hurried = 0 < island.horizon < 12 * island.nfev
-    over |= hurried and 0.0 < watch.spread < 1e-9 * (state.archive.typical - best) < math.inf
+    hurried = 0 < island.horizon < 4 * island.nfev
+    over |= hurried and 0.0 < watch.spread < 1e-10 * (state.archive.typical - best) < math.inf
     lost = not state.local and es.generation > 2 and hopeless(watch, best, 0.02)
     if over or lost:
         _end_descent(island, state, not lost)
