@@ -2,6 +2,7 @@
 
 import os
 import sys
+from multiprocessing import Pipe
 
 import pytest
 
@@ -20,3 +21,12 @@ def test_a_core_is_reserved_by_a_file_and_not_by_a_network_name():
     cpu = min(os.sched_getaffinity(0))
     with host.core_reserved(cpu), host.core_reserved(cpu) as again:
         assert not again
+
+
+def test_a_wait_watches_more_workers_than_windows_takes_handles():
+    pipes = [Pipe() for _ in range(130)]
+    ours = [near for near, _ in pipes]
+    assert host.wait(ours, 0.01) == []
+    for k in (3, 129):
+        pipes[k][1].send_bytes(b"done")
+    assert host.wait(ours, 5) == [ours[3], ours[129]]
