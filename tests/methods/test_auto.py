@@ -23,8 +23,12 @@ def test_a_fit_follows_a_curved_valley_to_its_end():
 
     least = 2 * least_squares(residuals, truth, xtol=1e-15, ftol=1e-15, gtol=1e-15).cost
     box = np.column_stack([truth / 20, truth * 20])
-    ends = [solve("auto", lambda p: np.sum(residuals(p) ** 2), box, seed=s).fun for s in range(5)]
-    assert np.median(ends) < 1.0001 * least
+
+    def misfit(rows):
+        return np.sum(residuals(rows.T[..., None]) ** 2, axis=1)
+
+    ends = [solve("auto", misfit, box, batch=True, seed=seed).fun for seed in range(30)]
+    assert np.mean(np.less(ends, 1.0001 * least)) >= 0.8
 
 
 def test_a_target_sends_the_budget_to_the_method_that_nears_it():

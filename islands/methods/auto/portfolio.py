@@ -29,6 +29,7 @@ from ...kernels.state.run import Worker, island_at, shared
 
 _BONUS = 0.6  # for whoever improves the best point, beside standing shares that sum to 1
 _NEARING = 20.0  # times the bonus, for halving the distance to the target in an epoch
+_GAINING = 5.0  # times the opening share, for a descent that follows a long valley
 _EPOCHS = 40  # an epoch is at least this part of the evaluations so far, up to the limit below
 _LONGEST_EPOCH = 3000  # evaluations an island
 _LONGEST_DISCRETE = 500  # where islands may repeat one another's points within an epoch
@@ -147,7 +148,9 @@ def plan(worker: Worker, accounts: State) -> None:
         island, share = island_at(worker, index), weights[index] / standing
         trial = accounts.trial[index] * island.dim * (1.0 - 0.95 * island.unsuited) ** 2
         bonus = _BONUS * accounts.credit[index] * (1 + 3 * island.gaining)
-        extra = accounts.opening[index] * (island.nfev < trial or island.gaining > 0) + bonus
+        extra = (
+            accounts.opening[index] * (_GAINING if island.gaining else island.nfev < trial) + bonus
+        )
         weights[index] = share + extra if share else 0.0
         accounts.nfev[index] = island.nfev
         island.horizon = island.nfev + int((whole - run.nfev) * share) if whole else 0
