@@ -17,12 +17,13 @@ import numpy as np
 import islands
 from islands.api.optimize import MINIMIZE
 from islands.api.options import read_options
-from islands.engine.context import Context
+from islands.engine.context import Context, Outlets, Role
 from islands.engine.job import Control
+from islands.engine.memory.world import World
 from islands.engine.observer import Files
-from islands.engine.world import World
-from islands.kernels.runtime import driver
-from islands.storage.checkpoint import Plan
+from islands.kernels.runtime import commands
+from islands.records.request import Plan
+from islands.storage.appending import Appender
 
 BOX = [(-5, 5)] * 10
 
@@ -90,9 +91,11 @@ def replay(dim: int = 30, budget: float = 1e9, seconds: float = 20.0) -> None:
     job = MINIMIZE.read_job(
         problem, None, read_options(MINIMIZE.options, {"max_evals": budget}), Plan(1)
     )
-    world = World(job, Control(), 1, range(job.n_islands), False)
-    context = Context(job.code, world.map, world.memory, 0, Files(), print, count=1, relay=1)
-    context.command(driver.RESUME)
+    world = World(job, Control(), 1)
+    world.allot(job.search_budget)
+    outlets, role = Outlets(Files(), Appender(), print), Role(0, own_islands=range(1))
+    context = Context(job.code, world.map, world.memory, outlets, role)
+    context.command(commands.RESUME)
     walls: dict[int, list[float]] = defaultdict(list)
     while sum(walls[1]) < seconds and not world.run.stop:
         times = []
@@ -102,7 +105,7 @@ def replay(dim: int = 30, budget: float = 1e9, seconds: float = 20.0) -> None:
             context.drive()
             times.append(context.worker.seconds[0] - before)
         began = time.perf_counter()
-        context.command(driver.MEET)
+        context.command(commands.MEET)
         meeting = time.perf_counter() - began
         for workers in (1, 4, 16, 64):
             ends = [0.0] * workers

@@ -19,12 +19,18 @@ class ObjectiveWarning(UserWarning):
     """The objective does something that may make the answer wrong."""
 
 
-def one_of(what: str, name: Any, valid: Collection[str]) -> str:
+def counted(n: int, thing: str) -> str:
+    """Give a number with its noun, as in "1 island" and "2 islands"."""
+    return f"{n} {thing}" if n == 1 else f"{n} {thing}s"
+
+
+def one_of(what: str, name: object, valid: Collection[str]) -> str:
+    """Give the name if it is valid, and otherwise raise an error that suggests the nearest."""
     if isinstance(name, str) and name in valid:
         return name
-    near = get_close_matches(str(name).lower(), valid, 1, 0.5) or [
-        other for other in valid if other.lower() == str(name).lower()
-    ]
+    lower = str(name).lower()
+    near = get_close_matches(lower, valid, n=1, cutoff=0.5)
+    near = near or [other for other in valid if other.lower() == lower]
     guess = f" Did you mean {near[0]!r}?" if near else ""
     raise InputError(f"unknown {what} {name!r}.{guess} Choose from: {', '.join(valid)}")
 
@@ -34,7 +40,7 @@ def _is_number(value: Any) -> bool:
 
 
 def count(name: str, value: Any, least: int = 1) -> int:
-    """A whole number, which may be written as a float, like 1e6."""
+    """Check a whole number, which may be written as a float, like 1e6."""
     if not _is_number(value) or value in (math.inf, -math.inf) or value % 1 or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
     return int(value)

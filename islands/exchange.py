@@ -15,20 +15,23 @@ from .kernels.runtime.meeting import next_panmictic_pass
 from .kernels.runtime.migration import migrant_count
 from .kernels.runtime.planning import whole_steps
 from .kernels.state import run
-from .settings import Settings
+from .settings import Described, Settings
 from .topologies.custom import read_edges
 from .topologies.graphs import Edges
 
 
 @dataclass(frozen=True)
 class Exchange(Settings):
+    """The base of all exchanges. By itself, it leaves the islands alone."""
+
     kind: ClassVar[int] = run.ISOLATION
 
     def contents(self, island_size: int) -> Contents:
-        """Its fields of the `Run` bundle."""
+        """Give the exchange's fields of the `Run` bundle."""
         return {}
 
     def outbox_rows(self, capacity: int) -> int:
+        """Give the rows that an island with room for so many must be able to send."""
         return 0
 
     @property
@@ -37,10 +40,11 @@ class Exchange(Settings):
         return False
 
     def edges(self, n_islands: int, seed: int, migration: int) -> Edges:
+        """Give the (sender, receiver) pairs of a migration, sorted by receiver."""
         return np.zeros((0, 2), np.int64)
 
     def generations(self, island_size: int) -> Iterator[int]:
-        """Those at which the islands exchange."""
+        """Give the generations at which the islands exchange."""
         return iter(())
 
 
@@ -68,7 +72,7 @@ class Panmixia(Exchange):
             count("interval", self.interval)
 
     def interval_for(self, island_size: int) -> int:
-        """The paper's Nc."""
+        """Give the interval for islands of this size, which the paper calls Nc."""
         if self.interval is not None:
             return int(self.interval)
         size = count("island_size", island_size, 4)
@@ -121,7 +125,7 @@ class Migration(Exchange):
 
     @property
     def _shuffled(self) -> bool:
-        """The kernels reorder a plain ring themselves, which spares a return to Python."""
+        """Whether the kernels reorder a plain ring themselves, which spares a return to Python."""
         return isinstance(self.topology, str) and self.topology == "random-ring"
 
     def contents(self, island_size: int) -> Contents:
@@ -176,7 +180,7 @@ class Planner(Exchange):
     then move at different paces, so an epoch counts as one generation.
     """
 
-    width: int
+    slots: int  # the trials that all islands together ask for in a step
     dim: int
 
     kind: ClassVar[int] = run.PLANNED
@@ -185,17 +189,25 @@ class Planner(Exchange):
     news_rows: ClassVar[int] = 0
     inbox_rows: ClassVar[int] = 0
 
+    def describe(self) -> Described:
+        """Stored settings call the slots "width", and a study's checkpoint hashes that name."""
+        return {
+            "width" if name == "slots" else name: value
+            for name, value in super().describe().items()
+        }
+
     @staticmethod
     def usual_round(dim: int) -> int:
-        """The evaluations that `max_generations` and `stall` count as one generation."""
+        """Give the evaluations that `max_generations` and `stall` count as one generation."""
         return 100 + 40 * dim
 
     @property
     def quantum(self) -> int:
-        """The same in whole steps."""
-        return whole_steps(self.usual_round(self.dim), self.width)
+        """The evaluations of a usual round, rounded to whole steps."""
+        return whole_steps(self.usual_round(self.dim), self.slots)
 
     def state(self, n_islands: int) -> Contents:
+        """Give the contents of the planner's `State`."""
         raise NotImplementedError
 
 

@@ -4,6 +4,7 @@ import codecs
 import os
 import secrets
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,7 +18,10 @@ PathLike = str | os.PathLike[str]
 
 @contextmanager
 def replacing(path: PathLike, sole_writer: bool = False) -> Iterator[BinaryIO]:
-    """A `sole_writer` reuses one draft name, so drafts left by kills do not pile up."""
+    """Write a file under another name, and rename it once it is whole.
+
+    A `sole_writer` always uses the same name, so that drafts left by kills do not pile up.
+    """
     if is_device(path):
         with open(path, "wb") as file:
             yield file
@@ -37,12 +41,17 @@ def replacing(path: PathLike, sole_writer: bool = False) -> Iterator[BinaryIO]:
 
 
 def is_device(path: PathLike) -> bool:
-    """Such as the null device or a pipe, which must be written to and not replaced."""
+    """Say whether the path is the null device, a pipe or the like, which cannot be replaced."""
     return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 
 
+def warn_about(trouble: str) -> None:
+    """Report trouble with a file, which must not cost a run its result."""
+    warnings.warn(f"{trouble}. The result is not affected", UserWarning, stacklevel=2)
+
+
 def beside(path: PathLike, suffix: str) -> str:
-    """A hidden file that belongs to this one."""
+    """Give the path of a hidden file that belongs to this one."""
     folder, name = os.path.split(os.path.realpath(path))
     return os.path.join(folder, f".{name}.{suffix}")
 

@@ -2,10 +2,13 @@
 
 import csv
 import os
+import shutil
 import subprocess
 import sys
+import tarfile
 import textwrap
 import time
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -51,16 +54,32 @@ class Recorder:
         return self.values[-1]
 
 
-def assert_same(first, second):
-    names = "x fun nfev nit n_failed population population_fun optima trajectory front front_fun"
-    for name in names.split():
-        np.testing.assert_equal(getattr(first, name, None), getattr(second, name, None), name)
-    np.testing.assert_equal(vars(first.history), vars(second.history))
+def _answer_of(result, but):
+    """Gives all fields but the timings, with the settings and the history's arrays among them."""
+    fields = asdict(result)
+    for name in ("elapsed", "workers", "timing"):
+        del fields[name]
+    for name in but:
+        del (fields if name in fields else fields["settings"])[name]
+    return fields
+
+
+def assert_same(first, second, but=()):
+    """Two results have the same type and bits, `but` for some fields or settings."""
+    assert type(first) is type(second)
+    np.testing.assert_equal(_answer_of(first, but), _answer_of(second, but))
 
 
 def write(path, code):
     path.write_text(textwrap.dedent(code), encoding="utf-8")
     return path
+
+
+def unpack(archive_path, folder):
+    with tarfile.open(archive_path) as archive:
+        for member in archive:
+            (folder / member.name).write_bytes(archive.extractfile(member).read())
+    return folder
 
 
 def start(*command, cwd=None, env=None):
@@ -90,8 +109,8 @@ def script(folder, code, *args, **options):
     return start(sys.executable, write(folder / "script.py", code), *args, cwd=folder, **options)
 
 
-def output_of(process):
-    code, out, err = finish(process)
+def output_of(process, timeout=120):
+    code, out, err = finish(process, timeout)
     assert code == 0, err
     return out
 
@@ -115,6 +134,15 @@ def lacks_on_windows(what):
 
 
 sends_signals = lacks_on_windows("signals for another process")
+needs_mpi = lacks_on_windows("MPI library that pip can install")
+
+
+def on_ranks(n, *arguments, cwd):
+    """Starts Python with these arguments on n real ranks."""
+    folders = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    return start(
+        shutil.which("mpiexec", path=folders), "-n", n, sys.executable, *arguments, cwd=cwd
+    )
 
 
 def read_log(path):

@@ -12,7 +12,7 @@ import islands
 # A part may import only from parts that come before it.
 LAYERS = [
     "version", "errors", "notes", "settings", "topologies", "kernels", "system", "files", "space",
-    "compilation", "exchange", "objectives", "problems", "methods", "records", "storage", "display",
+    "compilation", "exchange", "objectives", "problems", "records", "methods", "storage", "display",
     "results", "engine", "api", "studies", "cli", "__main__",
 ]  # fmt: skip
 

@@ -5,9 +5,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ..engine import readout
-from ..engine.job import Job, Limits
-from ..engine.supervisor import Supervisor
+from ..engine.job import Given, Job, Limits, natural_width
 from ..errors import InputError, one_of
 from ..exchange import Contest
 from ..methods.base import Algorithm
@@ -17,14 +15,14 @@ from ..objectives import jitted
 from ..objectives.base import Source
 from ..objectives.payoffs import JittedPayoffs, Payoffs
 from ..problems import Game
+from ..records.request import Answer, Goal, Plan
 from ..results.runs import CoevolutionResult
 from ..space.reading import read_space
 from ..space.space import Space
 from ..space.variables import Bits
-from ..storage.checkpoint import Plan
-from . import arguments
+from .choosing import read_member
 from .options import CoevolveOptions, spell_out
-from .running import Kind, run
+from .running import EntryPoint, run
 
 METHODS: dict[str, Algorithm] = {
     "pbil": PBIL(learning_rate=0.01, mutation_rate=0.0),
@@ -32,9 +30,11 @@ METHODS: dict[str, Algorithm] = {
 }
 
 _SIZE = 100
+_GENERATIONS = 1000  # where no stop rule is given
 
 
 def _pair(name: str, given: Any) -> tuple[Any, Any]:
+    """Give a setting for each side, where one value stands for both."""
     if not isinstance(given, list | tuple):
         return given, given
     if len(given) != 2:
@@ -77,37 +77,35 @@ def _read_payoff(payoff: Any, spaces: list[Space], options: CoevolveOptions) -> 
 
 
 def _read_job(payoff: Any, bounds: Any, options: CoevolveOptions, plan: Plan) -> Job:
-    bounds = payoff.bounds if bounds is None and isinstance(payoff, Game) else bounds
+    if bounds is None and isinstance(payoff, Game):
+        bounds = payoff.bounds
+    method, size = options["method"], options["island_size"]
     spaces = [_read_space(side) for side in _pair("bounds", bounds)]
-    algorithms = [_read_algorithm(side) for side in _pair("method", options["method"])]
-    sizes = _pair(
-        "island_size", _SIZE if options["island_size"] is None else options["island_size"]
-    )
+    algorithms = [_read_algorithm(side) for side in _pair("method", method)]
+    sizes = _pair("island_size", _SIZE if size is None else size)
+    source = _read_payoff(payoff, spaces, options)
+    members = list(map(read_member, algorithms, sizes, spaces))
     generations, seconds = options["max_generations"], options["max_time"]
     if generations is None and seconds is None:
-        generations = 1000
+        generations = _GENERATIONS
     return Job(
-        sources=[_read_payoff(payoff, spaces, options)],
-        method=options["method"] if isinstance(options["method"], str) else "custom",
-        members=list(map(arguments.read_member, algorithms, sizes, spaces)),
+        sources=[source],
+        method=method if isinstance(method, str) else "custom",
+        given=Given(method, island_size=size),
+        members=members,
         n_islands=2,
+        width=natural_width(members, 2),
         exchange=Contest(),
         limits=Limits(max_generations=generations, max_time=seconds),
         plan=plan,
         starts=np.zeros((0, spaces[0].dim)),
+        goal=Goal(Answer.CONTEST),
         signs=(-1.0,),
         skip_errors=options["on_error"] == "skip",
     )
 
 
-def _conclude(supervisor: Supervisor, payoff: Any, options: CoevolveOptions) -> CoevolutionResult:
-    view = supervisor.world.view
-    return CoevolutionResult(
-        **supervisor.outcome(), **readout.sides(view), **readout.trajectory(view)
-    )
-
-
-COEVOLVE = Kind(CoevolveOptions, _read_job, _conclude)
+COEVOLVE = EntryPoint(CoevolveOptions, _read_job, CoevolutionResult)
 
 
 def coevolve(

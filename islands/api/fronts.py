@@ -6,87 +6,55 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ..engine import readout
 from ..engine.job import Job
-from ..engine.supervisor import Supervisor
 from ..errors import InputError, flag
+from ..methods.base import Member
 from ..methods.fronts.algorithms import PRESETS, FrontAlgorithm, choose
-from ..methods.fronts.subset import spread_subset
-from ..records.indicators import hypervolume
+from ..records.request import Answer, Goal, Plan
 from ..results.runs import FrontResult
-from ..space.space import Array
-from ..storage.checkpoint import Plan
 from . import arguments
+from .choosing import Family
 from .options import FrontOptions, spell_out
-from .running import Kind, run
+from .running import EntryPoint, run
 
-_FAMILY = arguments.Family(PRESETS, choose)
+_FAMILY = Family(PRESETS, choose)
 _MOST_OBJECTIVES = 30
 
 
-def _read_job(fun: Any, bounds: Any, options: FrontOptions, plan: Plan) -> Job:
-    m, wanted = options["n_objectives"] or getattr(fun, "n_objectives", 2), options["maximize"]
-    if m == 1:
+def _read_signs(fun: Any, options: FrontOptions) -> list[float]:
+    """Give -1 for each objective that is maximised, and 1 for each other."""
+    n_objectives = options["n_objectives"] or getattr(fun, "n_objectives", 2)
+    if n_objectives == 1:
         raise InputError(f"{fun.name} has one objective: pass it to islands.minimize")
-    if m > _MOST_OBJECTIVES:
-        raise InputError(f"n_objectives must be at most {_MOST_OBJECTIVES}, not {m}")
-    marks = list(wanted) if isinstance(wanted, list | tuple | np.ndarray) else [wanted] * m
-    if len(marks) != m:
-        raise InputError(f"maximize must be true or false, or that for each of the {m} objectives")
-    for name, unset in (("target", None), ("noisy", False)):
-        if dict(options)[name] is not unset:
-            raise InputError(f"find_front takes no {name}: a front has no single value")
-    signs = [-1.0 if flag("maximize", mark) else 1.0 for mark in marks]
+    if n_objectives > _MOST_OBJECTIVES:
+        raise InputError(f"n_objectives must be at most {_MOST_OBJECTIVES}, not {n_objectives}")
+    marks = options["maximize"]
+    if not isinstance(marks, list | tuple | np.ndarray):
+        marks = [marks] * n_objectives
+    if len(marks) != n_objectives:
+        raise InputError(
+            f"maximize must be true or false, or that for each of the {n_objectives} objectives"
+        )
+    return [-1.0 if flag("maximize", mark) else 1.0 for mark in marks]
+
+
+def _with_room_for(front_size: int, member: Member) -> Member:
+    assert isinstance(member.algorithm, FrontAlgorithm)
+    archive = max(FrontAlgorithm.archive, 2 * front_size)
+    return replace(member, algorithm=replace(member.algorithm, archive=archive))
+
+
+def _read_job(fun: Any, bounds: Any, options: FrontOptions, plan: Plan) -> Job:
+    signs, front_size = _read_signs(fun, options), options["front_size"]
+    if options["target"] is not None or options["noisy"]:
+        name = "noisy" if options["target"] is None else "target"
+        raise InputError(f"find_front takes no {name}: a front has no single value")
     job = arguments.read_job(fun, bounds, options, plan, _FAMILY, signs)
-    archive = max(FrontAlgorithm.archive, 2 * options["front_size"])
-    sized: dict[str, Any] = {"archive": archive}
-    members = [replace(m, algorithm=replace(m.algorithm, **sized)) for m in job.members]
-    return replace(job, members=members)
+    members = [_with_room_for(front_size, member) for member in job.members]
+    return replace(job, goal=Goal(Answer.FRONT, front_size=front_size), members=members)
 
 
-def _volumes(view: readout.View, front: Array) -> Array:
-    """For each row of the history, of the islands' populations then; at the end, of the result."""
-    snapshots, m = readout.trace(view.islands, "front")[1], len(view.signs)
-    if not len(front):
-        return np.zeros(len(snapshots))
-    low, high = front.min(axis=0), front.max(axis=0)
-    volumes = [hypervolume(rows.reshape(-1, m), low, high) for rows in [*snapshots[:-1], front]]
-    return np.append(np.maximum.accumulate(volumes[:-1]), volumes[-1])
-
-
-def read_front(view: readout.View, size: int) -> dict[str, Any]:
-    space, everyone = view.spaces[0], range(len(view.islands["nfev"]))
-    parts = [readout.population_rows(view.islands, index) for index in everyone]
-    parts += [
-        readout.rows(view.states[k % len(view.states)], "archive", k // len(view.states))
-        for k in everyone
-    ]
-    x, _, violation = (np.concatenate(part) for part in zip(*parts, strict=True))
-    x = x[violation == 0]
-    values = np.ascontiguousarray(x[:, space.cells : space.cells + len(view.signs)])
-    chosen = spread_subset(values, size)
-    return {
-        "front": space.unpack(x[chosen]),
-        "front_fun": values[chosen] * view.signs,
-        "feasible": len(chosen) > 0,
-        "violation": readout.best(view)["violation"],
-        "hypervolume": _volumes(view, values[chosen]),
-    }
-
-
-def _conclude(supervisor: Supervisor, fun: Any, options: FrontOptions) -> FrontResult:
-    view = supervisor.world.view
-    found = read_front(view, options["front_size"])
-    fields, fault = supervisor.outcome(), readout.fault(readout.best(view))
-    if fault and fields["stop_reason"] != "failed":
-        fields |= {"success": False, "message": f"{fields['message']}; {fault}"}
-    fields["settings"]["front_size"] = options["front_size"]
-    result = FrontResult(**fields, **found, **readout.population(view))
-    result.space = supervisor.job.space
-    return result
-
-
-FIND_FRONT = Kind(FrontOptions, _read_job, _conclude)
+FIND_FRONT = EntryPoint(FrontOptions, _read_job, FrontResult)
 
 
 def find_front(

@@ -1,60 +1,28 @@
 """`minimize` and `maximize`."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Unpack
 
-from ..engine import readout
 from ..engine.job import Job
-from ..engine.supervisor import Supervisor
 from ..methods.auto.choice import choose
 from ..methods.presets import PRESETS
+from ..records.request import Plan
 from ..results.runs import Result
-from ..storage.checkpoint import Plan
-from . import arguments, noise
+from . import arguments
+from .choosing import Family
 from .options import Options, spell_out
-from .running import Kind, run
+from .running import EntryPoint, run
 
-_FAMILY = arguments.Family(PRESETS, choose)
+_FAMILY = Family(PRESETS, choose)
 
 
 def _read_job(sign: float, fun: Any, bounds: Any, options: Options, plan: Plan) -> Job:
     return arguments.read_job(fun, bounds, options, plan, _FAMILY, [sign])
 
 
-def result_fields(supervisor: Supervisor, best: dict[str, Any]) -> dict[str, Any]:
-    """Those of a `Result`. This is the last use of the run's memory."""
-    job, fields = supervisor.job, supervisor.outcome() | best
-    fault, target = readout.fault(best), job.limits.target
-    if not fault and target is not None and job.sign * (best["fun"] - target) > 0:
-        fault = "the target was not reached"
-    if fault and fields["stop_reason"] != "failed":
-        fields |= {"success": False, "message": f"{fields['message']}; {fault}"}
-    return fields | readout.population(supervisor.world.view, supervisor.world.discard)
-
-
-def _conclude(supervisor: Supervisor, fun: Any, options: Options) -> Result:
-    best = readout.best(supervisor.world.view)
-    if supervisor.job.noisy and math.isfinite(best["fun"]):
-        best |= noise.estimate(supervisor)
-    result = Result(**result_fields(supervisor, best))
-    result.space = supervisor.job.space
-    return result
-
-
-def partial_result(supervisor: Supervisor) -> Result:
-    """Of a run that waits for its objective."""
-    supervisor.survey()
-    view, fields = supervisor.world.view, supervisor.outcome()
-    fields.update(success=False, message="not done yet")
-    result = Result(**fields, **readout.best(view), **readout.population(view))
-    result.space = supervisor.job.space
-    return result
-
-
-MINIMIZE = Kind(Options, partial(_read_job, 1.0), _conclude)
-MAXIMIZE = Kind(Options, partial(_read_job, -1.0), _conclude)
+MINIMIZE = EntryPoint(Options, partial(_read_job, 1.0), Result)
+MAXIMIZE = EntryPoint(Options, partial(_read_job, -1.0), Result)
 
 
 def minimize(fun: Callable[..., Any], bounds: Any = None, **options: Unpack[Options]) -> Result:

@@ -5,18 +5,22 @@ that `islands --help` is quick.
 """
 
 import inspect
+import numbers
 import os
 from collections.abc import Callable, Mapping
 from functools import cache, partial
-from typing import Annotated, Any, NamedTuple, TypedDict, get_type_hints
+from typing import Annotated, Any, NamedTuple, TypedDict, TypeVar, cast, get_type_hints
 
 from ..errors import InputError, count, flag, number, one_of, positive
 
 Check = Callable[[str, Any], Any]
 Path = str | os.PathLike[str]
+Kind = TypeVar("Kind", bound="RunOptions")
 
 
 class Option(NamedTuple):
+    """How an option is checked, and how the command line shows it."""
+
     default: Any = None
     check: Check | None = None  # gives the value to use; those that need the problem come later
     group: str = ""  # in `--help`; an option with none has no flag
@@ -40,9 +44,9 @@ def _count_or_cores(name: str, value: Any) -> int | str:
 
 
 def _workers(name: str, value: Any) -> int:
-    return (
-        -1 if isinstance(value, int) and value == -1 else count(f"{name}, unless it is -1,", value)
-    )
+    if isinstance(value, numbers.Integral) and value == -1:
+        return -1
+    return count(f"{name}, unless it is -1,", value)
 
 
 def _seed(name: str, value: Any) -> int:
@@ -60,7 +64,7 @@ def _function(name: str, value: Any) -> Any:
 
 
 def _path(name: str, value: Any) -> str:
-    """Absolute, because an objective may change the working directory."""
+    """Make a path absolute, because an objective may change the working directory."""
     if not isinstance(value, str | os.PathLike):
         raise InputError(f"{name} must be a path, not {value!r}")
     return os.path.join(os.getcwd(), value)
@@ -75,7 +79,7 @@ _NOT_NEGATIVE = partial(number, low=0)
 
 # fmt: off
 class RunOptions(TypedDict, total=False):
-    """Of every entry point."""
+    """The options of every entry point."""
 
     island_size: Annotated[Any, Option(None, None, "search", "individuals on an island", "N")]
     seed: Annotated[Any, Option(
@@ -107,7 +111,7 @@ class CoevolveOptions(RunOptions, total=False):
 
 
 class Options(RunOptions, total=False):
-    """Of `minimize` and `maximize`."""
+    """The options of `minimize` and `maximize`."""
 
     method: Annotated[Any, Option(
         "auto", None, "search", "a preset, or as in 'DE(F=0.7)'; join with + for several", "NAME")]
@@ -159,11 +163,11 @@ class FrontOptions(Options, total=False):
 
 @cache
 def declared(*kinds: type) -> dict[str, Option]:
-    """Of several kinds, the first that has a name decides."""
-    hints = [get_type_hints(kind, include_extras=True) for kind in kinds]
+    """Collect the options of these kinds. The first kind that has a name decides."""
     table: dict[str, Option] = {}
-    for name, hint in (item for own in hints for item in own.items()):
-        table.setdefault(name, hint.__metadata__[0])
+    for kind in kinds:
+        for name, hint in get_type_hints(kind, include_extras=True).items():
+            table.setdefault(name, hint.__metadata__[0])
     return table
 
 
@@ -193,9 +197,9 @@ SCIPY_NAMES = {
 }
 
 
-def read_options(kind: type, given: Mapping[str, Any]) -> Any:
-    """All the options of that kind, checked, with defaults for those that are not given."""
-    table = declared(kind)
+def read_options(kind: type[Kind], given: Mapping[str, object]) -> Kind:
+    """Check the options that are given, and add the defaults of all others of that kind."""
+    table = declared(cast(type, kind))
     options = {name: option.default for name, option in table.items()}
     for name, value in given.items():
         if name in SCIPY_NAMES:
@@ -203,8 +207,8 @@ def read_options(kind: type, given: Mapping[str, Any]) -> Any:
                 f"unknown option {name!r}. That is SciPy's name; pass {SCIPY_NAMES[name]}"
             )
         option = table[one_of("option", name, table)]
-        unset = value is None and option.default is None
-        options[name] = value if unset or not option.check else option.check(name, value)
+        is_unset = value is None and option.default is None
+        options[name] = option.check(name, value) if option.check and not is_unset else value
     for name in ("resume", "checkpoint_every"):
         if options[name] and options["checkpoint"] is None:
             raise InputError(f"{name} needs a checkpoint file")
@@ -216,7 +220,7 @@ def read_options(kind: type, given: Mapping[str, Any]) -> Any:
                 "timeout ends a worker process, which under MPI would end the job: "
                 "limit the time within the objective, as subprocess.run(timeout=) does"
             )
-    return options
+    return cast(Kind, options)
 
 
 def spell_out(function: Any, kind: type) -> None:

@@ -2,55 +2,91 @@
 
 import contextlib
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from ..engine import resuming
-from ..engine.job import Job
-from ..engine.supervisor import Supervisor
+from ..engine.files import check_paths
+from ..engine.group import Group
+from ..engine.job import Control, Job
+from ..engine.launching import launched
 from ..errors import InputError
 from ..files import locked
-from ..storage.checkpoint import Plan
+from ..records.request import Plan
+from ..results.runs import OptimaResult, Outcome
+from ..storage.checkpoints.header import Header
 from . import arguments
-from .options import read_options
+from .options import RunOptions, read_options
+
+OwnOptions = TypeVar("OwnOptions", bound=RunOptions)
+OwnResult = TypeVar("OwnResult", bound=Outcome)
 
 
-class Kind(NamedTuple):
-    """An entry point."""
+@dataclass(frozen=True)
+class EntryPoint(Generic[OwnOptions, OwnResult]):
+    """What sets one entry point apart: its options, the job that they make, and its result."""
 
-    options: type
-    read_job: Callable[[Any, Any, Any, Plan], Job]  # of fun, bounds and the checked options
-    conclude: Callable[[Supervisor, Any, Any], Any]  # the result, given fun and the options
+    options: type[OwnOptions]
+    read_job: Callable[[Any, Any, OwnOptions, Plan], Job]  # of fun, bounds and checked options
+    result: type[OwnResult]
+
+
+class Call(NamedTuple):
+    """A call that has been checked, and can be launched."""
+
+    job: Job
+    control: Control
+    group: Group
+    stored: Header | None  # of the checkpoint that it resumes
 
 
 def prepare(
-    kind: Kind, fun: Any, bounds: Any, given: Mapping[str, Any], held: contextlib.ExitStack
-) -> tuple[Supervisor, Any]:
-    """And the checked options. A fault in any process of the group is raised in all."""
+    entry: EntryPoint[OwnOptions, OwnResult],
+    fun: object,
+    bounds: object,
+    given: Mapping[str, object],
+    held: contextlib.ExitStack,
+) -> Call:
+    """Check the call, and lock its checkpoint for as long as `held` lasts.
+
+    Under MPI, an error on one rank is raised on every rank.
+    """
     group = arguments.read_group(given.get("backend", "processes"))
-    options = group.each(lambda: read_options(kind.options, given))
+    options = group.each(lambda: read_options(entry.options, given))
     control = arguments.read_control(options)
 
-    def examine() -> tuple[Any, int]:
-        resuming.check_paths(control)
+    def examine() -> tuple[Header | None, int]:
+        check_paths(control)
         if control.checkpoint is not None:
             held.enter_context(locked("the checkpoint", control.checkpoint))
         return resuming.examine(control), arguments.draw_seed()
 
-    stored, drawn = group.first(examine)
-    plan = stored.plan if stored else Plan(drawn)
+    stored, drawn_seed = group.first(examine)
+    plan = stored.request.plan if stored else Plan(drawn_seed)
     if options["seed"] is not None:
         plan = plan._replace(seed=options["seed"])
-    job = group.each(lambda: kind.read_job(fun, bounds, options, plan))
-    return Supervisor(job, control, group, stored), options
+    job = group.each(lambda: entry.read_job(fun, bounds, options, plan))
+    return Call(job, control, group, stored)
 
 
-def run(kind: Kind, fun: Any, bounds: Any, given: Mapping[str, Any]) -> Any:
+def run(
+    entry: EntryPoint[OwnOptions, OwnResult],
+    fun: object,
+    bounds: object,
+    given: Mapping[str, object],
+) -> OwnResult:
+    """Carry out a call from start to end."""
     try:
         with contextlib.ExitStack() as held:
-            supervisor, options = prepare(kind, fun, bounds, given, held)
-            with supervisor.searched():
-                return kind.conclude(supervisor, fun, options)
+            call = prepare(entry, fun, bounds, given, held)
+            with launched(*call) as supervisor:
+                supervisor.run()
+                result = supervisor.last_result()
     except InputError as error:
         if hasattr(error, "x"):  # from within the objective, where the way matters
             raise
         raise error.with_traceback(None) from error.__cause__  # our frames would only hide the line
+    assert isinstance(result, entry.result)
+    if isinstance(result, OptimaResult):  # its chart shows the optima on the landscape
+        result.objective = call.job.objective.landscape(call.job.space)
+    return result

@@ -1,68 +1,39 @@
-"""`Search`: ask and tell, for those who evaluate the points themselves.
-
-The run is an ordinary one, in a thread of its own, whose objective waits for `tell`.
-"""
+"""`Search`: ask and tell, for those who evaluate the points themselves."""
 
 import contextlib
-import math
 import os
-import queue
-import threading
-import weakref
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, Unpack
+from collections.abc import Iterator
+from dataclasses import replace
+from time import monotonic
+from typing import Any, Unpack, cast
 
-import numpy as np
-
-from ..engine import layouts
 from ..engine.job import Job
+from ..engine.launching import launched
+from ..engine.memory import layouts
+from ..engine.told import ToldExecutor
 from ..errors import InputError, flag
 from ..files import locked
-from ..kernels.state.batch import FAILED
-from ..objectives.base import Adapter, Workspace
-from ..objectives.interpreted import BatchFunction
-from ..objectives.values import BadValue
+from ..objectives.told import Told
+from ..records.life import Phase
+from ..records.request import Plan
 from ..results.runs import Result
-from ..space.space import Array
-from ..storage.checkpoint import Plan
-from .optimize import MAXIMIZE, MINIMIZE, partial_result
+from ..system.interrupts import Interrupts
+from .optimize import MAXIMIZE, MINIMIZE
 from .options import Options
 from .running import prepare
 
+# The options about calling the objective, which is the caller's own business here.
 _CALLERS_OWN = (
-    "workers",
-    "timeout",
-    "args",
-    "batch",
-    "jit",
-    "on_error",
-    "backend",
-    "checkpoint_every",
-)
+    "workers", "timeout", "args", "batch", "jit", "on_error", "backend", "checkpoint_every",
+)  # fmt: skip
 
 
-class _Abandoned(BaseException):
-    """The `Search` is gone."""
-
-
-@dataclass(frozen=True)
-class _Told(BatchFunction):
-    def open(self, workspace: Workspace) -> Adapter:
-        batch = workspace.batch
-
-        def wait(points: Array) -> Any:
-            returned, failed = self.function(points)
-            batch.violation[: len(points)][failed] = FAILED
-            for row in np.flatnonzero(failed).tolist():
-                workspace.errors[row] = ArithmeticError("the value that was told is NaN")
-            return returned
-
-        workspace.generators.switch_off()  # the caller's own draws happen meanwhile
-        return BatchFunction(wait, (), self.n_constraints, by_names=False).open(workspace)
-
-    def describe(self) -> Any:
-        return "told"
+def _stamp(path: str | None) -> tuple[int, int, int] | None:
+    """Give what changes whenever a file is written again, or None if there is no such file."""
+    if path is None or not os.path.exists(path):
+        return None
+    status = os.stat(path)
+    return status.st_ino, status.st_mtime_ns, status.st_size
 
 
 class Search:
@@ -86,134 +57,97 @@ class Search:
     """
 
     def __init__(self, bounds: Any, *, maximize: bool = False, **options: Unpack[Options]) -> None:
-        for name in options.keys() & set(_CALLERS_OWN):
-            raise InputError(f"Search takes no {name}, since you evaluate the points yourself")
-        kind = MAXIMIZE if flag("maximize", maximize) else MINIMIZE
-        told: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        news: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        for name in _CALLERS_OWN:
+            if name in options:
+                raise InputError(f"Search takes no {name}, since you evaluate the points yourself")
+        entry = MAXIMIZE if flag("maximize", maximize) else MINIMIZE
 
-        def wait(points: Array) -> Any:
-            news.put(points)
-            if (values := told.get()) is None:
-                raise _Abandoned
-            return values
-
-        def read_job(fun: Any, bounds: Any, checked: Options, plan: Plan) -> Job:
-            job = kind.read_job(_Told(wait, (), checked["n_constraints"]), bounds, checked, plan)
+        def read_job(fun: None, bounds: Any, checked: Options, plan: Plan) -> Job:
+            job = entry.read_job(Told(checked["n_constraints"]), bounds, checked, plan)
             if any(source.keep_feasible for source in job.sources):
                 raise InputError(
                     "Search cannot keep a constraint: tell NaN for a point that breaks it"
                 )
-            return replace(job, pooled_rows=layouts.pool_rows(job), n_checks=0)
+            return replace(job, pooled_rows=layouts.step_rows(job))
 
         given = {"progress": False, **options, "workers": 1, "on_error": "skip"}
-        with contextlib.ExitStack() as held:
-            self._run, checked = prepare(
-                kind._replace(read_job=read_job), None, bounds, given, held
-            )
-            self._told, self._news, self._keeper = told, news, self._run.keeper
-            self._keeper.journal_from, self._run.embedded = 0.0, True
-            self._points: Array | None = None
+        with contextlib.ExitStack() as lock:
+            call = prepare(replace(entry, read_job=read_job), None, bounds, given, lock)
+            # An old checkpoint may say that points are out, and not which. They are the next ones.
+            owed = call.stored and call.stored.life.asked and not call.stored.life.handed_out
+            self._job, self._checkpoint = call.job, call.control.checkpoint
+            self._held = contextlib.ExitStack()
+            self._supervisor = self._held.enter_context(launched(*call))
+            self._engine = self._supervisor.engine
+            self._executor = cast(ToldExecutor, self._engine.executor)
             self._result: Result | None = None
-            self._error: BaseException | None = None
-            work = _work(self._run, lambda run: kind.conclude(run, None, checked), news)
-            threading.Thread(target=work, daemon=True).start()
-            weakref.finalize(self, told.put, None).atexit = False
-            self._wait()
-            self._keep()
+            self._asked_at = monotonic()
+            self._go_on()
+            if owed and not self.done:
+                self._executor.hand_out()
+                self._engine.save()
+            self._seen = _stamp(self._checkpoint)
 
-    def _wait(self) -> None:
-        found = self._news.get()
-        self._points = found if isinstance(found, np.ndarray) else None
-        self._result = found if isinstance(found, Result) else None
-        if isinstance(found, BaseException):
-            self._error = found
-            raise found
-
-    def _file(self) -> Any:
-        status = os.stat(self._run.control.checkpoint or os.devnull)
-        return status.st_ino, status.st_mtime_ns, status.st_size
-
-    def _keep(self) -> None:
-        if self._run.control.checkpoint:
-            if self._points is not None:
-                self._run.save()
-            self._seen = self._file()
+    def _go_on(self) -> None:
+        """Go on until points await values, or the search is done."""
+        self._supervisor.run()
+        if self._engine.life.phase is Phase.DONE:
+            with self._held:
+                self._result = cast(Result, self._supervisor.last_result())
 
     @contextlib.contextmanager
-    def _turn(self) -> Any:
-        """The checkpoint is locked only now, since the next call may come from another program."""
-        if self._error:
-            raise self._error
-        if self._points is None:
+    def _turn(self) -> Iterator[None]:
+        """Hold Ctrl-C back, and lock the checkpoint, which others may use between turns."""
+        if self.done:
             raise InputError("the search is done: its answer is search.result()")
-        path = self._run.control.checkpoint
+        path = self._checkpoint
         with locked("the checkpoint", path) if path else contextlib.nullcontext():
-            if path and self._file() != self._seen:
+            if _stamp(path) not in (self._seen, None):
                 raise InputError(f"another run has written the checkpoint {path}: resume from it")
-            yield
+            with Interrupts(catch_sigterm=False) as interrupts:
+                try:
+                    yield
+                finally:
+                    self._executor.context.outlets.appender.close()
+                    self._seen = _stamp(path)
+        if interrupts.caught:
+            raise KeyboardInterrupt
 
     @property
     def done(self) -> bool:
         return self._result is not None
 
     def ask(self) -> Any:
-        """About `width` points: rows, or dicts if the variables have names. Until `tell`, it gives
-        the same ones again."""
-        with self._turn():
-            if not self._keeper.asked:
-                self._keeper.asked = True
-                self._keep()
-        assert self._points is not None
-        space = self._run.job.space
-        return [space.params(x) for x in self._points] if space.names else self._points.copy()
+        """Give about `width` points: rows, or dicts if the variables have names.
 
-    def _read(self, values: Any, n: int) -> tuple[Any, Array]:
-        source: Any = self._run.job.sources[0]
-        values = list(values) if hasattr(values, "__iter__") else [values]
-        if len(values) != n:
-            raise InputError(
-                f"tell needs a value for each of the {n} points of ask, not {len(values)}"
-            )
-        f, g = np.full(n, math.nan), np.zeros((n, source.n_constraints))
-        for row, value in enumerate(values):
-            if not (isinstance(value, float) and math.isnan(value)):
-                try:
-                    f[row], own = source.parse(value, None, 1)
-                except BadValue as error:
-                    raise InputError(f"value {row} of tell cannot be used: {error}") from None
-                g[row] = own[0] if own else 0.0
-        return (f, g) if source.n_constraints else f, np.isnan(f)
+        Until `tell`, it gives the same ones again.
+        """
+        space = self._job.space
+        with self._turn():
+            if not self._engine.is_owed_values:
+                self._go_on()  # an exception may have cut the last `tell` short
+                if self.done:
+                    raise InputError("the search is done: its answer is search.result()")
+                self._executor.hand_out()
+                self._engine.save()
+                self._asked_at = monotonic()
+            points = self._executor.waiting()
+        return [space.params(x) for x in points] if space.names else points
 
     def tell(self, values: Any) -> None:
-        """A value for each point of `ask`, in that order. NaN marks a failure. With
-        `n_constraints`, each is (value, g)."""
+        """Take a value for each point of `ask`, in that order.
+
+        NaN marks a failure. With `n_constraints`, each value is (value, g).
+        """
+        objective, executor = cast(Told, self._job.objective), self._executor
         with self._turn():
-            if not self._keeper.asked or self._points is None:
+            if not self._engine.is_owed_values:
                 raise InputError("tell must follow ask")
-            checked, self._keeper.asked = self._read(values, len(self._points)), False
-            self._told.put(checked)
-            self._wait()
-            self._keep()
+            executor.tell(objective.read(values, executor.n_waiting, monotonic() - self._asked_at))
+            self._go_on()
+            if not self.done:
+                self._engine.save()
 
     def result(self) -> Result:
-        """The final result, or the best so far."""
-        if self._error:
-            raise self._error
-        return self._result or partial_result(self._run)
-
-
-def _work(
-    run: Any, conclude: Callable[[Any], Result], news: queue.SimpleQueue[Any]
-) -> Callable[[], None]:
-    """It holds no reference to the `Search`, so that can be dropped."""
-
-    def work() -> None:
-        try:
-            with run.searched():
-                result = conclude(run)
-            news.put(result)
-        except BaseException as error:
-            news.put(error)
-
-    return work
+        """Give the final result, or the best so far."""
+        return self._result or cast(Result, self._engine.result("running"))

@@ -5,29 +5,35 @@ spent on any number of workers, early if there is something to compare and other
 that `nfev` does not depend on the workers.
 """
 
+import contextlib
 import math
 import warnings
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
 from ..errors import ObjectiveWarning
-from ..kernels.state.batch import has_failed
+from ..records.core import Evaluated
+from ..records.life import Tally
 from ..space.space import Array
+from ..storage.log import FIRST_CHECK
 from . import probing
 from .context import Context
-from .executor import Executor, Tick
+from .executor import Checks, Executor, Tick
+from .group import Group
+from .memory.world import World
 from .observer import error_text
 from .processes import payload
-from .world import World
 
-EARLY = 2
+EARLY = 2  # the checks that repeat an island's first points
 
-_ROUNDING = 1e-11
-_BATCH_ROUNDING = (
-    1e-5  # a row may round otherwise in another batch, and perhaps in single precision
-)
+# The relative differences that count as rounding. A row may round otherwise in another batch, and
+# perhaps in single precision.
+_ROUNDING, _BATCH_ROUNDING = 1e-11, 1e-5
+_NEAR_ZERO = 1e-4  # of a typical value: below that, a value's own size is no measure of rounding
 
+_UNRELIABLE = "The result may be wrong."
 _CAUSES = """\
 The likely causes, and their cures:
 - Evaluations share a file or a folder. Give each its own, as tempfile.TemporaryDirectory() does.
@@ -35,10 +41,17 @@ The likely causes, and their cures:
 - The objective is noisy. Pass noisy=True, or draw noise from numpy.random's global generator."""
 
 
+def _shown(values_and_violation: Array) -> str:
+    *values, violation = values_and_violation.tolist()
+    text = ", ".join(map(repr, values))
+    return f"{text} with violation {violation!r}" if 0 < violation < math.inf else text
+
+
 class Checker:
-    def __init__(self, world: World, context: Context) -> None:
-        self._world, self._context = world, context
-        self.spent = self.n_failed = 0
+    """Makes the checks, counts them in `spent`, and warns at the first difference."""
+
+    def __init__(self, world: World, context: Context, group: Group, spent: Tally) -> None:
+        self._world, self._context, self._group, self._spent = world, context, group, spent
         self.mismatch = False
         self._objects: int | None = None
 
@@ -51,8 +64,10 @@ class Checker:
         return payload.fingerprint(sources) if sources else None
 
     def note_objects(self) -> None:
-        """Call this and `compare_objects` with an evaluation in the caller between them. The very
-        first must be over, since that may fill caches."""
+        """Note the script's objects, for `compare_objects` after an evaluation in the caller.
+
+        The very first evaluation must be over, since that may fill caches.
+        """
         self._objects = self._fingerprint()
 
     def compare_objects(self) -> None:
@@ -68,79 +83,111 @@ class Checker:
 
     @property
     def early_due(self) -> bool:
-        return self.spent < min(EARLY, self._world.job.n_checks)
+        return self._spent.nfev < min(EARLY, self._world.job.n_checks)
 
     @property
     def has_early_points(self) -> bool:
         return self._world.islands["first_points.count"][0] == EARLY
 
-    def _known(self, first: int, end: int) -> tuple[probing.Points, probing.Found]:
-        islands, leader, rows = self._world.islands, self._world.run.leader, []
-        for k in range(first, end):
-            if k < EARLY and self.has_early_points:
-                own = (islands[f"first_points.{name}"][0, k] for name in ("x", "f", "violation"))
-                rows.append((*own, islands["key"][0], islands["first_serials"][0, k]))
-            else:
-                own = (islands[f"best_{name}"][leader] for name in ("x", "f", "violation"))
-                rows.append((*own, islands["key"][leader], islands["best_serial"][leader]))
-        x, f, violation, keys, serials = map(np.array, zip(*rows, strict=True))
-        return probing.Points(x, keys, serials, 0 * keys), probing.Found(x, f, violation, 0)
+    def _original(self, k: int) -> tuple[Evaluated, int, int]:
+        """Give the evaluation that check k repeats, with its island's key and its serial."""
+        islands = self._world.islands
+        if k < EARLY and self.has_early_points:
+            rows = Evaluated(*(islands[f"first_points.{n}"][0] for n in ("x", "f", "violation")))
+            return rows[[k]], islands["key"][0], islands["first_serials"][0, k]
+        leader = self._world.run.best_island
+        rows = Evaluated(islands["best_x"], islands["best_f"], islands["best_violation"])
+        return rows[[leader]], islands["key"][leader], islands["best_serial"][leader]
 
-    def _values(self, found: probing.Found) -> Array:
-        values = self._world.view.values(found.x, found.f)
-        return np.column_stack([values, found.violation])
+    def _next_up_to(self, end: int) -> tuple[probing.Points, Evaluated]:
+        """Give the points of the next checks, and the values that they had."""
+        indices = np.arange(self._spent.nfev, end)
+        rows, keys, serials = zip(*map(self._original, indices.tolist()), strict=True)
+        before = Evaluated.joined(rows)
+        numbers = FIRST_CHECK + indices
+        return probing.Points(before.x, np.array(keys), np.array(serials), numbers), before
+
+    def _table(self, rows: Evaluated) -> Array:
+        values = self._world.job.request.values(rows.x, rows.f)
+        return np.column_stack([values, rows.violation])
 
     def _compare(
-        self, before: probing.Found, again: probing.Found, consequence: str | None, error: str = ""
+        self, before: Evaluated, again: probing.Found, consequence: str | None, error: str = ""
     ) -> None:
         """With no `consequence`, both values are the caller's, and there is nothing to say."""
-        n, job = len(again.f), self._world.job
-        self.spent, self.n_failed = self.spent + n, self.n_failed + again.n_failed
+        job = self._world.job
+        self._spent.add(len(again.rows), again.n_failed)
         if consequence is None or self.mismatch:
             return
-        old, new = self._values(before)[:n], self._values(again)
-        typical = np.abs(self._world.islands["first_points.f"][0]).min()
-        rounding = _BATCH_ROUNDING if job.sources[0].whole_batches else _ROUNDING
-        same = np.isclose(old, new, rounding, 1e-4 * rounding * typical, equal_nan=True).all(axis=1)
+        old, new = self._table(before[: len(again.rows)]), self._table(again.rows)
+        rounding = _BATCH_ROUNDING if job.objective.whole_batches else _ROUNDING
+        near_zero = _NEAR_ZERO * np.abs(self._world.islands["first_points.f"][0]).min()
+        same = np.isclose(old, new, rounding, rounding * near_zero, equal_nan=True).all(axis=1)
         if same.all():
             return
         self.mismatch, k = True, int(same.argmin())
-        shown = [
-            f"{', '.join(map(repr, row[:-1]))}"
-            + (f" with violation {row[-1]!r}" if 0 < row[-1] < math.inf else "")
-            for row in (old[k].tolist(), new[k].tolist())
-        ]
         warnings.warn(
-            f"the objective gave {shown[0]} and then {error or shown[1]} at the same point, "
-            f"x = {job.space.unpack(before.x[k]).tolist()}, in different processes. "
+            f"the objective gave {_shown(old[k])} and then {error or _shown(new[k])} at the same "
+            f"point, x = {job.space.unpack(before.x[k]).tolist()}, in different processes. "
             f"{consequence}\n{_CAUSES}",
             ObjectiveWarning,
             stacklevel=2,
         )
 
-    def in_caller(self, consequence: str | None) -> None:
-        """The next check. Workers may be running."""
-        context, (points, before) = self._context, self._known(self.spent, self.spent + 1)
-        batch, private = context.workspace.batch, self._private
-        lenient, batch.lenient, halt, context.workspace.halt = (
-            batch.lenient,
-            1,
-            context.workspace.halt,
-            [0],
-        )
+    @contextlib.contextmanager
+    def _undisturbed(self) -> Iterator[None]:
+        """Let neither an exception nor a pause of the workers end the caller's evaluation."""
+        workspace = self._context.workspace
+        lenient, halt = workspace.batch.lenient, workspace.halt
+        workspace.batch.lenient, workspace.halt = 1, [0]
         try:
-            evaluated = private.evaluate(points)
+            yield
         finally:
-            batch.lenient, context.workspace.halt = lenient, halt
-        error = context.workspace.errors.pop(0, None) or context.workspace.errors.pop(-1, None)
-        if isinstance(error, KeyboardInterrupt):
-            raise error
-        if evaluated:
-            failed = has_failed(private.pool.q.violation[0])
-            text = (error_text(error) if error else "an exception") if failed else ""
-            self._compare(before, private.read(), consequence, text)
+            workspace.batch.lenient, workspace.halt = lenient, halt
+
+    def in_caller(self, executor: Executor) -> None:
+        """Make the next check in this process. Workers may be running."""
+        workspace = self._context.workspace
+        points, before = self._next_up_to(self._spent.nfev + 1)
+        with self._undisturbed():
+            evaluated = self._private.evaluate(points)
+        error = workspace.errors.pop(0, None) or workspace.take_own_error()
+        if not evaluated:
+            if error and not workspace.signalled:
+                raise error
+            return
+        again, text = self._private.take(), ""
+        if again.n_failed:
+            text = error_text(error) if error else "an exception"
+        self._compare(before, again, _UNRELIABLE if executor.remote else None, text)
+        if executor.checks is Checks.MEANWHILE:
+            if self.early_due:
+                self.note_objects()
+            else:
+                self.compare_objects()
 
     def on_workers(self, executor: Executor, end: int, tick: Tick, consequence: str | None) -> None:
-        """The checks up to `end`, side by side. The run must be paused."""
-        points, before = self._known(self.spent, end)
-        self._compare(before, probing.on_executor(executor, points, tick), consequence)
+        """Make the checks up to `end` side by side. The run must be paused."""
+        world = self._world
+        points, before = self._next_up_to(end)
+        probing.begin(world, points)
+        try:
+            while world.pool.done < len(before) and not self._group.any(tick()):
+                executor.advance(math.inf, tick)
+        finally:
+            again = probing.end(world)
+        self._compare(before, again, consequence)
+
+    def finish(self, executor: Executor, tick: Tick) -> None:
+        """Make the checks that are left after the search, unless it has found no value."""
+        world, n_checks = self._world, self._world.job.n_checks
+        if self._spent.nfev >= n_checks:
+            return
+        if not math.isfinite(world.islands["best_f"][world.run.best_island]):
+            return
+        if executor.checks is Checks.ON_WORKERS:
+            speaks = executor.size > 1 and self._group.rank == 0
+            self.on_workers(executor, n_checks, tick, _UNRELIABLE if speaks else None)
+        else:
+            while self._spent.nfev < n_checks and not self._context.workspace.signalled:
+                self.in_caller(executor)

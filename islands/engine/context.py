@@ -1,25 +1,47 @@
 """One process's access to a run: its compiled code, its adapters and the memory that all share."""
 
-import ctypes
 import math
 from collections.abc import Callable
 from time import monotonic
-from typing import Any
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ..compilation.functions import entry
-from ..kernels.compiler.layout import Layout, Record, Table, allocate
-from ..kernels.runtime import driver
-from ..kernels.state.batch import Batch
+from ..kernels.compiler.layout import Contents, Layout, Record, Table, allocate
+from ..kernels.runtime import commands
+from ..kernels.state.batch import IDLE, Batch
 from ..kernels.state.run import FAULT, HALT, HOOKS, PHASES, Worker
 from ..methods.base import Member
-from ..objectives.base import Workspace, python_adapter
+from ..objectives.base import Workspace, c_address, python_adapter
+from ..records.life import Failure
 from ..space.space import BOX
+from ..storage.appending import Appender
+from ..storage.log import FIRST_CHECK
 from ..system import host
 from .job import Code
+from .memory.world import Map
 from .observer import Files, Observer
-from .world import Map
+
+_LONGEST_DRIVE = 1e9  # seconds, so that its microseconds fit an integer
+
+
+class Role(NamedTuple):
+    """A process's part in a run. By default it works alone."""
+
+    batch: int | None  # its place among the shared batches; None gives it a private one
+    number: int = 0
+    n_workers: int = 1
+    crowded: bool = False  # whether there are more workers than cores
+    own_islands: range | None = None  # of an MPI rank, which returns to Python after each round
+
+
+class Outlets(NamedTuple):
+    """Where a process's evaluations go when they end."""
+
+    files: Files
+    appender: Appender
+    report: Callable[[Failure], object]  # hears of failures that may be the run's first
 
 
 def _hooks(member: Member) -> list[int]:
@@ -27,86 +49,105 @@ def _hooks(member: Member) -> list[int]:
     return [entry(kernels[name]).address if name in kernels else 0 for name in HOOKS]
 
 
-def _address(function: Any) -> int:
-    return ctypes.cast(function, ctypes.c_void_p).value or 0
+def _open_batch(places: Map, memory: host.Block, place: int | None) -> tuple[Batch, int]:
+    """Give a batch and its address. A shared one keeps the counts of a worker that it replaces."""
+    if place is None:
+        return allocate(Batch, places.batch)
+    offset = places.batches + place * places.batch_stride
+    table = Table(Layout(Batch, places.batch), memory.buffer, offset)
+    counts = table["evaluated"][0], table["failed"][0]
+    table.initialise()
+    batch = cast(Batch, Record(table))
+    batch.evaluated, batch.failed = counts
+    batch.phase[0] = IDLE
+    return batch, memory.address + offset
+
+
+def _role_fields(role: Role, places: Map, memory: host.Block) -> Contents:
+    islands = range(places.n_islands) if role.own_islands is None else role.own_islands
+    return {
+        "index": role.number,
+        "n_workers": role.n_workers,
+        "crowded": role.crowded,
+        "first": islands.start,
+        "count": len(islands),
+        "relay": role.own_islands is not None,
+        "run": memory.address,
+        "islands": memory.address + places.islands,
+        "stride": places.stride,
+        "queues": memory.address + places.queues,
+        "planner_state": memory.address + places.planner,
+    }
+
+
+def _time_fields() -> Contents:
+    yield_core, sleep, sleep_unit = host.waits()
+    return {
+        "clock_arguments": (2,),
+        "clock_cells": (2,),
+        "yield_core": c_address(yield_core),
+        "sleep": c_address(sleep),
+        "sleep_unit": sleep_unit,
+        "cost": 1.0,  # expensive until measured, so that even the first sample is shared out
+        "until_clock": 1,
+        "seconds": (len(PHASES),),
+    }
 
 
 class Context:
+    """What a process needs in order to give commands to the compiled driver."""
+
     def __init__(
-        self,
-        code: Code,
-        places: Map,
-        memory: host.Block,
-        place: int | None,
-        files: Files,
-        report: Callable[[int, str], Any],
-        **role: Any,
+        self, code: Code, places: Map, memory: host.Block, outlets: Outlets, role: Role
     ) -> None:
-        """`place` chooses a batch in shared memory; None makes a private one. `report` hears of
-        the first skipped failure. `role` sets fields of the `Worker`, which by default is alone."""
-        if place is None:
-            batch, address = allocate(Batch, places.batch)
-        else:
-            offset = places.batches + place * places.batch_stride
-            table = Table(Layout(Batch, places.batch), memory.buffer, offset)
-            counts = table["evaluated"][0], table["failed"][0]  # of a worker that this replaces
-            table.initialise()
-            batch, address = Record(table), memory.address + offset
-            batch.evaluated, batch.failed = counts
-        self.workspace = workspace = Workspace(code.members[0].space, batch, address)
+        self.outlets, self._memory = outlets, memory
+        self._signals = np.frombuffer(memory.buffer, np.int64, FAULT + 1, places.signals)
+        batch, batch_address = _open_batch(places, memory, role.batch)
+        space = code.members[0].space
+        self.workspace = workspace = Workspace(space, batch, batch_address)
+        workspace.halt = self._signals[HALT:].data
+
         objective, *constraints = code.sources
         guards = [source for source in constraints if source.keep_feasible]
-        sources = [*guards, objective, *(s for s in constraints if not s.keep_feasible)]
-        self._adapters = [source.open(workspace) for source in sources]
-        self.observer = Observer(workspace, sources, files, self._first_failure)
-        self.files, self.report, self._memory = files, report, memory
-        self._hooks = [
-            python_adapter(workspace, f) for f in (self.observer.note, self.observer.recall)
-        ]
-        self._signals = np.frombuffer(memory.buffer, np.int64, FAULT + 1, places.signals)
-        workspace.halt = self._signals[HALT:].data
-        space = workspace.space
-        as_stored = space.kind == BOX and not space.mapped and space.n_objectives == 1
-        yield_core, sleep, sleep_unit = host.waits()
+        others = [source for source in constraints if not source.keep_feasible]
+        sources = [*guards, objective, *others]
+        self.observer = Observer(workspace, sources, outlets.files, outlets.appender, self._report)
+        adapters = [source.open(workspace) for source in sources]
+        note = python_adapter(workspace, self.observer.note)
+        recall = python_adapter(workspace, self.observer.recall)
+        self._keep_alive = [*adapters, note, recall]
+
+        rows_are_points = space.kind == BOX and not space.mapped and space.n_objectives == 1
         contents = {
-            "n_workers": 1,
-            "count": places.n_islands,
-            "run": memory.address,
-            "islands": memory.address + places.islands,
-            "stride": places.stride,
-            "queues": memory.address + places.queues,
+            **_role_fields(role, places, memory),
+            **_time_fields(),
             "hooks": np.array([_hooks(member) for member in code.members]),
-            "adapters": np.array([(*a[:3], a.only_reads and as_stored) for a in self._adapters]),
-            "objective": len(guards),
-            "batch": address,
             "planner": entry(code.plan).address if code.plan else 0,
-            "planner_state": memory.address + places.planner,
-            "observer": self._hooks[0].function,
-            "wants_failure": batch.lenient,
-            "recall": self._hooks[1].function if files.recalled else 0,
-            "clock_arguments": (2,),
-            "clock_cells": (2,),
-            "yield_core": _address(yield_core),
-            "sleep": _address(sleep),
-            "sleep_unit": sleep_unit,
-            "cost": 1.0,  # expensive until measured, so that even the first sample is shared out
-            "until_clock": 1,
-            "seconds": (len(PHASES),),
-            **role,
+            "adapters": np.array(
+                [
+                    (a.function, a.data, a.unpacks, a.only_reads and rows_are_points)
+                    for a in adapters
+                ]
+            ),
+            "objective": len(guards),
+            "batch": batch_address,
+            "observer": note.function,
+            "first_failure": FIRST_CHECK if batch.lenient or objective.is_told else 0,
+            "recall": recall.function if outlets.files.recalled else 0,
         }
         self.worker, self._address = allocate(Worker, contents)
-        read, self.worker.clock_arguments, self.worker.clock_unit = host.clock(
-            self.worker.clock_cells.ctypes.data
-        )
-        self.worker.read_clock = _address(read)
-        self._command = entry(driver.command).call
+        read_clock, arguments, unit = host.clock(self.worker.clock_cells.ctypes.data)
+        self.worker.read_clock = c_address(read_clock)
+        self.worker.clock_arguments[:], self.worker.clock_unit = arguments, unit
+        self._command = entry(commands.command).call
 
-    def _first_failure(self, number: int, text: str) -> None:
-        if self.worker.wants_failure:
-            self.worker.wants_failure = 0
-            self.report(number, text)
+    def _report(self, failure: Failure) -> None:
+        if failure.number < self.worker.first_failure:
+            self.worker.first_failure = failure.number
+            self.outlets.report(failure)
 
     def command(self, what: int, argument: int = 0) -> int:
+        """Carry out one of `commands`, and leave the global generators as they were."""
         try:
             return self._command(self._address, what, argument)
         finally:
@@ -114,16 +155,20 @@ class Context:
 
     def drive(self, seconds: float = math.inf) -> int:
         self.workspace.deadline = monotonic() + seconds
-        return self.command(driver.DRIVE, int(min(seconds, 1e9) * 1e6))
+        return self.command(commands.DRIVE, int(min(seconds, _LONGEST_DRIVE) * 1e6))
 
-    def failure(self) -> BaseException | None:
-        """What ended the run, if that was raised in this process."""
-        ours = self.workspace.errors.pop(-1, None)
-        return ours or (self.observer.exception() if self._signals[FAULT] else None)
+    def raise_failure(self, has_faulted: bool = False) -> None:
+        """Raise what has stopped the run, if that was raised in this process."""
+        error = self.workspace.take_own_error()
+        if error is None and (has_faulted or self._signals[FAULT]):
+            error = self.observer.exception()
+        if error is not None:
+            raise error
 
     def leave(self) -> None:
         """Let go of the files and the shared memory now; the adapters are in reference cycles."""
-        self.observer.close()
+        self.outlets.appender.close()
+        self.observer.leave()
         self.workspace.leave()
-        del self._memory
-        self._signals, self._adapters, self._hooks = np.ones(FAULT + 1, np.int64), [], []
+        del self._memory, self._keep_alive
+        self._signals = np.ones(FAULT + 1, np.int64)

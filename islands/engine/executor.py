@@ -1,14 +1,16 @@
 """Who does the work of a run. This executor is the calling process alone."""
 
 from collections.abc import Callable
+from enum import Enum, auto
 from time import monotonic
 
 import numpy as np
 
-from ..kernels.runtime import driver
+from ..kernels.runtime import commands
+from ..records.life import Tally
 from ..space.space import Array
 from .context import Context
-from .world import World
+from .memory.world import World
 
 TICK = 0.1  # seconds between looks at signals and at the progress bar
 
@@ -16,21 +18,33 @@ TICK = 0.1  # seconds between looks at signals and at the progress bar
 Tick = Callable[[], bool]
 
 
+class Checks(Enum):
+    """Where and when the evaluations that check the workers are made."""
+
+    AT_END = auto()  # by the caller, after the search
+    MEANWHILE = auto()  # by the caller, as soon as the workers have values to compare
+    ON_WORKERS = auto()  # after the search, where the caller must not evaluate by itself
+
+
 class Executor:
+    """Asks, evaluates and tells in compiled code, a slice of time at a time."""
+
     size = 1
-    paused = True  # false while any worker may still be writing
+    checks = Checks.AT_END
+    is_whole = True  # false while a worker may be writing, or after one was lost while it wrote
     remote = False  # whether another process has evaluated any point
     ready_at = 0.0  # when the workers had started, if the run had to wait for them
+    n_waiting = 0  # rows of the pool that await values from the caller
 
     def __init__(self, world: World, context: Context) -> None:
         self.world, self.context = world, context
 
     def resume(self) -> None:
         """Open the first epoch, or the one that a checkpoint was in."""
-        self.context.command(driver.RESUME)
+        self.context.command(commands.RESUME)
 
     def advance(self, seconds: float, tick: Tick) -> None:
-        """Work until the run stops, a meeting needs Python, or the time is up."""
+        """Work until the search stops, Python has something to do, or the time is up."""
         end, generation = monotonic() + seconds, self.world.run.generation
         while True:
             self.world.reopen()
@@ -38,33 +52,30 @@ class Executor:
                 return
             self.context.drive(min(TICK, end - monotonic()))
             if self.world.run.pooled:
-                self.context.command(driver.SETTLE)
-            self.raise_failure()
+                self.context.command(commands.SETTLE)
+            self.context.raise_failure()
             if self.world.needs_python(generation) or monotonic() >= end:
                 return
 
-    def raise_failure(self) -> None:
-        if error := self.context.failure():
-            raise error
-
     def halt(self) -> None:
-        """Called from a signal handler."""
+        """Ask for a pause. A signal handler calls this."""
         self.world.halt()
 
     def collect(self, everywhere: bool) -> None:
         """Bring all islands into this process's memory: the first's, or every process's."""
 
     def seconds(self) -> Array:
-        """By phase, as a mean over the workers."""
+        """Give the time in each phase, as a mean over the workers."""
         return np.array(self.context.worker.seconds)
 
-    def counts(self) -> tuple[int, int]:
-        """The evaluations that have ended since the start, and those of them that failed."""
-        return int(self.world.batches["evaluated"].sum()), int(self.world.batches["failed"].sum())
+    def counts(self) -> Tally:
+        """Count the evaluations that have ended since this executor started."""
+        batches = self.world.batches
+        return Tally(int(batches["evaluated"].sum()), int(batches["failed"].sum()))
 
     @property
     def cost(self) -> float:
-        """Seconds an evaluation, as last measured."""
+        """The seconds of an evaluation, as last measured."""
         return self.context.worker.cost
 
     def close(self) -> None:

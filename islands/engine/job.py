@@ -1,23 +1,26 @@
 """A checked description of a run."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import NamedTuple
 
 from ..exchange import Exchange, Planner
 from ..kernels.compiler.layout import Contents
-from ..kernels.state import run
-from ..methods.base import Member
+from ..kernels.state.run import NEVER
+from ..methods.base import Kernel, Member
 from ..objectives.base import Source
+from ..records.request import Answer, Goal, Plan, Request
 from ..records.runs import State
-from ..settings import plain
+from ..settings import Described, plain
 from ..space.space import Array, Space
-from ..storage.checkpoint import Plan
 
 
 @dataclass(frozen=True)
 class Limits:
+    """The stop rules. None stands for a rule that was not given."""
+
     max_evals: int | None = None
     max_generations: int | None = None
     max_time: float | None = None
@@ -27,16 +30,27 @@ class Limits:
     by_default: bool = False  # whether `max_evals` stands in for a stop rule that was not given
 
     def budget(self, dim: int) -> int:
-        """The evaluations for an `auto` to plan for, or 0."""
+        """Give the evaluations for an `auto` to plan for, or 0 where the end is unknown."""
         rounds = math.inf if self.max_generations is None else self.max_generations + 1
         total = min(self.max_evals or math.inf, rounds * Planner.usual_round(dim))
-        return int(total) if total < run.NEVER else 0
+        return int(total) if total < NEVER else 0
 
-    def describe(self) -> dict[str, Any]:
-        described = {name: value for name, value in vars(self).items() if name != "by_default"}
-        return {
-            name: value for name, value in described.items() if name != "tol" or value is not None
-        }
+    def describe(self) -> Described:
+        described = dict(vars(self))
+        del described["by_default"]
+        if self.tol is None:  # older releases lack it, and a study's checkpoint hashes these names
+            del described["tol"]
+        return described
+
+
+class Given(NamedTuple):
+    """The user's own choice of method and sizes. None leaves one to the method."""
+
+    method: object
+    exchange: Exchange | None = None
+    width: int | None = None
+    n_islands: int | None = None
+    island_size: int | None = None
 
 
 @dataclass(frozen=True)
@@ -45,30 +59,52 @@ class Code:
 
     sources: list[Source]  # the objective, then the constraints
     members: list[Member]  # dealt over the islands in turn
-    plan: Callable[..., Any] | None
+    plan: Kernel | None
+
+
+def over_islands(amounts: list[int], n_islands: int) -> int:
+    """Add up an amount that each algorithm has, over the islands that they are dealt to."""
+    rounds, rest = divmod(n_islands, len(amounts))
+    return rounds * sum(amounts) + sum(amounts[:rest])
+
+
+def natural_width(members: list[Member], n_islands: int) -> int:
+    """Give the evaluations that these islands keep in flight, where they were not made to fit."""
+    in_flight = [1 if member.algorithm.sequential else member.size for member in members]
+    return over_islands(in_flight, n_islands)
 
 
 @dataclass(frozen=True)
 class Job:
     """All that decides the answer."""
 
-    sources: list[Source]
+    sources: list[Source]  # the objective, then the constraints
     method: str
+    given: Given
     members: list[Member]
     n_islands: int
+    width: int  # the evaluations that the search keeps in flight
     exchange: Exchange
     limits: Limits
     plan: Plan
     starts: Array
+    goal: Goal = field(default_factory=Goal)
     signs: tuple[float, ...] = (1.0,)  # -1 for each objective that is maximised
     skip_errors: bool = False
     noisy: bool = False
-    given: Mapping[str, Any] = field(default_factory=dict)  # the user's own width and sizes
     pooled_rows: int = 0  # if the islands' trials are evaluated together: the most in one call
     avoids_repeats: bool = False
     n_checks: int = 0  # evaluations of `max_evals` that repeat a point, to check the workers
-    kept_back: int = 0  # those that the entry point needs after the search
-    extra: Contents = field(default_factory=dict)
+    kept_back: int = 0  # evaluations of `max_evals` that are left for closing
+    extra: Contents = field(default_factory=dict)  # more fields of every `Island`
+
+    @property
+    def objective(self) -> Source:
+        return self.sources[0]
+
+    @property
+    def constraints(self) -> list[Source]:
+        return self.sources[1:]
 
     @property
     def space(self) -> Space:
@@ -80,79 +116,82 @@ class Job:
 
     @property
     def sign(self) -> float:
-        """Of a row's one value. Several objectives each have their own, already applied."""
+        """The sign of a row's one value. Several objectives each have theirs applied already."""
         return self.signs[0] if len(self.signs) == 1 else 1.0
+
+    @property
+    def fits_width(self) -> bool:
+        """Whether the islands were made for the width. Otherwise it only follows from them."""
+        return self.plan.width is not None
 
     @property
     def code(self) -> Code:
         return Code(self.sources, self.members, getattr(type(self.exchange), "plan", None))
 
-    def _over_islands(self, of: Callable[[Member], int]) -> int:
-        rounds, rest = divmod(self.n_islands, len(self.members))
-        counts = [of(member) for member in self.members]
-        return rounds * sum(counts) + sum(counts[:rest])
-
     @property
     def individuals(self) -> int:
-        return self._over_islands(lambda member: member.size)
-
-    @property
-    def width(self) -> int:
-        return self.plan.width or self._over_islands(
-            lambda m: 1 if m.algorithm.sequential else m.size
-        )
+        return over_islands([member.size for member in self.members], self.n_islands)
 
     @property
     def evals_per_generation(self) -> int:
         return self.exchange.quantum if isinstance(self.exchange, Planner) else self.individuals
 
     @property
-    def max_evals(self) -> int:
-        """Of the search itself."""
-        return min(
-            (self.limits.max_evals or run.NEVER * 2) - self.kept_back - self.n_checks, run.NEVER
-        )
+    def search_budget(self) -> int:
+        """The evaluations that the search itself may make."""
+        if self.limits.max_evals is None:
+            return NEVER
+        return min(self.limits.max_evals - self.kept_back - self.n_checks, NEVER)
 
     @property
     def expected_evals(self) -> float:
+        """The evaluations at which a limit ends the run, which may be infinite."""
         generations = self.limits.max_generations
         planned = math.inf if generations is None else (generations + 1) * self.evals_per_generation
         return min(planned, self.limits.max_evals or math.inf)
 
-    def search(self) -> dict[str, Any]:
-        """The settings that a resumed run must share with its checkpoint."""
-        sizes, maximize = (
-            [member.size for member in self.members],
-            [sign < 0 for sign in self.signs],
-        )
+    def search(self) -> Described:
+        """Describe the settings that a resumed run must share with its checkpoint."""
+        sizes = [member.size for member in self.members]
+        maximize = [sign < 0 for sign in self.signs]
         optional = {
             "width": self.plan.width,
             "noisy": self.noisy,
-            "n_constraints": getattr(self.sources[0], "n_constraints", 0),
-            "keep_feasible": [
-                k for k, source in enumerate(self.sources[1:]) if source.keep_feasible
-            ],
+            "n_constraints": self.objective.n_constraints,
+            "keep_feasible": [k for k, one in enumerate(self.constraints) if one.keep_feasible],
         }
-        return plain(
-            {
-                "objective": self.sources[0].describe(),
-                "constraints": [source.describe() for source in self.sources[1:]],
-                **self.space.describe(),
-                "maximize": maximize if len(maximize) > 1 else maximize[0],
-                **{name: value for name, value in optional.items() if value},
-                "algorithms": [member.algorithm for member in self.members],
-                "exchange": self.exchange,
-                "n_islands": self.n_islands,
-                "island_size": sizes[0] if len(set(sizes)) == 1 else sizes,
-                "x0": self.starts,
-                "seed": self.seed,
-            }
-        )
+        settings = {
+            "objective": self.objective.describe(),
+            "constraints": [constraint.describe() for constraint in self.constraints],
+            **self.space.describe(),
+            "maximize": maximize if len(maximize) > 1 else maximize[0],
+            **{name: value for name, value in optional.items() if value},
+            "algorithms": [member.algorithm for member in self.members],
+            "exchange": self.exchange,
+            "n_islands": self.n_islands,
+            "island_size": sizes[0] if len(set(sizes)) == 1 else sizes,
+            "x0": self.starts,
+            "seed": self.seed,
+        }
+        return plain(settings)
 
-    def rules(self) -> dict[str, Any]:
-        """The settings that may change on resuming."""
+    def rules(self) -> Described:
+        """Describe the settings that may change on resuming."""
         on_error = "skip" if self.skip_errors else "raise"
         return plain({"method": self.method, "on_error": on_error, **self.limits.describe()})
+
+    @cached_property
+    def request(self) -> Request:
+        n_sides = 2 if self.goal.answer is Answer.CONTEST else 1
+        return Request(
+            goal=self.goal,
+            search=self.search(),
+            rules=self.rules(),
+            given=plain(self.given._asdict()),
+            plan=self.plan,
+            width=self.width,
+            spaces=[member.space for member in self.members[:n_sides]],
+        )
 
 
 @dataclass(frozen=True)
@@ -160,7 +199,7 @@ class Control:
     """How a job is carried out and watched."""
 
     workers: int | None = 1
-    callback: Callable[[State], Any] | None = None
+    callback: Callable[[State], object] | None = None
     progress: bool | None = None
     checkpoint: str | None = None
     checkpoint_every: float | None = None

@@ -2,21 +2,26 @@
 
 import contextlib
 import math
-import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.state.batch import REJECTED, UNSET, has_failed
+from ..kernels.state.batch import REJECTED, UNSET, has_failed, true_violation
 from ..objectives.base import Source, Workspace
 from ..objectives.values import BadValue
+from ..records.life import Failure
 from ..space.space import Array, Space
 from ..storage import journal
+from ..storage.appending import Appender
 from ..storage.journal import Entry, Key
-from ..storage.log import RowWriter
-from ..system import host
-from .readout import true_violation
+from ..storage.log import FIRST_CHECK
+from ..storage.log_rows import Outcome, RowWriter
+
+_KEEP_FEASIBLE = (
+    "This point breaks a constraint. With keep_feasible=True in SciPy's NonlinearConstraint or "
+    "LinearConstraint, the objective never sees such a point."
+)
 
 
 class Files(NamedTuple):
@@ -28,14 +33,14 @@ class Files(NamedTuple):
     recalled: Mapping[Key, Entry] = {}
 
 
-def at_point(error: BaseException, space: Space, x: Array) -> BaseException:
+def name_point(error: BaseException, space: Space, x: Array) -> None:
+    """Note on an exception the point, or the rows, at which it was raised."""
     if space.names and x.ndim == 1:
         text = repr(space.params(x))
     else:
         text = np.array2string(x, separator=", ", floatmode="unique", threshold=200)
     error.add_note(f"raised at x = {text}")
     error.__dict__.setdefault("x", x)
-    return error
 
 
 def error_text(error: BaseException) -> str:
@@ -43,26 +48,24 @@ def error_text(error: BaseException) -> str:
 
 
 class Observer:
+    """Hears of a process's batches once they are evaluated, and can fill one from the journal."""
+
     def __init__(
         self,
         workspace: Workspace,
         sources: Sequence[Source],
         files: Files,
-        report: Callable[[int, str], None],
+        appender: Appender,
+        report: Callable[[Failure], None],
     ) -> None:
-        self._workspace, self._sources, self._files, self._report = (
-            workspace,
-            sources,
-            files,
-            report,
-        )
+        self._workspace, self._sources = workspace, sources
+        self._files, self._appender, self._report = files, appender, report
         self._writer = RowWriter(workspace.space) if files.log else None
-        self._descriptors: dict[str, int] = {}
-        self.texts: dict[int, str] = {}  # of failures that have no exception here, by row
-        self.lines: list[bytes] = []  # of evaluations with no number, for the end of the log
-        self._recalling = False
+        self._was_recalled = False
+        # A record's attributes are slow to read, and `note` may run for every evaluation.
         batch = workspace.batch
-        self._views = batch.numbers, batch.values, batch.violation, batch.objectives
+        self._numbers, self._values = batch.numbers, batch.values
+        self._violation, self._objectives = batch.violation, batch.objectives
 
     def _error(self, row: int) -> BaseException:
         workspace = self._workspace
@@ -76,117 +79,107 @@ class Observer:
                 return error
         return RuntimeError("compiled code raised an exception, but not when called again")
 
-    def _advice(self, row: int) -> str:
+    def _breaks_constraint(self, row: int) -> bool:
+        workspace = self._workspace
         for source in self._sources:
             with contextlib.suppress(Exception):
-                if source.is_constraint and source.replay(
-                    self._workspace, self._workspace.point(row)
-                ):
-                    return (
-                        "This point breaks a constraint. With keep_feasible=True in SciPy's "
-                        "NonlinearConstraint or LinearConstraint, the objective never "
-                        "sees such a point."
-                    )
-        return ""
+                if source.is_constraint and source.replay(workspace, workspace.point(row)):
+                    return True
+        return False
 
     def exception(self) -> BaseException | None:
-        """That which ended the run, ready to raise."""
+        """Give the exception that has ended the run, with its point, if this batch holds it."""
         workspace, batch = self._workspace, self._workspace.batch
-        rows = [row for row in range(batch.count) if has_failed(batch.violation[row])]
+        failed = [row for row in range(batch.count) if has_failed(batch.violation[row])]
+        rows = [row for row in failed if row not in workspace.failure_texts]
         batch.violation[:] = 0.0
         if not rows or (batch.lenient and not workspace.errors):
             return None
         error = self._error(rows[-1])
         if isinstance(error, KeyboardInterrupt):
             return error
-        whole = len(rows) > 1 and any(source.whole_batches for source in self._sources)
-        at_point(
-            error, workspace.space, workspace.points[rows] if whole else workspace.point(rows[-1])
-        )
-        if not isinstance(error, BadValue) and not whole and (advice := self._advice(rows[-1])):
-            error.add_note(advice)
+        if len(rows) > 1 and any(source.whole_batches for source in self._sources):
+            name_point(error, workspace.space, workspace.points[rows])
+        else:
+            name_point(error, workspace.space, workspace.point(rows[-1]))
+            if not isinstance(error, BadValue) and self._breaks_constraint(rows[-1]):
+                error.add_note(_KEEP_FEASIBLE)
         return error
 
-    def _append(self, path: str, content: bytes) -> None:
-        if path not in self._descriptors:
-            self._descriptors[path] = host.open_to_append(path)
-        with host.appending():
-            while content:
-                content = content[os.write(self._descriptors[path], content) :]
-
     def _key(self, row: int) -> Key:
-        batch = self._workspace.batch
-        return journal.key(batch.keys[row], batch.serials[row], self._workspace.point(row))
+        """Give a row's key in the journal. A check must not have that of the row it repeats."""
+        batch, number = self._workspace.batch, self._numbers.item(row)
+        if number >= FIRST_CHECK:
+            owner, serial = journal.CHECKS, number - FIRST_CHECK
+        else:
+            owner, serial = batch.keys.item(row), batch.serials.item(row)
+        return journal.key(owner, serial, self._workspace.point(row))
 
-    def _failure(self, row: int, number: int) -> str:
-        text = self.texts.pop(row, None) or error_text(self._error(row))
-        if number:
-            self._report(number, text)
-        return text
+    def _outcomes(self, n: int) -> list[Outcome]:
+        """Read the batch, and report its failures. A row that has no value gets NaN."""
+        values = self._objectives[:n] if self._objectives.size else self._values[:n, None]
+        rows = zip(
+            self._numbers[:n].tolist(), values.tolist(), self._violation.tolist(), strict=False
+        )
+        outcomes = []
+        for row, (number, own_values, violation) in enumerate(rows):
+            error = ""
+            if not 0.0 <= violation < REJECTED:
+                if has_failed(violation) or violation < math.inf or self._values[row] == UNSET:
+                    own_values = [math.nan] * len(own_values)
+                if has_failed(violation):
+                    texts = self._workspace.failure_texts
+                    error = texts.pop(row, "") or error_text(self._error(row))
+                    self._report(Failure(number, error))
+                violation = math.nan if error else true_violation(violation)
+            outcomes.append(Outcome(number, own_values, violation, error))
+        return outcomes
+
+    def _journal_line(self, row: int, error: str) -> bytes:
+        batch, g = self._workspace.batch, []
+        if batch.wants_g:
+            g = batch.g[row, : int(batch.g[row, 0]) + 1].tolist()
+        entry = Entry(
+            seconds=batch.seconds,
+            value=self._values.item(row),
+            violation=self._violation.item(row),
+            objectives=self._objectives[row].tolist(),
+            g=g,
+            error=error,
+        )
+        return entry.line(self._key(row))
 
     def note(self, n: int) -> int:
-        workspace, files, (numbers, values, violation, objectives) = (
-            self._workspace,
-            self._files,
-            self._views,
-        )
-        violations, own_numbers = violation[:n].tolist(), numbers[:n].tolist()
-        errors = {}
-        if not sum(violations) < REJECTED or min(violations) < 0:
-            for row, amount in enumerate(violations):
-                if has_failed(amount):
-                    errors[row] = self._failure(row, own_numbers[row])
-                violations[row] = math.nan if row in errors else true_violation(amount)
-        seconds = workspace.batch.seconds
-        if (
-            files.journal
-            and n * seconds >= files.journal_from
-            and not self._recalling
-            and own_numbers[0]
-        ):
-            g = workspace.batch.g * workspace.batch.wants_g
-            entries = (
-                Entry(
-                    *(seconds, values.item(row), violation.item(row), objectives[row].tolist()),
-                    *(g[row, : int(g[row, :1].sum()) + 1].tolist(), errors.get(row, "")),
-                ).line(self._key(row))
-                for row in range(n)
-            )
-            self._append(files.journal, b"".join(entries))
-        self._recalling = False
-        if self._writer and files.log:
-            found = objectives[:n].tolist() if objectives.size else values[:n, None].tolist()
-            for row in range(n) if errors or not max(violation[:n].tolist()) < REJECTED else ():
-                if row in errors or violation[row] >= REJECTED or values[row] == UNSET:
-                    found[row] = [math.nan] * len(found[row])
-            lines = self._writer(
-                own_numbers, workspace.points[:n], found, violations, seconds, errors
-            )
-            if own_numbers[0]:
-                self._append(files.log, lines)
-            else:
-                self.lines.append(lines)
+        """Write the batch's first n rows to the log and the journal."""
+        files, seconds = self._files, self._workspace.batch.seconds
+        outcomes = self._outcomes(n)
+        if files.log and self._writer:
+            rows = self._writer.rows(self._workspace.points[:n], outcomes, seconds)
+            self._appender.append(files.log, rows)
+        if files.journal and n * seconds >= files.journal_from and not self._was_recalled:
+            lines = [self._journal_line(row, one.error) for row, one in enumerate(outcomes)]
+            self._appender.append(files.journal, b"".join(lines))
+        self._was_recalled = False
         return n
 
     def recall(self, n: int) -> int:
-        """Fill the batch from the journal, if that has all its points."""
-        batch = self._workspace.batch
-        entries = [self._files.recalled.get(self._key(row)) for row in range(n)]
-        if None in entries or not batch.numbers[0]:
+        """Fill the batch from the journal if that has all its points, and otherwise give 0."""
+        batch, recalled = self._workspace.batch, self._files.recalled
+        keys = [self._key(row) for row in range(n)]
+        if not all(key in recalled for key in keys):
             return 0
-        for row, entry in enumerate(filter(None, entries)):
-            batch.seconds, batch.values[row], batch.violation[row] = entry[:3]
-            batch.objectives[row], batch.g[row, : len(entry.g)] = entry.objectives, entry.g
+        for row, key in enumerate(keys):
+            entry = recalled[key]
+            batch.seconds = entry.seconds
+            batch.values[row], batch.violation[row] = entry.value, entry.violation
+            batch.objectives[row] = entry.objectives
+            if batch.wants_g:
+                batch.g[row, : len(entry.g)] = entry.g
             if entry.error:
-                self.texts[row] = entry.error
-                batch.lenient = 1
-        self._recalling = True
+                self._workspace.failure_texts[row] = entry.error
+        self._was_recalled = True
         return n
 
-    def release(self) -> None:
-        while self._descriptors:
-            os.close(self._descriptors.popitem()[1])
-
-    def close(self) -> None:
-        self.release()
-        del self._views
+    def leave(self) -> None:
+        """Drop the views of shared memory."""
+        del self._numbers, self._values, self._violation, self._objectives

@@ -1,95 +1,91 @@
-"""Evaluating points of Python's own choice, by the same path as the run's own."""
+"""Evaluating points of Python's own choice, by the same path as the search's own."""
 
 import math
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from ..kernels.compiler.layout import allocate
-from ..kernels.runtime import driver
+from ..kernels.runtime import commands
 from ..kernels.state.island import Island
+from ..records.core import Evaluated
 from ..space.space import Array
-from . import layouts
 from .context import Context
-from .executor import Executor, Tick
 from .job import Job
+from .memory import layouts
+from .memory.world import World
 
 
 class Points(NamedTuple):
-    x: Array  # rows
+    """Rows of coordinates, with what identifies each one's evaluation."""
+
+    x: Array
     keys: Array  # with `serials`, these decide what the objective draws from global generators
     serials: Array
-    numbers: Array  # in the log; 0 keeps a line back for its end
+    numbers: Array  # in the log
 
     def part(self, first: int, end: int) -> "Points":
         return Points(*(array[first:end] for array in self))
 
 
 class Found(NamedTuple):
-    """Of the first points; all of them, unless the work was stopped."""
+    """The first of some points, evaluated; all of them, unless the work was stopped."""
 
-    x: Array  # with several objectives' values
-    f: Array
-    violation: Array
+    rows: Evaluated
     n_failed: int
 
 
-def _load(pool: Any, points: Points) -> None:
+def load(pool: Island, points: Points) -> None:
     n, origins = len(points.x), pool.origins
-    pool.q.x[:n, : points.x.shape[1]], pool.q.count, pool.done = points.x, n, 0
-    origins.keys[:n], origins.serials[:n], origins.numbers[:n] = points[1:]
+    pool.q.x[:n, : points.x.shape[1]] = points.x
+    origins.keys[:n] = points.keys
+    origins.serials[:n] = points.serials
+    origins.numbers[:n] = points.numbers
+    pool.q.count, pool.done, pool.failures = n, 0, 0
 
 
-def _read(pool: Any, sign: float) -> Found:
-    """As `count_rows` would leave them."""
-    x, f, violation = (
-        array[: pool.done].copy() for array in (pool.q.x, pool.q.f, pool.q.violation)
-    )
+def loaded(pool: Island) -> Points:
+    """Give views of all rows of the pool."""
+    origins = pool.origins
+    return Points(pool.q.x, origins.keys, origins.serials, origins.numbers).part(0, pool.q.count)
+
+
+def _take(pool: Island) -> Found:
+    rows, n = pool.q, pool.done
+    found = Evaluated(rows.x[:n].copy(), rows.f[:n].copy(), rows.violation[:n].copy())
     pool.q.count = pool.done = 0
-    valid = np.isfinite(f) & (violation >= 0)
-    n_failed = int((~(violation >= 0)).sum())
-    return Found(
-        x, np.where(valid, sign * f, math.inf), np.where(valid, violation, math.inf), n_failed
-    )
+    return Found(found, pool.failures)
 
 
-def on_executor(executor: Executor, points: Points, tick: Tick) -> Found:
-    """Shared between the workers. The run must be paused."""
-    world, parts = executor.world, []
-    run, pool = world.run, world.pool
-    run.probing = 1
-    try:
-        for first in range(0, max(len(points.x), 1), len(pool.q.f)):
-            _load(pool, points.part(first, first + len(pool.q.f)))
-            while pool.done < pool.q.count and not tick():
-                executor.advance(math.inf, tick)
-            cut = pool.done < pool.q.count
-            parts.append(_read(pool, world.job.sign))
-            if cut:
-                break
-    finally:
-        run.probing = pool.q.count = pool.done = 0
-    x, f, violation = (np.concatenate([part[k] for part in parts]) for k in range(3))
-    return Found(x, f, violation, sum(part.n_failed for part in parts))
+def begin(world: World, points: Points) -> None:
+    """Make these points all that the executor has to do. The run must be paused."""
+    load(world.pool, points)
+    world.run.probing = 1
+
+
+def end(world: World) -> Found:
+    """Take what has been evaluated out of the pool."""
+    world.run.probing = 0
+    return _take(world.pool)
 
 
 class Private:
     """Evaluates in this process, and touches nothing that running workers use."""
 
-    def __init__(self, job: Job, context: Context, rows: int) -> None:
-        self._sign, self.context = job.sign, context
-        self.pool, self._address = allocate(Island, layouts.pool(job, rows))
+    def __init__(self, job: Job, context: Context, n_rows: int) -> None:
+        self.context = context
+        self.pool, self._address = allocate(Island, layouts.pool(job, n_rows))
 
     def evaluate(self, points: Points) -> bool:
-        """Leaves the values in `pool`. False after a fault."""
-        _load(self.pool, points)
+        """Leave the values in `pool` as the adapters gave them. Gives False after a fault."""
+        load(self.pool, points)
         self.context.workspace.deadline = math.inf
         while self.pool.done < len(points.x):
-            n = self.context.command(driver.EVALUATE, self._address)
+            n = self.context.command(commands.EVALUATE, self._address)
             if not n:
                 return False
             self.pool.done += n
         return True
 
-    def read(self) -> Found:
-        return _read(self.pool, self._sign)
+    def take(self) -> Found:
+        """Count the evaluated rows as an island would, and take them out."""
+        self.context.command(commands.COUNT, self._address)
+        return _take(self.pool)

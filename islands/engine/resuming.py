@@ -1,198 +1,154 @@
-"""A run's files: its checkpoint, its journal and its log, and taking them up again."""
+"""Taking up a checkpoint: whether it is this job's, and where the run goes on."""
 
-import contextlib
 import os
-from collections.abc import Iterator
-from typing import Any
-
-import numpy as np
+from collections.abc import Sequence
 
 from .. import notes
 from ..errors import InputError
-from ..files import beside, check_writable, is_device
-from ..kernels.state.run import PLANNED
-from ..space.space import Array
-from ..storage import checkpoint, fields, journal, legacy, log
-from ..storage.checkpoint import Stored
-from . import layouts, readout
+from ..records.core import Core
+from ..records.life import CUT_SHORT, LifeCycle, Phase
+from ..records.request import Request
+from ..settings import Described
+from ..storage.checkpoints import file as checkpoint
+from ..storage.checkpoints import old_auto
+from ..storage.checkpoints.header import Header
+from . import probing
 from .job import Control, Job
-from .observer import Files
-from .world import World
+from .memory import snapshot
+from .memory.restart import restart
+from .memory.world import World
+
+_STOP_RULES = ("max_evals", "max_generations", "target", "stall", "tol")
+_LONGEST_SHOWN = 200  # characters of a setting
 
 
-def check_paths(control: Control) -> None:
-    for what, path in (("the checkpoint", control.checkpoint), ("the log", control.log)):
-        if path is not None:
-            check_writable(what, path)
-            if is_device(path):
-                raise InputError(f"{what} must be an ordinary file, not {path}")
-    if (
-        control.log
-        and control.checkpoint
-        and os.path.realpath(control.log) == os.path.realpath(control.checkpoint)
-    ):
-        raise InputError(f"{control.log} is named for two purposes; give each its own file")
-
-
-def examine(control: Control) -> Stored | None:
-    """What there is to resume."""
+def examine(control: Control) -> Header | None:
+    """Read the header of the checkpoint, if there is one to resume."""
     path = control.checkpoint
     if path is None or not os.path.exists(path):
         return None
     if not control.resume:
-        raise checkpoint.exists(path)
-    return checkpoint.examine(path)
+        raise checkpoint.exists_error(path)
+    with checkpoint.reading(path) as reader:
+        return checkpoint.read_header(reader)
 
 
-def _brief(value: Any) -> str:
-    return text if len(text := repr(value)) < 200 else text[:200] + "..."
+def _difference(stored: object, ours: object) -> tuple[list[object], object, object] | None:
+    """Find the first part in which two settings differ: the way to it, and both its values.
+
+    An option that only one release's algorithm or exchange has is no difference.
+    """
+    keys: Sequence[object] = ()
+    if isinstance(stored, dict) and isinstance(ours, dict):
+        if "name" in stored and stored["name"] == ours.get("name"):
+            keys = [key for key in stored if key in ours]
+        elif stored.keys() == ours.keys():
+            keys = list(stored)
+    elif isinstance(stored, list) and isinstance(ours, list) and len(stored) == len(ours):
+        keys = range(len(stored))
+    for key in keys:
+        if found := _difference(stored[key], ours[key]):  # type: ignore[index]
+            way, *values = found
+            return [key, *way], values[0], values[1]
+    return None if keys or stored == ours else ([], stored, ours)
 
 
-def _arrays(world: World) -> Iterator[tuple[str, Array, slice]]:
-    """Each stored array by its name in the file, with the rows that this process owns."""
-    job, kinds = world.job, len(world.states)
-    parts = [
-        ("run", fields.RUN, world.shared, slice(None)),
-        ("planner", fields.of(getattr(job.exchange, "State", None)), world.planner, slice(None)),
-        ("islands", fields.ISLAND, world.islands, world.own_rows()),
-    ]
-    for k, (member, table) in enumerate(zip(job.members, world.states, strict=True)):
-        parts.append((f"algorithm{k}", fields.of(member.bundle), table, world.own_rows(k, kinds)))
-    for prefix, names, table, own in parts:
-        for stored, name in (names or {name: name for name in table}).items():
-            if table[name].size:
-                yield f"{prefix}/{stored}", table[name], own
+def _brief(value: object) -> str:
+    text = repr(value)
+    return text if len(text) < _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + "..."
 
 
-def _seed_islands(world: World, reader: Any) -> None:
-    """For an older `auto`, whose methods have changed: its counts, its histories and its best
-    points carry on, and its individuals are the new methods' first samples."""
-    islands, everything = world.islands, checkpoint.Arrays(reader, "islands", fields.ISLAND)
-    for name, array, own in _arrays(world):
-        if legacy.carries_over(name) and name in reader.names:
-            reader.fill(name, array, own)
-    for index in world.own:
-        x, f, violation = readout.population_rows(everything, index)
-        kept = np.lexsort([f, violation])[: islands["size"][index]]
-        for side in "pq":
-            for name, rows in (("x", x), ("f", f), ("violation", violation)):
-                islands[f"{side}.{name}"][index, : len(kept)] = rows[kept]
-        islands["p.count"][index] = islands["seeded"][index] = len(kept)
-        if world.job.exchange.kind == PLANNED:
-            islands["allowance"][index] = islands["nfev"][index]
+def _refuse_differences(job: Job, path: str, stored: Described, ours: Described) -> None:
+    for name in stored | ours:
+        found = _difference(stored.get(name), ours.get(name))
+        if found is None:
+            continue
+        way, before, now = found
+        if name == "bounds" and way:
+            k = way[0]
+            subject = f"its bounds for {job.space.label(int(str(k)))} are"
+            before, now = tuple(stored[name][k]), tuple(ours[name][k])
+        else:
+            subject = f"its {name}{''.join(f'[{key!r}]' for key in way)} is"
+        raise InputError(
+            f"the checkpoint {path} is from other settings: {subject} {_brief(before)}, "
+            f"but this run has {_brief(now)}"
+        )
 
 
-def _changed_methods(job: Job, stored: Stored) -> dict[str, Any] | None:
-    """If `auto` has changed since: the settings that the older version would have stored."""
-    theirs = stored.meta["search"]
-    if stored.version == checkpoint.VERSION or not legacy.was_planned(job.method, job.exchange):
-        return None
+def _as_stored_then(job: Job, stored: Header) -> Described:
+    """Give this job's settings, with what its method chose in the release that stored them."""
+    ours, theirs = job.request, stored.request
+    if theirs.given is not None:
+        if _difference(theirs.given, ours.given):
+            return ours.search
+        return ours.search | {name: theirs.search[name] for name in snapshot.CHOSEN}
+    if not old_auto.was_planned(job.method, job.exchange):
+        return ours.search
     if stored.version == 1:
-        return legacy.search_of(job.search(), job.given)
-    if stored.meta["rules"]["method"] != "auto" or job.search() == theirs:
-        return None
-    return legacy.search_with_choices(job.search(), job.given, theirs)
+        return old_auto.search_of(ours.search, job.given.island_size, job.n_islands)
+    if theirs.rules["method"] != "auto":
+        return ours.search
+    return old_auto.search_with_choices(ours.search, job.given.island_size, theirs.search)
 
 
-class Keeper:
-    def __init__(self, job: Job, control: Control, stored: Stored | None) -> None:
-        """Checks the files before any work."""
-        self._job, self._control, self._stored = job, control, stored
-        meta = stored.meta if stored else {}
-        older = stored and _changed_methods(job, stored)
-        self._rebuilt, ours = bool(older), older or (job.search() if stored else {})
-        for name in (meta["search"] | ours) if stored else ():
-            if ours.get(name) != meta["search"].get(name):
-                raise InputError(
-                    f"the checkpoint {control.checkpoint} is from other settings: its {name} is "
-                    f"{_brief(meta['search'].get(name))}, "
-                    f"but this run's is {_brief(ours.get(name))}"
-                )
-        self.first_error: tuple[int, str] | None = (
-            tuple(meta["first_error"]) if meta.get("first_error") else None
-        )
-        spent, n_failed, lines = meta.get("checks", (0, 0, []))
-        self.checks = spent, n_failed, [line.encode() for line in lines]
-        # Whether a `Search` has handed its points out.
-        self.asked: bool = meta.get("asked", False) and not older
-        self._log: log.Log | None = None
-        if control.log:
-            self._log = log.Log(control.log, job.space, meta.get("log"))
-        self._journal = (
-            control.checkpoint
-            and job.sources[0].users_code
-            and beside(control.checkpoint, "journal")
-        )
-        self._recalled = journal.read(self._journal) if self._journal and stored else {}
-        self.journal_from = layouts.JOURNAL_FROM
-        self._begun = stored is not None  # or else a journal is that of an earlier run
+def require_same_job(job: Job, path: str, stored: Header) -> None:
+    """Refuse a checkpoint whose user asked for something else. The methods may have changed."""
+    _refuse_differences(job, path, stored.request.search, _as_stored_then(job, stored))
 
-    @property
-    def files(self) -> Files:
-        return Files(self._control.log, self._journal or None, self.journal_from, self._recalled)
 
-    def note_failure(self, number: int, text: str) -> None:
-        if self.first_error is None:
-            notes.say(f"an evaluation failed, and is skipped like any later one: {text}")
-        self.first_error = min(self.first_error or (number, text), (number, text))
+def _has_other_rules(stored: Request, ours: Request) -> bool:
+    return any(stored.rules.get(name) != ours.rules.get(name) for name in _STOP_RULES)
 
-    def restore(self, world: World) -> None:
-        if self._stored is None or self._control.checkpoint is None:
-            return
-        with checkpoint.reading(self._control.checkpoint) as reader:
-            if self._rebuilt:
-                _seed_islands(world, reader)
-            for name, array, own in () if self._rebuilt else _arrays(world):
-                if self._stored.version == checkpoint.VERSION or name in reader.names:
-                    reader.fill(name, array, own)
-            counts = checkpoint.Arrays(reader, "islands", fields.ISLAND)
-            if self._log:
-                self._log.take_up(
-                    counts, world.run.numbered if self._job.exchange.kind == PLANNED else None
-                )
-            self._forget_counted(counts)
-            world.allot(counts["nfev"])
 
-    def _forget_counted(self, islands: readout.Fields) -> None:
-        counts = dict(zip(islands["key"].tolist(), islands["nfev"].tolist(), strict=True))
-        self._recalled = {
-            key: entry for key, entry in self._recalled.items() if key[1] >= counts.get(key[0], 0)
-        }
+def life_cycle(job: Job, stored: Header) -> LifeCycle:
+    """Give the stored life cycle, turned back to an earlier phase if this job needs more of it."""
+    life = stored.life
+    if life.phase is Phase.SEARCHING or life.asked:
+        return life
+    may_go_on = life.stop_reason == "failed" or _has_other_rules(stored.request, job.request)
+    if life.stop_reason in CUT_SHORT:
+        # Its closing only served the answer in between, and an unbroken run would have none.
+        life.phase, life.closing = Phase.SEARCHING, None
+    elif may_go_on:
+        life.phase = Phase.SEARCHING
+    if stored.request.goal != job.goal:
+        if life.closing:
+            life.closing.conclusion = None
+        if life.phase is Phase.DONE:
+            life.phase = Phase.CLOSING
+    return life
 
-    def open_files(self) -> None:
-        """After the first checkpoint, which says that they belong to this run."""
-        if self._log:
-            self._log.open()
 
-    def save(
-        self, world: World, checks: int, n_failed: int, lines: list[bytes], closed: bool
-    ) -> None:
-        job = self._job
-        meta: dict[str, Any] = {
-            "search": job.search(),
-            "rules": job.rules(),
-            "plan": job.plan._asdict(),
-            "anchors": job.space.anchors.tolist() if job.space.mapped else [],
-            "checks": (checks, n_failed, [line.decode() for line in lines]),
-            "first_error": self.first_error,
-            "asked": self.asked,
-            "log": self._log and self._log.describe(closed),
-        }
-        if isinstance(meta["search"].get("bounds"), str):  # there, so many are only hashed
-            meta |= {name: job.space.describe()[name].tolist() for name in ("bounds", "integers")}
-        assert self._control.checkpoint
-        checkpoint.write(
-            self._control.checkpoint, meta, {name: array for name, array, _ in _arrays(world)}
-        )
-        if self._journal:
-            self._recalled = journal.read(self._journal) if self._begun else {}
-            self._forget_counted(world.islands)
-            journal.rewrite(self._journal, self._recalled)
-            self._begun = True
+def _restore_handed_out(world: World, life: LifeCycle) -> None:
+    if life.handed_out:
+        x, islands, keys, serials, numbers = life.handed_out
+        probing.load(world.pool, probing.Points(x, keys, serials, numbers))
+        world.pool.origins.islands[: len(x)] = islands
+        world.run.probing = life.phase is Phase.CLOSING
+        world.run.handed_out = 1
 
-    def close_files(self, lines: list[bytes], closed: bool) -> None:
-        if self._log:
-            self._log.close(lines, closed)
-        if self._journal and not journal.read(self._journal):
-            with contextlib.suppress(OSError):
-                os.unlink(self._journal)
+
+def restore(world: World, path: str, stored: Header, life: LifeCycle) -> Core | None:
+    """Fill a new world from the checkpoint. Gives the core, if the methods had to start from it."""
+    core, methods = None, snapshot.method_state(world)
+    same_choices = all(
+        stored.request.search[name] == methods.settings[name] for name in methods.settings
+    )
+    with checkpoint.reading(path) as reader:
+        if not (same_choices and checkpoint.read_methods(reader, methods)):
+            core = checkpoint.read_core(reader)
+            restart(world, core)
+    if core is not None:
+        life.inherited = core.finds
+        if life.phase is Phase.SEARCHING:
+            notes.say(
+                f"the methods have changed since the checkpoint {path} was written, so they start "
+                "again from its populations. Its best point, counts and history carry on"
+            )
+    if (
+        life.stop_reason == "failed"
+    ):  # the cause may have been mended, so it gets as many tries again
+        world.run.most_failures += int(world.islands["nfev"].sum())
+    _restore_handed_out(world, life)
+    return core

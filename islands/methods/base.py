@@ -7,8 +7,21 @@ from typing import Any, ClassVar, NamedTuple, Self
 from ..exchange import Exchange, Migration
 from ..kernels.compiler.bundle import Bundle
 from ..kernels.compiler.layout import Contents
+from ..kernels.state.island import Island
+from ..kernels.state.rows import Rows
+from ..records.core import Evaluated, Finds
 from ..settings import Settings
 from ..space.space import BOX, Array, Space
+
+Kernel = Callable[..., object]  # a function that is compiled, and then called by its address
+
+EVALS_PER_VARIABLE = 10_000  # the budget where no stop rule is given
+_MOST_USUAL_WIDTH = 4096
+
+
+def rows_in_use(these: Rows) -> Evaluated:
+    """Give views of the rows that a bundle holds."""
+    return Evaluated(these.x, these.f, these.violation)[: these.count]
 
 
 @dataclass(frozen=True)
@@ -26,7 +39,7 @@ class Algorithm(Settings):
     """
 
     State: ClassVar[type[Bundle]]
-    kernels: ClassVar[tuple[Callable[..., Any], ...]]  # known by their names
+    kernels: ClassVar[tuple[Kernel, ...]]  # known by their names
 
     spaces: ClassVar[tuple[str, ...]] = (BOX,)
     finds_fronts: ClassVar[bool] = False
@@ -42,7 +55,8 @@ class Algorithm(Settings):
     def check(self, space: Space) -> None:
         """Raise `InputError` if the settings do not suit the space."""
 
-    def code_for(self, space: Space) -> tuple[type[Bundle], tuple[Callable[..., Any], ...]]:
+    def code_for(self, space: Space) -> tuple[type[Bundle], tuple[Kernel, ...]]:
+        """Give the `State` and the kernels that run on this kind of space."""
         return self.State, self.kernels
 
     def default_size(self, space: Space) -> int:
@@ -52,12 +66,16 @@ class Algorithm(Settings):
         return 2
 
     def capacity(self, size: int, space: Space) -> int:
-        """The most rows that the population or the trials ever need."""
+        """Give the most rows that the population or the trials ever need."""
         return size
 
     def state(self, size: int, space: Space) -> Contents:
-        """The contents of an island's `State`."""
+        """Give the contents with which an island's `State` starts."""
         raise NotImplementedError
+
+    def finds(self, island: Island, state: Any, population: Evaluated) -> list[Finds]:
+        """Give the points that an island has kept for the answer, beside its best one."""
+        return []
 
 
 @dataclass(frozen=True)
@@ -73,7 +91,7 @@ class Member:
         return self.algorithm.capacity(self.size, self.space)
 
     @property
-    def kernels(self) -> tuple[Callable[..., Any], ...]:
+    def kernels(self) -> tuple[Kernel, ...]:
         return self.algorithm.code_for(self.space)[1]
 
     @property
@@ -83,18 +101,20 @@ class Member:
 
 @dataclass(frozen=True)
 class Preset:
+    """A preset is a method under a name: its algorithms, its exchange and its sizes."""
+
     about: str
     algorithms: tuple[Algorithm, ...]
     exchange: Exchange
     n_islands: int
     island_size: int | None = None  # None: each algorithm's own
-    width: int | None = None  # of a method that was made for one
+    width: int | None = None  # for which an `auto` made it
     avoids_repeats: bool = False
     extra: Contents = field(default_factory=dict)  # more fields of every `Island`
 
     @classmethod
     def of(cls, about: str, algorithm: Algorithm, island_size: int | None = None) -> Self:
-        """An algorithm on its own default islands."""
+        """Make the preset of one algorithm on its own default islands."""
         exchange, n_islands = algorithm.default_exchange, algorithm.default_islands
         return cls(about, (algorithm,), exchange, n_islands, island_size)
 
@@ -105,27 +125,38 @@ class Task(NamedTuple):
     space: Space
     starts: Array
     budget: int  # of evaluations, or 0 where that is unknown
-    width: int | None
+    asked_width: int | None  # by the user, or by the checkpoint that is resumed
     n_islands: int | None
     exchange: Exchange | None
     n_g: int  # the most values g <= 0 that a point has
     noisy: bool
 
-    def chosen_width(self) -> int:
-        return self.width or self.usual_width()
-
-    def is_wide(self) -> bool:
-        """Whether more than the usual width was asked for: then busy workers come first."""
-        return self.chosen_width() > self.usual_width()
-
-    def slots(self) -> int:
-        """What to plan for. An island waits for the last row of its step, so keeping `width`
-        workers busy takes more slots than that. The usual width stands for its slots."""
-        more = self.chosen_width() * 3 // 2
-        return more if self.is_wide() else min(more, self.usual_width())
-
+    @property
     def usual_width(self) -> int:
-        """The power of two at or below a quarter of the budget's root. Up to there,
-        width costs little quality: docs/performance.md has the figures."""
-        budget = self.budget or 10_000 * self.space.dim
-        return min(1 << max(0, int(budget**0.5 / 4).bit_length() - 1), 4096)
+        """The power of two at or below a quarter of the budget's square root.
+
+        Up to there, width costs little quality: docs/performance.md has the figures.
+        """
+        budget = self.budget or EVALS_PER_VARIABLE * self.space.dim
+        exponent = max(0, int(budget**0.5 / 4).bit_length() - 1)
+        return min(1 << exponent, _MOST_USUAL_WIDTH)
+
+    @property
+    def width(self) -> int:
+        """The evaluations to keep in flight, unless the method knows a reason for fewer."""
+        return self.asked_width or self.usual_width
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether more than the usual width was asked for. Then busy workers come first."""
+        return self.width > self.usual_width
+
+    @property
+    def slots(self) -> int:
+        """The trials to plan for in a step.
+
+        An island waits for the last row of its step, so keeping `width` workers busy takes half
+        as many slots again. The usual width has that margin in it already.
+        """
+        with_margin = self.width * 3 // 2
+        return with_margin if self.is_wide else min(with_margin, self.usual_width)

@@ -13,14 +13,17 @@ from ..kernels.state.batch import Batch, points
 from ..space.space import BOX, Array, Space
 from .generators import Generators
 
-_UNKNOWN_G = 160
+_UNKNOWN_G = 160  # cells for the values of all constraints whose number is not known
+_NO_ROW = -1
 
 
 def batch_contents(spaces: Sequence[Space], rows: int, rivals: int = 0, g: int = 0) -> Contents:
-    """Of a `Batch` for so many points, each with room for `g` cells of constraints."""
-    space, items = spaces[0], max(space.n_variables for space in spaces)
-    cells = round_up(items, LANES) if space.kind == BOX else max(space.cells for space in spaces)
-    bits = 0 if space.kind == BOX else items
+    """Give the contents of a `Batch` for so many points, each with `g` cells of constraints."""
+    space, n_variables = spaces[0], max(space.n_variables for space in spaces)
+    if space.kind == BOX:
+        cells, bits = round_up(n_variables, LANES), 0
+    else:
+        cells, bits = max(space.cells for space in spaces), n_variables
     return {
         "phase": (1,),
         **dict.fromkeys(("keys", "serials", "numbers", "values", "violation"), (rows,)),
@@ -31,24 +34,43 @@ def batch_contents(spaces: Sequence[Space], rows: int, rivals: int = 0, g: int =
     }
 
 
+class ToldValues(NamedTuple):
+    """What the caller of `Search` has found for the points of a batch."""
+
+    f: Array  # NaN marks a failure
+    g: Array  # a row for each point, with a column for each of `n_constraints`
+    seconds: float  # since the points were handed out
+
+
 class Workspace:
     """One process's batch, and what its Python adapters share with the engine."""
 
     def __init__(self, space: Space, batch: Batch, address: int) -> None:
         self.space, self.batch, self.address = space, batch, address
         self.unpacks = space.kind != BOX  # whether the user's functions get integers
-        self.points: Array = (batch.points.bits if self.unpacks else batch.points.x)[
-            :, : max(batch.points.dim, batch.points.bits.shape[1])
-        ]
+        self.points: Array = (
+            batch.points.bits if self.unpacks else batch.points.x[:, : batch.points.dim]
+        )
         self.generators = Generators(batch)
         self.halt: Sequence[int] = [0]  # non-zero asks an adapter to return soon
         self.deadline = math.inf  # so does this, on the monotonic clock
         self.signalled = False
-        self.errors: dict[int, BaseException] = {}  # by row, until the engine has looked at them
+        self.told: ToldValues | None = None
+        # By row, until the engine has looked at them.
+        self.errors: dict[int, BaseException] = {}
+        self.failure_texts: dict[int, str] = {}  # of failures that have no exception here
 
-    def blame(self, error: BaseException, row: int) -> None:
+    def note_signal(self) -> None:
+        self.signalled = True
+
+    def blame(self, error: BaseException, row: int = _NO_ROW) -> None:
+        """Keep an exception, without the local variables of its traceback."""
         traceback.clear_frames(error.__traceback__)
         self.errors[row] = error
+
+    def take_own_error(self) -> BaseException | None:
+        """Take an exception that was raised outside the user's functions, if there is one."""
+        return self.errors.pop(_NO_ROW, None)
 
     def leave(self) -> None:
         """Drop the views of shared memory."""
@@ -60,6 +82,8 @@ class Workspace:
 
 
 class Adapter(NamedTuple):
+    """A C function `(batch, data, n) -> done`, and what the driver must know about it."""
+
     function: int
     data: int
     unpacks: bool  # whether it wants bits or items as integers, one to a cell
@@ -67,29 +91,36 @@ class Adapter(NamedTuple):
     only_reads: bool = False  # whether it can do with the islands' own rows, and needs no copy
 
 
+def c_address(function: Any) -> int:
+    """Give the address of a ctypes function."""
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
+
+
 def python_adapter(workspace: Workspace, evaluate: Callable[[int], int]) -> Adapter:
+    """Make a C function of `evaluate`, which takes a number of rows and gives the number done."""
+
     def enter(batch: int, data: int, n: int) -> int:
         try:
             return evaluate(n)
         except BaseException as error:  # ctypes would print it and carry on
-            workspace.blame(error, -1)
+            workspace.blame(error)
             return 0
 
     function = CFunction(enter)
-    return Adapter(
-        ctypes.cast(function, ctypes.c_void_p).value or 0, 0, workspace.unpacks, function
-    )
+    return Adapter(c_address(function), 0, workspace.unpacks, function)
 
 
 class Source:
     """An objective or a constraint in a form that can be sent to a worker."""
 
-    whole_batches = False
+    whole_batches = False  # whether one call takes many rows
     runs_python = False
     users_code = True
-    has_rivals = False
+    has_rivals = False  # whether a value depends on the other side's sample
+    is_told = False  # whether the values come from the caller of `Search`
     is_constraint = False
     keep_feasible = False
+    n_constraints = 0  # that an objective returns with its value
 
     @property
     def n_g(self) -> int | None:
@@ -97,18 +128,27 @@ class Source:
         return 0
 
     def open(self, workspace: Workspace) -> Adapter:
+        """Make the adapter through which this process's driver calls it."""
         raise NotImplementedError
 
     def replay(self, workspace: Workspace, x: Array) -> float:
-        """Call it from Python, which is how to learn what compiled code raised. Gives the
-        violation."""
+        """Call it from Python, which is how to learn what compiled code raised.
+
+        Gives the violation.
+        """
         return 0.0
 
+    def landscape(self, space: Space) -> Callable[[Array], object] | None:
+        """Give the objective as a function of one point alone, for a chart."""
+        return self if callable(self) else None
+
     def describe(self) -> Any:
+        """Give the plain data by which a checkpoint knows it."""
         raise NotImplementedError
 
 
 def room_for_g(sources: Sequence[Source]) -> int:
-    """Functions share a fixed number of cells, since only a call shows how many they need."""
+    """Count the values g <= 0 of a point. Functions share a fixed number, as only a call tells."""
     counts = [source.n_g for source in sources]
-    return sum(n or 0 for n in counts) + _UNKNOWN_G * (None in counts)
+    known = sum(n for n in counts if n is not None)
+    return known + _UNKNOWN_G if None in counts else known

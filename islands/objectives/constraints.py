@@ -42,7 +42,7 @@ class FunctionConstraint(Source):
         return None
 
     def _limited(self, returned: Any) -> tuple[list[float], list[float], list[float]]:
-        values = as_reals(returned, "iuf")
+        values = as_reals(returned, takes_flags=False)
         if values is None:
             raise BadValue(f"a constraint must return numbers, but it returned {returned!r}")
         lows, highs = self.low.tolist(), self.high.tolist()

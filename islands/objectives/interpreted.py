@@ -9,9 +9,9 @@ from typing import Any
 
 from ..kernels.state.batch import FAILED, REJECTED, append_g, excess
 from ..settings import plain
-from ..space.space import Space
+from ..space.space import Array, Space
 from .base import Adapter, Source, Workspace, python_adapter
-from .values import BadValue, as_number, as_table, split
+from .values import BadValue, as_number, as_table, read_returned
 
 Store = Callable[[int, Any], None]  # puts what was returned for a row into the batch
 
@@ -141,29 +141,21 @@ class PointFunction(Source):
     def n_g(self) -> int:
         return self.n_constraints
 
-    def parse(self, returned: Any, n: int | None, m: int) -> tuple[Any, list[list[float]]]:
-        """The values of m objectives and each point's g, from a call with a point or n rows."""
-        g = []
-        if self.n_constraints:
-            returned, own = split(returned)
-            g = as_table(own, n, self.n_constraints, "constraint").tolist()
-        if m > 1:
-            return as_table(returned, n, m, "objective"), g
-        return as_table(returned, n, 1, "real")[:, 0] if n else as_number(returned), g
+    def storer(self, workspace: Workspace) -> Callable[[object, list[int], bool], None]:
+        """Make the function that puts what a call returned for some rows into the batch."""
+        n_objectives, constrain = workspace.space.n_objectives, constrainer(workspace)
+        values, objectives = workspace.batch.values, workspace.batch.objectives
 
-    def storer(self, workspace: Workspace) -> Callable[[Any, list[int], bool], None]:
-        """Puts what a call returned for some rows into the batch."""
-        batch, m, constrain = workspace.batch, workspace.space.n_objectives, constrainer(workspace)
-        values, objectives = batch.values, batch.objectives
-
-        def store(returned: Any, rows: list[int], several: bool) -> None:
-            found, g = self.parse(returned, len(rows) if several else None, m)
-            if m > 1:
+        def store(returned: object, rows: list[int], several: bool) -> None:
+            n_rows = len(rows) if several else None
+            found, g = read_returned(returned, n_rows, n_objectives, self.n_constraints)
+            if n_objectives > 1:
                 objectives[rows], values[rows] = found, 0.0
             else:
                 values[rows] = found
-            for row, own in zip(rows, g, strict=False):
-                constrain(row, own, repeat(-math.inf), repeat(0.0))
+            if self.n_constraints:
+                for row, own in zip(rows, g.tolist(), strict=True):
+                    constrain(row, own, repeat(-math.inf), repeat(0.0))
 
         return store
 
@@ -173,6 +165,17 @@ class PointFunction(Source):
             return point_by_point(workspace, function, self.args)
         store = self.storer(workspace)
         return point_by_point(workspace, function, self.args, lambda i, v: store(v, [i], False))
+
+    def landscape(self, space: Space) -> Callable[[Array], object]:
+        function = (
+            by_name(self.function, space, self.whole_batches) if self.runs_python else self.function
+        )
+
+        def value_at(x: Array) -> object:
+            returned = function(x[None] if self.whole_batches else x, *self.args)
+            return returned[0] if self.n_constraints else returned
+
+        return value_at
 
     def describe(self) -> Any:
         return plain([self.function, *self.args] if self.args else self.function)
@@ -184,10 +187,8 @@ class BatchFunction(PointFunction):
     # never depends on the workers.
     whole_batches = True
 
-    by_names: bool = True  # whether named variables come as a dict of columns
-
     def open(self, workspace: Workspace) -> Adapter:
-        function = by_name(self.function, workspace.space, True) if self.by_names else self.function
+        function = by_name(self.function, workspace.space, rows=True)
         store = self.storer(workspace)
         batch, generators, guarded = workspace.batch, workspace.generators, workspace.batch.guarded
         numpy, python, values = generators.numpy, generators.python, batch.values

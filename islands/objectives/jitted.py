@@ -24,6 +24,7 @@ from ..settings import plain
 from ..space.space import Array
 from .base import Adapter, Workspace
 from .interpreted import PointFunction
+from .values import read_returned
 
 
 class Call(Bundle):
@@ -219,5 +220,6 @@ class JittedFunction(PointFunction):
         return open_adapter(workspace, compiled, self.args)._replace(only_reads=only_reads)
 
     def replay(self, workspace: Workspace, x: Array) -> float:
-        self.parse(self.function(x, *self.args), None, workspace.space.n_objectives)
+        returned = self.function(x, *self.args)
+        read_returned(returned, None, workspace.space.n_objectives, self.n_constraints)
         return 0.0

@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, counted
 from ..space.space import Array
+
+_NUMBERS, _NUMBERS_OR_FLAGS = "iuf", "biuf"  # NumPy's kinds
 
 
 class BadValue(InputError):
-    """Not a failed evaluation but a fault in the program, so it is never skipped."""
+    """A returned value cannot be used. That is a fault in the program, so it is never skipped."""
 
 
 def _unmasked(value: Any) -> Any:
-    """A masked value is undefined, like NaN. NumPy would read the number under the mask."""
+    """Make a masked value NaN, where NumPy would read the number under the mask."""
     if hasattr(value, "filled") and hasattr(value, "mask") and value.dtype.kind in "biuf":
         return value.astype(float).filled(math.nan)
     if isinstance(value, list | tuple):
@@ -26,59 +28,79 @@ def _unmasked(value: Any) -> Any:
     return value
 
 
-def as_reals(value: Any, kinds: str = "biuf") -> Array | None:
-    """None unless it is a real number, or an array of them."""
+def as_reals(value: object, takes_flags: bool = True) -> Array | None:
+    """Give a real number or an array of them as an array, and anything else as None."""
     try:
         array = np.asarray(_unmasked(value))
         if array.dtype == object and all(hasattr(item, "__float__") for item in array.flat):
             return array.astype(float)  # fractions, decimals and the like
     except (ValueError, TypeError):
         return None
-    return array if array.dtype.kind in kinds else None
+    return array if array.dtype.kind in (_NUMBERS_OR_FLAGS if takes_flags else _NUMBERS) else None
 
 
-def shown(value: Any) -> str:
+def shown(value: object) -> str:
+    """Describe a returned value in a few words."""
     array = as_reals(value)
     if array is None or not array.ndim:
         return reprlib.repr(value)
     return f"{array.size} values" if array.ndim == 1 else f"shape {array.shape}"
 
 
-def as_number(value: Any) -> float:
+def as_number(value: object) -> float:
     if isinstance(value, numbers.Real):
         return float(_unmasked(value))
     array = as_reals(value)
     if array is not None and array.size == 1:
         return float(array.item())
-    hint = ""
+    message = f"the objective must return one real number, but it returned {shown(value)}"
     if isinstance(value, tuple | list) and len(value) > 1:
-        hint = (
+        message += (
             ". For (value, constraints) pass n_constraints; for several objectives, use find_front"
         )
-    raise BadValue(
-        f"the objective must return one real number, but it returned {shown(value)}{hint}"
-    )
+    raise BadValue(message)
 
 
-def as_table(value: Any, rows: int | None, columns: int, what: str) -> Array:
-    """So many values for a point, or for each of `rows` points."""
-    array = as_reals(value, "iuf" if what == "constraint" else "biuf")
-    n = 1 if rows is None else rows
-    if array is None or array.size != n * columns or (min(n, columns) > 1 and len(array) != n):
-        wanted = f"{columns} {what} value{'s' * (columns > 1)}"
-        if rows is not None:
-            wanted = f"gets {rows} rows under batch=True and must return, for each, {wanted}"
-        raise BadValue(
-            f"the objective {'must return ' * (rows is None)}{wanted}, "
-            f"but it returned {shown(value)}"
-        )
-    return array.reshape(n, columns)
+def as_table(value: object, n_rows: int | None, n_columns: int, what: str) -> Array:
+    """Read so many values for a point, or for each of `n_rows` points."""
+    array = as_reals(value, takes_flags=what != "constraint")
+    n = 1 if n_rows is None else n_rows
+    if array is not None and array.size == n * n_columns:
+        if min(n, n_columns) == 1 or len(array) == n:
+            return array.reshape(n, n_columns)
+    wanted = counted(n_columns, f"{what} value")
+    if n_rows is None:
+        demand = f"must return {wanted}"
+    else:
+        demand = f"gets {n_rows} rows under batch=True and must return, for each, {wanted}"
+    raise BadValue(f"the objective {demand}, but it returned {shown(value)}")
 
 
-def split(returned: Any) -> tuple[Any, Any]:
-    if not isinstance(returned, tuple | list) or len(returned) != 2:
-        raise BadValue(
-            "with n_constraints the objective must return (value, g), "
-            f"but it returned {shown(returned)}"
-        )
-    return returned[0], returned[1]
+def _is_bare_nan(value: object) -> bool:
+    return isinstance(value, numbers.Real) and math.isnan(value)
+
+
+def read_returned(
+    returned: object, n_rows: int | None, n_objectives: int, n_constraints: int
+) -> tuple[Array | float, Array]:
+    """Read the values and the g that the objective returned for a point, or for `n_rows` points.
+
+    A single NaN stands for all values of a point.
+    """
+    n = 1 if n_rows is None else n_rows
+    g = np.zeros((n, n_constraints))
+    if n_rows is None and _is_bare_nan(returned):
+        return math.nan, g
+    if n_constraints:
+        if not isinstance(returned, tuple | list) or len(returned) != 2:
+            raise BadValue(
+                "with n_constraints the objective must return (value, g), "
+                f"but it returned {shown(returned)}"
+            )
+        returned, own_g = returned
+        g = as_table(own_g, n_rows, n_constraints, "constraint")
+    if n_objectives > 1:
+        return as_table(returned, n_rows, n_objectives, "objective"), g
+    if n_rows is None:
+        return as_number(returned), g
+    return as_table(returned, n_rows, 1, "real")[:, 0], g

@@ -2,14 +2,14 @@
 
 import json
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..files import PathLike, replacing
+from ..settings import Described
 from ..space.space import Array
 from ..system import host
 from ..version import __version__
@@ -18,73 +18,89 @@ _CHUNK = 1 << 22  # bytes
 _MOST_META = 1 << 26
 
 
-def label(kind: str, version: int) -> dict[str, Any]:
-    """What every stored format says of itself."""
+def label(kind: str, version: int) -> Described:
+    """Give what every stored format says of itself."""
     return {"format": f"islands {kind}", "version": version, "written_by": __version__}
 
 
-def check_label(found: Mapping[str, Any], path: PathLike, versions: Mapping[str, int]) -> None:
-    """`versions` has the newest of each kind that will do."""
+def check_label(found: Described, path: PathLike, versions: Mapping[str, int]) -> None:
+    """Refuse a file unless its kind is in `versions`, and its version is no newer than that."""
     kind = found["format"].removeprefix("islands ")
     if kind not in versions:
         raise InputError(f"{path} is an {found['format']}, not a {next(iter(versions))}")
-    if found["version"] > (version := versions[kind]):
+    if found["version"] > versions[kind]:
         raise InputError(
             f"{path} has {kind} format version {found['version']}, but this release reads up "
-            f"to {version}: upgrade islands"
+            f"to {versions[kind]}: upgrade islands"
         )
 
 
-def write(
-    path: PathLike, kind: str, version: int, meta: Mapping[str, Any], arrays: Mapping[str, Array]
-) -> None:
-    with replacing(path, kind == "checkpoint") as file, zipfile.ZipFile(file, "w") as archive:
-        archive.writestr(
-            "meta.json", json.dumps(label(kind, version) | dict(meta) | {"arrays": [*arrays]})
-        )
-        for name, array in arrays.items():
-            header = {"descr": array.dtype.str, "fortran_order": False, "shape": array.shape}
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array_header_1_0(member, header)
-                for part in _parts(array):
-                    member.write(part.tobytes())
-
-
-def _parts(array: Array) -> Iterator[Array]:
-    """Slices small enough to copy, so that a large run needs no second population."""
+def chunks(array: Array) -> Iterator[Array]:
+    """Give slices that are small enough to copy, so that a large run needs no second population."""
     step = max(1, _CHUNK // max(1, array[:1].nbytes))
-    return (array[first : first + step] for first in range(0, len(array), step))
+    for first in range(0, len(array), step):
+        yield array[first : first + step]
+
+
+class Writer:
+    """Adds members to a container that is being written."""
+
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self.archive = archive
+        self.names: list[str] = []
+
+    def array(self, name: str, array: Array) -> None:
+        self.stacked(name, [array])
+
+    def stacked(self, name: str, parts: Sequence[Array]) -> None:
+        """Write the parts as one array, each below the one before."""
+        shape = (sum(map(len, parts)), *parts[0].shape[1:])
+        header = {"descr": parts[0].dtype.str, "fortran_order": False, "shape": shape}
+        with self.archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+            np.lib.format.write_array_header_1_0(member, header)
+            for part in parts:
+                for chunk in chunks(part):
+                    member.write(chunk.tobytes())
+        self.names.append(name)
+
+
+@contextmanager
+def writing(path: PathLike, kind: str, version: int, meta: Described) -> Iterator[Writer]:
+    """Write a container, which takes the place of the old file only once it is whole."""
+    is_locked = kind == "checkpoint"
+    with replacing(path, sole_writer=is_locked) as file, zipfile.ZipFile(file, "w") as archive:
+        writer = Writer(archive)
+        yield writer
+        described = label(kind, version) | meta | {"arrays": writer.names}
+        archive.writestr("meta.json", json.dumps(described))
 
 
 class Reader:
+    """Reads the members of a container whose checksums are all right."""
+
     def __init__(self, archive: zipfile.ZipFile) -> None:
-        self._archive = archive
+        self.archive = archive
         if archive.getinfo("meta.json").file_size > _MOST_META:
             raise ValueError("meta.json is too large")
         if damaged := archive.testzip():  # a member's checksum is read only at its very end
             raise ValueError(f"{damaged} does not match its checksum")
-        self.meta = json.loads(archive.read("meta.json"))
-        self.names = [name[:-4] for name in archive.namelist() if name.endswith(".npy")]
+        self.meta: Described = json.loads(archive.read("meta.json"))
+        members = archive.namelist()
+        self.names = [name.removesuffix(".npy") for name in members if name.endswith(".npy")]
 
     def array(self, name: str) -> Array:
-        with self._archive.open(f"{name}.npy") as member:
+        with self.archive.open(f"{name}.npy") as member:
             return np.lib.format.read_array(member, allow_pickle=False)
 
-    def fill(self, name: str, target: Array, which: slice = slice(None)) -> None:
-        """Read rows `which` of an array into the same rows of `target`."""
-        with self._archive.open(f"{name}.npy") as member:
+    def shape(self, name: str) -> tuple[int, ...]:
+        with self.archive.open(f"{name}.npy") as member:
             np.lib.format.read_magic(member)
-            shape, _, dtype = np.lib.format.read_array_header_1_0(member)
-            if shape != target.shape:
-                raise ValueError(f"{name} has shape {shape}, not {target.shape}")
-            member.seek(target[: which.start or 0].nbytes, 1)
-            for part in _parts(target[which]):
-                part[...] = np.frombuffer(member.read(part.nbytes), dtype).reshape(part.shape)
+            return np.lib.format.read_array_header_1_0(member)[0]
 
 
 @contextmanager
 def refusing_damage(path: PathLike, what: str) -> Iterator[None]:
-    """Damage can surface as nearly any exception of the libraries that parse a file."""
+    """Turn any exception into an `InputError`, since damage can surface as nearly any."""
     try:
         yield
     except InputError:
@@ -97,6 +113,7 @@ def refusing_damage(path: PathLike, what: str) -> Iterator[None]:
 
 @contextmanager
 def reading(path: PathLike, versions: Mapping[str, int]) -> Iterator[Reader]:
+    """Open a container of one of the kinds in `versions`."""
     what = f"an islands {next(iter(versions))}"
     with (
         refusing_damage(path, what),

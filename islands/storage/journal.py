@@ -19,8 +19,11 @@ VERSION = 1
 Key = tuple[int, int, int]  # the island's key, the evaluation's place there, the point's checksum
 
 
-def key(island_key: Any, serial: Any, x: Array) -> Key:
-    return int(island_key), int(serial), zlib.crc32(x.tobytes())
+CHECKS = 0  # in place of an island's key, for the evaluations that check the workers
+
+
+def key(owner: int, serial: int, x: Array) -> Key:
+    return owner, serial, zlib.crc32(x.tobytes())
 
 
 def checked_line(content: Any) -> bytes:
@@ -35,6 +38,8 @@ def checked_content(line: bytes) -> Any:
 
 
 class Entry(NamedTuple):
+    """What one evaluation gave, as it lay in the batch."""
+
     seconds: float
     value: float
     violation: float
@@ -46,6 +51,15 @@ class Entry(NamedTuple):
         return checked_line([*at, *self])
 
 
+def uncounted(entries: Mapping[Key, Entry], counts: Mapping[int, int]) -> dict[Key, Entry]:
+    """Give the entries that a checkpoint lacks, given the evaluations that it has for each key."""
+    return {
+        (owner, serial, point): entry
+        for (owner, serial, point), entry in entries.items()
+        if serial >= counts.get(owner, 0)
+    }
+
+
 def _header() -> bytes:
     return json.dumps(label("journal", VERSION)).encode() + b"\n"
 
@@ -55,13 +69,13 @@ def read(path: str) -> dict[Key, Entry]:
     with contextlib.suppress(OSError):
         for line in Path(path).read_bytes().split(b"\n")[1:]:
             with contextlib.suppress(ValueError, TypeError):
-                first, serial, point, *rest = checked_content(line)
-                entries[first, serial, point] = Entry(*rest)
+                owner, serial, point, *rest = checked_content(line)
+                entries[owner, serial, point] = Entry(*rest)
     return entries
 
 
 def rewrite(path: str, entries: Mapping[Key, Entry]) -> None:
-    """In place, because paused workers hold it open."""
+    """Replace the entries in place, because paused workers hold the file open."""
     with open(path, "r+b" if Path(path).exists() else "wb") as file:
         file.write(_header() + b"".join(entry.line(at) for at, entry in entries.items()))
         file.truncate()

@@ -5,161 +5,198 @@ while the run goes on, numbers have gaps and come in any order. When it ends, th
 and numbered from 1.
 """
 
+import array
 import codecs
-import math
 import os
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
-import orjson
 
 from ..errors import InputError
-from ..files import replacing
-from ..space.space import BOX, Array, Space
-from ..space.variables import choice_text
-from .tables import as_cell
+from ..files import replacing, warn_about
+from ..space.space import Array, Space
+from . import log_rows
 
-_UNCOUNTED = 10**15  # beyond every number that a run gives out
+# The first numbers of closing and of the checks, which so sort behind all of the search.
+FIRST_CLOSING, FIRST_CHECK = 10**14, 10**15
 
-
-def variable_names(space: Space) -> list[str]:
-    return list(space.names or (f"x{k}" for k in range(space.n_variables)))
+_BLOCK = 1 << 22  # bytes of rows that are put in order at a time
 
 
-def _header(space: Space) -> bytes:
-    values = ["fun"] if space.n_objectives == 1 else [f"fun{k}" for k in range(space.n_objectives)]
-    names = ["evaluation", *variable_names(space), *values, "violation", "seconds", "error"]
-    for name in space.names or ():
-        if names.count(name) > 1:
-            raise InputError(f"the log has a column {name!r} of its own: rename that variable")
-    header = b",".join(map(as_cell, names)) + b"\n"
-    return header if header.isascii() else codecs.BOM_UTF8 + header  # or Excel misreads it
+class Counted(NamedTuple):
+    """The numbers of the evaluations that a checkpoint counts, but for those of closing."""
+
+    by_island: Sequence[int] = ()  # without a planner: the evaluations of each island
+    last: int = 0  # with one: the last number that it has given out
+    gaps: Sequence[Sequence[int]] = ()  # and the ranges below that which are still to be used
+    n_checks: int = 0
+
+    def includes(self, numbers: Array, n_closing: int) -> Array:
+        if self.by_island:
+            serials, owners = np.divmod(numbers - 1, len(self.by_island))
+            counted = serials < np.array(self.by_island)[owners]
+        else:
+            counted = numbers <= self.last
+            for start, end in self.gaps:
+                counted &= (numbers < start) | (numbers >= end)
+        for first, n in ((FIRST_CLOSING, n_closing), (FIRST_CHECK, self.n_checks)):
+            counted |= (numbers >= first) & (numbers < first + n)
+        return counted
 
 
-class RowWriter:
-    """orjson writes floats at full precision, ten times as fast as `repr`."""
+class LogMark(NamedTuple):
+    """What a checkpoint says about its log."""
 
-    def __init__(self, space: Space) -> None:
-        self._whole = np.flatnonzero(space.whole).tolist() if space.kind == BOX else []
-        self._choices = {
-            k: [as_cell(v if type(v) in (int, float) else choice_text(v)) for v in values]
-            for k, values in space.choices.items()
-        }
-
-    def __call__(
-        self,
-        numbers: list[int],
-        points: Array,
-        values: list[list[float]],
-        violations: list[float],
-        seconds: float,
-        errors: Mapping[int, str],
-    ) -> bytes:
-        lines = []
-        for row, x in enumerate(points.tolist()):
-            for k in self._whole:
-                x[k] = int(x[k]) if abs(x[k]) < 2.0**63 else x[k]
-            cells = [numbers[row], *x, *values[row], violations[row], seconds]
-            line = orjson.dumps(cells)[1:-1]
-            if self._choices or b"null" in line:
-                parts = line.split(b",")
-                for k, texts in self._choices.items():
-                    parts[k + 1] = texts[x[k]]
-                for k, cell in enumerate(cells):
-                    parts[k] = parts[k] if math.isfinite(cell) else repr(cell).encode()
-                line = b",".join(parts)
-            lines.append(b"%b,%b\n" % (line, as_cell(errors[row]) if row in errors else b""))
-        return b"".join(lines)
+    name: str
+    settled: int  # the first rows, of a run that had finished, which have their final numbers
+    before: int  # the evaluations that were made before the run had this log
+    closed: bool  # whether all rows may have their final numbers
+    counted: Counted
+    # Only old formats need these two.
+    most_rows: int | None = None  # that count, where the log is closed
+    check_rows: bytes = b""  # which were kept in the checkpoint
 
 
-def _number(line: bytes) -> int:
-    return int(line[: line.index(b",")])
+class _Foreign(Exception):
+    """The file is not a log as this run writes it."""
+
+
+class _Index(NamedTuple):
+    """Where the rows of a log are. It lets a log of any size be sorted in little memory."""
+
+    numbers: Array
+    offsets: Array
+    n_bytes: int
+    is_ascii: bool
+
+
+def _with_number(row: bytes, number: int) -> bytes:
+    return b"%d%b" % (number, row[row.index(b",") :])
 
 
 class Log:
-    """The file, as the calling process keeps it. Its first rows may be `settled`: they are those of
-    a run that had ended, and was then extended."""
+    """The file, as the calling process keeps it."""
 
-    def __init__(self, path: str, space: Space, stored: Mapping[str, Any] | None) -> None:
-        self._path, self._header = Path(path), _header(space)
-        self._stored = stored if stored and stored["name"] == self._path.name else None
-        self._settled = self._stored["settled"] if self._stored else 0
-        self._before = self._stored["before"] if self._stored else 0  # evaluations with no row
-        self._kept: list[bytes] | None = None
-        if os.path.lexists(path) and not (self._stored and self._is_ours()):
+    def __init__(self, path: str, space: Space, mark: LogMark | None) -> None:
+        """Refuse a file that exists, unless the checkpoint's `mark` says that it is this run's."""
+        self.path, self._header = path, log_rows.header(space)
+        self._name = os.path.basename(path)
+        labels = chain.from_iterable(log_rows.choice_cells(space).values())
+        self._is_ascii = self._header.isascii() and all(label.isascii() for label in labels)
+        self._mark = mark if mark and mark.name == self._name else None
+        self._settled = self._before = 0
+        if os.path.lexists(path) and not (self._mark and self._has_our_header()):
             raise InputError(
                 f"the log {path} exists, and is never overwritten: move it, or name another"
             )
 
-    def _is_ours(self) -> bool:
-        with open(self._path, "rb") as file:
-            return file.read(len(self._header)) == self._header
+    def _skip_header(self, file: BinaryIO) -> bool:
+        first_line = file.readline(len(codecs.BOM_UTF8) + len(self._header))
+        return first_line.removeprefix(codecs.BOM_UTF8) == self._header
 
-    def _lines(self) -> tuple[list[bytes], list[bytes]]:
-        """The settled rows, and the others in order. One that a kill cut short is left out."""
-        lines = self._path.read_bytes()[len(self._header) :].split(b"\n")[:-1]
-        try:
-            return lines[: self._settled], sorted(lines[self._settled :], key=_number)
-        except ValueError:
-            raise InputError(f"the log {self._path} is damaged") from None
+    def _has_our_header(self) -> bool:
+        with open(self.path, "rb") as file:
+            return self._skip_header(file)
 
-    def _renumbered(self, lines: list[bytes]) -> list[bytes]:
-        first = self._before + self._settled + 1
-        return [b"%d%b" % (n, line[line.index(b",") :]) for n, line in enumerate(lines, first)]
+    def _index(self) -> _Index:
+        """A last row that a kill has cut short is left out."""
+        numbers, offsets, is_ascii = array.array("q"), array.array("q"), True
+        with open(self.path, "rb") as file:
+            if not self._skip_header(file):
+                raise _Foreign
+            offset = file.tell()
+            for row in file:
+                if row.endswith(b"\n") and row.strip():
+                    try:
+                        numbers.append(int(row[: row.index(b",")]))
+                    except (ValueError, OverflowError):
+                        raise _Foreign from None
+                    offsets.append(offset)
+                    is_ascii = is_ascii and row.isascii()
+                offset += len(row)
+        return _Index(np.array(numbers), np.array(offsets), offset, is_ascii)
 
-    def take_up(self, islands: Any, numbered: int | None) -> None:
-        """Choose the rows that the checkpoint counts. The resumed run writes the others again.
-        A planner has given out the numbers up to `numbered`."""
-        nfev = islands["nfev"]
-        if not (self._stored and self._path.exists()):
-            self._settled, self._before = 0, int(nfev.sum())
+    def _in_order(self, index: _Index) -> Array:
+        """Give the places of the settled rows as they are, and then the others' by number."""
+        settled = min(self._settled, len(index.numbers))
+        rest = settled + np.argsort(index.numbers[settled:], kind="stable")
+        return np.concatenate([np.arange(settled), rest])
+
+    def _read_rows(self, index: _Index, places: Array) -> Iterator[bytes]:
+        rows_a_block = max(1, _BLOCK * len(index.offsets) // index.n_bytes)
+        with open(self.path, "rb") as file:
+            for first in range(0, len(places), rows_a_block):
+                offsets = index.offsets[places[first : first + rows_a_block]].tolist()
+                rows = {}
+                for offset in sorted(offsets):
+                    file.seek(offset)
+                    rows[offset] = file.readline()
+                yield from map(rows.__getitem__, offsets)
+
+    def _renumbered(self, rows: Iterable[bytes]) -> Iterator[bytes]:
+        for number, row in enumerate(rows, self._before + 1):
+            yield _with_number(row, number)
+
+    def _write(self, rows: Iterable[bytes], is_ascii: bool = True) -> None:
+        with replacing(self.path, sole_writer=True) as file:
+            if not (is_ascii and self._is_ascii):
+                file.write(codecs.BOM_UTF8)  # or Excel misreads it
+            file.write(self._header)
+            file.writelines(rows)
+
+    def take_up(self, nfev: int, n_closing: int) -> None:
+        """Keep the rows of the `nfev` evaluations that a resumed run counts, and drop the others.
+
+        Of those, `n_closing` belong to closing.
+        """
+        mark = self._mark
+        if mark is None or not os.path.exists(self.path):
+            self._before = nfev
             return
-        settled, rest = self._lines()
-        if self._stored["closed"]:
-            rest = self._renumbered(rest[: int(nfev.sum()) - self._before - self._settled])
-            self._settled += len(rest)
+        self._settled, self._before = mark.settled, mark.before
+        try:
+            index = self._index()
+        except _Foreign:
+            raise InputError(f"the log {self.path} is damaged: move it, or name another") from None
+        places = self._in_order(index)
+        if mark.closed:
+            places = places[: mark.most_rows]
+            self._settled = len(places)
+            rows = self._renumbered(self._read_rows(index, places))
         else:
-            numbers = np.array([_number(line) for line in rest], np.int64)
-            if numbered is None:
-                serials, owners = np.divmod(numbers - 1, len(nfev))
-                counted = serials < nfev[owners]
-            else:
-                counted = numbers <= numbered
-                for base, done, end in zip(
-                    islands["number_base"], nfev, islands["allowance"], strict=True
-                ):
-                    counted &= (numbers < base + done) | (numbers >= base + end)
-            rest = [line for line, keep in zip(rest, counted, strict=True) if keep]
-        self._kept = settled + rest
+            counted = mark.counted.includes(index.numbers[places], n_closing)
+            rows = self._read_rows(index, places[counted | (places < self._settled)])
+        checks = enumerate(mark.check_rows.splitlines(keepends=True), FIRST_CHECK)
+        check_rows = [_with_number(row, number) for number, row in checks]
+        self._write(chain(rows, check_rows), index.is_ascii)
 
-    def describe(self, closed: bool) -> dict[str, Any]:
-        """For the checkpoint, which is written next. What `take_up` dropped must go first."""
-        if self._kept is not None:
-            self._write(self._kept)
-            self._kept = None
-        return {
-            "name": self._path.name,
-            "settled": self._settled,
-            "before": self._before,
-            "closed": closed,
-        }
+    def mark(self, counted: Counted, closed: bool) -> LogMark:
+        return LogMark(self._name, self._settled, self._before, closed, counted)
 
-    def _write(self, lines: list[bytes]) -> None:
-        with replacing(self._path, sole_writer=True) as file:
-            file.write(self._header + b"\n".join([*lines, b""]))
-
-    def open(self) -> None:
-        if not self._path.exists():
+    def create(self) -> None:
+        if not os.path.exists(self.path):
             self._write([])
 
-    def close(self, last_lines: list[bytes], closed: bool) -> None:
-        """A run that is not `closed` will be resumed, and needs its numbers as they are."""
-        settled, rest = self._lines()
-        last = b"".join(last_lines).split(b"\n")[:-1]
-        if closed:
-            rest = self._renumbered(rest + last)
-        else:
-            rest += [b"%d%b" % (_UNCOUNTED + k, line[1:]) for k, line in enumerate(last)]
-        self._write(settled + rest)
+    def sort(self, renumber: bool, nfev: int | None) -> None:
+        """Put the rows in order, and warn if they are not those of `nfev` evaluations.
+
+        A run that will be resumed needs its numbers as they are.
+        """
+        try:
+            index = self._index()
+            if nfev is not None and len(index.numbers) != nfev - self._before:
+                warn_about(
+                    f"the log {self.path} has {len(index.numbers):,} rows for "
+                    f"{nfev - self._before:,} evaluations, so another program has changed it, or "
+                    "not all could be written"
+                )
+            rows = self._read_rows(index, self._in_order(index))
+            self._write(self._renumbered(rows) if renumber else rows, index.is_ascii)
+        except _Foreign:
+            warn_about(f"another program has changed the log {self.path}, so it is left unsorted")
+        except FileNotFoundError:
+            warn_about(f"the log {self.path} has been moved or deleted, so it is left unsorted")
+        except OSError as error:
+            warn_about(f"cannot sort the log {self.path}: {error.strerror}")

@@ -9,12 +9,18 @@ import numpy as np
 from ..files import PathLike, read_text, replacing
 from ..records.runs import History, RunRecord
 from ..records.studies import StudyRecord
-from ..settings import plain
+from ..settings import Described, plain
 from . import container
-from .fields import named
 
 VERSIONS = {"result": 2, "report": 1}
 REPORT_SUFFIXES = (".csv", ".json", ".png", ".svg")
+
+
+def named(*groups: str) -> dict[str, str]:
+    """Map names in the file to those in the code. A field that is renamed becomes "stored=new"."""
+    pairs = (word.partition("=") for group in groups for word in group.split())
+    return {stored: name or stored for stored, _, name in pairs}
+
 
 _RUN = (
     "nfev nit success message stop_reason n_failed seed elapsed workers timing settings "
@@ -61,14 +67,16 @@ def _listed(value: Any) -> Any:
 def as_json(
     thing: RunRecord | StudyRecord, without: Iterable[str] = (), more: Mapping[str, Any] = {}
 ) -> str:
-    """Strict JSON: infinities and NaN are strings."""
+    """Give a result or a report as strict JSON, in which infinities and NaN are strings."""
     kind = type(thing).__name__
     if isinstance(thing, StudyRecord):
-        label, values = container.label("report", VERSIONS["report"]), _picked(thing, REPORTS[kind])
+        label = container.label("report", VERSIONS["report"])
+        values = _picked(thing, REPORTS[kind])
     else:
-        label, (scalars, arrays) = container.label("result", VERSIONS["result"]), RESULTS[kind]
+        label = container.label("result", VERSIONS["result"])
+        scalars, arrays = RESULTS[kind]
         history = {name: _listed(array) for name, array in _picked(thing.history, HISTORY).items()}
-        values = _picked(thing, {**scalars, **arrays}) | {"history": history}
+        values = _picked(thing, scalars | arrays) | {"history": history}
     values = {name: _listed(value) for name, value in values.items() if name not in without}
     return json.dumps(values | plain(dict(more)) | label | {"type": kind})
 
@@ -80,19 +88,21 @@ def write_bytes(path: PathLike, content: bytes) -> None:
 
 def write_zip(result: RunRecord, path: PathLike) -> None:
     kind = type(result).__name__
-    arrays = {f"history.{name}": array for name, array in _picked(result.history, HISTORY).items()}
-    for name, value in _picked(result, RESULTS[kind][1]).items():
-        arrays |= (
-            {f"{name}.{k}": side for k, side in enumerate(value)}
-            if kind == _PAIRED
-            else {name: value}
-        )
-    meta = {"type": kind, "values": _picked(result, RESULTS[kind][0])}
-    container.write(path, "result", VERSIONS["result"], meta, arrays)
+    scalars, arrays = RESULTS[kind]
+    meta = {"type": kind, "values": _picked(result, scalars)}
+    with container.writing(path, "result", VERSIONS["result"], meta) as writer:
+        for name, array in _picked(result.history, HISTORY).items():
+            writer.array(f"history.{name}", array)
+        for name, value in _picked(result, arrays).items():
+            if kind == _PAIRED:
+                for side, array in enumerate(value):
+                    writer.array(f"{name}.{side}", array)
+            else:
+                writer.array(name, value)
 
 
 def _present(names: Mapping[str, str], version: int) -> dict[str, str]:
-    """What version 1 lacks keeps the default of its field."""
+    """Give the names that a version has. What version 1 lacks keeps the default of its field."""
     return {
         stored: name
         for stored, name in names.items()
@@ -106,8 +116,10 @@ def read_zip(reader: container.Reader) -> Read:
     found = {name: values[stored] for stored, name in _present(scalars, version).items()}
     found = {name: tuple(v) if isinstance(v, list) else v for name, v in found.items()}
     for stored, name in arrays.items():
-        sides = (reader.array(f"{stored}.{side}") for side in range(2))
-        found[name] = tuple(sides) if kind == _PAIRED else reader.array(stored)
+        if kind == _PAIRED:
+            found[name] = reader.array(f"{stored}.0"), reader.array(f"{stored}.1")
+        else:
+            found[name] = reader.array(stored)
     history = {
         name: reader.array(f"history.{stored}")
         for stored, name in _present(HISTORY, version).items()
@@ -116,14 +128,46 @@ def read_zip(reader: container.Reader) -> Read:
 
 
 def _unlisted(name: str, value: Any) -> Any:
+    """Turn a JSON value back into an array or a float, where it stands for one."""
     if isinstance(value, list):
         array = np.array(value)
         return array if array.dtype.kind in "if" else np.array(value, object).astype(float)
-    return (
-        float(value)
-        if isinstance(value, str) and value in _NOT_FINITE and name not in _TEXTS
-        else value
-    )
+    if isinstance(value, str) and value in _NOT_FINITE and name not in _TEXTS:
+        return float(value)
+    return value
+
+
+def _read_report(kind: str, file: Described) -> Read:
+    for row in file["rows"] + file["runs"]:
+        row |= {name: _unlisted(name, value) for name, value in row.items()}
+    return kind, {name: file[stored] for stored, name in REPORTS[kind].items()}
+
+
+def _restore_columns(found: dict[str, Any]) -> None:
+    """Give empty tables their columns again, since an empty list has none."""
+    if "front" in found:
+        found["front"] = found["front"].reshape(-1, found["population"].shape[-1])
+        found["front_fun"] = found["front_fun"].reshape(-1, len(found["settings"]["maximize"]))
+    else:
+        for name in found.keys() & {"population", "optima"}:
+            found[name] = found[name].reshape(-1, len(found["x"]))
+
+
+def _read_result(kind: str, file: Described) -> Read:
+    scalars, arrays = RESULTS[kind]
+    found: dict[str, Any] = {}
+    for stored, name in _present(scalars | arrays, file["version"]).items():
+        if kind == _PAIRED and isinstance(file[stored], list):
+            found[name] = tuple(_unlisted(name, side) for side in file[stored])
+        else:
+            found[name] = _unlisted(name, file[stored])
+    if kind != _PAIRED:
+        _restore_columns(found)
+    history = {
+        name: _unlisted(name, file["history"][stored])
+        for stored, name in _present(HISTORY, file["version"]).items()
+    }
+    return kind, found | {"history": History(**history)}
 
 
 def read_json(path: PathLike) -> Read:
@@ -131,24 +175,6 @@ def read_json(path: PathLike) -> Read:
     kind = file.get("type")
     if kind in REPORTS:
         container.check_label(file, path, {"report": VERSIONS["report"]})
-        for row in file["rows"] + file["runs"]:
-            row |= {name: _unlisted(name, value) for name, value in row.items()}
-        return kind, {name: file[stored] for stored, name in REPORTS[kind].items()}
+        return _read_report(kind, file)
     container.check_label(file, path, {"result": VERSIONS["result"]})
-    found: dict[str, Any] = {}
-    for stored, name in _present({**RESULTS[kind][0], **RESULTS[kind][1]}, file["version"]).items():
-        value = file[stored]
-        paired = kind == _PAIRED and isinstance(value, list)
-        found[name] = (
-            tuple(_unlisted(name, side) for side in value) if paired else _unlisted(name, value)
-        )
-    for name in found.keys() & {"population", "optima"} if "x" in found and kind != _PAIRED else ():
-        found[name] = found[name].reshape(-1, len(found["x"]))  # an empty list has no columns
-    if "front" in found:
-        found["front"] = found["front"].reshape(-1, found["population"].shape[-1])
-        found["front_fun"] = found["front_fun"].reshape(-1, len(found["settings"]["maximize"]))
-    history = {
-        name: _unlisted(name, file["history"][stored])
-        for stored, name in _present(HISTORY, file["version"]).items()
-    }
-    return kind, found | {"history": History(**history)}
+    return _read_result(kind, file)

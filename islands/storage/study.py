@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..files import PathLike, replacing
-from .checkpoint import exists
+from .checkpoints.file import exists_error
 from .container import check_label, label, refusing_damage
 from .journal import checked_content, checked_line
 
@@ -21,11 +21,13 @@ def begin(path: PathLike, resume: bool) -> dict[str, dict[str, Any]]:
     runs = {}
     if os.path.exists(path):
         if not resume:
-            raise exists(path)
+            raise exists_error(path)
         with refusing_damage(path, "the checkpoint of a study"):
             first, *lines, _cut_short = Path(path).read_bytes().split(b"\n")
-            check_label(found := json.loads(first), path, {"study": VERSION})
-            runs = dict(map(json.loads if found["version"] == 1 else checked_content, lines))
+            found = json.loads(first)
+            check_label(found, path, {"study": VERSION})
+            read_line = json.loads if found["version"] == 1 else checked_content
+            runs = dict(map(read_line, lines))
     with replacing(path) as file:
         file.write(json.dumps(label("study", VERSION)).encode() + b"\n")
         file.writelines(map(checked_line, runs.items()))

@@ -6,14 +6,14 @@ from typing import Any, Self
 
 from ..api import coevolution, fronts, optima, optimize
 from ..api.options import read_options
-from ..api.running import Kind
+from ..api.running import EntryPoint
 from ..engine.job import Job
 from ..errors import InputError
 from ..exchange import Migration, Panmixia
 from ..objectives import jitted
-from ..storage.checkpoint import Plan
+from ..records.request import Plan
 
-_KINDS: dict[Callable[..., Any], Kind] = {
+_KINDS: dict[Callable[..., Any], EntryPoint[Any, Any]] = {
     optimize.minimize: optimize.MINIMIZE,
     optimize.maximize: optimize.MAXIMIZE,
     optima.find_optima: optima.FIND_OPTIMA,

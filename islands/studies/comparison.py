@@ -26,8 +26,8 @@ from ..records.indicators import hypervolume, igd_plus
 from ..results.reports import Comparison
 from ..settings import plain
 from ..space.space import ORDERING
-from ..storage import legacy
 from ..storage import study as journal
+from ..storage.checkpoints import old_auto
 from ..system import cores
 from . import farm, labels, machine
 from .calls import Call, entry_for
@@ -53,18 +53,15 @@ def _cell(names: dict[str, Any], call: Call, precision: float, extras: Measures)
     if goal is None and optimum is not None and job.sign > 0:
         goal = optimum + precision
     searches = [job.search()]
-    if (
-        legacy.was_planned(job.method, job.exchange)
-        and not job.given["width"]
-        and job.space.kind != ORDERING
-    ):
-        n_islands = job.given["n_islands"] or legacy.default_islands(searches[0])
-        searches.append(legacy.search_of(searches[0], job.given, n_islands))
-    rest = call.entry.__name__, goal, list(extras)
-    identities = (json.dumps([names, search | job.rules(), *rest]).encode() for search in searches)
-    return _Cell(
-        names, call, job.sign, goal, [hashlib.sha256(i).hexdigest()[:16] for i in identities]
-    )
+    fits_version_1 = not job.given.width and job.space.kind != ORDERING
+    if fits_version_1 and old_auto.was_planned(job.method, job.exchange):
+        n_islands = job.given.n_islands or old_auto.default_islands(searches[0])
+        searches.append(old_auto.search_of(searches[0], job.given.island_size, n_islands))
+    keys = []
+    for search in searches:
+        identity = [names, search | job.rules(), call.entry.__name__, goal, list(extras)]
+        keys.append(hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:16])
+    return _Cell(names, call, job.sign, goal, keys)
 
 
 def _settings(sweep: Any) -> list[dict[str, Any]]:

@@ -23,10 +23,15 @@ IntMatrix = Annotated[NDArray[np.int64], np.int64, 2]
 
 CELL = 8
 _I64 = ir.IntType(64)
+_SCALARS = {int: np.int64, float: np.float64}
 
 
 class Bundle:
-    """Base of the declarations. A field is an int, a float, an array type above, or a bundle."""
+    """The base of all declarations.
+
+    A field is an int, a float, an array type above, or a bundle. A declaration may inherit from
+    several others, whose fields it then has side by side.
+    """
 
 
 class Field(NamedTuple):
@@ -41,9 +46,13 @@ class Field(NamedTuple):
 
 @cache
 def fields(declaration: type) -> dict[str, Field]:
+    """Give the fields of a declaration in their order in memory, which has the last base first."""
     found, cell = {}, 0
     for name, hint in get_type_hints(declaration, include_extras=True).items():
-        kind, ndim = get_args(hint)[1:] or ({int: np.int64, float: np.float64}.get(hint, hint), 0)
+        if get_args(hint):
+            _, kind, ndim = get_args(hint)
+        else:
+            kind, ndim = _SCALARS.get(hint, hint), 0
         found[name] = Field(cell, kind, ndim)
         cell += 1 + ndim
     return found
@@ -125,7 +134,7 @@ def _set(context: Any, builder: Any, signature: Any, operands: Any, name: str) -
 
 @cache
 def opener(declaration: type) -> Any:
-    """The compiled function that takes an address and gives the bundle that lies there."""
+    """Give the compiled function that takes an address and returns the bundle that lies there."""
 
     @extending.intrinsic
     def open_bundle(typing: Any, address: Any) -> Any:

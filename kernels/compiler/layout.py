@@ -1,15 +1,17 @@
 """Where a bundle's fields lie in memory, and NumPy views of them."""
 
 import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cache, lru_cache
 from math import prod
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .bundle import CELL, fields
+from .bundle import CELL, Bundle, fields
+
+B = TypeVar("B", bound=Bundle)
 
 LINE = 64  # arrays start on a cache line
 
@@ -17,9 +19,11 @@ LINE = 64  # arrays start on a cache line
 # `Alias`; a nested bundle's own contents. A field that is left out is zero, or empty.
 Contents = Mapping[str, Any]
 
+ByteRange = tuple[int, int]  # the first byte and the end, counted from the bundle's start
+
 
 class Alias(NamedTuple):
-    """The cells of an earlier array, seen as another type."""
+    """An alias is a field that shows the cells of an earlier array as another type."""
 
     of: str
 
@@ -36,18 +40,21 @@ def round_up(value: int, step: int) -> int:
 
 @cache
 def _packer(declaration: type) -> struct.Struct:
-    codes = (
-        "d" if field.kind is np.float64 and not field.ndim else "q" * (1 + field.ndim)
-        for field in fields(declaration).values()
-    )
-    return struct.Struct("=" + "".join(codes))
+    """Give the format of a bundle's header, in which only a float scalar is not an integer."""
+    codes = ""
+    for field in fields(declaration).values():
+        if field.kind is np.float64 and not field.ndim:
+            codes += "d"
+        else:
+            codes += "q" * (1 + field.ndim)
+    return struct.Struct("=" + codes)
 
 
 Outline = tuple[tuple[str, Any], ...]  # contents that can be hashed: arrays stand as their shapes
 
 
 def _outline(contents: Contents, prefix: str, arrays: dict[str, NDArray[Any]]) -> Outline:
-    """It also collects the arrays, by dotted name."""
+    """Make the outline of the contents, and collect their arrays by dotted name."""
     items = []
     for name, value in contents.items():
         if isinstance(value, dict):
@@ -59,30 +66,61 @@ def _outline(contents: Contents, prefix: str, arrays: dict[str, NDArray[Any]]) -
 
 
 class Layout:
-    """The places of a bundle's fields, by dotted name. It allocates nothing."""
+    """A layout gives the places of a bundle's fields, by dotted name. It allocates nothing."""
 
     def __init__(self, declaration: type, contents: Contents) -> None:
         arrays: dict[str, NDArray[Any]] = {}
         frame = _frame(declaration, _outline(contents, "", arrays))
         self.places, self.aliases, self.spans = frame.places, frame.aliases, frame.spans
-        self.nbytes = frame.nbytes
+        self.declaration, self.nbytes = declaration, frame.nbytes
         self._headers = frame.headers
         self._arrays = [(self.places[name], array) for name, array in arrays.items() if array.size]
 
+    def names(self, *groups: type) -> list[str]:
+        """List the dotted names of the fields that these base classes declare and that own memory.
+
+        With no group, it lists those of the whole bundle.
+        """
+        declared = {name for group in groups or [self.declaration] for name in fields(group)}
+        return [
+            name
+            for name in self.places
+            if name.partition(".")[0] in declared and name not in self.aliases
+        ]
+
+    def byte_ranges(self, group: type) -> list[ByteRange]:
+        """Give the bytes of a base class's fields: first its part of the header, then the rest."""
+        own = {name: fields(self.declaration)[name] for name in fields(group)}
+        first_cell = min(field.cell for field in own.values())
+        end_cell = max(field.cell + 1 + field.ndim for field in own.values())
+        bodies = [self.spans[name] for name, field in own.items() if field.nested]
+        for name, field in own.items():
+            if field.ndim:
+                offset, _, shape = self.places[name]
+                bodies.append((offset, offset + prod(shape) * CELL))
+        ranges = [(first_cell * CELL, end_cell * CELL)]
+        if bodies:
+            ranges.append((min(start for start, _ in bodies), max(end for _, end in bodies)))
+        return ranges
+
 
 class _Frame:
-    """What layouts of one outline share. Working it out is much of a short run's time."""
+    """A frame is what all layouts of one outline share.
+
+    It is cached, because working it out is much of a short run's time.
+    """
 
     def __init__(self, declaration: type, outline: Outline) -> None:
         self.places: dict[str, Place] = {}
         self.aliases: set[str] = set()
-        self.spans: dict[str, tuple[int, int]] = {}  # the bytes of each nested bundle
+        self.spans: dict[str, ByteRange] = {}  # the bytes of each nested bundle
         self._parts: list[tuple[NDArray[Any], NDArray[Any]]] = []
         self.nbytes = self._add(declaration, outline, 0, "")
         # The cells of all headers, and their values.
         self.headers = tuple(map(np.concatenate, zip(*self._parts, strict=True)))
 
     def _add(self, declaration: type, outline: Outline, start: int, prefix: str) -> int:
+        """Place a bundle at the byte `start`, and give the byte at which it ends."""
         declared, places, contents = fields(declaration), self.places, dict(outline)
         if unknown := contents.keys() - declared.keys():
             raise TypeError(f"{declaration.__name__} has no field {unknown.pop()!r}")
@@ -106,8 +144,9 @@ class _Frame:
                 header.append(int(value or 0) if kind is np.int64 else value or 0.0)
             else:
                 header.append(end - start)
-                span = end, self._add(kind, value or (), end, f"{prefix}{name}.")
-                self.spans[prefix + name], end = span, span[1]
+                nested_start = end
+                end = self._add(kind, value or (), nested_start, f"{prefix}{name}.")
+                self.spans[prefix + name] = nested_start, end
         cells = np.frombuffer(packer.pack(*header), np.int64)
         self._parts.append((start // CELL + np.arange(len(cells)), cells))
         return end
@@ -117,7 +156,10 @@ _frame = lru_cache(128)(_Frame)
 
 
 class Table:
-    """Bundles of one layout at a fixed stride. `table[name]` is that field of all of them."""
+    """A table is a row of bundles of one layout, at a fixed stride.
+
+    `table[name]` is a view of that field in all of them.
+    """
 
     def __init__(
         self, layout: Layout, buffer: Any, offset: int = 0, count: int = 1, stride: int = 0
@@ -137,20 +179,16 @@ class Table:
             self._views[name] = self._view(self.layout.places[name])
         return self._views[name]
 
-    def __iter__(self) -> Iterator[str]:
-        """The names of the fields that own memory."""
-        return (name for name in self.layout.places if name not in self.layout.aliases)
-
-    def initialise(self, which: slice = slice(None)) -> None:
+    def initialise(self) -> None:
         """Write the headers and starting values into zeroed memory."""
         cells, values = self.layout._headers
-        self._view(Place(0, np.int64, (self.layout.nbytes // CELL,)))[which, cells] = values
+        self._view(Place(0, np.int64, (self.layout.nbytes // CELL,)))[:, cells] = values
         for place, value in self.layout._arrays:
-            self._view(place)[which] = value
+            self._view(place)[:] = value
 
 
 class Record:
-    """One bundle of a table, with the attributes that a kernel sees."""
+    """A record shows one bundle of a table, with the attributes that a kernel sees."""
 
     def __init__(self, table: Table, index: int = 0, prefix: str = "") -> None:
         self.__dict__.update(_table=table, _index=index, _prefix=prefix)
@@ -168,11 +206,14 @@ class Record:
         self._table[self._prefix + name][self._index] = value
 
 
-def allocate(declaration: type, contents: Contents) -> tuple[Any, int]:
-    """A bundle in this process's own memory: its `Record`, which keeps it alive, and address."""
+def allocate(declaration: type[B], contents: Contents) -> tuple[B, int]:
+    """Make a bundle in this process's own memory.
+
+    Gives its `Record`, which keeps it alive, and its address.
+    """
     layout = Layout(declaration, contents)
     buffer = np.zeros(layout.nbytes + LINE, np.uint8)
     address = buffer.ctypes.data
     table = Table(layout, buffer, -address % LINE)
     table.initialise()
-    return Record(table), round_up(address, LINE)
+    return cast(B, Record(table)), round_up(address, LINE)

@@ -28,6 +28,7 @@ _GROUP = 8
 
 @inline
 def _n_units(worker: Worker) -> int:
+    """Count the islands that a round deals out. A pool is dealt as the only one."""
     return 1 if shared(worker).pooled or shared(worker).probing else worker.count
 
 
@@ -43,11 +44,13 @@ def _cells(worker: Worker, queue: int) -> Ints:
 
 @inline
 def _length(worker: Worker, queue: int) -> int:
+    """Count the islands of a queue."""
     return (_n_units(worker) - queue - 1) // _n_queues(worker) + 1
 
 
 @inline
 def _island_in(worker: Worker, queue: int, place: int) -> int:
+    """Give the index of the island at a place in a queue."""
     run, n_queues = shared(worker), _n_queues(worker)
     if run.pooled or run.probing:
         return run.n_islands
@@ -69,7 +72,8 @@ def claim(worker: Worker, queue: int, round_: int) -> int:
     n, bits = _length(worker, queue), 1
     while n >> bits:
         bits += 1
-    cells, mask, own = _cells(worker, queue), (1 << bits) - 1, queue == worker.index
+    cells, mask = _cells(worker, queue), (1 << bits) - 1
+    own = queue == worker.index
     while True:
         seen = atomic_load(cells, CLAIMS)
         claims = max(seen, round_ << (2 * bits))
@@ -99,6 +103,7 @@ def steal(worker: Worker, round_: int) -> int:
 
 @inline
 def _completes(cells: Ints, cell: int, total: int) -> bool:
+    """Add one to a counter. If that makes it `total`, clear it and give True."""
     if total > 1 and atomic_add(cells, cell, 1) < total:
         return False
     cells[cell] = 0
@@ -107,7 +112,7 @@ def _completes(cells: Ints, cell: int, total: int) -> bool:
 
 @kernel
 def arrive(worker: Worker, island: Island) -> bool:
-    """Count an island as finished. True if it is the last of the round."""
+    """Count an island as finished, and say whether it is the last of the round."""
     queue, n_queues = island.queue, _n_queues(worker)
     first = queue - queue % _GROUP
     return (

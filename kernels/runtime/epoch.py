@@ -29,6 +29,7 @@ from .repeats import avoid_repeats
 
 @inline
 def _hook(worker: Worker, hooks: Ints, which: int, island: Island, row: int) -> int:
+    """Call one of the method's kernels, if it has that one."""
     if not hooks[which]:
         return 0
     address = address_of(island)
@@ -37,9 +38,12 @@ def _hook(worker: Worker, hooks: Ints, which: int, island: Island, row: int) -> 
 
 @kernel
 def _ask(worker: Worker, hooks: Ints, island: Island) -> None:
+    """Fill the trials, from the method or with a new sample, and make them valid points."""
     fresh, given = island.restart, 0
     if fresh:
-        given = island.given = island.seeded if island.nfev else island.given
+        if island.nfev:
+            island.given = island.seeded
+        given = island.given
         trials(island).count = scatter(island, given, max(island.size, given))
         _hook(worker, hooks, SNAP, island, 0)
     else:
@@ -48,25 +52,29 @@ def _ask(worker: Worker, hooks: Ints, island: Island) -> None:
         conform(island, given)
     if len(island.asked):
         avoid_repeats(shared(worker), island, given)
-    island.pending, island.done = SAMPLED if fresh else ASKED, island.seeded
-    island.n_trials, island.restart, island.seeded = trials(island).count, 0, 0
+    island.pending = SAMPLED if fresh else ASKED
+    island.n_trials, island.done = trials(island).count, island.seeded
+    island.restart, island.seeded = 0, 0
 
 
 @inline
 def _tell(worker: Worker, hooks: Ints, island: Island) -> None:
-    pending, island.pending, whole = island.pending, 0, True
+    """Hand the evaluated trials to the method."""
+    pending, ends_generation = island.pending, True
+    island.pending = 0
     planned = shared(worker).exchange == PLANNED
     if planned and not island.gaining:  # a step is a step, however few slots it fills
         island.allowance -= max(island.slots - trials(island).count, 0)
     if pending == ASKED:
-        whole = _hook(worker, hooks, TELL, island, 0) != 0
+        ends_generation = _hook(worker, hooks, TELL, island, 0) != 0
     elif trials(island).count > island.size:  # the best of too many starting points are the sample
         shrink(trials(island), island.size)
-        island.restart, island.seeded, whole = 1, island.size, False
+        island.restart, island.seeded = 1, island.size
+        ends_generation = False
     else:
         swap(island)
         _hook(worker, hooks, START, island, 0)
-    if whole and not planned:
+    if ends_generation and not planned:
         island.generation += 1
         record(island)
 
@@ -80,18 +88,23 @@ def _charge_exchange(worker: Worker, began: float) -> None:
 
 @kernel
 def _receive(worker: Worker, hooks: Ints, island: Island) -> None:
+    """Take in the migrants that the island's senders have left in their outboxes."""
     run, began = shared(worker), now(worker)
     island.received = run.generation
-    for k in range(immigrate(run, island) if island.nfev >= run.first_migration else 0):
-        if island.n_objectives < 2:
-            consider(island, population(island), island.order[k], run.generation + 1, -1)
-        _hook(worker, hooks, ADOPT, island, island.order[k])
+    if island.nfev >= run.first_migration:
+        for k in range(immigrate(run, island)):
+            if island.n_objectives < 2:
+                consider(island, population(island), island.order[k], run.generation + 1, -1)
+            _hook(worker, hooks, ADOPT, island, island.order[k])
     _charge_exchange(worker, began)
 
 
 @kernel
 def _close(worker: Worker, hooks: Ints, island: Island) -> None:
-    """Doing this again, after a pause, changes nothing."""
+    """Leave what other islands will read after the barrier.
+
+    Doing this again, after a pause, changes nothing.
+    """
     run = shared(worker)
     if run.exchange == PLANNED and island.generation < run.goal:
         island.generation += 1
@@ -117,7 +130,10 @@ def _close(worker: Worker, hooks: Ints, island: Island) -> None:
 
 @kernel
 def open_island_epoch(worker: Worker, island: Island) -> None:
-    """Doing this again changes nothing either."""
+    """Take in what the last meeting and the other islands have left.
+
+    Doing this again, after a pause, changes nothing.
+    """
     run = shared(worker)
     if migrates_at(run, run.generation) and island.received < run.generation:
         _receive(worker, worker.hooks[island.index % len(worker.hooks)], island)
@@ -126,7 +142,10 @@ def open_island_epoch(worker: Worker, island: Island) -> None:
 
 @kernel
 def next_trials(worker: Worker, island: Island) -> bool:
-    """Go on until trials wait for their values. False if the island has ended its epoch."""
+    """Tell and ask until trials await their values.
+
+    Gives False if the island has ended its epoch.
+    """
     hooks = worker.hooks[island.index % len(worker.hooks)]
     while True:
         if island.pending and island.done == trials(island).count:

@@ -13,20 +13,22 @@ from .waiting import idle
 
 @inline
 def serial_of(island: Island, row: int) -> int:
-    """The place of a trial among the island's evaluations."""
+    """Give the place of a trial among the island's evaluations."""
     return island.nfev - island.done + row
 
 
 @inline
 def load_batch(worker: Worker, island: Island, first: int, n: int) -> None:
-    batch, origins, serial = own_batch(worker), island.origins, serial_of(island, first)
+    """Make the worker's batch stand for n trials, none of which has a value yet."""
+    batch, origins = own_batch(worker), island.origins
     batch.island, batch.first, batch.count = island.index, first, n
     batch.wants_g = island.follows_constraints
-    keys, serials, values, violation, key = (
-        batch.keys, batch.serials, batch.values, batch.violation, island.key,
-    )  # fmt: skip
+    keys, serials = batch.keys, batch.serials
+    values, violation = batch.values, batch.violation
+    key, serial = island.key, serial_of(island, first)
     for i in range(n):
-        keys[i], serials[i], values[i], violation[i] = key, serial + i, UNSET, 0.0
+        keys[i], serials[i] = key, serial + i
+        values[i], violation[i] = UNSET, 0.0
     if len(origins.keys):
         for i in range(n):
             keys[i], serials[i] = origins.keys[first + i], origins.serials[first + i]
@@ -34,12 +36,14 @@ def load_batch(worker: Worker, island: Island, first: int, n: int) -> None:
     elif shared(worker).observed_from < math.inf or batch.lenient:
         for i in range(n):
             batch.numbers[i] = island.number_base + (serial + i) * island.number_step
-    for i in range(n if batch.wants_g else 0):
-        batch.g[i, 0] = 0.0
+    if batch.wants_g:
+        for i in range(n):
+            batch.g[i, 0] = 0.0
 
 
 @kernel
 def _show(worker: Worker, island: Island, n: int, unpack: int) -> None:
+    """Copy the batch's points from the trials, and in a contest the rival's sample too."""
     batch = own_batch(worker)
     if shared(worker).exchange == CONTEST:
         rival = neighbour(island, 1 - island.index)
@@ -51,6 +55,7 @@ def _show(worker: Worker, island: Island, n: int, unpack: int) -> None:
 
 @kernel
 def _reject(batch: Batch, n: int) -> None:
+    """Keep the points that break a `keep_feasible` constraint from the objective."""
     for i in range(n):
         if batch.violation[i] > 0.0:
             batch.values[i], batch.violation[i] = math.inf, (1.0 + batch.violation[i]) * REJECTED
@@ -58,6 +63,7 @@ def _reject(batch: Batch, n: int) -> None:
 
 @inline
 def _call_adapters(worker: Worker, island: Island, n: int) -> int:
+    """Call the constraints and the objective in their order. Gives the number of rows done."""
     batch = own_batch(worker)
     for k in range(len(worker.adapters)):
         if k and k == worker.objective:
@@ -76,7 +82,10 @@ def _call_adapters(worker: Worker, island: Island, n: int) -> int:
 
 @kernel
 def _store_objectives(worker: Worker, island: Island, n: int) -> None:
-    """The first stands as the row's value, which is NaN unless all are finite."""
+    """Copy several objectives' values behind the coordinates.
+
+    The first also stands as the row's value, which is NaN unless all are finite.
+    """
     batch, these, signs = own_batch(worker), trials(island), shared(worker).signs
     for i in range(n):
         out, check = objectives(island, these, batch.first + i), 0.0 * batch.values[i]
@@ -88,10 +97,14 @@ def _store_objectives(worker: Worker, island: Island, n: int) -> None:
 
 @kernel
 def _report(worker: Worker, island: Island, n: int) -> None:
-    batch, failed = own_batch(worker), 0
+    """Count the batch's failures, and let Python log and journal it where that is wanted."""
+    batch = own_batch(worker)
+    failed, has_earliest_failure = 0, False
     for i in range(n):
-        failed += has_failed(batch.violation[i])
-    if n * batch.seconds >= shared(worker).observed_from or (failed and worker.wants_failure):
+        if has_failed(batch.violation[i]):
+            failed += 1
+            has_earliest_failure |= batch.numbers[i] < worker.first_failure
+    if n * batch.seconds >= shared(worker).observed_from or has_earliest_failure:
         _show(worker, island, n, island.binary | island.ordering)
         call(worker.observer, worker.batch, 0, n)
     batch.failed += failed
@@ -122,10 +135,15 @@ def store_batch(worker: Worker, island: Island, n: int) -> None:
 
 @kernel
 def evaluate_rows(worker: Worker, island: Island, first: int, n: int) -> int:
-    """Evaluate up to n trials, with their constraints. Give the number done, or 0 after a fault."""
+    """Evaluate up to n trials, with their constraints. Gives the number done, or 0 after a fault.
+
+    Every evaluation of a run passes through here, and then through `count_rows`.
+    """
     run, batch = shared(worker), own_batch(worker)
-    singly = (run.one_by_one or (worker.recall and not run.rows_a_call)) and not worker.recalls_all
-    n = 1 if singly else min(n, len(batch.values))
+    recalls_singly = worker.recall != 0 and not run.rows_a_call
+    if (run.one_by_one or recalls_singly) and not worker.recalls_all:
+        n = 1
+    n = min(n, len(batch.values))
     load_batch(worker, island, first, n)
     if worker.recall:
         _show(worker, island, n, island.binary | island.ordering)
@@ -134,7 +152,8 @@ def evaluate_rows(worker: Worker, island: Island, first: int, n: int) -> int:
             return n
         if worker.recalls_all:
             return 0
-    timed, phase = run.observed_from < math.inf or run.timeout > 0.0, batch.evaluated + 1
+    timed = run.observed_from < math.inf or run.timeout > 0.0
+    phase = batch.evaluated + 1
     if timed:
         batch.began = now(worker)
     atomic_store(batch.phase, 0, phase)
@@ -153,7 +172,7 @@ def evaluate_rows(worker: Worker, island: Island, first: int, n: int) -> int:
 
 @kernel
 def fail_rows(worker: Worker, island: Island, first: int, n: int, seconds: float) -> None:
-    """In place of an evaluation that ended its worker."""
+    """Store n trials as failed, in place of an evaluation that ended its worker."""
     batch = own_batch(worker)
     load_batch(worker, island, first, n)
     batch.seconds = seconds
@@ -171,11 +190,22 @@ def consider(island: Island, these: Rows, i: int, generation: int, serial: int) 
         copy(island.best_x, these.x[i])
 
 
+@inline
+def _note_first_points(island: Island, n: int) -> None:
+    """Keep the island's first trials that have a value, by which workers are checked."""
+    these, kept = trials(island), island.first_points
+    for i in range(island.done, island.done + n):
+        if these.f[i] < math.inf and kept.count < len(kept.f):
+            island.first_serials[kept.count] = serial_of(island, i)
+            append(kept, these, i)
+
+
 @kernel
 def count_rows(island: Island, n: int) -> None:
     """Take in the next n evaluated trials, in order, whoever evaluated them."""
-    these, early = trials(island), island.first_points
-    f, violation, sign, serial = these.f, these.violation, island.sign, serial_of(island, 0)
+    these = trials(island)
+    f, violation = these.f, these.violation
+    sign, serial = island.sign, serial_of(island, 0)
     if island.nfev == 0:
         copy(island.best_x, these.x[0])
     for row in range(island.done, island.done + n):
@@ -183,11 +213,11 @@ def count_rows(island: Island, n: int) -> None:
         f[i] *= sign
         if not (abs(f[i]) < math.inf and violation[i] >= 0.0):
             island.failures += has_failed(violation[i])
-            f[i], violation[i] = math.inf, violation[i] if violation[i] >= REJECTED else math.inf
+            f[i] = math.inf
+            if not violation[i] >= REJECTED:
+                violation[i] = math.inf
         consider(island, these, i, island.generation + 1, serial + i)
-    for i in range(island.done, island.done + n if early.count < len(early.f) else 0):
-        if f[i] < math.inf and early.count < len(early.f):
-            island.first_serials[early.count] = serial + i
-            append(early, these, i)
+    if island.first_points.count < len(island.first_points.f):
+        _note_first_points(island, n)
     island.done += n
     island.nfev += n

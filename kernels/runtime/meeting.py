@@ -24,10 +24,11 @@ from .stopping import all_failed, verdict
 
 @kernel
 def next_panmictic_pass(interval: int, generation: int) -> int:
-    """The first pass after `generation` that draws on all islands; pass g makes generation g.
+    """Give the first pass after `generation` that draws on all islands.
 
-    Nakajima and Tagawa count passes in round trips: once their even counter has reached a
-    multiple of the interval, the return pass of the trip that starts there is panmictic.
+    Pass g makes generation g. Nakajima and Tagawa count passes in round trips: once their even
+    counter has reached a multiple of the interval, the return pass of the trip that starts there is
+    panmictic.
     """
     if interval == 1:
         return max(generation, 0) + 1
@@ -41,8 +42,8 @@ def next_panmictic_pass(interval: int, generation: int) -> int:
 
 
 @kernel
-def _next_goal(run: Run) -> int:
-    generation = run.generation
+def _next_goal(run: Run, generation: int) -> int:
+    """Give the generation of the next meeting that the search itself needs."""
     if generation < 0 or all_failed(run):
         return generation + 1
     goal = (generation // run.longest_epoch + 1) * run.longest_epoch
@@ -54,8 +55,24 @@ def _next_goal(run: Run) -> int:
     return goal
 
 
+@kernel
+def _shares_knowledge(worker: Worker) -> bool:
+    """Say whether the islands learn one another's points at this meeting.
+
+    A meeting that only a callback or a limit has added must not change the search.
+    """
+    run = shared(worker)
+    if run.generation == run.goal:
+        return _next_goal(run, run.generation - 1) == run.generation
+    for index in range(run.n_islands):  # no island has reached the goal
+        if island_at(worker, index).exhausted:
+            return True
+    return False
+
+
 @inline
 def _leads(island: Island, leader: Island) -> bool:
+    """Say whether the island's best point is better than the leader's, or as good and older."""
     if better(leader.best_f, leader.best_violation, island.best_f, island.best_violation):
         return False
     if better(island.best_f, island.best_violation, leader.best_f, leader.best_violation):
@@ -67,14 +84,16 @@ def _leads(island: Island, leader: Island) -> bool:
 def survey(worker: Worker) -> int:
     """Find the leader and count evaluations. Gives the furthest generation of any island."""
     run, leader = shared(worker), island_at(worker, 0)
-    nfev, failures, furthest = 0, 0, -NEVER
+    nfev = failures = 0
+    furthest = -NEVER
     for index in range(run.n_islands):
         island = island_at(worker, index)
-        nfev, failures = nfev + island.nfev, failures + island.failures
+        nfev += island.nfev
+        failures += island.failures
         furthest = max(furthest, island.generation)
         if _leads(island, leader):
             leader = island
-    run.leader, run.nfev, run.failures = leader.index, nfev, failures
+    run.best_island, run.nfev, run.failures = leader.index, nfev, failures
     return furthest
 
 
@@ -87,16 +106,19 @@ def meet(worker: Worker, resuming: int) -> None:
         run.goal = max(min(run.goal, run.max_generations), furthest)
         run.stop = 0
         return
+    run.leader = run.best_island
     if furthest >= run.goal:
         run.generation = run.goal
-    for index in range(run.n_islands if len(run.known) else 0):
-        pool_knowledge(run, island_at(worker, index))
+    if len(run.known) and _shares_knowledge(worker):
+        for index in range(run.n_islands):
+            pool_knowledge(run, island_at(worker, index))
     run.stop = verdict(worker, island_at(worker, run.leader))
     if not run.stop and run.generation < run.goal:
         run.stop = MAX_EVALS
     if run.stop:
         return
-    run.goal = min(_next_goal(run), run.max_generations)
+    goal = run.generation + 1 if run.watched else _next_goal(run, run.generation)
+    run.goal = min(goal, run.max_generations)
     if run.exchange == PANMIXIA:
         run.mixing = run.goal == next_panmictic_pass(run.interval, run.generation)
     elif run.exchange == PLANNED:

@@ -19,9 +19,10 @@ def migrant_count(share: float, size: int) -> int:
 
 @kernel
 def emigrate(worker: Worker, island: Island) -> None:
-    """Uses a stream of its own, so that sending again after a pause sends the same."""
+    """Fill the outbox. It uses a stream of its own, so that after a pause it sends the same."""
     run, these = shared(worker), population(island)
-    out, n = outbox(island, run.goal // run.interval), migrant_count(run.migrant_share, these.count)
+    out = outbox(island, run.goal // run.interval)
+    n = migrant_count(run.migrant_share, these.count)
     if run.send_best:
         rank(these, island.order)
     else:
@@ -36,7 +37,9 @@ def emigrate(worker: Worker, island: Island) -> None:
 def _gather(run: Run, island: Island, places: int) -> int:
     """Let arrivals take the rows `island.order[:places]`, and give how many were taken."""
     these, order = population(island), island.order
-    place, arrived, weakest = run.place_of[island.index], 0, -1
+    place = run.place_of[island.index]
+    arrived = 0
+    weakest = -1  # of the places that are taken; it is looked for only when needed
     for edge in range(run.starts[place], run.starts[place + 1]):
         sender = neighbour(island, run.island_at[run.sources[edge]])
         mail = outbox(sender, run.generation // run.interval)
@@ -44,7 +47,8 @@ def _gather(run: Run, island: Island, places: int) -> int:
             slot = arrived
             arrived += 1
             if slot >= places and run.send_best:
-                weakest = _weakest(these, island, places) if weakest < 0 else weakest
+                if weakest < 0:
+                    weakest = _weakest(these, island, places)
                 if not beats(mail, i, these, order[weakest]):
                     break  # the rest of this outbox is worse still
                 slot, weakest = weakest, -1

@@ -19,11 +19,13 @@ _GRAIN = 2e-5  # seconds of evaluations that a worker takes at a time
 
 @inline
 def _mark(worker: Worker, island: Island, change: int) -> None:
+    """Set or clear the island's bit among those that have rows on offer."""
     atomic_add(shared(worker).signals, OFFERS + (island.index >> 6), change << (island.index & 63))
 
 
 @kernel
 def offer(worker: Worker, island: Island, n: int) -> None:
+    """Let any worker take the island's next n trials."""
     for row in range(island.done, island.done + n):
         trials(island).violation[row] = _UNEVALUATED
     island.offer[RETURNED], island.offer[OFFERED] = 0, n
@@ -33,8 +35,9 @@ def offer(worker: Worker, island: Island, n: int) -> None:
 
 @kernel
 def most_urgent(worker: Worker) -> int:
-    """The island with rows on offer that has the most left to do in this epoch, or -1."""
-    run, chosen, most = shared(worker), -1, -1.0
+    """Find the island with rows on offer that has the most left to do in this epoch, or give -1."""
+    run = shared(worker)
+    chosen, most = -1, -1.0
     for cell in range(OFFERS, len(run.signals)):
         bits = atomic_load(run.signals, cell)
         while bits:
@@ -42,25 +45,33 @@ def most_urgent(worker: Worker) -> int:
             bits ^= lowest
             index = 64 * (cell - OFFERS) + count_ones(lowest - 1)
             island = island_at(worker, index)
-            left = float(run.goal - island.generation)
             if run.exchange == PLANNED:
                 left = steps_left(island)
-            chosen, most = (index, left) if left > most else (chosen, most)
+            else:
+                left = float(run.goal - island.generation)
+            if left > most:
+                chosen, most = index, left
     return chosen
 
 
 @kernel
 def take_rows(worker: Worker, island: Island) -> tuple[int, int]:
-    """The first row and the number of rows, which is 0 if others were quicker."""
+    """Take some rows of an offer.
+
+    Gives the first and their number, which is 0 if others were quicker.
+    """
     run = shared(worker)
     while True:
         seen = atomic_load(island.offer, ROWS)
         first, end = seen >> 32, seen & 0xFFFFFFFF
         if first >= end:
             return 0, 0
-        n = 1 if run.skip_errors else max(1, min(int(_GRAIN / worker.cost), (end - first) // 2))
         if run.rows_a_call:
             n = min(run.rows_a_call, end - first)
+        elif run.skip_errors:  # if the worker dies, the point that is to blame must be known
+            n = 1
+        else:
+            n = max(1, min(int(_GRAIN / worker.cost), (end - first) // 2))
         if atomic_replace(island.offer, ROWS, seen, seen + (n << 32)):
             if first + n == end:
                 _mark(worker, island, -1)
@@ -69,7 +80,11 @@ def take_rows(worker: Worker, island: Island) -> tuple[int, int]:
 
 @inline
 def return_rows(island: Island, n: int) -> int:
-    """For the worker that returns the last rows: the number of all that were offered. Else 0."""
+    """Count n offered rows as evaluated.
+
+    The worker that returns the last rows gets the number of all that were offered, and any other
+    gets 0.
+    """
     offered = island.offer[OFFERED]
     if atomic_add(island.offer, RETURNED, n) < offered:
         return 0
@@ -79,7 +94,10 @@ def return_rows(island: Island, n: int) -> int:
 
 @kernel
 def withdraw(island: Island) -> int:
-    """When all workers have stopped: end the offer. Gives the rows in a row that have a value."""
+    """End the offer, once all workers have stopped.
+
+    Gives the number of its first rows that have a value.
+    """
     n, violation = 0, trials(island).violation
     while n < island.offer[OFFERED] and violation[island.done + n] != _UNEVALUATED:
         n += 1

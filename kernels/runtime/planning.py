@@ -13,26 +13,30 @@ from ..compiler.jit import inline, kernel
 from ..state.island import Island
 from ..state.run import NEVER, Run, Worker, island_at, shared
 
-_LEAST_WHOLE = 4.0
+_LEAST_WHOLE = 4.0  # a larger part of the slots is rounded to a whole number
+_LEVELLING_PASSES = 6
+_LAST_EPOCH = 1.25  # times the usual length, up to which an epoch takes all that is left
+_ROUNDS_UP_FROM = 0.25  # of a slot
+_OVERTAKES = 1.1  # times the work of the island before it, for an island to move up the ranking
 _LEAST_STEPS = 8  # of an epoch: its last step is seldom full
 
 
 @inline
 def counts_rounds(run: Run) -> bool:
-    """Whether a stop rule does, so that all epochs must be of one size."""
+    """Say whether a stop rule counts generations, so that all epochs must be of one size."""
     return run.max_generations < NEVER or run.stall < NEVER
 
 
 @inline
 def budget(run: Run, quantum: int) -> float:
-    """The evaluations of the whole run, or 0 where its end is unknown."""
+    """Give the evaluations of the whole run, or 0 where its end is unknown."""
     total = min(float(run.max_evals), (run.max_generations + 1.0) * quantum)
     return total if total < NEVER / 2 else 0.0
 
 
-def whole_steps(evaluations: int, width: int) -> int:
-    """An epoch of about so many evaluations, as a plain function and as a kernel."""
-    return max(_LEAST_STEPS, (evaluations + width // 2) // width) * width
+def whole_steps(evaluations: int, slots: int) -> int:
+    """Round an epoch's evaluations to whole steps. Python calls this too."""
+    return max(_LEAST_STEPS, (evaluations + slots // 2) // slots) * slots
 
 
 inline(whole_steps)
@@ -44,19 +48,23 @@ def _most(island: Island) -> float:
 
 
 @kernel
-def share_width(worker: Worker, width: int, weights: Reals) -> None:
-    """Turn weights into parts of the width, each within what its island can fill. Larger ones are
-    whole numbers, so that the islands' steps fit side by side."""
-    level = 0.0
-    for _ in range(6):
-        room, rest = float(width), 0.0
+def share_slots(worker: Worker, slots: int, weights: Reals) -> None:
+    """Turn weights into parts of the run's slots, each within what its island can fill.
+
+    Larger parts are whole numbers, so that the islands' steps fit side by side.
+    """
+    level = 0.0  # slots for a unit of weight
+    for _ in range(_LEVELLING_PASSES):
+        room, unfilled_weight = float(slots), 0.0
         for index in range(len(weights)):
             most = _most(island_at(worker, index))
-            room -= most if level * weights[index] >= most else 0.0
-            rest += weights[index] if level * weights[index] < most else 0.0
-        if rest == 0.0 or room <= level * rest:
+            if level * weights[index] >= most:
+                room -= most
+            elif level * weights[index] < most:
+                unfilled_weight += weights[index]
+        if unfilled_weight == 0.0 or room <= level * unfilled_weight:
             break
-        level = room / rest
+        level = room / unfilled_weight
     owed = 0.0
     for index in range(len(weights)):
         part = min(level * weights[index], _most(island_at(worker, index)))
@@ -66,21 +74,28 @@ def share_width(worker: Worker, width: int, weights: Reals) -> None:
 
 @kernel
 def grant(worker: Worker, quantum: int, parts: Reals) -> None:
-    """Allow the islands evaluations by their `parts` of the width. The user's points come first."""
-    run, total = shared(worker), 0.0
-    left, run.promised = run.max_evals - run.nfev, run.nfev
+    """Allow the islands evaluations by their `parts` of the slots. The user's points come first."""
+    run = shared(worker)
+    left, all_parts = run.max_evals - run.nfev, 0.0
     for index in range(run.n_islands):
         island = island_at(worker, index)
         owed = min(max(island.given - island.nfev, 0), left)
-        island.allowance, left, total = island.nfev + owed, left - owed, total + parts[index]
-    left = left if left < 1.25 * quantum and run.max_generations == NEVER else min(left, quantum)
+        island.allowance = island.nfev + owed
+        left -= owed
+        all_parts += parts[index]
+    is_last = left < _LAST_EPOCH * quantum and run.max_generations == NEVER
+    if not is_last:
+        left = min(left, quantum)
+
+    run.promised = run.nfev
     given, passed = 0, 0.0
     for turn in range(run.n_islands):
         index = (turn + run.goal) % run.n_islands  # so that rounding favours nobody
-        island, passed = island_at(worker, index), passed + parts[index]
-        share = min(int(left * (passed / total) + 0.5), left) - given
+        island = island_at(worker, index)
+        passed += parts[index]
+        share = min(int(left * (passed / all_parts) + 0.5), left) - given
         given += share
-        island.slots = max(1, int(parts[index] + 0.75))
+        island.slots = max(1, int(parts[index] + (1.0 - _ROUNDS_UP_FROM)))
         begun = island.n_trials - island.done if island.pending else 0
         if 0 < begun < island.slots < share:  # the rest of a step takes as long as a whole one
             share -= island.slots - begun
@@ -102,7 +117,7 @@ def rank_by_work(worker: Worker, costs: Reals) -> None:
     for i in range(1, len(ranking)):
         moving, place = ranking[i], i
         own = work(moving)
-        while place and own > 1.1 * work(ranking[place - 1]):
+        while place and own > _OVERTAKES * work(ranking[place - 1]):
             ranking[place] = ranking[place - 1]
             place -= 1
         ranking[place] = moving

@@ -1,13 +1,14 @@
 """Evaluating the trials of all islands together, a step at a time.
 
 Islands do not affect one another within an epoch, so this changes no result. It serves objectives
-that take many rows in a call, and ranks of MPI that share slow evaluations.
+that take many rows in a call, callers who evaluate the points themselves, and ranks of MPI that
+share slow evaluations.
 """
 
 from ..compiler.bundle import Matrix
 from ..compiler.jit import inline, kernel
 from ..state.island import Island, trials, waiting_rows
-from ..state.rows import copy, copy_row
+from ..state.rows import copy, copy_row, shrink
 from ..state.run import Worker, island_at, shared
 from .epoch import next_trials, open_island_epoch
 from .evaluation import count_rows, serial_of
@@ -19,11 +20,25 @@ def _copy_g(target: Matrix, i: int, source: Matrix, j: int) -> None:
         target[i, k] = source[j, k]
 
 
+@inline
+def _add_to_seeds(island: Island) -> None:
+    """Make the next row that the island counts part of its coming first sample.
+
+    That is for a row that was handed out before the methods started again from a checkpoint's core.
+    """
+    seeds = trials(island)
+    seeds.count = island.seeded
+    shrink(seeds, island.size - 1)
+    island.done, island.seeded = seeds.count, seeds.count + 1
+
+
 @kernel
 def hand_back(worker: Worker, pool: Island) -> None:
     """Give the evaluated rows to their islands, and empty the pool."""
     for row in range(pool.done):
         island = island_at(worker, pool.origins.islands[row])
+        if not island.pending:
+            _add_to_seeds(island)
         copy_row(trials(island), island.done, trials(pool), row)
         if island.follows_constraints:
             _copy_g(island.g, island.done, pool.g, row)
@@ -33,33 +48,44 @@ def hand_back(worker: Worker, pool: Island) -> None:
 
 @inline
 def steps_left(island: Island) -> float:
-    """Of its epoch. The longest such chain goes first, and large steps fill the gaps."""
+    """Estimate the steps that are left of the island's epoch.
+
+    The longest such chain is served first, and large steps fill the gaps.
+    """
     return (island.allowance - island.nfev) / max(island.slots, island.n_trials, 1)
 
 
 @kernel
 def _share_step(worker: Worker, pool: Island) -> None:
-    """In the order in which workers would take the rows."""
-    run, waiting, taken, rows = shared(worker), pool.origins.waiting, pool.origins.taken, 0
+    """Decide how many rows of each island go into the step, the most urgent first."""
+    run = shared(worker)
+    waiting, taken = pool.origins.waiting, pool.origins.taken
+    n_waiting = 0
     for index in range(run.n_islands):
         island = island_at(worker, index)
         open_island_epoch(worker, island)
         waiting[index] = waiting_rows(island) if next_trials(worker, island) else 0
-        taken[index], rows = 0, rows + waiting[index]
-    room = min(rows, run.width)
-    room -= room % run.multiple if 0 < run.multiple < room else 0
+        taken[index] = 0
+        n_waiting += waiting[index]
+    room = min(n_waiting, run.step_rows)
+    if 0 < run.multiple < room:
+        room -= room % run.multiple
     while room:
         chosen, most = 0, -1.0
         for index in range(run.n_islands):
-            steps = steps_left(island_at(worker, index)) if taken[index] < waiting[index] else -1.0
-            chosen, most = (index, steps) if steps > most else (chosen, most)
+            if taken[index] < waiting[index]:
+                steps = steps_left(island_at(worker, index))
+                if steps > most:
+                    chosen, most = index, steps
         taken[chosen] = min(waiting[chosen], room)
         room -= taken[chosen]
 
 
 @kernel
 def next_pooled(worker: Worker, pool: Island) -> bool:
-    """As `next_trials`, for all islands at once."""
+    """Do what `next_trials` does, for all islands at once: fill the pool with rows that await
+    values.
+    """
     out, origins = trials(pool), pool.origins
     if pool.done < out.count or shared(worker).probing:
         return pool.done < out.count

@@ -29,7 +29,7 @@ def _hash(island: Island, x: Reals) -> int:
 
 @kernel
 def _find(table: Ints, code: int) -> int:
-    """The cell that holds the code, or the empty one in which it belongs."""
+    """Give the cell that holds the code, or the empty one in which it belongs."""
     mask = len(table) - 1
     cell = (code >> 1) & mask
     while table[cell] and table[cell] != code:
@@ -62,7 +62,7 @@ def avoid_repeats(run: Run, island: Island, first: int) -> None:
 
 @kernel
 def pool_knowledge(run: Run, island: Island) -> None:
-    """At a meeting: add the island's points to the run's."""
+    """Add the points that the island has asked for to the run's set, at a meeting."""
     if not island.n_asked:
         return
     for code in island.asked:

@@ -22,6 +22,7 @@ REVIEW = 5  # generations between checks of `target`, `stall` and `tol`
 # `tol` needs no gain for so many evaluations a variable, and for as many as came before the gain.
 _QUIET = 1500
 _QUIET_FRONT = 300
+_FRONT_PATIENCE = 0.25  # for a front, this share of the evaluations before the gain is enough
 _ALONE = 4  # times as long, where no other island has come to the same value
 
 
@@ -32,7 +33,7 @@ def all_failed(run: Run) -> bool:
 
 @kernel
 def _last_gain(worker: Worker, leader: Island) -> int:
-    """The generation."""
+    """Give the last generation in which the best point improved or the front moved."""
     last = leader.best_generation if leader.n_objectives < 2 or leader.best_violation else 0
     for index in range(shared(worker).n_islands):
         last = max(last, island_at(worker, index).gained_at)
@@ -41,26 +42,32 @@ def _last_gain(worker: Worker, leader: Island) -> int:
 
 @kernel
 def _converged(worker: Worker, leader: Island) -> bool:
-    run, agreeing = shared(worker), 0
+    """Say whether the search has long gained no more than `tol`."""
+    run = shared(worker)
     if leader.n_objectives > 1:
         gained = run.nfev * (_last_gain(worker, leader) + 1.0) / (run.generation + 1.0)
-        return run.nfev - gained >= max(_QUIET_FRONT * leader.dim, 0.25 * gained)
-    if leader.best_violation < run.gained_violation - run.tol or (
-        leader.best_violation == 0.0
-        and (run.gained_violation or leader.best_f < run.gained_f - run.tol)
-    ):
+        return run.nfev - gained >= max(_QUIET_FRONT * leader.dim, _FRONT_PATIENCE * gained)
+
+    less_violation = leader.best_violation < run.gained_violation - run.tol
+    lower_value = run.gained_violation != 0.0 or leader.best_f < run.gained_f - run.tol
+    if less_violation or (leader.best_violation == 0.0 and lower_value):
         run.gained_f, run.gained_violation = leader.best_f, leader.best_violation
         run.gained_nfev = run.nfev
+    agreeing = 0
     for index in range(run.n_islands):
         island = island_at(worker, index)
-        agreeing += island.best_violation == 0.0 and island.best_f <= leader.best_f + run.tol
-    needed = min(run.n_islands, 2 if run.exchange == PLANNED else max(2, run.n_islands // 2))
-    quiet = max(_QUIET * leader.dim, run.gained_nfev) * (1 if agreeing >= needed else _ALONE)
+        if island.best_violation == 0.0 and island.best_f <= leader.best_f + run.tol:
+            agreeing += 1
+    needed = 2 if run.exchange == PLANNED else max(2, run.n_islands // 2)
+    quiet = max(_QUIET * leader.dim, run.gained_nfev)
+    if agreeing < min(run.n_islands, needed):
+        quiet *= _ALONE
     return run.nfev - run.gained_nfev >= quiet
 
 
 @kernel
 def _exhausted(worker: Worker) -> bool:
+    """Say whether every point of a finite space has been asked for and evaluated."""
     run = shared(worker)
     if not 0 < run.n_points <= run.n_known:
         return False
@@ -73,11 +80,14 @@ def _exhausted(worker: Worker) -> bool:
 
 @kernel
 def verdict(worker: Worker, leader: Island) -> int:
-    run = shared(worker)
-    spent = MAX_EVALS if run.nfev >= run.max_evals else 0
-    limit = MAX_GENERATIONS if run.generation >= run.max_generations else spent
+    """Give the reason for which the search stops at this meeting, or 0 if it goes on."""
+    run, limit = shared(worker), 0
     if _exhausted(worker):
         limit = EXHAUSTED
+    elif run.generation >= run.max_generations:
+        limit = MAX_GENERATIONS
+    elif run.nfev >= run.max_evals:
+        limit = MAX_EVALS
     if all_failed(run) and (limit or run.nfev >= run.most_failures):
         return ALL_FAILED
     # A fixed rhythm, so that the epochs that a callback adds do not move the end of the run.

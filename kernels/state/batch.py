@@ -68,12 +68,13 @@ open_batch = opener(Batch)
 
 
 def points(capacity: int, cells: int, bits: int = 0) -> Contents:
+    """Give the contents of a `Points` bundle with room for so many rows."""
     return {"x": (capacity, cells), "words": Alias("x"), "bits": (capacity, bits)}
 
 
 @inline
 def ticket(batch: Batch, i: int) -> int:
-    """A random word that belongs to the evaluation, whoever makes it."""
+    """Give a random word that belongs to evaluation i, whichever process makes it."""
     return derive(batch.keys[i], batch.serials[i])
 
 
@@ -82,9 +83,16 @@ def has_failed(violation: float) -> bool:
     return not violation >= 0.0
 
 
+def true_violation(violation: float) -> float:
+    """Remove the mark of a point that `keep_feasible` kept from the objective, if it has one."""
+    if violation < REJECTED:
+        return violation
+    return max(violation / REJECTED - 1.0, math.ulp(0.0))
+
+
 @inline
 def excess(value: float, low: float, high: float) -> float:
-    """How far a value lies outside its limits. NaN is infinitely far."""
+    """Give the distance by which a value lies outside its limits. NaN is infinitely far."""
     if low <= value <= high:
         return 0.0
     if value != value:
@@ -94,7 +102,10 @@ def excess(value: float, low: float, high: float) -> float:
 
 @inline
 def append_g(g: Reals, value: float) -> None:
-    """Where the row is full, its last cell stands for all the rest."""
+    """Add a constraint's value to a row of `g`.
+
+    Where the row is full, its last cell stands for all the rest.
+    """
     if g[0] < len(g) - 1:
         g[0] += 1.0
         g[int(g[0])] = value
@@ -104,7 +115,7 @@ def append_g(g: Reals, value: float) -> None:
 
 @inline
 def constrain(batch: Batch, i: int, value: float, low: float, high: float) -> None:
-    """Point i must have low <= value <= high."""
+    """Record that point i must have low <= value <= high."""
     batch.violation[i] += excess(value, low, high)
     if batch.wants_g:
         if high < math.inf:
@@ -115,6 +126,7 @@ def constrain(batch: Batch, i: int, value: float, low: float, high: float) -> No
 
 @kernel
 def _translate(target: Points, i: int, island: Island, source: Rows, row: int) -> None:
+    """Write a row of coordinates as point i, in the form that the user's functions take."""
     x = source.x[row]
     if island.binary:
         bits, words = target.bits[i], source.words[row]
@@ -134,18 +146,21 @@ def _translate(target: Points, i: int, island: Island, source: Rows, row: int) -
 
 @inline
 def lend(target: Points, source: Rows, first: int, n: int) -> None:
-    """In place of `show`, for an adapter that only reads, where rows are in the user's units."""
+    """Let an adapter read the island's own rows, in place of the copies that `show` makes.
+
+    That is only for one that never writes, and for rows that are in the user's units.
+    """
     target.count, target.away = n, distance(target.x[0], source.x[natural(first)])
 
 
 @inline
 def show(target: Points, island: Island, source: Rows, first: int, n: int, unpack: int) -> None:
-    """Make rows the user's points."""
+    """Copy n rows into the batch, in the form that the user's functions take."""
     target.count, target.away = n, 0
     if unpack or island.encoding.mapped or island.n_objectives > 1:
         for i in range(n):
             _translate(target, i, island, source, first + i)
         return
-    to, of = target.x[0], source.x[first]  # the rows after these follow with no gap
-    for j in range(0, n * len(of), LANES):
-        store(to, j, load(of, j))
+    copies, originals = target.x[0], source.x[first]  # the rows after these follow with no gap
+    for j in range(0, n * len(originals), LANES):
+        store(copies, j, load(originals, j))

@@ -9,7 +9,10 @@ from .rows import Rows, beats, better, copy, copy_row
 
 @kernel
 def fetch_best(island: Island, into: Rows) -> bool:
-    """Make that point the only row of `into`, unless the row there is as good. True if it did."""
+    """Make the best known point the only row of `into`, unless the row there is as good.
+
+    Gives whether the row was replaced.
+    """
     fetched = not into.count or better(
         island.best_f, island.best_violation, into.f[0], into.violation[0]
     )
@@ -24,8 +27,10 @@ def fetch_best(island: Island, into: Rows) -> bool:
 
 @kernel
 def best_value(island: Island) -> float:
-    """Infinite if no feasible point is known."""
-    value, inbox = island.best_f if island.best_violation == 0.0 else math.inf, island.inbox
+    """Give the best known value, which is infinite if no feasible point is known."""
+    value = island.best_f if island.best_violation == 0.0 else math.inf
+    inbox = island.inbox
     for i in range(inbox.count):
-        value = min(value, inbox.f[i]) if inbox.violation[i] == 0.0 else value
+        if inbox.violation[i] == 0.0:
+            value = min(value, inbox.f[i])
     return value

@@ -33,6 +33,7 @@ def n_values(encoding: Encoding, k: int) -> int:
 
 @kernel
 def value_of(encoding: Encoding, x: Reals, k: int) -> float:
+    """Give the value of the user's variable k at the coordinates x."""
     kind, j = encoding.kinds[k], encoding.starts[k]
     if kind == REAL or kind == INTEGER:
         return x[j]
@@ -41,7 +42,8 @@ def value_of(encoding: Encoding, x: Reals, k: int) -> float:
     if kind == CHOICE:
         chosen = 0
         for option in range(1, n_values(encoding, k)):
-            chosen = option if x[j + option] > x[j + chosen] else chosen
+            if x[j + option] > x[j + chosen]:
+                chosen = option
         return float(chosen)
     value = encoding.anchors[k] * math.exp(x[j])
     if kind == LOG_INTEGER:
@@ -51,6 +53,7 @@ def value_of(encoding: Encoding, x: Reals, k: int) -> float:
 
 @kernel
 def set_discrete(encoding: Encoding, x: Reals, k: int, value: float) -> None:
+    """Change the coordinates x so that the integer or choice k has this value."""
     kind, j = encoding.kinds[k], encoding.starts[k]
     if kind == CHOICE:
         old, new = j + int(value_of(encoding, x, k)), j + int(value)

@@ -1,15 +1,21 @@
-"""An island: its two population buffers, its counters and its mail."""
+"""An island: its two population buffers, its counters and its mail.
+
+The fields are declared in groups, by who writes them. The engine works from the groups: MPI sends
+`Reported` before each meeting, and a checkpoint stores the groups in `STORED`. So a new field needs
+nothing more than the right group.
+"""
 
 from ..compiler.bundle import Bundle, Ints, Matrix, Reals, address_of, opener
 from ..compiler.jit import inline, view
 from .encoding import Encoding
 from .rows import Rows
 
+# Values of `Island.pending`: the trials come from the method's `ask`, or are a uniform sample.
 ASKED, SAMPLED = 1, 2
 
 
 class Trace(Bundle):
-    """The island's history: slot k is generation k * stride."""
+    """The island's history, in which slot k is generation k * stride."""
 
     stride: int
     count: int
@@ -28,12 +34,13 @@ class Origins(Bundle):
     keys: Ints
     serials: Ints
     numbers: Ints
-    waiting: Ints  # scratch, one an island
-    taken: Ints
+    waiting: Ints  # for each island: the trials that await values
+    taken: Ints  # and those of them that go into this step
 
 
-class Island(Bundle):
-    # Fixed for a run.
+class Fixed(Bundle):
+    """These fields follow from the job, and never change while it runs."""
+
     index: int
     n_islands: int
     stride: int  # bytes from one island to the next
@@ -45,69 +52,74 @@ class Island(Bundle):
     follows_constraints: int  # whether its method reads `g`
     stays_inside: int  # whether its method's trials need no clipping
     sign: float  # -1 to maximise: rows hold the objective times this
-    given: int  # rows of the first sample that the user chose
     key: int  # seeds whatever must not depend on how far the stream has run
-
-    # Set by the driver.
-    allowance: int  # evaluations that the island may have made by the end of this epoch
-    horizon: int  # its share of the run's evaluations, or 0 where that is unknown
     last_generation: int  # of the run, or 0 where that is unknown
-    mixing: int  # whether this pass draws on all islands
-    leader: int  # the island that holds the best point
-    slots: int  # its share of the run's width: the trials that it should ask for at a time
-    least_slots: int  # the same, where no planner changes it
-    number_base: int  # in the log, its evaluation k has the number base + k * step
-    number_step: int
-    queue: int  # in which it waited for a worker in this epoch
+    least_slots: int  # as `slots`, where no planner changes that
     tolerance: float  # with several objectives: the least gain that counts, or 0 if none is asked
-
-    # Progress. Generation 0 is the first sample.
-    stream: int
-    generation: int
-    side: int  # which buffer holds the population
-    restart: int  # asks the driver for a new uniform sample, in place of the next `ask`
-    pending: int  # ASKED or SAMPLED while the algorithm has yet to hear of the trials
-    n_trials: int  # their count again, for a meeting under MPI
-    done: int  # how many of those are evaluated
-    seeded: int  # rows of the next first sample whose values are known already
-    exhausted: int  # whether it has found no point left to ask for
-    nfev: int
-    failures: int
-    received: int  # the last migration that was taken in
-    halted: int  # under MPI: how the island's rank left the round
-    best_f: float
-    best_violation: float
-    best_generation: int
-    best_serial: int  # which of the island's evaluations that was
-    gained_at: int  # with several objectives: the last generation that moved the front
-    unsuited: float  # from 0 to 1: an algorithm's own view that it does not suit the problem
-    gaining: int  # whether its method gains steadily, and asks the planner for more
-    most_slots: int  # that its method can fill just now, or 0 for any number
-    n_asked: int
-
-    # These are read or written at meetings too.
-    best_x: Reals
-    asked: Ints  # a hash set of the points of this epoch, where repeats are avoided
-    news: Rows
-    inbox: Rows
-
     low: Reals  # for integers the box is half a unit wider, so that each value has equal room
     high: Reals
     floor: Reals  # for real variables, just inside the box
     ceiling: Reals
     scale: Reals  # 1 / (high - low), or 0 for a fixed variable
     integers: Ints  # the coordinates that are rounded
-    reals: Ints  # those of real variables
+    reals: Ints  # the coordinates of real variables
     centre: Reals  # a second scale to search on: x = centre + unit * sinh(u), where unit is not 0
     unit: Reals
     encoding: Encoding
-    order: Ints  # scratch, one a row
-    weights: Reals  # scratch, one a row
-    offer: Ints  # atomic cells, while workers share its trials
+
+
+class Granted(Bundle):
+    """A meeting decides these fields, and the island only reads them."""
+
+    horizon: int  # its share of the run's evaluations, or 0 where that is unknown
+    slots: int  # its share of the run's width: the trials that it should ask for at a time
+    number_base: int  # in the log, its evaluation k has the number base + k * step
+    number_step: int
+    mixing: int  # whether this pass draws on all islands
+    leader: int  # the island that holds the best point
+
+
+class Reported(Bundle):
+    """The island writes these fields in an epoch. A meeting reads them, and may reset them."""
+
+    generation: int  # the first sample is generation 0
+    nfev: int
+    failures: int
+    allowance: int  # evaluations that it may have made by the end of this epoch
+    given: int  # rows of the first sample that were chosen, and not drawn
+    restart: int  # asks the driver for a new uniform sample, in place of the next `ask`
+    pending: int  # ASKED or SAMPLED while the method has yet to hear of the trials
+    n_trials: int  # the number of those trials
+    done: int  # how many of them are evaluated
+    exhausted: int  # whether it has found no point left to ask for
+    best_f: float
+    best_violation: float
+    best_generation: int
+    gained_at: int  # with several objectives: the last generation that moved the front
+    unsuited: float  # from 0 to 1: its method's own view that it does not suit the problem
+    gaining: int  # whether its method gains steadily, and asks the planner for more
+    most_slots: int  # that its method can fill just now, or 0 for any number
+    halted: int  # under MPI: how the island's rank left the round
+    n_asked: int
+    best_x: Reals
+    asked: Ints  # a hash set of the points of this epoch, where repeats are avoided
+    news: Rows  # for the planner
+    inbox: Rows  # from the planner
+
+
+class Private(Bundle):
+    """Only the island writes these fields. Its neighbours may read the rows."""
+
+    stream: int
+    side: int  # which buffer holds the population
+    seeded: int  # rows of the next first sample whose values are known already
+    received: int  # the last migration that was taken in
+    best_serial: int  # which of the island's evaluations found its best point
     g: Matrix  # for each trial: the number of its constraints, then their values
-    origins: Origins
     first_points: Rows  # its first two that had a value, by which workers are checked
     first_serials: Ints
+    order: Ints  # working room, one cell a row; what `ask` leaves here is still there for `tell`
+    weights: Reals
     trace: Trace
     p: Rows
     q: Rows
@@ -115,6 +127,20 @@ class Island(Bundle):
     even_outbox: Rows
     odd_outbox: Rows
 
+
+class Scratch(Bundle):
+    """These fields hold nothing that outlasts a pause."""
+
+    queue: int  # in which the island waited for a worker in this epoch
+    offer: Ints  # atomic cells, while workers share its trials
+    origins: Origins
+
+
+class Island(Scratch, Private, Reported, Granted, Fixed):
+    """A kernel sees the fields of all groups side by side, as in `island.dim`."""
+
+
+STORED = (Granted, Reported, Private)
 
 open_island = opener(Island)
 
@@ -131,7 +157,7 @@ def population(island: Island) -> Rows:
 
 @inline
 def trials(island: Island) -> Rows:
-    """Where `ask` writes candidates, and `tell` finds them evaluated."""
+    """Give the buffer in which `ask` writes candidates, and `tell` finds them evaluated."""
     return buffer(island, 1 - island.side)
 
 
@@ -153,11 +179,11 @@ def neighbour(island: Island, index: int) -> Island:
 
 @view
 def objectives(island: Island, these: Rows, i: int) -> Reals:
-    """Of a row, each minimised."""
+    """Give the values of row i for several objectives, each minimised."""
     return these.x[i][len(island.low) : len(island.low) + island.n_objectives]
 
 
 @inline
 def waiting_rows(island: Island) -> int:
-    """The trials that the island may have evaluated now."""
+    """Count the trials that await values, as far as the island's allowance goes."""
     return min(trials(island).count - island.done, island.allowance - island.nfev)

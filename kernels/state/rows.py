@@ -18,12 +18,13 @@ class Rows(Bundle):
 
 
 def rows(capacity: int, cells: int) -> Contents:
+    """Give the contents of a `Rows` bundle with room for so many points."""
     return {"x": (capacity, cells), "words": Alias("x"), "f": (capacity,), "violation": (capacity,)}
 
 
 @inline
 def better(f: float, violation: float, other_f: float, other_violation: float) -> bool:
-    """Less violation first, then the lower value."""
+    """Say whether the first point is better: less violation decides, and then the lower value."""
     return (violation < other_violation) | ((violation == other_violation) & (f < other_f))
 
 
@@ -53,12 +54,15 @@ def copy_row(target: Rows, i: int, source: Rows, j: int) -> None:
 
 @inline
 def take_better(these: Rows, rivals: Rows, scratch: Ints, on_ties: int) -> None:
-    """Each row gives way to the same row of `rivals`, if that is better."""
-    n = 0
-    for row in range(these.count):  # a branch here could not be predicted
-        i = scratch[natural(n)] = natural(row)
-        n += not beats(these, i, rivals, i) if on_ties else beats(rivals, i, these, i)
-    for k in range(n):
+    """Replace each row by the same row of `rivals`, if that is better, or with `on_ties` equal."""
+    n_losers = 0
+    for row in range(these.count):
+        # Counting in place of a branch, which the processor could not predict.
+        i = natural(row)
+        loses = not beats(these, i, rivals, i) if on_ties else beats(rivals, i, these, i)
+        scratch[natural(n_losers)] = i
+        n_losers += loses
+    for k in range(n_losers):
         i = natural(scratch[natural(k)])
         copy_row(these, i, rivals, i)
 
@@ -120,10 +124,11 @@ def rank(these: Rows, order: Ints) -> None:
 
 @kernel
 def costs(these: Rows, out: Reals) -> tuple[float, float]:
-    """One number a row, in the order of `beats`, for methods that do arithmetic on fitness.
+    """Write one number for each row, for methods that do arithmetic on fitness.
 
-    It is the value where all rows are feasible. An infeasible row costs its violation more than
-    the worst feasible one, and a row with no value stays infinite. Gives the finite range.
+    The numbers are in the order of `beats`. A feasible row costs its value. An infeasible row costs
+    its violation more than the worst feasible one, and a row with no value stays infinite. Gives
+    the least and the greatest finite cost.
     """
     ceiling = -math.inf
     for i in range(these.count):

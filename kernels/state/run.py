@@ -37,8 +37,9 @@ PHASES = ("computing", "waiting", "exchanging")
 COMPUTING, WAITING, EXCHANGING = range(3)
 
 
-class Run(Bundle):
-    # Settings.
+class Rules(Bundle):
+    """These fields follow from the job, and from the way in which it is carried out."""
+
     n_islands: int
     state_offset: int  # bytes from an island to its algorithm's state
     key: int
@@ -47,10 +48,9 @@ class Run(Bundle):
     observed_from: float  # Python hears of each call that takes at least so many seconds
     one_by_one: int  # whether each point gets its objective and its constraints before the next
     rows_a_call: int  # where the objective takes rows: the most that it gets at once; or 0
-    width: int  # the rows of a full pool
-    multiple: int  # a pool with more rows than this takes a whole multiple of it; or 0
     pooled: int  # whether the islands' trials are evaluated together, step by step
-    probing: int  # whether the pool holds Python's own points, and is all that there is to do
+    step_rows: int  # the most rows of such a step
+    multiple: int  # a step with more rows than this takes a whole multiple of it; or 0
     max_evals: int
     max_generations: int
     target: float
@@ -58,7 +58,8 @@ class Run(Bundle):
     tol: float  # negative if there is none
     most_failures: int  # if the first so many evaluations all fail, the run ends
     n_points: int  # of the space, if it is finite and small enough to go through; or 0
-    longest_epoch: int
+    longest_epoch: int  # in generations
+    watched: int  # whether a callback adds a meeting after every generation
     hold: int  # whether Python has work to do at every meeting
     exchange: int
     interval: int
@@ -68,31 +69,45 @@ class Run(Bundle):
     shuffled: int  # whether islands change places in the topology before each migration
     first_migration: int  # the evaluations before which no migrant is taken in
     signs: Reals  # of several objectives
+    # The senders to place k are sources[starts[k]:starts[k + 1]].
+    starts: Ints
+    sources: Ints
 
-    # Written at meetings.
+
+class Minutes(Bundle):
+    """Meetings write these fields, and a checkpoint stores them."""
+
     generation: int  # that all islands have reached
     goal: int  # of the current epoch
     mixing: int
     leader: int
-    nfev: int
-    failures: int
     promised: int  # the sum of the allowances that a planner has given
     numbered: int  # the last number for the log that it has given out
     gained_f: float  # the best point when it last gained more than `tol`, and the count then
     gained_violation: float
     gained_nfev: int
-    stop: int
-    stream: int
     n_known: int
     known: Ints  # a hash set of the points that were asked for before this epoch
-    ranking: Ints  # under a planner: the islands, those with the most work first
-
-    # The senders to place k are sources[starts[k]:starts[k + 1]].
-    starts: Ints
-    sources: Ints
-    place_of: Ints
+    place_of: Ints  # each island's place in the topology
     island_at: Ints
+
+
+class Status(Bundle):
+    """These fields say what the run is doing just now. A resumed run works them out again."""
+
+    nfev: int
+    failures: int
+    best_island: int  # as last surveyed; `leader` stays what it was when the epoch opened
+    stop: int
+    probing: int  # whether the pool holds Python's own points, and is all that there is to do
+    handed_out: int  # whether the caller has been given the pool's rows, and owes their values
+    stream: int
+    ranking: Ints  # under a planner: the islands, those with the most work first
     signals: Ints
+
+
+class Run(Status, Minutes, Rules):
+    """What all workers of a run share, beside the islands."""
 
 
 class Worker(Bundle):
@@ -118,7 +133,7 @@ class Worker(Bundle):
 
     # Python functions, with an adapter's signature.
     observer: int  # hears of evaluations
-    wants_failure: int  # whether it should hear of the next that fails
+    first_failure: int  # it also hears of each failure that has a lower number than this
     recall: int  # gives values that were found elsewhere: by a killed run, or by other ranks
     recalls_all: int  # whether it always does
 
@@ -164,7 +179,7 @@ def island_at(worker: Worker, index: int) -> Island:
 
 @inline
 def pool_of(worker: Worker) -> Island:
-    """It lies after the last island."""
+    """Give the pool, which lies after the last island."""
     return island_at(worker, shared(worker).n_islands)
 
 
@@ -175,6 +190,7 @@ def halted(worker: Worker) -> bool:
 
 @inline
 def now(worker: Worker) -> float:
+    """Give the seconds on the system's monotonic clock."""
     call(worker.read_clock, worker.clock_arguments[0], worker.clock_arguments[1])
     return worker.clock_unit * worker.clock_cells[0] + 1e-9 * worker.clock_cells[1]
 

@@ -40,7 +40,7 @@ def _stretched(island: Island, j: int, value: float) -> float:
 
 @kernel
 def to_second_scale(island: Island, j: int, value: float) -> float:
-    """From 0 at the lower bound to 1 at the upper one."""
+    """Give a coordinate's place on its second scale, from 0 at the low bound to 1 at the high."""
     low = _stretched(island, j, island.low[j])
     return (_stretched(island, j, value) - low) / (_stretched(island, j, island.high[j]) - low)
 
@@ -53,11 +53,12 @@ def from_second_scale(island: Island, j: int, share: float) -> float:
 
 @kernel
 def random_start(island: Island, x: Reals, warped: int) -> None:
-    """A point that is uniform in the box, or on its second scale."""
+    """Draw a point that is uniform in the box, or if `warped`, on its second scale."""
     random_point(island, x)
-    for j in range(island.dim if warped else 0):
-        if island.unit[j]:
-            x[j] = from_second_scale(island, j, uniform(island))
+    if warped:
+        for j in range(island.dim):
+            if island.unit[j]:
+                x[j] = from_second_scale(island, j, uniform(island))
 
 
 @kernel
@@ -94,7 +95,9 @@ def conform(island: Island, first: int) -> None:
     these = trials(island)
     for i in range(first, these.count):
         clip_row(island, these.x[natural(i)])
-    for i in range(first, these.count if len(island.integers) else 0):
+    if not len(island.integers):
+        return
+    for i in range(first, these.count):
         x = these.x[i]
         for j in island.integers:
             value = np.floor(x[j] + 0.5)
@@ -112,8 +115,10 @@ def change_discrete(island: Island, x: Reals, k: int, anywhere: bool) -> None:
     new = low + other_than(island, n, int(old - low))
     if not anywhere and encoding.kinds[k] != CHOICE:
         step = np.floor(1.0 / (1.0 - uniform(island)))
-        step = -step if word(island) < 0 else step
+        if word(island) < 0:
+            step = -step
         if not low <= old + step <= encoding.high[k]:
             step = -step
-        new = old + step if low <= old + step <= encoding.high[k] else new
+        if low <= old + step <= encoding.high[k]:
+            new = old + step
     set_discrete(encoding, x, k, new)

@@ -13,7 +13,10 @@ from .sampling import word_count
 
 @kernel
 def _bit_variance(island: Island, these: Rows) -> float:
-    """Two individuals differ at a bit with twice its variance, which spares a count by bit."""
+    """Estimate the mean variance of a bit.
+
+    Two individuals differ at a bit with twice its variance, which spares a count for each bit.
+    """
     differences = 0
     for i in range(1, these.count):
         for j in range(word_count(island.dim)):
@@ -23,6 +26,7 @@ def _bit_variance(island: Island, these: Rows) -> float:
 
 @kernel
 def _real_variance(island: Island, these: Rows) -> float:
+    """Give the mean variance of a coordinate, with the box scaled to a side of 1."""
     total, scale = 0.0, island.scale
     for j in range(0, len(scale), LANES):
         origin, sums, squares = load(these.x[0], j), splat(0.0), splat(0.0)
@@ -47,6 +51,7 @@ def _share_of_ones(these: Rows, out: Reals) -> None:
 
 @kernel
 def write_slot(island: Island, slot: int) -> None:
+    """Write the island's present state into a slot of its history."""
     trace, these = island.trace, population(island)
     trace.f[slot], trace.violation[slot] = island.best_f, island.best_violation
     trace.nfev[slot] = island.nfev
@@ -60,12 +65,14 @@ def write_slot(island: Island, slot: int) -> None:
         out, m = trace.front[slot], island.n_objectives
         fill(out, math.inf)
         for i in range(min(these.count, len(out) // m)):
-            for k in range(m if these.violation[i] == 0.0 else 0):
-                out[i * m + k] = objectives(island, these, i)[k]
+            if these.violation[i] == 0.0:
+                for k in range(m):
+                    out[i * m + k] = objectives(island, these, i)[k]
 
 
 @kernel
 def _thin(trace: Trace) -> None:
+    """Drop every second slot, to make room."""
     trace.count //= 2
     trace.stride *= 2
     for k in range(trace.count):
@@ -79,9 +86,12 @@ def _thin(trace: Trace) -> None:
 
 @inline
 def record(island: Island) -> None:
-    """Call after each generation. The last slot is kept for the state in which the run ends."""
+    """Add the generation that has just ended to the history, if its turn has come.
+
+    The last slot is kept for the state in which the run ends.
+    """
     trace = island.trace
-    if island.generation == trace.count * trace.stride:
+    if island.generation >= trace.count * trace.stride:
         if trace.count == len(trace.f) - 1:
             _thin(trace)
         write_slot(island, trace.count)

@@ -1,10 +1,13 @@
 """Ask and tell."""
 
 import math
+import os
+import signal
+import threading
 
 import numpy as np
 import pytest
-from support import BOX, bowl
+from support import BOX, assert_same, bowl, lacks_on_windows
 
 import islands
 
@@ -48,15 +51,50 @@ def test_a_mistake_loses_nothing():
         clumsy.ask()
 
 
-def test_the_program_may_exit_between_ask_and_tell(tmp_path):
-    job = {"width": 8, "max_evals": 150, "seed": 1}
+@pytest.mark.parametrize("fault", [KeyError("typo"), KeyboardInterrupt()], ids=repr)
+def test_an_exception_in_a_constraint_reaches_the_caller_and_changes_nothing(fault):
+    faults = []
 
-    def again():
-        return islands.Search(BOX, checkpoint=tmp_path / "c", resume=True, **job)
+    def constraint(x):
+        if faults:
+            raise faults.pop()
+        return x[0]
 
-    while not again().done:
-        points = again().ask()
-        again().tell([bowl(x) for x in points])
-    whole = islands.Search(BOX, **job)
-    complete(whole)
-    assert (again().result().fun, again().result().nfev) == (whole.result().fun, 150)
+    job = {"constraints": constraint, "width": 4, "max_evals": 200, "seed": 1}
+    clean, troubled = islands.Search(BOX, **job), islands.Search(BOX, **job)
+    points = troubled.ask()
+    faults.append(fault)
+    with pytest.raises(type(fault)):
+        troubled.tell([math.nan] + [-1e9] * (len(points) - 1))
+    np.testing.assert_equal(troubled.ask(), points)
+    assert complete(troubled) == complete(clean)
+    assert_same(troubled.result(), clean.result())
+
+
+def test_ctrl_c_lets_tell_finish_so_that_no_value_goes_to_another_point(monkeypatch):
+    monkeypatch.setattr("islands.system.interrupts._IMPATIENT", 0.0)
+    signals = [signal.SIGINT]
+
+    def constraint(x):
+        if signals:
+            signal.raise_signal(signals.pop())
+        return -1.0
+
+    search = islands.Search(BOX, constraints=constraint, width=4, max_evals=200, seed=1)
+    values = [bowl(x) for x in search.ask()]
+    with pytest.raises(KeyboardInterrupt):
+        search.tell(values)
+    assert search.result().nfev == len(values)
+    with pytest.raises(islands.InputError, match="follow ask"):
+        search.tell(values)
+
+
+@lacks_on_windows("fork")
+@pytest.mark.filterwarnings("ignore:.*multi-threaded:DeprecationWarning")
+def test_a_search_has_no_thread_and_goes_on_in_a_forked_child():
+    threads, search = threading.active_count(), islands.Search(BOX, max_evals=100, seed=1)
+    assert threading.active_count() == threads
+    child = os.fork()
+    if not child:
+        os._exit(sum(complete(search)))
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == sum(complete(search)) == 100

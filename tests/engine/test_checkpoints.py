@@ -8,14 +8,13 @@ from itertools import count
 import numpy as np
 import pytest
 from support import (
-    BIT_METHODS,
     BOX,
     Recorder,
     assert_same,
     bowl,
-    every_method,
     finish,
     output_of,
+    read_log,
     script,
     sends_signals,
     solve,
@@ -37,20 +36,11 @@ def cut_into_pieces(method, problem, path, **job):
             return result
 
 
-@every_method
-def test_a_resumed_run_has_the_same_bits(method, tmp_path):
+@pytest.mark.parametrize("method", ["auto", "ibde", "dga", "optima-auto"])
+def test_time_limits_change_no_bit_of_a_compiled_run(method, tmp_path):
     job = {"n_islands": 5, "max_evals": 80_000}
-    assert_same(
-        solve(method, PROBLEM, **job), cut_into_pieces(method, PROBLEM, tmp_path / "c", **job)
-    )
-
-
-@pytest.mark.parametrize("method", BIT_METHODS)
-def test_so_has_one_on_bits(method, tmp_path):
-    problem, job = islands.problems.get("nk", 70, k=3), {"max_evals": 40_000}
-    assert_same(
-        solve(method, problem, **job), cut_into_pieces(method, problem, tmp_path / "c", **job)
-    )
+    in_pieces = cut_into_pieces(method, PROBLEM, tmp_path / "c", **job)
+    assert_same(in_pieces, solve(method, PROBLEM, **job), but=["max_time"])
 
 
 def test_a_finished_run_may_be_extended(tmp_path):
@@ -58,6 +48,43 @@ def test_a_finished_run_may_be_extended(tmp_path):
     first = islands.minimize(PROBLEM, method="ibde", max_generations=40, **control)
     longer = islands.minimize(PROBLEM, method="ibde", max_generations=100, **control)
     assert_same(longer, solve("ibde", PROBLEM, seed=first.seed, max_generations=100))
+
+
+def test_an_extended_run_counts_the_evaluations_that_closed_it_before(tmp_path):
+    record = Recorder(lambda x: bowl(x) + np.random.normal())
+    job = {"checkpoint": tmp_path / "c", "log": tmp_path / "log.csv", "resume": True, "noisy": True}
+    first = solve("auto", record, BOX, max_evals=400, **job)
+    same = solve("auto", record, BOX, max_evals=400, max_generations=10**6, **job)
+    assert_same(same, first, but=["max_generations"])
+    longer = solve("auto", record, BOX, max_evals=800, **job)
+    assert longer.nfev == len(record.values) == len(read_log(tmp_path / "log.csv")) == 800
+    assert longer.fun_error < 1
+
+
+@pytest.mark.parametrize("fault", ["overruns", "dies", "raises"])
+def test_a_fault_in_a_worker_writes_the_checkpoint_and_carries_the_result(fault, tmp_path):
+    """Another worker is in the middle of a long evaluation just then."""
+
+    def model(x):
+        with open(tmp_path / "calls", "ab") as file:
+            file.write(b".")
+            calls = file.tell()
+        if calls == 201 or (calls == 202 and fault == "overruns"):
+            time.sleep(60)
+        if calls == 202:
+            if fault == "dies":
+                os._exit(3)
+            raise ZeroDivisionError
+        return bowl(x)
+
+    job = {"checkpoint": tmp_path / "c", "checkpoint_every": 600, "resume": True, "max_evals": 600}
+    with pytest.raises((islands.WorkerError, ZeroDivisionError)) as caught:
+        solve("ibde", model, BOX, workers=2, timeout=2, **job)
+    so_far = caught.value.result
+    assert 150 < so_far.nfev <= 200 and so_far.fun == bowl(so_far.x) and not so_far.success
+    assert_same(islands.load(tmp_path / "c"), so_far, but=["stop_reason", "message"])
+    whole = solve("ibde", bowl, BOX, max_evals=600)
+    assert_same(solve("ibde", model, BOX, **job), whole, but=["objective"])
 
 
 def test_an_exception_leaves_a_checkpoint_to_go_on_from(tmp_path):
@@ -69,7 +96,8 @@ def test_an_exception_leaves_a_checkpoint_to_go_on_from(tmp_path):
     calls, control = count(), {"checkpoint": tmp_path / "c", "resume": True, "max_evals": 1500}
     with pytest.raises(OSError, match="licence"):
         solve("ibde", sometimes, BOX, **control)
-    assert_same(solve("ibde", sometimes, BOX, **control), solve("ibde", bowl, BOX, max_evals=1500))
+    whole = solve("ibde", bowl, BOX, max_evals=1500)
+    assert_same(solve("ibde", sometimes, BOX, **control), whole, but=["objective"])
     assert next(calls) < 1520
 
 

@@ -1,65 +1,42 @@
 """Real ranks under a real mpiexec."""
 
 import json
-import os
-import shutil
 import sys
-from pathlib import Path
 
 import pytest
 from support import (
     assert_same,
     finish,
-    lacks_on_windows,
+    needs_mpi,
+    on_ranks,
     output_of,
     read_log,
-    start,
     write,
 )
 
 import islands
 from islands.engine.mpi import ranks as mpi
 
-MPIEXEC = shutil.which(
-    "mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-)
+pytestmark = needs_mpi
 
 
-pytestmark = lacks_on_windows("MPI library that pip can install")
+def script_on_ranks(ranks, folder, code):
+    return on_ranks(ranks, write(folder / "script.py", code), cwd=folder)
 
 
-def launch(ranks, *arguments, cwd):
-    return start(MPIEXEC, "-n", ranks, sys.executable, *arguments, cwd=cwd)
-
-
-def on_ranks(ranks, folder, code):
-    return launch(ranks, write(folder / "script.py", code), cwd=folder)
-
-
-EVERYTHING = """
+BEYOND_THE_COMBINATIONS = """
     import time
     from functools import partial
     from mpi4py import MPI
-    from support import METHODS, assert_same, solve
+    from support import assert_same, solve
     import islands
     from islands.problems import get
 
     problem = get("shifted-rastrigin", 5)
-    exchanges = [islands.Panmixia(interval=n) for n in (1, 4)]
-    exchanges += [islands.Migration(name, 3) for name in islands.topologies.NAMED]
-    exchanges += [islands.Migration(lambda n, rng: rng.integers(n, size=(n, 2)), 9)]
-    jobs = [partial(solve, "ibde", problem, n_islands=7, exchange=e) for e in exchanges]
-    jobs += [partial(solve, method, problem, n_islands=5) for method in METHODS]
-    jobs = [partial(job, max_evals=9001) for job in jobs] + [
-        partial(solve, "auto", get("nk"), max_evals=9001),
-        partial(solve, "auto", lambda x: float(x[0] - x[3]), islands.Permutation(7), max_evals=900),
-        partial(islands.find_front, get("zdt1"), seed=1, workers=1, max_evals=9001),
+    jobs = [
+        partial(solve, "cde", get("sphere", 600), island_size=80, max_generations=3),  # megabytes
         partial(solve, "auto", lambda x: time.sleep(0.002) or x @ x, [(-1, 2)] * 3, max_evals=500),
-        partial(solve, ["pso", "abc", "cmaes"], problem, max_generations=60),
-        partial(solve, "ibde", problem, target=3.0),
-        partial(solve, "dga", problem, stall=9),
         partial(solve, "shade", problem, callback=lambda state: state.fun < 20),
-        partial(islands.coevolve, get("numbers-game"), seed=1, workers=1, max_generations=20),
     ]
     for job in jobs:
         assert_same(job(), job(backend="mpi"))
@@ -71,9 +48,12 @@ EVERYTHING = """
 """
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
-def test_ranks_give_the_bits_of_one_process(ranks, tmp_path):
-    assert "".join(output_of(on_ranks(ranks, tmp_path, EVERYTHING)).split()) == "done" * ranks
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_large_slow_and_timed_runs_and_studies(ranks, tmp_path):
+    assert (
+        "".join(output_of(script_on_ranks(ranks, tmp_path, BEYOND_THE_COMBINATIONS)).split())
+        == "done" * ranks
+    )
 
 
 @pytest.mark.parametrize("method", ["ibde", "dga", "auto"])
@@ -87,14 +67,14 @@ def test_a_checkpoint_moves_between_back_ends(method, tmp_path):
         islands.minimize(islands.problems.get("rastrigin", 5), **{job}, checkpoint="c", resume=True,
                          backend="mpi", callback=lambda state: state.nit == 77).save("r.zip")
     """
-    output_of(on_ranks(3, tmp_path, code))
+    output_of(script_on_ranks(3, tmp_path, code))
     assert islands.load(tmp_path / "r.zip").nit == 77
     assert_same(islands.minimize(problem, **job), islands.minimize(problem, **job, **control))
 
 
 def test_the_command_prints_once_and_names_idle_ranks(tmp_path):
     line = "-m islands run sphere --method ibde --islands 2 --max-evals 900 --backend mpi --json"
-    code, out, err = finish(launch(3, *line.split(), cwd=tmp_path))
+    code, out, err = finish(on_ranks(3, *line.split(), cwd=tmp_path))
     assert code == 0 and json.loads(out)["nfev"] == 900 and err.count("1 of 3 ranks are idle") == 1
 
 
@@ -108,7 +88,7 @@ def test_an_exception_on_one_rank_ends_all(tmp_path):
     """
     write(tmp_path / "model.py", model)
     line = "-m islands run model.py:loss --bounds 0:1 --backend mpi"
-    code, _, err = finish(launch(3, *line.split(), cwd=tmp_path), 60)
+    code, _, err = finish(on_ranks(3, *line.split(), cwd=tmp_path), 60)
     assert code != 0 and "only here" in err
 
 
@@ -125,7 +105,7 @@ def test_ranks_with_different_jobs_are_refused(tmp_path):
         bounds = [(0, 1 + MPI.COMM_WORLD.rank)]
         islands.minimize(lambda x: x[0], bounds, backend="mpi", max_evals=99)
     """
-    status, _, err = finish(on_ranks(2, tmp_path, code))
+    status, _, err = finish(script_on_ranks(2, tmp_path, code))
     assert status and "InputError" in err
 
 
@@ -137,5 +117,5 @@ def test_cores_counts_ranks_and_the_log_is_whole(tmp_path):
         result = islands.minimize(slow, [(0, 1)], backend="mpi", **job)
         assert result.width == result.settings["n_islands"] == 3
     """
-    output_of(on_ranks(3, tmp_path, code))
+    output_of(script_on_ranks(3, tmp_path, code))
     assert len(read_log(tmp_path / "log.csv")) == 400

@@ -4,21 +4,11 @@ import time
 
 import numpy as np
 import pytest
-from support import BOX, assert_same, bowl, solve
+from support import BOX, bowl, solve
 
 import islands
 from islands.problems import get
-
-
-@pytest.mark.parametrize("method", ["auto", "optima-auto", "cmaes", "shade", "ibde"])
-def test_a_width_gives_one_answer_on_any_workers(method):
-    def slow(x):
-        time.sleep(2e-4)  # so that idle workers take rows
-        return bowl(x)
-
-    runs = [solve(method, slow, BOX, width=32, max_evals=1200, workers=w) for w in (1, 3)]
-    assert_same(*runs)
-    assert runs[0].width >= 32
+from islands.system import cores
 
 
 def test_the_default_follows_the_budget():
@@ -37,11 +27,15 @@ def test_batches_are_about_as_large_as_the_width():
     assert 48 <= np.mean(sizes) <= 80
 
 
-def test_a_checkpoint_keeps_a_width_that_came_from_the_machine(tmp_path):
+@pytest.mark.parametrize("method", ["auto", "cmaes"])
+def test_a_checkpoint_keeps_a_width_that_came_from_the_machine(method, tmp_path, monkeypatch):
     job = {"width": "cores", "checkpoint": tmp_path / "c", "resume": True}
-    first = solve("auto", bowl, BOX, max_evals=300, workers=3, **job)
-    assert solve("auto", bowl, BOX, max_evals=600, **job).width == first.width
-    assert islands.load(tmp_path / "c").width == first.width
+    monkeypatch.setattr(cores, "usable", lambda: 24)
+    assert solve(method, bowl, BOX, max_evals=300, **job).width == 24
+    monkeypatch.setattr(cores, "usable", lambda: 6)
+    assert solve(method, bowl, BOX, max_evals=600, **job).width == 24
+    assert islands.load(tmp_path / "c").width == 24
+    assert solve(method, bowl, BOX, max_evals=300, width="cores").width == 6
 
 
 def test_idle_workers_are_mentioned_once(capsys):

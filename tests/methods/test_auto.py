@@ -34,10 +34,10 @@ def test_a_fit_follows_a_curved_valley_to_its_end():
 def test_a_target_sends_the_budget_to_the_method_that_nears_it():
     def spent(seed, **rule):
         result = solve("auto", rosen, [(-5, 5)] * 12, width=2, max_evals=4e4, seed=seed, **rule)
-        return result.history.nfev[np.argmax(result.history.fun < 1e-8)]
+        return result.history.nfev[result.history.fun < 1e-8].min(initial=10**9)
 
     racing, plain = ([spent(seed, **rule) for seed in range(5)] for rule in ({"target": 1e-8}, {}))
-    assert 0 < 1.3 * np.median(racing) < np.median(plain)
+    assert 0 < 1.3 * np.median(racing) < np.median(plain) <= 4e4
 
 
 def test_a_huge_box_is_searched_at_the_scale_of_x0():

@@ -116,6 +116,7 @@ def test_warm_workers_see_changed_globals_and_files(tmp_path, monkeypatch):
     assert best(importlib.reload(model).loss).fun == pytest.approx(100)
 
 
+@pytest.mark.filterwarnings("ignore::islands.ObjectiveWarning")
 @pytest.mark.parametrize("n_islands", [1, 4])
 def test_the_first_sample_is_shared_out(n_islands):
     def whose(x):
@@ -226,9 +227,8 @@ def test_an_objective_may_spoil_or_keep_its_argument(method):
         kept.append((x, value))
         return value
 
-    assert_same(
-        solve(method, bowl, BOX, max_evals=900), solve(method, spoiling, BOX, max_evals=900)
-    )
+    results = [solve(method, fun, BOX, max_evals=900) for fun in (bowl, spoiling)]
+    assert_same(*results, but=["objective"])
     assert all((x == value).all() for x, value in kept)
 
 
@@ -258,7 +258,8 @@ def _has_a_view_spoilt(x):
 
 @pytest.mark.parametrize("spoiling", [_spoils, _has_a_view_spoilt])
 def test_only_a_compiled_objective_that_just_reads_is_lent_the_row(spoiling):
-    assert_same(*(solve("ibde", fun, BOX, max_evals=900) for fun in (_squares, spoiling)))
+    results = [solve("ibde", fun, BOX, max_evals=900) for fun in (_squares, spoiling)]
+    assert_same(*results, but=["objective"])
 
 
 @every_method

@@ -88,7 +88,8 @@ def test_few_points_of_a_larger_grid_repeat():
     record, grid = Recorder(), [Integer(0, 9), Integer(0, 9), Integer(0, 5)]
     result = solve("auto", record, grid, max_evals=200)
     assert len({tuple(x) for x in record.points}) >= 190
-    assert_same(result, solve("auto", record.fun, grid, max_evals=200, workers=2))
+    on_workers = solve("auto", record.fun, grid, max_evals=200, workers=2)
+    assert_same(result, on_workers, but=["objective"])
 
 
 def tour(order):
@@ -107,4 +108,4 @@ def test_orderings(tmp_path, method):
     assert result.fun < (1.0001 if method == "auto" else 1.6) * tour(np.arange(14))
     job |= {"checkpoint": tmp_path / "c", "resume": True}
     solve(method, tour, Permutation(14), callback=lambda state: state.nfev > 2000, **job)
-    assert_same(result, solve(method, tour, Permutation(14), workers=2, **job))
+    assert_same(result, solve(method, tour, Permutation(14), workers=2, **job), but=["objective"])

@@ -1,20 +1,19 @@
 """Saved results and reports, and the samples of every released format."""
 
 import json
-import tarfile
 import zipfile
 from dataclasses import asdict
 
 import numpy as np
 import pytest
 from samples import write as samples
-from support import BOX, ROOT, bowl, read_log, solve
+from support import BOX, ROOT, bowl, read_log, solve, unpack
 
 import islands
 from islands.cli import jobfile, main
-from islands.storage import checkpoint
 from islands.storage import results as saving
 from islands.storage import study as journal
+from islands.storage.checkpoints import file as checkpoint
 
 ARCHIVES = sorted((ROOT / "tests/samples").glob("*.tar.xz"))
 RUNS = samples.runs()
@@ -22,10 +21,7 @@ RUNS = samples.runs()
 
 @pytest.fixture(params=ARCHIVES, ids=lambda path: path.name)
 def stored(request, tmp_path):
-    with tarfile.open(request.param) as archive:
-        for member in archive:
-            (tmp_path / member.name).write_bytes(archive.extractfile(member).read())
-    return tmp_path
+    return unpack(request.param, tmp_path)
 
 
 def facts(folder):

@@ -139,6 +139,7 @@ def test_the_modes_of_speedup(mode, islands_, sizes, nfev):
     assert columns["oversubscribed"] == [n > report.machine["cores"] for n in (1, 2, 3)]
 
 
+@pytest.mark.filterwarnings("ignore::islands.ObjectiveWarning")
 def test_speedup_notices_different_answers():
     report = islands.speedup(lambda x: os.getpid(), BOX, workers=[1, 2], repeats=1, max_evals=50)
     assert not report.same_answer and "NOT the same" in str(report)

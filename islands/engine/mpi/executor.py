@@ -1,212 +1,191 @@
 """The same run on the ranks of MPI. Each rank drives its own islands, one round at a time.
 
-Between rounds the ranks gather every island's counters and each holds the same meeting. Then
-they send what the next round will read to the place where it would lie in shared memory. Once
+Between rounds the ranks gather what every island has reported, and each holds the same meeting.
+Then they send what the next round will read to the place where it would lie in shared memory. Once
 evaluations prove slow, `sharing` takes over.
 """
 
-from collections.abc import Callable
-from functools import partial
 from time import monotonic
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ... import notes
-from ...kernels.runtime import driver
+from ...kernels.runtime import commands
 from ...kernels.state import run as codes
+from ...kernels.state.island import Reported
+from ...records.life import Tally
 from ...space.space import Array
 from ..context import Context
-from ..executor import TICK, Executor, Tick
-from ..world import World
+from ..executor import TICK, Checks, Executor, Tick
+from ..memory.world import World
+from .gathering import Gather
 from .ranks import Ranks
 from .sharing import Sharing
 
 _SLOW = 1e-3  # seconds of an evaluation that repay a message
 
-_ON_TIME, _TIME_UP, _UNFINISHED = range(3)  # Island.halted
-_SMALL = 1 << 20  # bytes up to which NumPy packs a message faster than MPI walks a strided type
+_ON_TIME, _TIME_UP, _UNFINISHED = range(3)  # values of `Island.halted`
+
+
+class _Routes(NamedTuple):
+    """The outboxes that this rank sends and receives, as (island, other rank) pairs."""
+
+    outgoing: list[list[int]]
+    incoming: list[list[int]]
 
 
 class MpiExecutor(Executor):
+    """One rank's executor. All ranks make the same calls."""
+
+    checks = Checks.ON_WORKERS
+
     def __init__(self, world: World, context: Context, group: Ranks) -> None:
         super().__init__(world, context)
-        self.size, self._group = group.size, group
-        n, layout = world.job.n_islands, world.islands.layout
-        self.remote = self.size > 1
-        self._sharing: Sharing | None = None
-        self._advised = n >= self.size
-        shares = [group.share_of(n, rank) for rank in range(self.size)]
-        self._shares = [len(share) for share in shares], [share.start for share in shares]
-        self._rank_of = np.repeat(np.arange(self.size), self._shares[0])
+        self.size, self.remote, self._group = group.size, group.size > 1, group
+        n_islands, layout = world.job.n_islands, world.islands.layout
+        self._own = group.share_of(n_islands)
+        sizes = [len(group.share_of(n_islands, rank)) for rank in range(group.size)]
+        self._rank_of = np.repeat(np.arange(group.size), sizes)
+        self._reports = Gather(world, group, layout.byte_ranges(Reported))
+        self._everything = Gather(world, group, [(0, world.map.stride)])
+        self._populations = [Gather(world, group, [layout.spans[buffer]]) for buffer in "qp"]
         self._bytes = memoryview(world.memory.buffer)[world.map.islands :]
-        self._kind = world.job.exchange.kind
-        planned = self._kind == codes.PLANNED
-        self._report = (0, layout.spans["inbox"][1] if planned else layout.places["best_x"].offset)
-        self._halted = world.islands["halted"]
-        self._routes: tuple[list[list[int]], list[list[int]]] | None = None
-        self._messages: dict[tuple[int, int], list[Any]] = {}
-        self._gathers: dict[tuple[int, int], Callable[[], None]] = {}
+        self._routes: _Routes | None = None
+        self._sharing: Sharing | None = None
+        self._has_advised = n_islands >= group.size
+        self._counts_before = self._counts_in_all()
         # Views, since every round reads these and a `Record` is slow.
-        self._generation, self._mixing = (world.shared[n].data for n in ("generation", "mixing"))
+        self._generation = world.shared["generation"].data
+        self._mixing = world.shared["mixing"].data
 
-    def _message(self, span: tuple[int, int]) -> list[Any]:
-        """These bytes of every island, described so that MPI moves them in place."""
-        if span not in self._messages:
-            part = self._group.mpi.BYTE.Create_contiguous(span[1] - span[0])
-            kind = part.Create_resized(0, self.world.map.stride).Commit()
-            part.Free()
-            self._messages[span] = [self._bytes[span[0] :], self._shares, kind]
-        return self._messages[span]
-
-    def _plan_gather(self, span: tuple[int, int]) -> Callable[[], None]:
-        mpi, places, width = self._group.mpi, self.world.map, span[1] - span[0]
-        comm, wait = self._group.comm, self._group.wait
-
-        def send(message: Any) -> None:
-            wait(comm.Iallgatherv(mpi.IN_PLACE, message))
-
-        if places.n_islands * width > _SMALL:
-            return partial(send, self._message(span))
-        spread = np.ndarray(
-            (places.n_islands, width), "B", self._bytes, span[0], (places.stride, 1)
-        )
-        packed, own = np.empty(spread.shape, "B"), self.world.own_rows()
-        message = [packed, tuple([width * n for n in part] for part in self._shares), mpi.BYTE]
-        own_spread, own_packed = spread[own], packed[own]
-
-        def gather() -> None:
-            own_packed[...] = own_spread
-            send(message)
-            spread[...] = packed
-
-        return gather
-
-    def _gather(self, span: tuple[int, int]) -> None:
-        if span not in self._gathers:
-            self._gathers[span] = self._plan_gather(span)
-        self._gathers[span]()
-
-    def _find_routes(self) -> tuple[list[list[int]], list[list[int]]]:
-        """(island, rank) pairs: the outboxes that this rank sends, and those that it receives."""
+    def _find_routes(self) -> _Routes:
         run, rank_of, rank = self.world.run, self._rank_of, self._group.rank
         senders = run.island_at[run.sources[: run.starts[-1]]]
-        to = rank_of[np.repeat(run.island_at, np.diff(run.starts))]
-        senders, to = np.divmod(np.unique(senders * self.size + to), self.size)
-        origin = rank_of[senders]
-        outgoing, incoming = (origin == rank) & (to != rank), (origin != rank) & (to == rank)
-        return (
-            np.column_stack([senders, to])[outgoing].tolist(),
-            np.column_stack([senders, origin])[incoming].tolist(),
+        receivers = np.repeat(run.island_at, np.diff(run.starts))
+        # An outbox goes to a rank once, however many islands there read it.
+        senders, targets = np.divmod(np.unique(senders * self.size + rank_of[receivers]), self.size)
+        origins = rank_of[senders]
+        leaving, arriving = (
+            (origins == rank) & (targets != rank),
+            (origins != rank) & (targets == rank),
+        )
+        return _Routes(
+            outgoing=np.column_stack([senders, targets])[leaving].tolist(),
+            incoming=np.column_stack([senders, origins])[arriving].tolist(),
         )
 
-    def _send_outboxes(self, number: int) -> None:
+    def _send_outboxes(self, migration: int) -> None:
         world, comm = self.world, self._group.comm
         if self._routes is None or world.run.shuffled or world.job.exchange.changing:
             self._routes = self._find_routes()
-        start, end = world.islands.layout.spans["odd_outbox" if number & 1 else "even_outbox"]
-        requests = [
-            post(self._bytes[island * world.map.stride :][start:end], rank, 0)
-            for post, routes in zip((comm.Isend, comm.Irecv), self._routes, strict=True)
-            for island, rank in routes
-        ]
+        start, end = world.islands.layout.spans["odd_outbox" if migration & 1 else "even_outbox"]
+
+        def outbox(island: int) -> memoryview:
+            return self._bytes[island * world.map.stride :][start:end]
+
+        requests = [comm.Isend(outbox(island), rank, 0) for island, rank in self._routes.outgoing]
+        requests += [comm.Irecv(outbox(island), rank, 0) for island, rank in self._routes.incoming]
         self._group.mpi.Request.Waitall(requests)
 
     def _deliver(self) -> None:
         """Fetch what the open epoch reads from other ranks. Doing so again changes nothing."""
-        generation = self._generation[0]
-        if self._kind == codes.PANMIXIA:
+        kind, generation = self.world.job.exchange.kind, self._generation[0]
+        if kind == codes.PANMIXIA:
             if self._mixing[0]:
-                self._gather(self.world.islands.layout.spans["qp"[generation & 1]])
-        elif self._kind == codes.CONTEST and generation >= -1:
+                self._populations[generation & 1].to_all()
+        elif kind == codes.CONTEST and generation >= -1:
             self._send_outboxes(generation)
-        elif self._kind == codes.MIGRATION and generation > 0:
-            number, since = divmod(generation, self.world.run.interval)
+        elif kind == codes.MIGRATION and generation > 0:
+            migration, since = divmod(generation, self.world.run.interval)
             if not since:
-                self._send_outboxes(number)
+                self._send_outboxes(migration)
 
     def resume(self) -> None:
-        self._gather(self._report)
         super().resume()
         if self.world.run.pooled:
-            self._share()
+            self._start_sharing()
 
-    def _share(self) -> None:
+    def _start_sharing(self) -> None:
         if self._sharing is None:
             self.collect(everywhere=True)
             self._sharing = Sharing(self.world, self.context, self._group)
 
     def _consider_sharing(self, cost: float) -> None:
-        job, unwise = self.world.job, self._kind == codes.CONTEST or self.size == 1
-        if max(self._group.gather(cost)) >= _SLOW and not (unwise or job.sources[0].whole_batches):
-            self._share()
-        elif not self._advised:
-            self._advised, n = True, job.n_islands
-            notes.say(f"{self.size - n} of {self.size} ranks are idle: there are only {n} islands")
+        job = self.world.job
+        is_slow = max(self._group.gather(cost)) >= _SLOW
+        can_share = job.exchange.kind != codes.CONTEST and not job.objective.whole_batches
+        if is_slow and can_share and self.size > 1:
+            self._start_sharing()
+        elif not self._has_advised:
+            self._has_advised = True
+            notes.say(
+                f"{self.size - job.n_islands} of {self.size} ranks are idle: "
+                f"there are only {job.n_islands} islands"
+            )
 
     def halt(self) -> None:
         if self._sharing is None:  # or else the ranks would leave at different steps
             super().halt()
 
-    def counts(self) -> tuple[int, int]:
+    def _counts_in_all(self) -> Tally:
         islands = self.world.islands
-        return int(islands["nfev"].sum()), int(islands["failures"].sum())
+        return Tally(int(islands["nfev"].sum()), int(islands["failures"].sum()))
+
+    def counts(self) -> Tally:
+        now, before = self._counts_in_all(), self._counts_before
+        return Tally(now.nfev - before.nfev, now.n_failed - before.n_failed)
+
+    def _play_rounds(self, end: float) -> float:
+        """Play rounds until any rank must pause. Gives the seconds spent on delivering."""
+        context, holds = self.context, self.world.run.hold
+        halted = self.world.islands["halted"]
+        own_halted = halted[self._own.start : self._own.stop]
+        delivering = 0.0
+        while True:
+            began = monotonic()
+            self._deliver()
+            delivered = monotonic()
+            delivering += delivered - began
+            # A rank that is running late lets the others finish this round, and then all pause.
+            if self._own and not context.drive(end - delivered):
+                own_halted[:] = _UNFINISHED
+            else:
+                own_halted[:] = _TIME_UP if context.workspace.halt[0] else _ON_TIME
+            self._reports.to_all()
+            worst = max(halted.tolist())
+            if worst == _UNFINISHED:
+                return delivering
+            has_stopped = context.command(commands.MEET)
+            if has_stopped or worst == _TIME_UP or holds:
+                return delivering
 
     def advance(self, seconds: float, tick: Tick) -> None:
-        """One slice of time only: the ranks must agree before any of them starts another."""
-        world, context, halted = self.world, self.context, self._halted
+        """Work for one slice of time only: the ranks must agree before any starts another."""
+        world, context = self.world, self.context
         if world.run.probing:
-            self._share()
+            self._start_sharing()
         if self._sharing:
-            return self._sharing.advance(seconds, tick)
-        before = context.workspace.batch.evaluated
+            self._sharing.advance(seconds, tick)
+            return
         self._group.each(world.reopen)
-        own, hold = world.own_rows(), world.run.hold
-        entered = began = monotonic()
-        end = began + (0.0 if tick() else min(seconds, TICK))
-        spent, busy = context.worker.seconds, context.worker.seconds.sum()
-        exchanging = 0.0
-        while True:
-            self._deliver()
-            moment = monotonic()
-            exchanging += moment - began
-            finished = not world.own or context.drive(end - moment)
-            # A rank that is running late lets the others finish this round, and then all pause.
-            state = (
-                _UNFINISHED if not finished else _TIME_UP if context.workspace.halt[0] else _ON_TIME
-            )
-            halted[own] = state
-            self._gather(self._report)
-            worst = max(halted.tolist())
-            began = monotonic()
-            if worst == _UNFINISHED or context.command(driver.MEET) or worst or hold:
-                break
-        spent[codes.EXCHANGING] += exchanging
-        spent[codes.WAITING] += monotonic() - entered - (spent.sum() - busy)
-        self._group.each(self.raise_failure)
-        evaluated = context.workspace.batch.evaluated - before
-        self._consider_sharing(
-            min(self.cost, (monotonic() - entered) / evaluated) if evaluated else 0.0
-        )
+        phases, batch = context.worker.seconds, context.workspace.batch
+        began, charged_before, evaluated_before = monotonic(), phases.sum(), batch.evaluated
+        delivering = self._play_rounds(began + (0.0 if tick() else min(seconds, TICK)))
+        phases[codes.EXCHANGING] += delivering
+        phases[codes.WAITING] += monotonic() - began - (phases.sum() - charged_before)
+        self._group.each(context.raise_failure)
+        evaluated = batch.evaluated - evaluated_before
+        cost = min(self.cost, (monotonic() - began) / evaluated) if evaluated else 0.0
+        self._consider_sharing(cost)
 
     def collect(self, everywhere: bool) -> None:
-        if self._sharing:
+        if self._sharing:  # every rank has all islands
             return
-        group, whole = self._group, (0, self.world.map.stride)
         if everywhere:
-            self._gather(whole)
-            self._free()
-        elif group.rank == 0:
-            group.comm.Gatherv(group.mpi.IN_PLACE, self._message(whole))
+            self._everything.to_all()
         else:
-            own, stride = self.world.own, self.world.map.stride
-            mine = self._bytes[own.start * stride : own.stop * stride]
-            group.comm.Gatherv([mine, len(own), self._message(whole)[2]], None)
-
-    def _free(self) -> None:
-        self._gathers.clear()
-        while self._messages:
-            self._messages.popitem()[1][2].Free()
+            self._everything.to_first()
 
     def seconds(self) -> Array:
         return np.mean(self._group.gather(super().seconds()), axis=0)
@@ -214,4 +193,6 @@ class MpiExecutor(Executor):
     def close(self) -> None:
         if self._sharing:
             self._sharing.close()
-        self._free()
+            self._sharing = None
+        for gather in (self._reports, self._everything, *self._populations):
+            gather.free()

@@ -10,14 +10,20 @@ from ...errors import InputError
 from ...space.space import Array
 from ...system import host
 from ..group import Group
+from ..observer import Files
 from ..raised import Raised
+from .courier import Courier
 
 T = TypeVar("T")
 
 _SPIN = 3e-4  # seconds that a rank keeps its core while it waits
+_LEAST_SLEEP, _LONGEST_SLEEP = 5e-5, 2e-3
+_OVERSLEEP = 0.01  # of the wait so far
 
 
 class Ranks(Group):
+    """The ranks of `MPI.COMM_WORLD`, which all make the same calls."""
+
     relays = True
 
     def __init__(self) -> None:
@@ -32,14 +38,27 @@ class Ranks(Group):
         self.comm: Any = MPI.COMM_WORLD.Dup()  # so that the program's own messages stay apart
         self.rank, self.size = self.comm.rank, self.comm.size
         self._yield_core = host.waits()[0]
+        self._courier: Courier | None = None
+        self._raised_on_all: BaseException | None = None
         notes.muted = self.rank > 0
 
+    def appender(self, files: Files) -> Courier:
+        self._courier = Courier(self.mpi, self.comm, files)
+        return self._courier
+
+    def shares(self, error: BaseException) -> bool:
+        """Only what comes through `each` or `first` is raised on all ranks."""
+        return self.size == 1 or error is self._raised_on_all
+
     def wait(self, request: Any) -> None:
-        """MPI's own waits spin, which would take the core from a rank that has work."""
+        """Wait, but do not spin as MPI does, which would take the core from a rank with work."""
         began = monotonic()
         while not request.Test():
-            if (waited := monotonic() - began) > _SPIN:
-                sleep(min(0.01 * waited + 5e-5, 2e-3))
+            waited = monotonic() - began
+            if waited > _SPIN:
+                if self._courier:
+                    self._courier.receive()
+                sleep(min(_OVERSLEEP * waited + _LEAST_SLEEP, _LONGEST_SLEEP))
             elif waited > _SPIN / 10:
                 self._yield_core()
 
@@ -56,15 +75,17 @@ class Ranks(Group):
             value = work()
         except BaseException as error:
             self.gather(Raised(error))
+            self._raised_on_all = error
             raise
         for rank, raised in enumerate(self.gather(None)):
             if isinstance(raised, Raised):
                 failure = raised.error()
                 failure.add_note(f"raised on MPI rank {rank}")
+                self._raised_on_all = failure
                 raise failure
         return value
 
-    def first(self, work: Callable[[], Any]) -> Any:
+    def first(self, work: Callable[[], T]) -> T:
         return self.comm.bcast(self.each(lambda: None if self.rank else work()))
 
 

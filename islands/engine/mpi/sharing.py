@@ -6,91 +6,97 @@ pooled a step at a time, as many for each rank; each evaluates its part, and all
 
 import zlib
 from time import monotonic
-from typing import Any
 
 import numpy as np
 
 from ...errors import WorkerError
-from ...kernels.runtime import driver
+from ...kernels.runtime import commands
 from ...objectives.base import python_adapter
 from ...space.space import Array
-from ..context import Context
-from ..executor import TICK, Tick
-from ..probing import Points, Private
-from ..world import World
+from .. import probing
+from ..context import Context, Role
+from ..executor import Tick
+from ..memory.world import World
 from .ranks import Ranks
 
+_LONGEST_SLICE = 1.0  # seconds
 _FLAGS = 4  # cells of a message before its rows: a fault, a pause, a checksum and its inverse
 
 
 class Sharing:
+    """Takes the place of a rank's adapters, and fills each batch from all ranks' evaluations."""
+
     def __init__(self, world: World, context: Context, group: Ranks) -> None:
         self._world, self._context, self._group = world, context, group
         job, run, worker = world.job, world.run, context.worker
-        self._part = run.rows_a_call or 1  # rows that stay together
-        self._n_objectives = job.space.n_objectives * (job.space.n_objectives > 1)
-        own = Context(job.code, world.map, world.memory, None, context.files, context.report)
-        self._own = Private(job, own, max(len(world.pool.q.f), self._part))
-        own.observer.lines, own.workspace.halt = context.observer.lines, [0]
-        self._hooks = [python_adapter(context.workspace, f) for f in (self._evaluate, lambda n: n)]
-        worker.recall, worker.observer = (hook.function for hook in self._hooks)
-        worker.first, worker.count, worker.relay, worker.recalls_all = 0, job.n_islands, 0, 1
-        run.pooled, world.own = 1, range(job.n_islands)
-        if not run.rows_a_call:  # there, other steps would change the rows that share a call
-            run.width, run.multiple = len(world.pool.q.f), group.size
-        self._pause: Any = None
+        self._rows_a_call = run.rows_a_call or 1
+        self._signs = job.signs if len(job.signs) > 1 else ()
+        self._tick: Tick = bool
+        self._end = 0.0
 
-    def _evaluate_own(self, points: Points, table: Array) -> bool:
-        """Write values, violations, objectives and constraints into its rows. False on a fault."""
-        own, job, q = self._own, self._world.job, self._own.pool.q
-        signs, cells = job.signs[: self._n_objectives], job.space.cells
-        for first in range(
-            self._group.rank * self._part, len(table), self._group.size * self._part
-        ):
-            if not own.evaluate(points.part(first, first + self._part)):
+        # A second context has the true adapters, and logs what this rank evaluates.
+        own = Context(job.code, world.map, world.memory, context.outlets, Role(batch=None))
+        own.workspace.halt = [0]
+        self._own = probing.Private(job, own, max(len(world.pool.q.f), self._rows_a_call))
+        self._recall = python_adapter(context.workspace, self._evaluate)
+        self._ignore = python_adapter(context.workspace, lambda n: n)
+        worker.recall, worker.recalls_all = self._recall.function, 1
+        worker.observer = self._ignore.function
+        worker.first, worker.count, worker.relay = 0, job.n_islands, 0
+        run.pooled = 1
+        if not run.rows_a_call:  # there, other steps would change the rows that share a call
+            run.step_rows, run.multiple = len(world.pool.q.f), group.size
+
+    def _evaluate_own(self, points: probing.Points, table: Array) -> bool:
+        """Write this rank's values, violations, objectives and g into the table.
+
+        Gives False after a fault.
+        """
+        pool, step, group = self._own.pool, self._rows_a_call, self._group
+        first_objective = self._world.job.space.cells
+        for first in range(group.rank * step, len(table), group.size * step):
+            if not self._own.evaluate(points.part(first, first + step)):
                 return False
-            out = table[first : first + self._part]
-            objectives = q.x[:, cells : cells + len(signs)][: len(out)] * signs
-            parts = q.f[: len(out)], q.violation[: len(out)], objectives, own.pool.g[: len(out)]
-            out[...] = np.column_stack(parts)
+            n = pool.done
+            objectives = pool.q.x[:n, first_objective : first_objective + len(self._signs)]
+            columns = pool.q.f[:n], pool.q.violation[:n], objectives * self._signs, pool.g[:n]
+            table[first : first + n] = np.column_stack(columns)
         return True
 
     def _evaluate(self, n: int) -> int:
-        """Stands in for the objective and the constraints."""
-        pool, group, batch = self._world.pool, self._group, self._context.workspace.batch
-        rows, origins = slice(batch.first, batch.first + n), pool.origins
-        points = Points(
-            pool.q.x[rows], origins.keys[rows], origins.serials[rows], origins.numbers[rows]
-        )
-        m = self._n_objectives
-        message = np.zeros(_FLAGS + n * (2 + m + pool.g.shape[1]), np.int64)
+        """Fill the batch. Each rank sets only its own cells of the message, and all are merged."""
+        world, batch = self._world, self._context.workspace.batch
+        points = probing.loaded(world.pool).part(batch.first, batch.first + n)
+        first_g = 2 + len(self._signs)
+        message = np.zeros(_FLAGS + n * (first_g + world.pool.g.shape[1]), np.int64)
         table = message[_FLAGS:].view(np.float64).reshape(n, -1)
-        asked = zlib.crc32(points.x[:, : self._world.job.space.cells].tobytes())
-        message[:_FLAGS] = not self._evaluate_own(points, table), self._pause(), asked, ~asked
-        group.merge(message)
-        fault, pause, ones, zeros = message[:_FLAGS].tolist()
+        checksum = zlib.crc32(points.x[:, : world.job.space.cells].tobytes())
+        has_faulted = not self._evaluate_own(points, table)
+        wants_pause = self._tick() or monotonic() >= self._end
+        message[:_FLAGS] = has_faulted, wants_pause, checksum, ~checksum
+        self._group.merge(message)
+        any_faulted, any_wants_pause, ones, zeros = message[:_FLAGS].tolist()
         if ones & zeros:
             raise WorkerError("the ranks ask for different points: their CPUs must be of one type")
-        if fault:
+        if any_faulted:
             return 0
-        batch.values[:n], batch.violation[:n] = table[:, :2].T
-        batch.objectives[:n], batch.g[:n] = table[:, 2 : 2 + m], table[:, 2 + m :]
-        if pause:
-            self._world.halt()
+        batch.values[:n], batch.violation[:n] = table[:, 0], table[:, 1]
+        batch.objectives[:n], batch.g[:n] = table[:, 2:first_g], table[:, first_g:]
+        if any_wants_pause:
+            world.halt()
         return n
 
     def advance(self, seconds: float, tick: Tick) -> None:
-        end = monotonic() + min(seconds, 10 * TICK)
-        self._pause = lambda: tick() or monotonic() >= end
+        self._tick, self._end = tick, monotonic() + min(seconds, _LONGEST_SLICE)
         self._group.each(self._world.reopen)
         self._context.drive()
-        self._context.command(driver.SETTLE)
+        self._context.command(commands.SETTLE)
         self._group.each(self._raise_failure)
 
     def _raise_failure(self) -> None:
-        ours = self._context.workspace.errors.pop(-1, None)
-        if error := ours or self._own.context.failure():
+        if error := self._context.workspace.take_own_error():
             raise error
+        self._own.context.raise_failure()
 
     def close(self) -> None:
         self._own.context.leave()

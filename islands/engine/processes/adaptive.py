@@ -14,67 +14,83 @@ from ...kernels.state.run import PANMIXIA, PLANNED
 from ...space.space import Array
 from ..checking import EARLY, Checker
 from ..context import Context
-from ..executor import Executor, Tick
-from ..world import World
+from ..executor import Checks, Executor, Tick
+from ..memory.world import World
 from . import pool
 from .executor import ProcessExecutor
 
 # All in seconds.
-_PROBE = 1e-3  # a shorter slice would show the cost of starting, not that of evaluations
+_SHORTEST_SLICE = 1e-3  # a shorter one would show the cost of starting, not that of evaluations
+_LONGEST_SLICE = 0.05  # while a handover may still come
 _COLD_START = 1.5  # of remaining work, for which workers are worth starting
 _WARM_START = 0.04  # the same for warm ones, at most
 _BARRIER = 1e-5  # of work in an epoch that justifies one more worker
 _HOLD = 3e-4  # the same, where every meeting returns to Python
 
-_STAYING = "The run stays in this process."
+_SETUPS = 7  # times this process's own setting up, for which warm workers are worth joining
+_BYTES_A_SECOND = 1e8  # at which the objective's args reach the workers
+_MOST_PER_WIDTH = 4  # workers that a planner's steps can use, as a multiple of the width
 
 
 class AdaptiveExecutor(Executor):
+    """Measures the evaluations in this process, and starts as many workers as would pay."""
+
     def __init__(
         self,
         world: World,
         context: Context,
         checker: Checker,
         most: int,
-        patient: bool,
+        survives_sigterm: bool,
         setup: float,
     ) -> None:
         """`setup` is the time that this process took to get ready, which workers must match."""
         super().__init__(world, context)
-        self._warm_start = min(7 * setup, _WARM_START)
-        self._checker, self._most, self._patient = checker, most, patient
+        self._warm_start = min(_SETUPS * setup, _WARM_START)
+        self._checker, self._most, self._survives_sigterm = checker, most, survives_sigterm
         self._workers: ProcessExecutor | None = None
-        self._spent, self._recruited_at = 0.0, 0
+        self._seconds_alone = 0.0
+        self._recruited_at = 0  # the evaluations by then
 
-    def _nfev(self) -> int:
-        return int(self.world.islands["nfev"].sum())
-
-    def _worthwhile(self, cost: float) -> int:
-        job, run, nfev = self.world.job, self.world.run, self._nfev()
-        time_left = (job.limits.max_time or math.inf) - self._spent
-        left = min(cost * (job.expected_evals - nfev), time_left)
-        left = 2 * self._spent if left == math.inf else left
+    def _seconds_left(self, cost: float) -> float:
+        """Estimate the time that this process alone would need for the rest of the run."""
+        job, so_far = self.world.job, self._seconds_alone
+        nfev = int(self.world.islands["nfev"].sum())
+        left = min(cost * (job.expected_evals - nfev), (job.limits.max_time or math.inf) - so_far)
+        if left == math.inf:
+            left = 2 * so_far
         if job.limits.target is not None and cost < EXPENSIVE:  # it may end at any time
-            left = min(left, self._spent)
-        generations = min(run.longest_epoch, run.interval or math.inf)
+            left = min(left, so_far)
+        return left
+
+    def _most_for_epochs(self, cost: float) -> int:
+        """Give the most workers whose barriers the work of an epoch would repay."""
+        job, run = self.world.job, self.world.run
+        generations = 1.0 if run.watched else min(run.longest_epoch, run.interval or math.inf)
         if run.exchange == PANMIXIA and generations > 1:
             generations /= 2  # two barriers
         epoch = cost * job.evals_per_generation * generations
-        size = min(self._most, 1 + int(epoch / (_HOLD if run.hold else _BARRIER)))
+        return 1 + int(epoch / (_HOLD if run.hold else _BARRIER))
+
+    def _most_for_steps(self, cost: float) -> int:
+        """Give the most workers that the trials of a step can keep busy."""
+        job = self.world.job
         if job.pooled_rows:
-            size = min(
-                size, -(-job.width // job.pooled_rows) if cost * job.pooled_rows > EXPENSIVE else 1
-            )
-        elif cost < EXPENSIVE or job.sources[0].whole_batches:
-            size = min(size, job.n_islands)
-        else:
-            size = min(size, 4 * job.width if run.exchange == PLANNED else job.individuals)
-        sending = (
-            sum(getattr(arg, "nbytes", 0) for arg in getattr(job.sources[0], "args", ())) / 1e8
-        )
-        if left < _COLD_START + sending:
-            size = min(size, pool.warm()) if left > self._warm_start + sending else 1
-        return size
+            is_slow = cost * job.pooled_rows > EXPENSIVE
+            return math.ceil(job.width / job.pooled_rows) if is_slow else 1
+        if cost < EXPENSIVE or job.objective.whole_batches:
+            return job.n_islands
+        return _MOST_PER_WIDTH * job.width if job.exchange.kind == PLANNED else job.individuals
+
+    def _worthwhile(self, cost: float) -> int:
+        """Give the number of workers that would pay, where an evaluation takes `cost` seconds."""
+        size = min(self._most, self._most_for_epochs(cost), self._most_for_steps(cost))
+        args = getattr(self.world.job.objective, "args", ())
+        sending = sum(getattr(arg, "nbytes", 0) for arg in args) / _BYTES_A_SECOND
+        left = self._seconds_left(cost) - sending
+        if left >= _COLD_START:
+            return size
+        return min(size, pool.warm()) if left > self._warm_start else 1
 
     def _stay(self, why: str | None = None) -> None:
         if why:
@@ -82,48 +98,67 @@ class AdaptiveExecutor(Executor):
         self._most = 1
         self.close()
 
-    def _recruit(self, cost: float, tick: Tick) -> None:
+    def _recruit(self, cost: float) -> None:
+        """Start workers if they would pay. They join while this process goes on."""
+        size = self._worthwhile(cost)
+        if size < 2:
+            return
+        self._workers = ProcessExecutor(
+            self.world, self.context, size, self._survives_sigterm, Checks.AT_END
+        )
+        self._recruited_at = self.counts().nfev
+        if self._workers.payload.needs_handlers:
+            self._stay("the objective relies on a signal handler of this script")
+        else:
+            self._checker.note_objects()
+
+    def _hand_over(self, workers: ProcessExecutor, tick: Tick) -> None:
+        """Leave the run to the workers, once they are ready and give this process's values."""
         checker = self._checker
-        if self._workers is None and (size := self._worthwhile(cost)) > 1:
-            self._workers = ProcessExecutor(self.world, self.context, size, self._patient)
-            self._recruited_at = self._nfev()
-            if self._workers.payload.needs_handlers:
-                return self._stay("the objective relies on a signal handler of this script")
-            checker.note_objects()
-        if not self._workers or not self._workers.ready() or self._nfev() == self._recruited_at:
+        if not workers.ready() or self.counts().nfev == self._recruited_at:
             return
         if checker.early_due:
-            if not checker.has_early_points:
+            if self.world.run.probing or not checker.has_early_points:
                 return
-            checker.on_workers(self._workers, EARLY, tick, _STAYING)
+            checker.on_workers(workers, EARLY, tick, "The run stays in this process.")
             if checker.mismatch:
-                return self._stay()
+                self._stay()
+                return
         checker.compare_objects()
-        self.size, self.remote = self._workers.size, True
+        self.size, self.remote = workers.size, True
+
+    def _consider_workers(self, cost: float, tick: Tick) -> None:
+        try:
+            if self._workers is None:
+                self._recruit(cost)
+            if self._workers is not None:
+                self._hand_over(self._workers, tick)
+        except InputError as error:
+            if hasattr(error, "x"):  # it comes from the objective, and not from sending that
+                raise
+            self._stay(str(error).partition(". ")[0])
 
     def advance(self, seconds: float, tick: Tick) -> None:
-        end, generation = monotonic() + seconds, self.world.run.generation
+        world = self.world
+        end, generation = monotonic() + seconds, world.run.generation
         while not self.remote:
-            began, before = monotonic(), self._nfev()
-            wait = min(max(_PROBE, self._spent / 2), 0.05 if self._most > 1 else math.inf)
-            super().advance(min(wait, end - began), tick)
+            began, before = monotonic(), self.counts().nfev
+            seconds = max(_SHORTEST_SLICE, self._seconds_alone / 2)
+            if self._most > 1:
+                seconds = min(seconds, _LONGEST_SLICE)
+            super().advance(min(seconds, end - began), tick)
             took = monotonic() - began
-            self._spent += took
-            if self.world.run.stop or tick():
+            self._seconds_alone += took
+            if (world.run.stop and not world.run.probing) or tick():
                 return
-            try:
-                self._recruit(took / max(1, self._nfev() - before), tick)
-            except InputError as error:
-                if hasattr(error, "x"):
-                    raise
-                self._stay(str(error).partition(". ")[0])
-            if self.world.needs_python(generation) or monotonic() >= end:
+            self._consider_workers(took / max(1, self.counts().nfev - before), tick)
+            if world.needs_python(generation) or monotonic() >= end:
                 return
         if self._workers:
             try:
                 self._workers.advance(end - monotonic(), tick)
             finally:
-                self.paused = self._workers.paused
+                self.is_whole = self._workers.is_whole
 
     def seconds(self) -> Array:
         return self._workers.seconds() if self._workers else super().seconds()

@@ -1,18 +1,16 @@
 """Compiling a run's kernels on two cores, which nearly halves the first run's wait."""
 
-from collections.abc import Callable
-from typing import Any
-
 from ...compilation.functions import entry, is_missing
 from ...errors import WorkerError
-from ...kernels.runtime import driver
+from ...kernels.runtime import commands
+from ...methods.base import Kernel
 from ...system import cores
 from ..job import Code
 from . import pool
 
-Kernels = list[Callable[..., Any]]
+Kernels = list[Kernel]
 
-_ready: set[Callable[..., Any]] = set()
+_ready: set[Kernel] = set()
 
 
 def _compile(kernels: Kernels) -> None:
@@ -21,8 +19,14 @@ def _compile(kernels: Kernels) -> None:
 
 
 def prepare(code: Code, helped: bool = True) -> None:
-    """A worker takes the list from its far end, and each side finds the other's part cached."""
-    kernels: Kernels = [driver.command, *([code.plan] if code.plan else [])]
+    """Load or compile the kernels of a job.
+
+    If `helped`, a worker takes the list from its far end, and each side finds the other's part
+    cached.
+    """
+    kernels: Kernels = [commands.command]
+    if code.plan:
+        kernels.append(code.plan)
     kernels += [kernel for member in code.members for kernel in member.kernels]
     kernels = [kernel for kernel in dict.fromkeys(kernels) if kernel not in _ready]
     missing = [kernel for kernel in kernels if is_missing(kernel)]

@@ -2,34 +2,43 @@
 
 import contextlib
 import math
-from time import monotonic
+from time import monotonic, sleep
 
 import numpy as np
 
 from ...errors import WorkerError
-from ...kernels.runtime import driver
+from ...kernels.runtime import commands
 from ...kernels.state.batch import IDLE, KILLED, UNSET
-from ...kernels.state.run import FAULT
+from ...kernels.state.run import FAULT, PHASES
 from ...space.space import Array
 from ...system import cores
-from ..context import Context
-from ..executor import TICK, Executor, Tick
-from ..observer import at_point
-from ..world import World
+from ..context import Context, Role
+from ..executor import TICK, Checks, Executor, Tick
+from ..memory.world import World
+from ..observer import name_point
 from . import payload as payloads
 from . import pool, serving
 
-_GRACE = 0.5  # seconds that other workers get to finish an evaluation after one has failed
-_TURN = 1e-3  # seconds between looks at the clock while messages keep coming
+# Seconds.
+_GRACE = 0.5  # that other workers get to finish an evaluation after one has failed
+_MOMENT = 0.01  # that they get to leave compiled code after a KeyboardInterrupt
+_TURN = 1e-3  # between looks at the clock while messages keep coming
+
+_LOOKS_A_TIMEOUT = 10
 
 
 class ProcessExecutor(Executor):
-    def __init__(self, world: World, context: Context, size: int, patient: bool) -> None:
-        """Returns at once; the workers are `ready` later."""
+    """Lends the run to a fixed number of workers."""
+
+    def __init__(
+        self, world: World, context: Context, size: int, survives_sigterm: bool, checks: Checks
+    ) -> None:
+        """This returns at once, and the workers are `ready` later."""
         super().__init__(world, context)
-        self.size, self._patient, self._joined = size, patient, False
-        self._reports: dict[int, tuple[list[float], float]] = {}
-        self._joining: set[pool.Remote] = set()
+        self.size, self.checks, self._survives_sigterm = size, checks, survives_sigterm
+        self._joined = False
+        self._reports: dict[int, serving.Report] = {}
+        self._joining: set[pool.Remote] = set()  # workers that take the place of lost ones
         self.payload = payloads.pack(world.job.code)
         self._held = contextlib.ExitStack()
         self._remotes = self._held.enter_context(pool.lease(size))
@@ -37,24 +46,22 @@ class ProcessExecutor(Executor):
             for remote in self._remotes:
                 self._join(remote)
         except BaseException:
-            self.paused = False  # a message may be half sent
+            self._kill_busy()  # a message may be half sent
             self.close()
             raise
 
     def _join(self, remote: pool.Remote) -> None:
-        role = {
-            "index": remote.number,
-            "n_workers": self.size,
-            "crowded": self.size > cores.usable(),
-        }
-        arguments = self.payload, self.world.map, self.context.files, role, self._patient
-        remote.report = self.context.report
+        outlets, crowded = self.context.outlets, self.size > cores.usable()
+        role = Role(remote.number, remote.number, self.size, crowded)
+        remote.report = outlets.report
+        arguments = self.payload, self.world.map, outlets.files, role, self._survives_sigterm
         remote.ask(serving.join, *arguments, memory=self.world.memory)
 
     def _busy(self) -> list[pool.Remote]:
-        return [remote for remote in self._remotes if remote.owed]
+        return [remote for remote in self._remotes if remote.owed and remote.is_alive]
 
     def ready(self, timeout: float = 0.0) -> bool:
+        """Say whether all workers have joined the run, after waiting up to `timeout` seconds."""
         if not self._joined:
             for remote in pool.answered(self._busy(), timeout):
                 remote.result()
@@ -69,29 +76,29 @@ class ProcessExecutor(Executor):
         self.world.reopen()
         if tick():
             return
-        self.paused, self.remote = False, True
-        for remote in self._remotes:
-            with contextlib.suppress(WorkerError):  # the wait sees it too
-                remote.ask(serving.drive)
-        error = self._wait(end, tick)
-        self.paused = not self._busy()
-        if self.paused:
-            self.context.command(driver.SETTLE)
-        if error:
-            raise error
+        self.is_whole, self.remote = False, True
+        try:
+            for remote in self._remotes:
+                with contextlib.suppress(WorkerError):  # the wait sees it too
+                    remote.ask(serving.drive)
+            self._wait(end, tick)
+        except BaseException as error:
+            self._stop_all(patiently=isinstance(error, Exception))
+            raise
+        finally:
+            self.is_whole = all(map(self._has_left_islands_whole, self._remotes))
+            if self.is_whole:
+                self.context.command(commands.SETTLE)
 
-    def _wait(self, end: float, tick: Tick) -> BaseException | None:
-        error, give_up, ticked = None, math.inf, monotonic()
-        period = min(TICK, 0.1 * self.world.run.timeout or TICK)
-        while (busy := self._busy()) and monotonic() < give_up:
+    def _wait(self, end: float, tick: Tick) -> None:
+        """Wait until all workers have paused."""
+        period = min(TICK, self.world.run.timeout / _LOOKS_A_TIMEOUT or math.inf)
+        ticked = monotonic()
+        while busy := self._busy():
             left = end - monotonic()
             done, dead = pool.poll(busy, min(period, left) if left > 0 else period)
             for remote in done:
-                try:
-                    self._take_answer(remote)
-                except BaseException as raised:
-                    error, give_up = error or raised, min(give_up, monotonic() + _GRACE)
-                    self.world.halt()
+                self._take_answer(remote)
             for remote in dead:
                 self._replace(remote, remote.death(), f"the evaluation's process {remote.ending()}")
             if monotonic() - ticked > _TURN:
@@ -99,7 +106,6 @@ class ProcessExecutor(Executor):
                 if self._busy() and (tick() or monotonic() >= end):
                     self.world.halt()
                 ticked = monotonic()
-        return error
 
     def _take_answer(self, remote: pool.Remote) -> None:
         report = remote.result()
@@ -107,79 +113,112 @@ class ProcessExecutor(Executor):
             self._joining.remove(remote)
             remote.ask(serving.drive)
         elif report:
-            self._reports[remote.number] = report[:2]
-            self.context.observer.lines += report[2]
+            self._reports[remote.number] = report
 
-    def _batch_of(self, remote: pool.Remote) -> int:
+    def _kill_busy(self) -> None:
+        for remote in self._busy():
+            remote.kill()
+
+    def _stop_all(self, patiently: bool) -> None:
+        """After an error, let the workers pause, and end those that do not."""
+        self.world.halt()
+        try:
+            if patiently:
+                give_up = monotonic() + _GRACE
+                while self._busy() and monotonic() < give_up:
+                    _, dead = pool.poll(self._busy(), give_up - monotonic())
+                    for remote in dead:
+                        remote.kill()
+            else:
+                sleep(_MOMENT)
+        finally:
+            self._kill_busy()
+
+    def _phase(self, remote: pool.Remote) -> int:
+        return self.world.batches["phase"].item(remote.number, 0)
+
+    def _was_evaluating(self, remote: pool.Remote) -> bool:
+        phase = self._phase(remote)
+        return remote not in self._joining and (phase > 0 or phase == KILLED)
+
+    def _has_left_islands_whole(self, remote: pool.Remote) -> bool:
+        """A worker that was lost did so only if it was in the user's code, or idle."""
+        if remote.is_alive or remote in self._joining:
+            return True
+        return self._was_evaluating(remote) or self._phase(remote) == IDLE
+
+    def _batch_address(self, remote: pool.Remote) -> int:
         places = self.world.map
         return self.world.memory.address + places.batches + remote.number * places.batch_stride
 
     def _enforce_timeout(self) -> None:
         limit = self.world.run.timeout
-        for remote in self._busy() if limit else ():
-            if self.context.command(driver.CONDEMN, self._batch_of(remote)):
+        if not limit:
+            return
+        for remote in self._busy():
+            if self.context.command(commands.CONDEMN, self._batch_address(remote)):
                 text = f"the evaluation overran its timeout of {limit:g} s"
                 self._replace(remote, WorkerError(text), f"TimeoutError: {text}")
 
     def _culprit(self, number: int) -> Array:
-        """The point that a worker was evaluating, or all of them if it had a batch of rows."""
-        world, batches = self.world, self.world.batches
+        """Give the point that a worker was evaluating, or all of them if it had a batch of rows."""
+        world, batches, members = self.world, self.world.batches, self.world.job.members
         index, first, n = (batches[name].item(number) for name in ("island", "first", "count"))
         if index == world.job.n_islands:
-            rows = world.pool.q.x
+            trials = world.pool.q.x
         else:
-            rows = world.islands[f"{'qp'[world.islands['side'][index]]}.x"][index]
-        points = world.job.members[index % len(world.job.members)].space.unpack(
-            rows[first : first + n]
-        )
-        unset = int((batches["values"][number, :n] == UNSET).argmax())
-        return points if world.run.rows_a_call and n > 1 else points[unset]
+            trials = world.islands["p.x" if world.islands["side"][index] else "q.x"][index]
+        points = members[index % len(members)].space.unpack(trials[first : first + n])
+        if world.run.rows_a_call and n > 1:
+            return points
+        first_without_value = int((batches["values"][number, :n] == UNSET).argmax())
+        return points[first_without_value]
+
+    def _fail_rows_of(self, remote: pool.Remote, text: str) -> None:
+        """Take the lost worker's place for a moment, and leave all evaluations to the others."""
+        worker, texts = self.context.worker, self.context.workspace.failure_texts
+        texts.update(dict.fromkeys(range(self.world.batches["count"][remote.number]), text))
+        worker.n_workers, worker.passive = self.size, 1
+        try:
+            self.context.command(commands.RECOVER, self._batch_address(remote))
+        finally:
+            worker.n_workers, worker.passive = 1, 0
+            texts.clear()
 
     def _replace(self, remote: pool.Remote, error: WorkerError, text: str) -> None:
-        """Only a worker that was in the user's code, or idle, leaves the islands whole."""
-        world, context, number = self.world, self.context, remote.number
+        """Fail a lost worker's evaluation and start another worker, or else raise the error."""
+        world = self.world
         remote.kill()
-        phase = world.batches["phase"][number, 0] if remote not in self._joining else 0
-        evaluating = phase > 0 or phase == KILLED
-        if evaluating and world.job.sources[0].users_code:
-            at_point(error, world.job.space, self._culprit(number))
-        if (
-            not world.job.skip_errors
-            or not (evaluating or phase == IDLE)
-            or world.run.signals[FAULT]
-        ):
+        was_evaluating = self._was_evaluating(remote)
+        if was_evaluating and world.job.objective.users_code:
+            name_point(error, world.job.space, self._culprit(remote.number))
+        can_go_on = self._has_left_islands_whole(remote) and remote not in self._joining
+        if not (world.job.skip_errors and can_go_on) or world.run.signals[FAULT]:
             raise error
-        if evaluating:
-            context.observer.texts = dict.fromkeys(range(world.batches["count"][number]), text)
-            context.worker.n_workers, context.worker.passive = self.size, 1
-            try:
-                context.command(driver.RECOVER, self._batch_of(remote))
-            finally:
-                context.worker.n_workers, context.worker.passive, context.observer.texts = 1, 0, {}
-        world.batches["phase"][number] = 0
-        new = self._remotes[number] = pool.Remote()
-        new.number = number
+        if was_evaluating:
+            self._fail_rows_of(remote, text)
+        world.batches["phase"][remote.number] = IDLE
+        new = self._remotes[remote.number] = pool.Remote()
+        new.number = remote.number
         new.pin(remote.cpus)
         self._joining.add(new)
         self._join(new)
 
     def seconds(self) -> Array:
-        reported = [seconds for seconds, _ in self._reports.values()] or [[0.0] * 3]
+        reported = [report.seconds for report in self._reports.values()] or [[0.0] * len(PHASES)]
         return np.mean(reported, axis=0) + super().seconds()
 
     @property
     def cost(self) -> float:
-        return min((cost for _, cost in self._reports.values()), default=1.0)
+        return min((report.cost for report in self._reports.values()), default=1.0)
 
     def close(self) -> None:
-        with self._held:
+        """Tell the workers to leave. Those that are still joining are not waited for."""
+        with self._held, contextlib.suppress(WorkerError):
             for remote in self._remotes:
-                with contextlib.suppress(WorkerError):
-                    if (not self.paused and remote.owed) or remote.connection.closed:
-                        remote.kill()
-                    else:
+                if remote.is_alive:
+                    with contextlib.suppress(WorkerError):
                         remote.ask(serving.leave)
-            with contextlib.suppress(WorkerError):
-                while self._joined and self.paused and self._busy():
-                    pool.answered(self._busy(), TICK)
+            while self._joined and self._busy():
+                pool.answered(self._busy(), TICK)
         self._remotes = []

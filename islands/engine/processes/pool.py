@@ -42,10 +42,16 @@ class Remote:
         self.cpus: list[int] = []
         self.owed = 0  # answers that have yet to be read; only the last is wanted
         self.answer: Any = None
-        self.report: Callable[..., None] | None = None  # hears of the run's first failure
+        self.report: Callable[..., object] | None = None  # hears of the run's first failures
         self.idle_since = monotonic()
 
+    @property
+    def is_alive(self) -> bool:
+        """False once this process has killed the worker, or cleared up after its death."""
+        return not self.connection.closed
+
     def ending(self) -> str:
+        """Say in words how the worker's process has ended."""
         with contextlib.suppress(subprocess.TimeoutExpired):
             self.process.wait(1.0)
         return host.ending(self.process.returncode or 0)
@@ -56,6 +62,7 @@ class Remote:
     def ask(
         self, function: Callable[..., Any], *arguments: Any, memory: host.Block | None = None
     ) -> None:
+        """Send a call for the worker to make, and then the run's memory if that is given."""
         self.owed += 1
         try:
             self.connection.send_bytes(pickle.dumps((function, arguments)))
@@ -65,7 +72,7 @@ class Remote:
             raise self.death() from None
 
     def read(self) -> bool:
-        """Take one answer or message. False if the worker is gone."""
+        """Take one answer or message. Gives False if the worker is gone."""
         try:
             content = self.connection.recv_bytes()
         except (EOFError, OSError):
@@ -78,6 +85,7 @@ class Remote:
         return True
 
     def result(self) -> Any:
+        """Give the last answer, or raise what the worker raised."""
         answer, self.answer = self.answer, None
         if isinstance(answer, Raised):
             raise answer.error()
@@ -88,13 +96,14 @@ class Remote:
         host.pin(self.process.pid, cpus)
 
     def kill(self, orphans: bool = True) -> None:
-        if not self.connection.closed:
+        """End the worker, and with `orphans` look for programs that it has left behind."""
+        if self.is_alive:
             self._child.kill(self._mark if orphans else None)
             self.connection.close()
 
 
 def poll(remotes: Sequence[Remote], timeout: float) -> tuple[list[Remote], list[Remote]]:
-    """Wait. Gives the workers that have now given their last answer, and those that have died."""
+    """Wait for messages. Gives the workers that have now given their last answer, and the dead."""
     by_connection = {remote.connection: remote for remote in remotes}
     ready = [by_connection[c] for c in host.wait(list(by_connection), timeout)]
     dead = [remote for remote in ready if not remote.read()]
@@ -104,10 +113,10 @@ def poll(remotes: Sequence[Remote], timeout: float) -> tuple[list[Remote], list[
 
 
 def answered(remotes: Sequence[Remote], timeout: float) -> list[Remote]:
-    """As `poll`, but a death raises."""
+    """Do as `poll` does, but raise if a worker has died."""
     done, dead = poll(remotes, timeout)
-    for remote in dead:
-        raise remote.death()
+    if dead:
+        raise dead[0].death()
     return done
 
 
@@ -116,6 +125,7 @@ _lock = threading.Lock()
 
 
 def warm() -> int:
+    """Count the workers that are waiting for a run."""
     return len(_idle)
 
 
@@ -134,8 +144,10 @@ def _take(n: int) -> list[Remote]:
 
 @contextlib.contextmanager
 def lease(n: int) -> Iterator[list[Remote]]:
-    """n workers, each on a core of its own if so many are free. Those in the list that are not
-    killed stay warm."""
+    """Lend n workers, each on a core of its own if so many are free.
+
+    Afterwards, those in the list that have not been killed stay warm.
+    """
     remotes, everywhere = _take(n), cores.allowed()
     try:
         while len(remotes) < n:
@@ -150,7 +162,7 @@ def lease(n: int) -> Iterator[list[Remote]]:
     finally:
         with _lock:
             for remote in reversed(remotes):
-                if remote.process.poll() is None and not remote.connection.closed:
+                if remote.process.poll() is None and remote.is_alive:
                     remote.idle_since, remote.report = monotonic(), None
                     _idle.append(remote)
                 else:

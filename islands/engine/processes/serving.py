@@ -3,13 +3,14 @@
 import contextlib
 import signal
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 from ...errors import InputError
+from ...storage.appending import Appender
 from ...system import host, threads
-from ..context import Context
+from ..context import Context, Outlets, Role
+from ..memory.world import Map
 from ..observer import Files
-from ..world import Map
 from . import messages, worker
 from . import payload as payloads
 
@@ -17,14 +18,22 @@ _context: Context | None = None
 _held = contextlib.ExitStack()
 
 
-def _note_signal(number: int, frame: Any) -> None:
+class Report(NamedTuple):
+    """What a worker says whenever it pauses."""
+
+    seconds: list[float]  # in each phase, since it joined
+    cost: float  # the seconds of an evaluation
+
+
+def _note_signal(number: int, frame: object) -> None:
     if _context:
-        _context.workspace.signalled = True
+        _context.workspace.note_signal()
 
 
 def join(
-    payload: payloads.Payload, places: Map, files: Files, role: dict[str, int], patient: bool
+    payload: payloads.Payload, places: Map, files: Files, role: Role, survives_sigterm: bool
 ) -> None:
+    """Map the run's memory, which follows this call on the connection, and load the user's code."""
     global _context
     memory = host.Block.receive(worker.connection, places.nbytes)
     memory.close()
@@ -35,28 +44,25 @@ def join(
             f"a worker process cannot load the objective: {error!r}. Pass workers=1 to run in "
             "this process"
         ) from error
-    _context = Context(
-        code, places, memory, role["index"], files, partial(messages.tell, None), **role
-    )
+    outlets = Outlets(files, Appender(), partial(messages.tell, None))
+    _context = Context(code, places, memory, outlets, role)
     worker.leased = True
     _held.callback(_context.leave)
     if any(source.users_code for source in code.sources):
         _held.enter_context(threads.limited())
     signal.signal(signal.SIGINT, _note_signal)
-    if patient:  # a scheduler signals every process, and the parent has a checkpoint to write
+    if survives_sigterm:  # a scheduler signals every process, and the parent has work to save
         signal.signal(signal.SIGTERM, _note_signal)
 
 
-def drive() -> tuple[list[float], float, list[bytes]] | None:
-    """The seconds by phase, the cost of an evaluation, and lines for the end of the log."""
+def drive() -> Report | None:
+    """Work on the run until it is halted."""
     if not _context:
         return None
     _context.workspace.signalled = False
     _context.drive()
-    if error := _context.failure():
-        raise error
-    lines, _context.observer.lines = _context.observer.lines, []
-    return _context.worker.seconds.tolist(), _context.worker.cost, lines
+    _context.raise_failure()
+    return Report(_context.worker.seconds.tolist(), _context.worker.cost)
 
 
 def leave() -> None:

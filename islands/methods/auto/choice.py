@@ -80,7 +80,7 @@ def _local(task: Task) -> Algorithm | None:
     n = len(task.space.reals)
     if n > (_MOST_CONSTRAINED if task.n_g else _MOST_DENSE):
         return QuasiNewton()
-    return SQP(task.n_g, not task.is_wide()) if n else None
+    return SQP(task.n_g, not task.is_wide) if n else None
 
 
 def _in_a_box(task: Task, width: int, length: float) -> Methods:
@@ -117,9 +117,9 @@ def _in_a_box(task: Task, width: int, length: float) -> Methods:
             for a, t in methods
         ]
     # Its chain is short of slots, so more width buys descents side by side.
-    spare = (0.5 if task.is_wide() else 0.3) * width / max(len(space.reals), 1)
+    spare = (0.5 if task.is_wide else 0.3) * width / max(len(space.reals), 1)
     further = min(int(spare), 8) if length < _MEDIUM else 0
-    methods += [(local, Terms(0.12 if task.is_wide() else 0.08, opening=0.3, trial=100))] * further
+    methods += [(local, Terms(0.12 if task.is_wide else 0.08, opening=0.3, trial=100))] * further
     if len(space.discrete):
         part = len(space.discrete) / space.n_free
         if length < _SHORT:  # on the shortest, CMA-ES has no time to learn
@@ -155,7 +155,7 @@ def _second_scale(task: Task) -> dict[str, Any]:
 
 
 def choose(task: Task) -> Preset:
-    space, width = task.space, task.chosen_width()
+    space, width = task.space, task.width
     if isinstance(task.exchange, Panmixia) and space.kind == BOX:
         return PRESETS["ibde"]
     length = task.budget / space.dim if task.budget else 10_000
@@ -163,7 +163,7 @@ def choose(task: Task) -> Preset:
     if space.binary:
         methods = _on_bits(task, width)
     elif space.kind == ORDERING:
-        width = task.width or max(1, width // _NARROWER_ORDERINGS)
+        width = task.asked_width or max(1, width // _NARROWER_ORDERINGS)
         methods, teams = [(Annealing(), Terms(1.0))], max(teams * 8 // space.dim, -(-width // 64))
     elif task.noisy:
         size = max(
@@ -175,7 +175,7 @@ def choose(task: Task) -> Preset:
     else:
         methods = _in_a_box(task, width, length)
     algorithms, terms = zip(*methods, strict=True)
-    slots = width if task.noisy or space.kind == ORDERING else task.slots()
+    slots = width if task.noisy or space.kind == ORDERING else task.slots
     planner = Portfolio(slots, space.dim, terms, staged=not task.budget and space.kind != ORDERING)
     return Preset(
         "", algorithms, planner, len(methods) * teams, None, width, True, _second_scale(task)

@@ -6,6 +6,7 @@ narrow valley its steps also widen, since the noise may hide a slope along the f
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +19,9 @@ from ...kernels.state.best_known import fetch_best
 from ...kernels.state.island import Island, swap, trials
 from ...kernels.state.rows import Rows, better, copy, rank, rows
 from ...kernels.state.sampling import clip_row
+from ...records.core import Evaluated, Finds, Standing
 from ...space.space import Space
-from ..base import Algorithm
+from ..base import Algorithm, rows_in_use
 
 _SIGMA = 0.25
 _WINDOW = 12  # generations with no progress, for each growth of the population
@@ -112,3 +114,6 @@ class NoisyES(Algorithm):
     def state(self, size: int, space: Space) -> Contents:
         es = strategy(self.capacity(size, space), space.dim, space.cells, space.dim > 100)
         return {"average": (space.cells,), "origin": rows(1, space.cells), "es": es}
+
+    def finds(self, island: Island, state: Any, population: Evaluated) -> list[Finds]:
+        return [Finds.of(rows_in_use(island.news), Standing.ESTIMATE)]

@@ -20,7 +20,7 @@ from ...kernels.runtime.planning import (
     counts_rounds,
     grant,
     rank_by_work,
-    share_width,
+    share_slots,
     whole_steps,
 )
 from ...kernels.state.island import Island
@@ -49,7 +49,7 @@ class Terms(NamedTuple):
 
 
 class State(Bundle):
-    width: int
+    slots: int
     quantum: int
     team: int  # islands that start together, where the budget is unknown; or 0
     best_f: float  # at the last meeting
@@ -130,13 +130,13 @@ def _epoch(worker: Worker, accounts: State, whole: float) -> int:
     longest = run.n_islands * (_LONGEST_DISCRETE if len(run.known) else _LONGEST_EPOCH)
     shortest = min(accounts.quantum, int(whole) // 24) if whole else accounts.quantum
     shortest //= 8 if run.n_points else 3 if run.target > -math.inf else 1  # it may end soon
-    return whole_steps(min(max(shortest, run.nfev // _EPOCHS), longest), accounts.width)
+    return whole_steps(min(max(shortest, run.nfev // _EPOCHS), longest), accounts.slots)
 
 
 def plan(worker: Worker, accounts: State) -> None:
     run, weights = shared(worker), accounts.weights
     leader, whole, standing = island_at(worker, run.leader), budget(run, accounts.quantum), 0.0
-    length = (whole if whole else max(run.nfev, 800.0 * accounts.width)) / leader.dim
+    length = (whole if whole else max(run.nfev, 800.0 * accounts.slots)) / leader.dim
     _reward(worker, accounts, leader)
     for index in range(run.n_islands):
         island = island_at(worker, index)
@@ -159,7 +159,7 @@ def plan(worker: Worker, accounts: State) -> None:
             inbox = island.inbox
             copy(inbox.x[0], leader.best_x)
             inbox.f[0], inbox.violation[0], inbox.count = leader.best_f, leader.best_violation, 1
-    share_width(worker, accounts.width, weights)
+    share_slots(worker, accounts.slots, weights)
     grant(worker, _epoch(worker, accounts, whole), weights)
     rank_by_work(worker, accounts.cost)
 
@@ -180,7 +180,7 @@ class Portfolio(Planner):
         for name in ("share", "opening"):
             terms[name] = terms[name] / np.bincount(kinds)[kinds]
         return {
-            "width": self.width,
+            "slots": self.slots,
             "quantum": self.quantum,
             "team": len(self.terms) * self.staged,
             "best_f": math.inf,

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations_with_replacement
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,8 +18,9 @@ from ...kernels.operators.pareto import front_end, measure_range, table
 from ...kernels.operators.stagnation import reset, stagnant, watch
 from ...kernels.state.island import Island, objectives, population, trials
 from ...kernels.state.rows import rank, rows
+from ...records.core import Evaluated, Finds, Standing
 from ...space.space import BITS, BOX, ORDERING, Array, Space
-from ..base import Algorithm, Preset, Task
+from ..base import Algorithm, Preset, Task, rows_in_use
 from .breeding import N_OPERATORS, breed
 from .state import CROWDING, DIRECTIONS, VOLUME, State
 from .survival import survive
@@ -154,6 +155,9 @@ class FrontAlgorithm(Algorithm):
             "table": {**table(kept, m), "directions": directions},
         }
 
+    def finds(self, island: Island, state: Any, population: Evaluated) -> list[Finds]:
+        return [Finds.of(rows_in_use(state.archive), Standing.GOOD)]
+
 
 @dataclass(frozen=True)
 class NSGA2(FrontAlgorithm):
@@ -220,12 +224,12 @@ PRESETS = {
 
 
 def choose(task: Task) -> Preset:
-    space, width, m = task.space, task.chosen_width(), task.space.n_objectives
+    space, width, m = task.space, task.width, task.space.n_objectives
     budget = task.budget or 2500 * space.dim
     n_islands = task.n_islands or (
         1 if m > 3 or budget < 4000 else 3 * max(1, min(budget // 300_000, 43))
     )
-    offspring = max(-(-task.slots() // n_islands), 4 if budget < 4000 else 8 if m <= 3 else 32)
+    offspring = max(-(-task.slots // n_islands), 4 if budget < 4000 else 8 if m <= 3 else 32)
     size = 156 if m > 3 else min(max(budget // 40, 16), 30 if m == 2 else 50)
     plain = Adaptive(offspring=offspring, size=size, sbx_share=0.3)
     algorithms = [plain]

@@ -4,6 +4,7 @@ Replacement is immediate, so trials come one at a time, and a pass over the targ
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 from ...errors import count, number, one_of
 from ...exchange import Isolation
@@ -25,8 +26,9 @@ from ...kernels.operators.neighbours import (
 )
 from ...kernels.state.island import Island, population, trials
 from ...kernels.state.rows import beats, copy_row, rows
+from ...records.core import Evaluated, Finds, Standing
 from ...space.space import Space
-from ..base import Algorithm
+from ..base import Algorithm, rows_in_use
 
 STRATEGIES = ("isolated", "nrand1", "nrand2", "dels", "crowding")
 ISOLATED, NRAND1, NRAND2, DELS, CROWDING = range(5)
@@ -161,3 +163,11 @@ class NichingDE(Algorithm):
                 "local": {"grain": _COARSE, "points": points},
             },
         }
+
+    def finds(self, island: Island, state: Any, population: Evaluated) -> list[Finds]:
+        archive: Archive = state.archive
+        return [
+            Finds.of(rows_in_use(archive.best.points), Standing.GOOD, archive.typical),
+            Finds.of(rows_in_use(archive.local.points), Standing.PERHAPS_LOCAL),
+            Finds.of(population, Standing.PERHAPS_LOCAL),
+        ]

@@ -6,7 +6,7 @@ from ...exchange import Planner
 from ...kernels.compiler.bundle import Bundle, Reals
 from ...kernels.compiler.layout import Contents
 from ...kernels.operators.covariance import usual_size
-from ...kernels.runtime.planning import budget, counts_rounds, grant, share_width, whole_steps
+from ...kernels.runtime.planning import budget, counts_rounds, grant, share_slots, whole_steps
 from ...kernels.state.rows import Rows, append, rows
 from ...kernels.state.run import Worker, island_at, shared
 from ..base import Preset, Task
@@ -18,7 +18,7 @@ _MOST_NEWS = 32  # in one epoch; the rest wait, so that an epoch stays linear in
 
 
 class State(Bundle):
-    width: int
+    slots: int
     quantum: int
     weights: Reals
     latest: Rows
@@ -38,11 +38,11 @@ def plan(worker: Worker, board: State) -> None:
         for i in range(min(latest.count, len(island.inbox.f) - island.inbox.count)):
             append(island.inbox, latest, i)
         board.weights[index] = 1.0
-    share_width(worker, board.width, board.weights)
+    share_slots(worker, board.slots, board.weights)
     usual = min(_EPOCH * run.n_islands, run.max_evals // 24)
     grant(
         worker,
-        board.quantum if counts_rounds(run) else whole_steps(usual, board.width),
+        board.quantum if counts_rounds(run) else whole_steps(usual, board.slots),
         board.weights,
     )
 
@@ -62,7 +62,7 @@ class OptimaPlanner(Planner):
 
     def state(self, n_islands: int) -> Contents:
         return {
-            "width": self.width,
+            "slots": self.slots,
             "quantum": self.quantum,
             "weights": (n_islands,),
             "latest": rows(_MOST_NEWS, self.cells),
@@ -72,7 +72,7 @@ class OptimaPlanner(Planner):
 def choose(task: Task, local: bool) -> Preset:
     """More width buys descents side by side, each at CMA-ES's usual population."""
     space, size = task.space, usual_size(task.space.dim)
-    width = task.width or min(task.chosen_width(), 1 << (_LEAST_ISLANDS * size).bit_length() - 1)
+    width = task.asked_width or min(task.width, 1 << (_LEAST_ISLANDS * size).bit_length() - 1)
     n_islands = max(_LEAST_ISLANDS, -(-width // size))
     return Preset(
         "", (Valleys(local),), OptimaPlanner(width, space.dim, space.cells), n_islands, None, width

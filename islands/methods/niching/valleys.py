@@ -8,6 +8,7 @@ does so once the last new optimum lies further back than a few samples would cos
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from ...kernels.compiler.bundle import Bundle
 from ...kernels.compiler.jit import inline, kernel
@@ -28,8 +29,9 @@ from ...kernels.state.best_known import best_value
 from ...kernels.state.island import Island, population, trials
 from ...kernels.state.rows import Rows, append, beats, copy_row, rank, rows, worst_row
 from ...kernels.state.sampling import scatter
+from ...records.core import Evaluated, Finds, Standing
 from ...space.space import Space
-from ..base import Algorithm
+from ..base import Algorithm, rows_in_use
 
 SAMPLING, SORTING, DESCENDING, CHECKING = range(4)
 _KEPT = 0.3  # of a sample, where only global optima are wanted
@@ -216,3 +218,7 @@ class Valleys(Algorithm):
             "watch": watch(cells),
             "es": strategy(16 * usual_size(dim), dim, cells, dim > 100),
         }
+
+    def finds(self, island: Island, state: Any, population: Evaluated) -> list[Finds]:
+        archive: Archive = state.archive
+        return [Finds.of(rows_in_use(archive.best.points), Standing.SETTLED, archive.typical)]

@@ -1,0 +1,237 @@
+"""The life cycle of a run: it searches, then closes, and then is done.
+
+Whatever the phase, the engine only decides which rows await values. Its executor gets the values,
+from the objective or from the caller of `Search`.
+"""
+
+import contextlib
+import math
+from time import monotonic
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.runtime import commands
+from ..kernels.state.run import PHASES, STOP_REASONS
+from ..methods.closing import noise
+from ..methods.closing.replay import OtherPoints, Replay, procedure_for
+from ..records.core import Core, Evaluated
+from ..records.life import CUT_SHORT, Closing, Execution, HandedOut, LifeCycle, Phase
+from ..records.runs import State
+from ..results import building
+from ..results.runs import Outcome
+from ..space.space import Array
+from ..storage.log import FIRST_CLOSING
+from . import probing
+from .executor import Executor, Tick
+from .files import RunFiles
+from .group import Group
+from .memory import snapshot
+
+
+class Clock(NamedTuple):
+    """Moments on the monotonic clock."""
+
+    called: float
+    began: float  # when all was loaded, and `max_time` began to count
+
+
+class Engine:
+    """Moves a run through its phases, and gives its checkpoint and its result at any pause.
+
+    Under MPI, all ranks make the same calls.
+    """
+
+    def __init__(
+        self, executor: Executor, group: Group, life: LifeCycle, files: RunFiles, clock: Clock
+    ) -> None:
+        self.executor, self.life, self.clock = executor, life, clock
+        self._world, self._job = executor.world, executor.world.job
+        self._group, self._files = group, files
+        self._final_core: Core | None = None  # from the end of the search on
+        self._replay: Replay | None = None
+        self._ended: Execution | None = None
+
+    def start(self, stored_core: Core | None) -> None:
+        """Open the run and its files. The methods may have restarted from a `stored_core`."""
+        if self.life.phase is Phase.SEARCHING:
+            self.life.stop_reason = "running"
+            self.executor.resume()
+        else:
+            surveyed = self._core()
+            self._final_core = stored_core or surveyed
+        core = self._core_to_save() if self._files.has_checkpoint else None
+        self._group.first(lambda: self._files.open(self._world, self.life, core))
+
+    def _core(self, everywhere: bool = True) -> Core:
+        """Read the core. Unless it is wanted `everywhere`, it holds only in the first process."""
+        if self._final_core:
+            return self._final_core
+        self.executor.context.command(commands.CLOSE)
+        self.executor.collect(everywhere)
+        self.executor.context.command(commands.SURVEY)
+        return snapshot.core(self._world, self.life.inherited)
+
+    @property
+    def generation(self) -> int:
+        """The last generation that all islands have ended, or 0 before that."""
+        return max(0, self._world.run.generation)
+
+    @property
+    def verdict(self) -> str:
+        """The stop rule that has ended the search, or nothing."""
+        return STOP_REASONS[self._world.run.stop]
+
+    @property
+    def is_owed_values(self) -> bool:
+        """Whether points have been handed out, so that the search cannot end just now."""
+        return bool(self._world.run.handed_out)
+
+    def search(self, seconds: float, tick: Tick) -> None:
+        """Search for a while, unless a stop rule is met already."""
+        if not self.verdict or self.is_owed_values:
+            self.executor.advance(seconds, tick)
+
+    def end_search(self, reason: str) -> None:
+        life, self._final_core = self.life, self._core()
+        probing.end(self._world)  # a step that `Search` has not handed out may be in the pool
+        self.executor.n_waiting = 0
+        if life.closing and (
+            life.closing.after_nfev != self._final_core.nfev or reason in CUT_SHORT
+        ):
+            life.set_closing_aside()
+        life.phase, life.stop_reason = Phase.CLOSING, reason
+
+    def _begin_replay(self) -> Replay | None:
+        """Start the closing procedure from its beginning, if this run has one that is not over."""
+        job, life, core = self._job, self.life, self._core()
+        planned = noise.planned_after(life.stop_reason, job.kept_back, job.width)
+        closing = life.closing or Closing(core.nfev, planned, Evaluated.none(job.space.row_cells))
+        procedure = procedure_for(job.request, core, closing.planned)
+        if procedure is None or closing.conclusion:
+            return None
+        life.closing = closing
+        spent = core.nfev + life.checks.nfev + life.earlier.nfev
+        return Replay(procedure, closing, (job.limits.max_evals or math.inf) - spent)
+
+    def _catch_up(self, hurried: bool = False) -> Array | None:
+        """Give the next rows of closing, or None once it has reached its conclusion."""
+        self._replay = self._replay or self._begin_replay()
+        if self._replay is None or self.life.closing is None:
+            return None
+        try:
+            rows, n_known = self._replay.catch_up(hurried)
+        except OtherPoints:  # the goal or the release has changed since they were evaluated
+            self.life.set_closing_aside()
+            self._replay = None
+            return self._catch_up(hurried)
+        self.life.closing.conclusion = self._replay.conclusion
+        if self._replay.conclusion:
+            return None
+        # The pool is filled from the same rows after any pause, so that the same ones share a call.
+        room = len(self._world.pool.q.f)
+        return rows[n_known : (n_known // room + 1) * room]
+
+    def _take_in_closing(self) -> None:
+        world, closing = self._world, self.life.closing
+        if closing and world.run.probing and world.pool.done:
+            found = probing.end(world)
+            closing.evaluated = Evaluated.joined([closing.evaluated, found.rows])
+            closing.n_failed += found.n_failed
+
+    def has_more_to_close(self) -> bool:
+        """Put the next rows of closing into the pool, and say whether there are any."""
+        world = self._world
+        self._take_in_closing()
+        if not world.run.probing:
+            rows = self._catch_up()
+            if rows is None:
+                return False
+            serials = self.life.closing_nfev + np.arange(len(rows))
+            keys = np.full(len(rows), world.run.key)
+            probing.begin(world, probing.Points(rows, keys, serials, FIRST_CLOSING + serials))
+        return True
+
+    def close(self, seconds: float, tick: Tick) -> None:
+        """Evaluate the pool's rows for a while."""
+        self.executor.advance(seconds, tick)
+
+    def finish(self) -> None:
+        """Conclude from what has been evaluated, and write the last checkpoint."""
+        self._take_in_closing()
+        self._catch_up(hurried=True)
+        self.life.phase = Phase.DONE
+        self.executor.n_waiting = 0
+        self._ended = self._execution()
+        self.save()
+
+    def _agree_on_first_failure(self) -> None:
+        failures = [failure for failure in self._group.gather(self.life.first_failure) if failure]
+        self.life.first_failure = min(failures, default=None)
+
+    def _handed_out(self) -> HandedOut | None:
+        world = self._world
+        if not world.run.handed_out:
+            return None
+        points = probing.loaded(world.pool).part(0, world.run.rows_a_call)
+        islands = world.pool.origins.islands[: len(points.x)]
+        return HandedOut(points.x, islands, points.keys, points.serials, points.numbers)
+
+    def _core_to_save(self) -> Core:
+        """Bring the life cycle and the files up to date, and give the core."""
+        self._take_in_closing()
+        self._agree_on_first_failure()
+        self.life.handed_out = self._handed_out()
+        self.life.asked = self.life.handed_out is not None
+        self.executor.context.outlets.appender.flush()
+        return self._core(everywhere=False)
+
+    def save(self) -> None:
+        """Write the checkpoint, if there is one."""
+        if self._files.has_checkpoint:
+            core = self._core_to_save()
+            self._group.first(lambda: self._files.save(self._world, self.life, core, self._ended))
+
+    def close_files(self, after_error: bool) -> None:
+        """Let the workers go, since they hold the files open, and then put the files in order."""
+        appender = self.executor.context.outlets.appender
+        self.executor.close()
+        if after_error:  # which other ranks may not have, so there is no waiting for them
+            appender.close()
+            if self._group.rank == 0:
+                self._files.close(nfev=None)
+        else:
+            appender.flush()
+            appender.close()
+            nfev = self._world.run.nfev + self.life.beyond_search.nfev
+            self._group.first(lambda: self._files.close(nfev))
+
+    def _execution(self) -> Execution:
+        executor, clock = self.executor, self.clock
+        timing = {"startup": (executor.ready_at or clock.began) - clock.called}
+        timing |= zip(PHASES, executor.seconds().tolist(), strict=True)
+        return Execution(monotonic() - clock.called, executor.size, timing)
+
+    def state(self) -> State:
+        """Give what a callback gets. The islands must have been collected."""
+        run, positions = self._world.run, snapshot.positions(self._world)
+        elapsed = monotonic() - self.clock.began
+        return building.build_state(self._job.request, positions, run.nfev, run.generation, elapsed)
+
+    def result(self, stop_reason: str, is_last: bool = False) -> Outcome:
+        """Build the result as it now stands. The `is_last` one may use up the islands' memory."""
+        self._take_in_closing()
+        self._agree_on_first_failure()
+        execution = self._ended or self._execution()
+        run = building.Run(self._job.request, self._core(), self.life, execution, stop_reason)
+        return building.build_result(run, self._world.release if is_last else None)
+
+    def rescue(self, error: BaseException) -> None:
+        """Write the checkpoint if the state is whole, and attach the result so far to the error."""
+        if self._group.shares(error):
+            with contextlib.suppress(Exception):  # nothing may hide the error itself
+                self.executor.context.outlets.appender.flush()
+                if self.executor.is_whole:
+                    self.save()
+            with contextlib.suppress(Exception):
+                error.__dict__.setdefault("result", self.result("error"))

@@ -1,0 +1,124 @@
+"""A run's files: its checkpoint, its journal and its log."""
+
+import contextlib
+import os
+
+import numpy as np
+
+from ..errors import InputError
+from ..files import beside, check_writable, is_device, warn_about
+from ..kernels.state.run import PLANNED
+from ..records.core import Core
+from ..records.life import Execution, LifeCycle
+from ..storage import journal
+from ..storage.checkpoints import file as checkpoint
+from ..storage.checkpoints.header import Header
+from ..storage.log import Counted, Log
+from .job import Control, Job
+from .memory import layouts, snapshot
+from .memory.world import World
+from .observer import Files
+
+
+def check_paths(control: Control) -> None:
+    """Refuse files that cannot be written, before any work."""
+    for what, path in (("the checkpoint", control.checkpoint), ("the log", control.log)):
+        if path is not None:
+            check_writable(what, path)
+            if is_device(path):
+                raise InputError(f"{what} must be an ordinary file, not {path}")
+    if control.log and control.checkpoint:
+        if os.path.realpath(control.log) == os.path.realpath(control.checkpoint):
+            raise InputError(f"{control.log} is named for two purposes; give each its own file")
+
+
+def _journal_path(job: Job, control: Control) -> str | None:
+    if control.checkpoint and job.objective.users_code:
+        return beside(control.checkpoint, "journal")
+    return None
+
+
+def _uncounted(path: str, world: World, life: LifeCycle) -> dict[journal.Key, journal.Entry]:
+    """Read the entries of the journal that the run has not counted."""
+    islands = world.islands
+    counts = dict(zip(islands["key"].tolist(), islands["nfev"].tolist(), strict=True))
+    counts |= {world.run.key: life.closing_nfev, journal.CHECKS: life.checks.nfev}
+    return journal.uncounted(journal.read(path), counts)
+
+
+def files_of(world: World, control: Control, life: LifeCycle, resumes: bool) -> Files:
+    """Say where evaluations go. Unless the run `resumes`, a journal is that of an earlier one."""
+    path = _journal_path(world.job, control)
+    recalled = _uncounted(path, world, life) if path and resumes else {}
+    return Files(control.log, path, layouts.journal_from(world.job), recalled)
+
+
+def _counted(world: World, life: LifeCycle) -> Counted:
+    islands, n_checks = world.islands, life.checks.nfev
+    if world.job.exchange.kind != PLANNED:
+        return Counted(by_island=islands["nfev"].tolist(), n_checks=n_checks)
+    unused = np.column_stack([islands["nfev"], islands["allowance"]])
+    gaps = (islands["number_base"][:, None] + unused).tolist()
+    if life.handed_out:  # after a restart of the methods, these lie in no island's range
+        gaps += [[number, number + 1] for number in life.handed_out.numbers.tolist()]
+    return Counted(last=world.run.numbered, gaps=gaps, n_checks=n_checks)
+
+
+class RunFiles:
+    """Writes the checkpoint and keeps the other files in step. Only the first process uses it.
+
+    Trouble with a file is an error before the first evaluation, and a warning after it.
+    """
+
+    def __init__(self, job: Job, control: Control, stored: Header | None) -> None:
+        self._checkpoint, self._journal = control.checkpoint, _journal_path(job, control)
+        self.has_checkpoint = control.checkpoint is not None
+        self._resumes = stored is not None
+        self._log: Log | None = None
+        if control.log:
+            self._log = Log(control.log, job.space, stored.log if stored else None)
+        # The rows get their final numbers only if no checkpoint needs them as they are.
+        self._may_renumber = self._checkpoint is None
+        self._has_warned = False
+
+    def _write(self, world: World, life: LifeCycle, core: Core, ended: Execution | None) -> None:
+        assert self._checkpoint
+        mark = self._log.mark(_counted(world, life), life.finished) if self._log else None
+        header = Header(world.job.request, life, mark, ended, checkpoint.VERSION)
+        checkpoint.write(self._checkpoint, header, core, snapshot.method_state(world))
+        self._may_renumber = life.finished
+        if self._journal:
+            journal.rewrite(self._journal, _uncounted(self._journal, world, life))
+
+    def open(self, world: World, life: LifeCycle, core: Core | None) -> None:
+        """Write the first checkpoint, and then make the log, which that claims for this run."""
+        try:
+            if self._log and core and self._resumes:
+                self._log.take_up(core.nfev + life.beyond_search.nfev, life.closing_nfev)
+            if self._journal and not self._resumes:
+                journal.rewrite(self._journal, {})
+            if core:
+                self._write(world, life, core, None)
+            if self._log:
+                self._log.create()
+        except OSError as error:
+            log = self._log.path if self._log else None
+            paths = " and ".join(path for path in (self._checkpoint, log) if path)
+            raise InputError(f"cannot write {paths}: {error.strerror}") from None
+
+    def save(self, world: World, life: LifeCycle, core: Core, ended: Execution | None) -> None:
+        try:
+            self._write(world, life, core, ended)
+            self._has_warned = False
+        except OSError as error:
+            if not self._has_warned:
+                self._has_warned = True
+                warn_about(f"cannot write the checkpoint {self._checkpoint}: {error.strerror}")
+
+    def close(self, nfev: int | None) -> None:
+        """Sort the log, which should have `nfev` rows, and remove the journal if it is empty."""
+        if self._log:
+            self._log.sort(self._may_renumber, nfev)
+        if self._journal and not journal.read(self._journal):
+            with contextlib.suppress(OSError):
+                os.unlink(self._journal)

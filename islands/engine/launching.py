@@ -1,0 +1,166 @@
+"""Setting a run up, and taking it down again."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from time import monotonic
+
+from .. import notes
+from ..display.progress import Progress
+from ..errors import InputError
+from ..records.core import Core
+from ..records.life import Failure, LifeCycle
+from ..storage.checkpoints.header import Header
+from ..system import cores, threads
+from ..system.interrupts import Interrupts
+from . import resuming
+from .checking import Checker
+from .context import Context, Outlets, Role
+from .engine import Clock, Engine
+from .executor import Checks, Executor
+from .files import RunFiles, files_of
+from .group import Group
+from .job import Control, Job
+from .memory.world import World
+from .processes import compiling
+from .processes.adaptive import AdaptiveExecutor
+from .processes.executor import ProcessExecutor
+from .supervisor import Supervisor
+from .told import ToldExecutor
+from .watching.advice import Adviser
+from .watching.checkpoint_timer import CheckpointTimer
+from .watching.progress import RunProgress
+from .watching.stop_requests import StopRequests
+
+
+def _require_one_job(job: Job, group: Group) -> None:
+    first, *others = group.gather(job.request.settings())
+    for rank, other in enumerate(others, 1):
+        for name in first | other:
+            if first.get(name) != other.get(name):
+                raise InputError(
+                    f"MPI ranks 0 and {rank} hold different jobs: their {name} differs"
+                )
+
+
+def _note_failure(life: LifeCycle, failure: Failure) -> None:
+    if life.first_failure is None:
+        notes.say(f"an evaluation failed, and is skipped like any later one: {failure.text}")
+    life.first_failure = min(life.first_failure or failure, failure)
+
+
+class _Launch:
+    """The steps that make a run's parts. All that needs taking down is put on `held`."""
+
+    def __init__(
+        self, control: Control, group: Group, stored: Header | None, held: contextlib.ExitStack
+    ) -> None:
+        self._control, self._group, self._stored, self._held = control, group, stored, held
+        self._most_workers = control.workers or cores.usable()
+
+    def world(self, job: Job, life: LifeCycle) -> tuple[World, Core | None]:
+        """Lay out the world and fill it. Gives the core too, if the methods restarted from one."""
+        control, core = self._control, None
+        if life.handed_out:  # today's methods may ask for fewer at a time
+            job = replace(job, pooled_rows=max(job.pooled_rows, len(life.handed_out.x)))
+        world = World(job, control, self._most_workers, on_ranks=self._group.relays)
+        self._held.callback(world.memory.close)
+        compiling.prepare(job.code, helped=self._most_workers > 1)
+        if self._stored and control.checkpoint:
+            core = resuming.restore(world, control.checkpoint, self._stored, life)
+        world.allot(job.search_budget - life.closing_nfev)
+        return world, core
+
+    def context(self, world: World, life: LifeCycle) -> Context:
+        group = self._group
+        files = files_of(world, self._control, life, resumes=self._stored is not None)
+        outlets = Outlets(files, group.appender(files), partial(_note_failure, life))
+        own_islands = group.share_of(world.job.n_islands) if group.relays else None
+        role = Role(batch=self._most_workers, own_islands=own_islands)
+        context = Context(world.job.code, world.map, world.memory, outlets, role)
+        self._held.callback(context.leave)
+        return context
+
+    def interrupts(self, job: Job) -> Interrupts:
+        """Take over signals and threads, unless the caller's own program runs meanwhile."""
+        interrupts = Interrupts(catch_sigterm=self._control.checkpoint is not None)
+        if not job.objective.is_told:
+            if any(source.users_code for source in job.sources):
+                self._held.enter_context(threads.limited())
+            self._held.enter_context(interrupts)
+        return interrupts
+
+    def executor(self, world: World, context: Context, checker: Checker, clock: Clock) -> Executor:
+        control, most = self._control, self._most_workers
+        survives_sigterm = control.checkpoint is not None
+        if world.job.objective.is_told:
+            return ToldExecutor(world, context)
+        if self._group.relays:
+            from .mpi.executor import MpiExecutor
+            from .mpi.ranks import ranks
+
+            return MpiExecutor(world, context, ranks())
+        if control.timeout:  # only another process can be ended, and the caller's check might hang
+            size = control.workers or min(most, 2 * world.job.width)
+            return ProcessExecutor(world, context, size, survives_sigterm, Checks.ON_WORKERS)
+        if most == 1:
+            return Executor(world, context)
+        if control.workers is None:
+            setup = clock.began - clock.called
+            return AdaptiveExecutor(world, context, checker, most, survives_sigterm, setup)
+        return ProcessExecutor(world, context, most, survives_sigterm, Checks.MEANWHILE)
+
+    def adviser(self, job: Job) -> Adviser:
+        return Adviser(job, self._group.size if self._group.relays else self._most_workers)
+
+
+def _take_up(job: Job, control: Control, stored: Header | None) -> LifeCycle:
+    if stored is None or control.checkpoint is None:
+        return LifeCycle()
+    resuming.require_same_job(job, control.checkpoint, stored)
+    return resuming.life_cycle(job, stored)
+
+
+@contextlib.contextmanager
+def launched(
+    job: Job, control: Control, group: Group, stored: Header | None
+) -> Iterator[Supervisor]:
+    """Set a run up, from its checkpoint if one is `stored`, and give its supervisor.
+
+    On leaving, the workers are let go and the log is put in order.
+    """
+    called = monotonic()
+    _require_one_job(job, group)
+    life = group.each(lambda: _take_up(job, control, stored))
+    files = group.each(lambda: RunFiles(job, control, stored))
+    with contextlib.ExitStack() as held:
+        launch = _Launch(control, group, stored, held)
+        world, stored_core = group.each(lambda: launch.world(job, life))
+        context = group.each(lambda: launch.context(world, life))
+        interrupts = launch.interrupts(job)
+        interrupts.listen(context.workspace.note_signal)
+        bar = held.enter_context(Progress(control.progress))
+        checker = Checker(world, context, group, life.checks)
+        clock = Clock(called, monotonic())
+        executor = launch.executor(world, context, checker, clock)
+        held.callback(executor.close)
+        interrupts.listen(executor.halt)
+
+        engine = Engine(executor, group, life, files, clock)
+        starting = monotonic()
+        engine.start(stored_core)
+        supervisor = Supervisor(
+            engine=engine,
+            stops=StopRequests(engine, group, interrupts, control.callback),
+            timer=CheckpointTimer(engine, group, control, first_cost=monotonic() - starting),
+            progress=RunProgress(bar, world, life, clock.began),
+            adviser=launch.adviser(job),
+            checker=checker,
+        )
+        try:
+            yield supervisor
+        except Exception:
+            engine.close_files(after_error=True)
+            raise
+        engine.close_files(after_error=False)

@@ -1,0 +1,250 @@
+"""The layouts of a job's bundles, with their first values."""
+
+import math
+
+import numpy as np
+
+from ...exchange import Planner
+from ...kernels.compiler.bundle import Bundle
+from ...kernels.compiler.layout import Contents, Layout
+from ...kernels.runtime.stopping import REVIEW
+from ...kernels.state import run as codes
+from ...kernels.state.island import Island
+from ...kernels.state.rows import rows
+from ...objectives.base import batch_contents, room_for_g
+from ..job import Code, Control, Job
+
+_HISTORY_SLOTS, _CONTEST_SLOTS, _FRONT_SLOTS = 128, 512, 32
+_MOST_FORESEEN = 1e6  # generations; a longer run's history starts dense, and is thinned as it grows
+_FRONT_POINTS = 100  # of an island, in a slot of its history
+_LONGEST_EPOCH = 100  # generations, so that no island falls far behind under a time limit
+_STALL_GAIN = 1e-3  # as a share of the front's range
+_LEAST_GAIN = 1e-300  # stands for tol=0, since 0 means that no gain is asked
+
+# Cells of the hash sets that keep points from repeating, of which half can be used.
+_FEWEST_KNOWN, _MOST_KNOWN, _MOST_ASKED = 1 << 14, 1 << 20, 1 << 12
+_ROOM_TO_EXTEND = 4  # times the budget, for the points that the run's set can hold
+
+_MOST_POOLED = 1 << 12
+_LEAST_POOL = 256  # rows, for Python's own points
+
+# A batch is small enough for a core's first cache, or for its second where a call costs more.
+_COMPILED_CELLS, _PYTHON_CELLS = 1 << 10, 1 << 14
+
+# A run ends if all of its first evaluations fail: a twentieth of them, within these limits.
+_FAILING_PART, _FEWEST_FAILURES, _MOST_FAILURES = 20, 50, 500
+
+_JOURNAL_FROM = 0.05  # seconds: evaluations this slow are kept beside the checkpoint as they end
+
+
+def g_cells(code: Code) -> int:
+    """Give the cells of a row that holds a point's constraints, or 0 if no method reads them."""
+    n_values = room_for_g(code.sources)
+    is_read = any(member.algorithm.follows_constraints for member in code.members)
+    return 1 + n_values if n_values and is_read else 0
+
+
+def capacity(job: Job) -> int:
+    """Give the rows of an island's buffers."""
+    n_starts = math.ceil(len(job.starts) / job.n_islands)
+    return max(n_starts, *(member.capacity for member in job.members))
+
+
+def step_rows(job: Job) -> int:
+    """Give the rows of a full step, where the islands' trials are evaluated together."""
+    return job.width if job.fits_width else min(job.individuals, _MOST_POOLED)
+
+
+def pool_capacity(job: Job) -> int:
+    return max(step_rows(job), job.pooled_rows, _LEAST_POOL)
+
+
+def journal_from(job: Job) -> float:
+    """Give the seconds of a call from which its evaluations are worth a line in the journal."""
+    if not job.objective.users_code or job.objective.has_rivals:
+        return math.inf
+    return 0.0 if job.objective.is_told else _JOURNAL_FROM
+
+
+def batch(job: Job, whole_pool: bool) -> Contents:
+    """Give the contents of a worker's batch, which with `whole_pool` holds all rows of the pool."""
+    space, objective = job.space, job.objective
+    if objective.whole_batches:
+        n = max(capacity(job), job.pooled_rows)
+    else:
+        is_slow = any(source.runs_python or source.has_rivals for source in job.sources)
+        room = _PYTHON_CELLS if is_slow else _COMPILED_CELLS
+        cells = space.cells if space.binary else max(space.cells, space.n_variables)
+        n = min(capacity(job), max(1, room // cells))
+    if whole_pool:
+        n = max(n, pool_capacity(job))
+    spaces = [member.space for member in job.members]
+    n_rivals = capacity(job) if objective.has_rivals else 0
+    return {
+        **batch_contents(spaces, n, n_rivals, g_cells(job.code)),
+        # A told NaN is a failure, but an exception in a constraint is still the user's to see.
+        "lenient": job.skip_errors and not objective.is_told,
+        "guarded": any(source.keep_feasible for source in job.sources),
+    }
+
+
+def _trace(job: Job) -> Contents:
+    n_slots, bits, front_cells = _HISTORY_SLOTS, 0, 0
+    if job.exchange.kind == codes.CONTEST:
+        n_slots, bits = _CONTEST_SLOTS, max(member.space.dim for member in job.members)
+    elif job.space.n_objectives > 1:
+        n_slots, front_cells = _FRONT_SLOTS, _FRONT_POINTS * job.space.n_objectives
+    generations = job.expected_evals / job.evals_per_generation
+    foreseen = generations < _MOST_FORESEEN and job.exchange.kind != codes.PLANNED
+    return {
+        "stride": max(1, math.ceil(generations / n_slots)) if foreseen else 1,
+        "ones": (n_slots + 1, bits),
+        "front": (n_slots + 1, front_cells),
+        **dict.fromkeys(("f", "violation", "diversity", "nfev"), (n_slots + 1,)),
+    }
+
+
+def _any_island(job: Job, n_rows: int) -> Contents:
+    """Give the fields that the pool has in common with the islands."""
+    space = max((member.space for member in job.members), key=lambda space: space.cells)
+    return {
+        **space.contents,
+        "n_islands": job.n_islands,
+        "n_objectives": space.n_objectives,
+        "sign": job.sign,
+        "offer": (codes.APART,),
+        "best_x": (space.row_cells,),
+        "q": rows(n_rows, space.row_cells),
+    }
+
+
+def _front_tolerance(job: Job) -> float:
+    if job.limits.tol is not None:
+        return max(job.limits.tol, _LEAST_GAIN)
+    return _STALL_GAIN if job.limits.stall else 0.0
+
+
+def island(job: Job) -> Layout:
+    n_rows = capacity(job)
+    cells = max(member.space.row_cells for member in job.members)
+    reads_g = any(member.algorithm.follows_constraints for member in job.members)
+    slots = math.ceil(job.width / job.n_islands) if job.fits_width else 0
+    outbox = rows(job.exchange.outbox_rows(n_rows), cells)
+    contents = {
+        **_any_island(job, n_rows),
+        **job.extra,
+        "tolerance": _front_tolerance(job),
+        "slots": slots,
+        "generation": -1,
+        "restart": 1,
+        "best_f": math.inf,
+        "best_violation": math.inf,
+        "asked": (_MOST_ASKED if job.avoids_repeats else 0,),
+        "order": (n_rows,),
+        "weights": (n_rows,),
+        "g": (n_rows if reads_g else 0, g_cells(job.code)),
+        "first_points": rows(2, cells),
+        "first_serials": (2,),
+        "trace": _trace(job),
+        "p": rows(n_rows, cells),
+        "even_outbox": outbox,
+        "odd_outbox": outbox,
+    }
+    if isinstance(job.exchange, Planner):
+        contents["news"] = rows(job.exchange.news_rows, cells)
+        contents["inbox"] = rows(job.exchange.inbox_rows, cells)
+    else:
+        contents["least_slots"] = slots
+        contents["last_generation"] = min(job.limits.max_generations or 0, codes.NEVER)
+    return Layout(Island, contents)
+
+
+def pool(job: Job, n_rows: int) -> Contents:
+    """Give the contents of an island that runs no method, and holds the rows of others."""
+    origins = dict.fromkeys(("islands", "keys", "serials", "numbers"), (n_rows,))
+    return {
+        **_any_island(job, n_rows),
+        "index": job.n_islands,
+        "dim": job.space.dim,
+        "allowance": codes.NEVER,
+        "follows_constraints": g_cells(job.code) > 0,
+        "g": (n_rows, g_cells(job.code)),
+        "origins": origins | dict.fromkeys(("waiting", "taken"), (job.n_islands,)),
+    }
+
+
+def planner(job: Job) -> Layout:
+    if not isinstance(job.exchange, Planner):
+        return Layout(Bundle, {})
+    return Layout(job.exchange.State, job.exchange.state(job.n_islands))
+
+
+def _known_points(job: Job) -> Contents:
+    if not job.avoids_repeats:
+        return {}
+    n_points = job.space.n_points
+    most = min(n_points, _ROOM_TO_EXTEND * (job.plan.budget or math.inf), _MOST_KNOWN // 2)
+    cells = max(1 << (2 * int(most) - 1).bit_length(), _FEWEST_KNOWN)
+    return {"known": (cells,), "n_points": n_points if 2 * n_points <= cells else 0}
+
+
+def _longest_epoch(job: Job) -> int:
+    limits = job.limits
+    if job.exchange.kind in (codes.CONTEST, codes.PLANNED):
+        return 1
+    is_reviewed = any(rule is not None for rule in (limits.target, limits.stall, limits.tol))
+    return REVIEW if is_reviewed or job.avoids_repeats else _LONGEST_EPOCH
+
+
+def _stop_rules(job: Job) -> Contents:
+    limits = job.limits
+    generations = codes.NEVER if limits.max_generations is None else limits.max_generations
+    n_failures = min(job.expected_evals, _FAILING_PART * _MOST_FAILURES) // _FAILING_PART
+    return {
+        "max_generations": min(generations, codes.NEVER),
+        "target": -math.inf if limits.target is None else job.sign * limits.target,
+        "stall": min(limits.stall or codes.NEVER, codes.NEVER),
+        "tol": -1.0 if limits.tol is None else limits.tol,
+        "most_failures": max(n_failures, _FEWEST_FAILURES),
+    }
+
+
+def _evaluation_rules(job: Job, control: Control) -> Contents:
+    objective = job.objective
+    if control.log or objective.is_told:
+        observed_from = 0.0
+    else:
+        observed_from = journal_from(job) if control.checkpoint else math.inf
+    # Python constraints often reuse what the objective has just worked out for the same point.
+    in_turn = job.constraints and any(s.runs_python or s.keep_feasible for s in job.sources)
+    return {
+        "skip_errors": job.skip_errors,
+        "timeout": control.timeout or 0.0,
+        "observed_from": observed_from,
+        "one_by_one": bool(in_turn or control.timeout) and not objective.whole_batches,
+        "rows_a_call": (job.pooled_rows or capacity(job)) if objective.whole_batches else 0,
+        "pooled": job.pooled_rows > 0,
+        "step_rows": step_rows(job),
+    }
+
+
+def rules(job: Job, control: Control) -> Contents:
+    """Give most fields of the `Run`."""
+    watched = control.callback is not None
+    # Rivals show their samples in an epoch of its own, before generation 0.
+    before_start = -2 if job.exchange.kind == codes.CONTEST else -1
+    return {
+        **_evaluation_rules(job, control),
+        **_stop_rules(job),
+        **_known_points(job),
+        **job.exchange.contents(job.members[0].size),
+        "exchange": job.exchange.kind,
+        "longest_epoch": _longest_epoch(job),
+        "watched": watched,
+        "hold": watched or job.exchange.changing,
+        "signs": np.array(job.signs),
+        "generation": before_start,
+        "goal": before_start,
+        "gained_f": math.inf,
+        "gained_violation": math.inf,
+    }

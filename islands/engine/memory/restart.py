@@ -1,0 +1,56 @@
+"""Starting the methods again from a core, where their own stored state does not fit any more.
+
+The counts, the histories and the best points carry on. The best individuals of each island are the
+known rows of its new first sample.
+"""
+
+import numpy as np
+
+from ...kernels.compiler.layout import Table
+from ...kernels.state.run import PLANNED
+from ...records.core import Core, Counts, Traces
+from .world import World
+
+
+def _restore_traces(islands: Table, traces: Traces) -> None:
+    """Keep every slot, or every second one and so on where today's histories have less room."""
+    room = islands["trace.f"].shape[1] - 1
+    step = max(1, -(-int(traces.used.max()) // room))
+    islands["trace.stride"][:] = traces.stride * step
+    islands["trace.count"][:] = -(-traces.used // step)
+    for name in ("f", "violation", "diversity", "nfev", "ones", "front"):
+        kept = getattr(traces, name)[:, : traces.used.max() : step]
+        target = islands[f"trace.{name}"]
+        shared = tuple(map(slice, np.minimum(kept.shape, target.shape)))
+        target[shared] = kept[shared]
+
+
+def _seed_populations(islands: Table, core: Core) -> None:
+    for index, population in enumerate(core.populations):
+        seeds = population.best(islands["size"][index])
+        # One buffer shows the population until the new sample, in the other, is complete.
+        for buffer in "pq":
+            islands[f"{buffer}.x"][index, : len(seeds)] = seeds.x
+            islands[f"{buffer}.f"][index, : len(seeds)] = seeds.f
+            islands[f"{buffer}.violation"][index, : len(seeds)] = seeds.violation
+        islands["p.count"][index] = islands["seeded"][index] = len(seeds)
+
+
+def restart(world: World, core: Core) -> None:
+    """Fill a new world from the core of a run that has as many islands."""
+    islands, run = world.islands, world.run
+    for name in Counts._fields:
+        islands[name][:] = getattr(core.counts, name)
+    islands["best_x"][:] = core.best.x
+    islands["best_f"][:] = core.best.f
+    islands["best_violation"][:] = core.best.violation
+    _restore_traces(islands, core.traces)
+    _seed_populations(islands, core)
+
+    # The open epoch has nothing left to do, so the run goes on with a meeting.
+    generation = int(core.counts.generation.max())
+    islands["generation"][:] = islands["received"][:] = generation
+    run.generation, run.goal = generation - 1, generation
+    if world.job.exchange.kind == PLANNED:
+        islands["allowance"][:] = core.counts.nfev
+        run.numbered = max(core.numbered, islands.count * int(core.counts.nfev.max()))

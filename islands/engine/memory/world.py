@@ -1,0 +1,213 @@
+"""The whole state of a run, laid out in one block of memory."""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from ...errors import InputError
+from ...kernels.compiler.bundle import CELL
+from ...kernels.compiler.layout import Contents, Layout, Record, Table, round_up
+from ...kernels.runtime.migration import migrates_at
+from ...kernels.state import run as codes
+from ...kernels.state.batch import Batch
+from ...kernels.state.island import Island
+from ...kernels.state.run import Queues, Run
+from ...space.space import Array
+from ...system import host, memory
+from ..job import Control, Job
+from . import layouts
+
+_MOST_EDGES = 1 << 27
+_ALIGN = codes.APART * CELL
+_RELEASE_BYTES = 1 << 24  # of populations, for which it is worth asking the system
+
+
+class Map(NamedTuple):
+    """Byte offsets into the block. The `Run` lies at 0, and the pool after the last island."""
+
+    signals: int
+    planner: int
+    queues: int
+    batches: int  # one for each worker, and then the caller's
+    batch_stride: int
+    batch: Contents
+    islands: int
+    stride: int  # from one island to the next; each is followed by its algorithm's state
+    pool: int
+    nbytes: int
+    n_islands: int
+
+
+def _aligned(layout: Layout) -> int:
+    return round_up(layout.nbytes, _ALIGN)
+
+
+def _shares(total: int, n: int) -> Array:
+    return total // n + (np.arange(n) < total % n)
+
+
+def _require_memory(job: Job, nbytes: int, on_ranks: bool) -> None:
+    space = job.space
+    if space.binary:  # the result has a cell for each bit
+        nbytes += job.individuals * space.dim * CELL
+    what = f"{job.n_islands:,} islands of {job.members[0].size:,} in {space.dim:,} variables"
+    if job.given.width:
+        what += f" at width {job.width:,}"
+    if on_ranks:
+        what += ", which every rank gathers at the end,"
+    memory.require(nbytes, what)
+
+
+def _run_layout(job: Job, control: Control, state_offset: int, key: int, n_edges: int) -> Layout:
+    n = job.n_islands
+    contents = {
+        **layouts.rules(job, control),
+        "n_islands": n,
+        "state_offset": state_offset,
+        "key": key,
+        "starts": (n + 1,),
+        "sources": (min(n * n, _MOST_EDGES) if job.exchange.changing else n_edges,),
+        **dict.fromkeys(("place_of", "island_at", "ranking"), np.arange(n)),
+        "signals": (codes.OFFERS + n // 64 + 1,),
+    }
+    return Layout(Run, contents)
+
+
+class World:
+    """The block of memory, with a table of NumPy views for each kind of bundle in it.
+
+    Under MPI every rank has a world of its own, in which only its own islands are up to date.
+    """
+
+    def __init__(self, job: Job, control: Control, n_workers: int, on_ranks: bool = False) -> None:
+        self.job, n = job, job.n_islands
+        island = layouts.island(job)
+        states = [Layout(m.bundle, m.algorithm.state(m.size, m.space)) for m in job.members]
+        stride = round_up(island.nbytes + max(state.nbytes for state in states), _ALIGN)
+        pool = Layout(Island, layouts.pool(job, layouts.pool_capacity(job)))
+        _require_memory(job, n * stride + pool.nbytes, on_ranks)
+
+        edges = job.exchange.edges(n, job.seed, 1)
+        keys = np.random.SeedSequence(job.seed).generate_state(1 + 2 * n, np.uint64).view(np.int64)
+        run = _run_layout(job, control, island.nbytes, keys[0], len(edges))
+        planner = layouts.planner(job)
+        queues = Layout(Queues, {"cells": (n_workers, 3 * codes.APART)})
+        batch_contents = layouts.batch(job, whole_pool=on_ranks)
+        batch = Layout(Batch, batch_contents)
+
+        at_queues = _aligned(run) + _aligned(planner)
+        at_batches = at_queues + _aligned(queues)
+        at_islands = at_batches + (n_workers + 1) * _aligned(batch)
+        self.map = places = Map(
+            signals=run.places["signals"].offset,
+            planner=_aligned(run),
+            queues=at_queues,
+            batches=at_batches,
+            batch_stride=_aligned(batch),
+            batch=batch_contents,
+            islands=at_islands,
+            stride=stride,
+            pool=at_islands + n * stride,
+            nbytes=at_islands + n * stride + pool.nbytes,
+            n_islands=n,
+        )
+
+        self.memory = host.Block(places.nbytes, n_workers > 1 or control.timeout is not None)
+        buffer = self.memory.buffer
+        self.shared = Table(run, buffer)
+        self.planner = Table(planner, buffer, places.planner)
+        self.queues = Table(queues, buffer, places.queues)
+        self.batches = Table(batch, buffer, places.batches, n_workers + 1, places.batch_stride)
+        self.islands = Table(island, buffer, places.islands, n, stride)
+        self.states = [self._state_table(k, state) for k, state in enumerate(states)]
+        pool_table = Table(pool, buffer, places.pool)
+        for table in (self.shared, self.planner, self.queues, self.islands, pool_table):
+            table.initialise()
+        self.run = cast(Run, Record(self.shared))
+        self.pool = cast(Island, Record(pool_table))
+        self._n_released = 0
+        self._tell_islands_apart(keys[1:].reshape(n, 2))
+        self._place_starts()
+        self._connect(edges)
+
+    def _state_table(self, k: int, layout: Layout) -> Table:
+        """Make the table of algorithm k's states, which lie behind every so many islands."""
+        places, n_kinds = self.map, len(self.job.members)
+        offset = places.islands + k * places.stride + self.islands.layout.nbytes
+        count = len(range(k, places.n_islands, n_kinds))
+        table = Table(layout, self.memory.buffer, offset, count, n_kinds * places.stride)
+        table.initialise()
+        return table
+
+    def _tell_islands_apart(self, keys: Array) -> None:
+        """Write the fields that differ from one island to the next."""
+        job, islands = self.job, self.islands
+        islands["index"][:] = np.arange(job.n_islands)
+        islands["stride"][:] = self.map.stride
+        islands["stream"][:], islands["key"][:] = keys.T
+        islands["number_base"][:] = islands["index"] + 1
+        islands["number_step"][:] = job.n_islands
+        has_g = islands["g"].size > 0
+        # Integers need rounding, and a starting point may lie on a bound and pass that on.
+        needs_clipping = len(job.space.discrete) > 0 or len(job.starts) > 0
+        for k, member in enumerate(job.members):
+            own, algorithm = slice(k, None, len(job.members)), member.algorithm
+            islands["size"][own] = member.size
+            islands["dim"][own] = member.space.dim
+            islands["stays_inside"][own] = algorithm.stays_inside and not needs_clipping
+            islands["follows_constraints"][own] = algorithm.follows_constraints and has_g
+
+    def _place_starts(self) -> None:
+        job = self.job
+        for index in range(min(job.n_islands, len(job.starts))):
+            given = job.space.pack(job.starts[index :: job.n_islands])
+            self.islands["given"][index] = len(given)
+            self.islands["q.x"][index, : len(given), : job.space.cells] = given
+
+    def _connect(self, edges: Array) -> None:
+        if len(edges) > len(self.run.sources):
+            raise InputError(f"a topology function may give {_MOST_EDGES:,} edges at most")
+        self.run.sources[: len(edges)] = edges[:, 0]
+        self.run.starts[:] = np.searchsorted(edges[:, 1], np.arange(self.job.n_islands + 1))
+
+    def allot(self, budget: int) -> None:
+        """Set the evaluations of the search, and share them out where no planner does that."""
+        job, islands, spent = self.job, self.islands, self.islands["nfev"]
+        self.run.max_evals = budget = max(budget, 0)
+        if job.exchange.kind == codes.PLANNED:
+            if budget < self.run.promised:
+                islands["allowance"][:] = spent
+            return
+        shares = _shares(budget, job.n_islands)
+        if (spent > shares).any():
+            shares = spent + _shares(max(0, budget - int(spent.sum())), job.n_islands)
+        islands["allowance"][:] = shares
+        islands["horizon"][:] = shares if job.limits.max_evals else 0
+
+    def reopen(self) -> None:
+        """Let workers start or carry on the current epoch. None may be running."""
+        run, job = self.run, self.job
+        if job.exchange.changing and migrates_at(run, run.generation):
+            migration = run.generation // run.interval
+            self._connect(job.exchange.edges(job.n_islands, job.seed, migration))
+        self.queues["cells"][...] = 0
+        run.signals[:] = 0
+        run.signals[codes.ROUND] = 1
+
+    def halt(self) -> None:
+        self.run.signals[codes.HALT] = 1
+
+    def needs_python(self, generation_before: int) -> bool:
+        """Say whether a pause is more than the end of a slice of time."""
+        run = self.run
+        if run.probing:
+            return self.pool.done == self.pool.q.count
+        return bool(run.stop or (run.hold and run.generation > generation_before))
+
+    def release(self, n_islands: int) -> None:
+        """Give up the memory of the first islands, once there is enough of it."""
+        places = self.map
+        if (n_islands - self._n_released) * self.islands["p.x"][0].nbytes > _RELEASE_BYTES:
+            start = places.islands + self._n_released * places.stride
+            self.memory.discard(start, places.islands + n_islands * places.stride)
+            self._n_released = n_islands

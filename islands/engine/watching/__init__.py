@@ -1,0 +1,1 @@
+"""The small objects that watch a run from outside: progress, advice, stop requests and saves."""

@@ -1,0 +1,68 @@
+"""What a user should hear early in a run, and once: idle workers, and a long wait."""
+
+import math
+
+from ... import notes
+from ...display.progress import duration
+from ...errors import counted
+from ...kernels.runtime.driver import EXPENSIVE
+from ..job import Job
+
+# Seconds.
+_SETTLING = 0.25  # before costs are known
+_WORTH_SAYING = 2.0  # of the run that is still to come
+_LONG_CHEAP_RUN = 5.0
+_LONG_WAIT = 120.0
+
+_TOO_MANY = 1.5  # times the width, from which most workers are idle
+
+
+class Adviser:
+    """Looks at the first costs of a run, and says what would make it faster."""
+
+    def __init__(self, job: Job, workers: int) -> None:
+        self._job, self._workers = job, workers
+        self._done = job.objective.is_told  # its times are those of the caller's own program
+
+    def look(self, elapsed: float, evaluated: int, busy: int) -> None:
+        """Advise, once `busy` processes have made enough evaluations in that time to judge by."""
+        job = self._job
+        if self._done or elapsed < _SETTLING or not evaluated:
+            return
+        cost = elapsed * min(busy, job.width, evaluated) / evaluated
+        rows_are_shared = cost >= EXPENSIVE and not job.objective.whole_batches
+        if not rows_are_shared and elapsed < _LONG_CHEAP_RUN:
+            return
+        self._done = True
+        time_left = cost * (job.expected_evals - evaluated) / min(self._workers, job.width)
+        time_left = min(time_left, (job.limits.max_time or math.inf) - elapsed)
+        if not rows_are_shared:
+            self._advise_on_islands()
+        elif time_left > _WORTH_SAYING:
+            self._advise_on_width()
+        if time_left > _LONG_WAIT:
+            self._advise_on_budget(time_left)
+
+    def _advise_on_width(self) -> None:
+        width, workers = self._job.width, self._workers
+        if workers >= max(_TOO_MANY * width, width + 2):
+            notes.say(
+                f"the search keeps {width} evaluations in flight, so most of {workers} workers "
+                f"are idle: pass width={workers} (--width {workers}) to use them all"
+            )
+
+    def _advise_on_islands(self) -> None:
+        job, workers = self._job, self._workers
+        if not job.pooled_rows and job.n_islands < workers:
+            notes.say(
+                f"{counted(job.n_islands, 'island')} cannot keep {workers} cores busy on so cheap "
+                'an objective: n_islands="cores" (--islands cores) gives each one'
+            )
+
+    def _advise_on_budget(self, time_left: float) -> None:
+        limits = self._job.limits
+        if limits.by_default and limits.tol is None and limits.target is None:
+            notes.say(
+                f"with no stop rule the budget is {limits.max_evals:,} evaluations, which will "
+                f"take about {duration(time_left)}. To stop sooner, pass max_time, max_evals or tol"
+            )

@@ -1,0 +1,36 @@
+"""When the next checkpoint is due."""
+
+import math
+from time import monotonic
+
+from ..engine import Engine
+from ..group import Group
+from ..job import Control
+
+_SHARE = 0.02  # of the run's time, where the user names no interval
+_SHORTEST, _LONGEST = 0.5, 600.0  # seconds between checkpoints
+_LEAST_EVALUATIONS = 20  # between them, on each worker, however slow those are
+
+
+class CheckpointTimer:
+    """Saves at the user's interval, or else as often as costs a small share of the time."""
+
+    def __init__(self, engine: Engine, group: Group, control: Control, first_cost: float) -> None:
+        """`first_cost` is the seconds that the first checkpoint took."""
+        self._engine, self._group, self._every = engine, group, control.checkpoint_every
+        self.due = math.inf
+        self._is_on = control.checkpoint is not None
+        if self._is_on:
+            self._schedule(first_cost)
+
+    def _schedule(self, cost: float) -> None:
+        executor = self._engine.executor
+        drain = executor.cost if executor.size > 1 else 0.0  # a pause waits for the slowest worker
+        interval = min((cost + drain) / _SHARE, max(_LONGEST, _LEAST_EVALUATIONS * drain))
+        self.due = monotonic() + (self._every or max(_SHORTEST, interval))
+
+    def save_if_due(self) -> None:
+        if self._is_on and self._group.any(monotonic() >= self.due):
+            began = monotonic()
+            self._engine.save()
+            self._schedule(monotonic() - began)

@@ -1,0 +1,137 @@
+"""The core of a run: what it has found and counted, in a form that does not depend on its methods.
+
+Results are built from the core, and a checkpoint stores it. A release whose methods have changed
+starts them again from it.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..space.space import Array
+
+
+@dataclass(frozen=True)
+class Evaluated:
+    """Rows of coordinates with their minimised values and their violations.
+
+    With several objectives, their values follow the coordinates in each row.
+    """
+
+    x: Array
+    f: Array
+    violation: Array
+
+    @classmethod
+    def none(cls, cells: int) -> Self:
+        return cls(np.zeros((0, cells)), np.zeros(0), np.zeros(0))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Evaluated"]) -> Self:
+        return cls(
+            np.concatenate([part.x for part in parts]),
+            np.concatenate([part.f for part in parts]),
+            np.concatenate([part.violation for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.f)
+
+    def __getitem__(self, which: slice | Array | list[int]) -> "Evaluated":
+        return Evaluated(self.x[which], self.f[which], self.violation[which])
+
+    def best(self, n: int) -> "Evaluated":
+        """Give the n best rows, best first."""
+        return self[np.lexsort([self.f, self.violation])[:n]]
+
+
+class Standing(IntEnum):
+    """What a method knows about a point that it has kept."""
+
+    GOOD = 0  # it is a good point, and counts as an optimum only if it is global
+    PERHAPS_LOCAL = 1  # it may be a local optimum, or lie on a slope
+    SETTLED = 2  # a descent has ended there
+    ESTIMATE = 3  # it is the method's estimate of the optimum under noise, and has no value
+
+
+@dataclass(frozen=True)
+class Finds:
+    """The points that methods keep for the answer, such as the archive of a front."""
+
+    points: Evaluated
+    standings: Array  # a `Standing` for each point
+    typical: Array  # of each island that noted one: a value that gives the others a scale
+
+    @classmethod
+    def of(cls, points: Evaluated, standing: Standing, typical: float = math.nan) -> Self:
+        noted = [typical] if math.isfinite(typical) else []
+        return cls(points, np.full(len(points), int(standing)), np.array(noted))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Finds"], cells: int) -> Self:
+        return cls(
+            Evaluated.joined([Evaluated.none(cells), *(part.points for part in parts)]),
+            np.concatenate([np.zeros(0, np.int64), *(part.standings for part in parts)]),
+            np.concatenate([np.zeros(0), *(part.typical for part in parts)]),
+        )
+
+
+class Counts(NamedTuple):
+    """The islands' counters. Each array has a cell for each island."""
+
+    generation: Array
+    nfev: Array
+    failures: Array
+    best_generation: Array
+    best_serial: Array  # which of the island's evaluations found its best point
+    gained_at: Array  # the last generation that moved the island's front
+    stream: Array  # the state of its random stream
+
+
+class Traces(NamedTuple):
+    """The islands' histories, with a row for each island and then a column for each slot.
+
+    Slot k is generation k * stride. The last slot holds the island's present state.
+    """
+
+    stride: Array
+    used: Array  # slots, not counting the last
+    f: Array
+    violation: Array
+    diversity: Array
+    nfev: Array
+    ones: Array  # in a contest: the share of ones at each bit
+    front: Array  # with several objectives: those of the population's first rows
+
+
+@dataclass(frozen=True)
+class Positions:
+    """Where the islands are just now."""
+
+    best: Evaluated  # a row for each island
+    leader: int  # the island that holds the best point
+    populations: list[Evaluated]
+
+
+@dataclass(frozen=True)
+class Core(Positions):
+    """All that a result is built from, beside the request and the life cycle."""
+
+    counts: Counts
+    traces: Traces
+    finds: Finds
+    exchanges: Array  # the generations of exchange; empty if there were too many to mark
+    numbered: int  # the last number for the log that a planner has given out
+
+    @property
+    def nfev(self) -> int:
+        """The evaluations of the search, without those of closing."""
+        return int(self.counts.nfev.sum())
+
+    @property
+    def nit(self) -> int:
+        return max(0, int(self.counts.generation.max()))

@@ -1,0 +1,121 @@
+"""The life cycle of a run, which a checkpoint stores in full.
+
+A run searches, then closes, and then is done. Closing is all that is evaluated after the search:
+the checks of the workers, the estimate of a noisy answer, and the tests that tell optima apart.
+"""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
+
+from ..space.space import Array
+from .core import Evaluated, Finds
+
+# A search that ended for one of these reasons goes on when it is resumed under the same rules.
+CUT_SHORT = ("max_time", "interrupted", "callback")
+
+# After these reasons the user is waiting, so closing takes only a moment.
+URGENT = ("max_time", "interrupted")
+
+
+class Phase(StrEnum):
+    SEARCHING = "searching"
+    CLOSING = "closing"
+    DONE = "done"
+
+
+@dataclass
+class Tally:
+    """A count of evaluations, and of those among them that failed."""
+
+    nfev: int = 0
+    n_failed: int = 0
+
+    def add(self, nfev: int, n_failed: int) -> None:
+        self.nfev += nfev
+        self.n_failed += n_failed
+
+
+class Failure(NamedTuple):
+    """An evaluation that failed. Failures sort by their number in the log."""
+
+    number: int
+    text: str
+
+
+class Conclusion(NamedTuple):
+    """The answer that closing has reached: the distinct optima, or the one noisy estimate."""
+
+    points: Evaluated
+    error: float | None = None  # the standard error of a noisy value
+
+
+@dataclass
+class Closing:
+    """The evaluations that follow a search, and what they have shown.
+
+    The procedure that asks for them is deterministic, so these rebuild its state on resuming.
+    """
+
+    after_nfev: int  # the evaluations of the search that it follows
+    planned: int  # the evaluations that a noisy estimate plans for
+    evaluated: Evaluated
+    n_failed: int = 0
+    conclusion: Conclusion | None = None
+
+
+class HandedOut(NamedTuple):
+    """The points that `Search.ask` has given, whose values are owed. Each array has a row each."""
+
+    x: Array
+    islands: Array
+    keys: Array
+    serials: Array
+    numbers: Array
+
+
+@dataclass
+class LifeCycle:
+    """How far a run has come, with the evaluations that belong to no island."""
+
+    phase: Phase = Phase.SEARCHING
+    stop_reason: str = "running"  # why the search ended
+    checks: Tally = field(default_factory=Tally)
+    closing: Closing | None = None
+    earlier: Tally = field(default_factory=Tally)  # of closings before the run was extended
+    first_failure: Failure | None = None
+    asked: bool = False  # whether the caller of `Search` owes values
+    handed_out: HandedOut | None = None
+    inherited: Finds | None = None  # from methods that a later release has replaced
+
+    @property
+    def closing_nfev(self) -> int:
+        """The evaluations of all closings, without the checks."""
+        return self.earlier.nfev + (len(self.closing.evaluated) if self.closing else 0)
+
+    @property
+    def beyond_search(self) -> Tally:
+        """The evaluations that no island has counted."""
+        n_failed = self.checks.n_failed + self.earlier.n_failed
+        if self.closing:
+            n_failed += self.closing.n_failed
+        return Tally(self.checks.nfev + self.closing_nfev, n_failed)
+
+    @property
+    def finished(self) -> bool:
+        """Whether the run is done, and only other stop rules would make it go on."""
+        return self.phase is Phase.DONE and self.stop_reason not in CUT_SHORT
+
+    def set_closing_aside(self) -> None:
+        """Keep only the count of a closing that no longer belongs to the search's end."""
+        if self.closing:
+            self.earlier.add(len(self.closing.evaluated), self.closing.n_failed)
+            self.closing = None
+
+
+class Execution(NamedTuple):
+    """How one call carried a run out. None of this changes the answer."""
+
+    elapsed: float
+    workers: int
+    timing: dict[str, float]

@@ -1,0 +1,282 @@
+"""The one builder of each kind of result. A run, `Search.result` and `load` all come here."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, TypedDict
+
+import numpy as np
+
+from ..kernels.state.batch import true_violation
+from ..methods.closing.replay import conclude_now
+from ..methods.fronts.subset import spread_subset
+from ..records.core import Core, Evaluated, Positions
+from ..records.life import Conclusion, Execution, LifeCycle
+from ..records.request import Answer, Request
+from ..records.runs import History, State
+from ..settings import Described
+from ..space.space import BOX, Array
+from .history import Timeline
+from .runs import CoevolutionResult, FrontResult, OptimaResult, Outcome, Result
+
+MESSAGES = {
+    "target": "reached the target",
+    "stall": "the best point stopped improving",
+    "converged": "converged within tol",
+    "exhausted": "evaluated every point of the space",
+    "failed": "every evaluation failed",
+    "max_generations": "reached max_generations",
+    "max_evals": "spent the evaluation budget",
+    "max_time": "reached max_time",
+    "callback": "stopped by the callback",
+    "interrupted": "interrupted",
+}
+
+# The stop reasons of a result that was built before its run was done.
+UNFINISHED = {
+    "running": "not done yet",
+    "checkpoint": "read from a checkpoint",
+    "error": "ended by an exception",
+}
+
+
+# This hears how many islands' populations have been copied, and may give up their memory. So a
+# builder reads the populations last.
+Release = Callable[[int], None] | None
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that a result is built from."""
+
+    request: Request
+    core: Core
+    life: LifeCycle
+    execution: Execution
+    stop_reason: str
+
+
+class _Common(TypedDict):
+    """The fields that all results have."""
+
+    nfev: int
+    nit: int
+    success: bool
+    message: str
+    stop_reason: str
+    n_failed: int
+    first_error: str | None
+    seed: int
+    elapsed: float
+    workers: int
+    width: int | None
+    timing: dict[str, float]
+    history: History
+    settings: Described
+
+
+class _Point(TypedDict):
+    """The fields that describe one point."""
+
+    x: Array
+    fun: float
+    feasible: bool
+    violation: float
+
+
+class _Population(TypedDict):
+    population: Array
+    population_fun: Array
+
+
+def _point(request: Request, rows: Evaluated, row: int) -> _Point:
+    """With several objectives, `fun` is the first of them, minimised."""
+    violation = true_violation(rows.violation.item(row))
+    sign = request.signs[0] if len(request.signs) == 1 else 1.0
+    return _Point(
+        x=request.space.unpack(rows.x[row]),
+        fun=sign * rows.f.item(row),
+        feasible=violation == 0,
+        violation=violation,
+    )
+
+
+def _population(request: Request, positions: Positions, release: Release = None) -> _Population:
+    """Copy one island after another, so that a large run needs no second population."""
+    space, n_objectives = request.space, len(request.signs)
+    size = sum(map(len, positions.populations))
+    x = np.empty((size, space.n_variables), float if space.kind == BOX else np.int64)
+    fun = np.empty((size, n_objectives) if n_objectives > 1 else size)
+    start = 0
+    for n_copied, island in enumerate(positions.populations, 1):
+        end = start + len(island)
+        x[start:end] = space.unpack(island.x)
+        fun[start:end] = request.values(island.x, island.f)
+        start = end
+        if release:
+            release(n_copied)
+    return _Population(population=x, population_fun=fun)
+
+
+def _shortfall(request: Request, best: _Point) -> str:
+    """Say what keeps the best point from being a success, if anything does."""
+    has_value = math.isfinite(best["fun"])
+    if best["violation"] and (has_value or best["violation"] < math.inf):
+        return "no feasible point was found"
+    if not has_value:
+        return "no evaluation gave a finite value"
+    target = request.rules.get("target")
+    if target is not None and request.signs[0] * (best["fun"] - float(target)) > 0:
+        return "the target was not reached"
+    return ""
+
+
+def _message(run: Run, first_error: str | None, shortfall: str) -> str:
+    reason, space = run.stop_reason, run.request.space
+    if reason in UNFINISHED:
+        return UNFINISHED[reason]
+    if space.kind == BOX and not space.n_free:
+        message = "every variable is fixed"
+    elif reason == "failed":
+        message = f"{MESSAGES[reason]}: {first_error}"
+    else:
+        message = MESSAGES[reason]
+    if shortfall and reason != "failed":
+        message += f"; {shortfall}"
+    return message
+
+
+def _common(run: Run, timeline: Timeline, shortfall: str = "") -> _Common:
+    request, core, beyond = run.request, run.core, run.life.beyond_search
+    first_error = run.life.first_failure.text if run.life.first_failure else None
+    ended_well = run.stop_reason not in (*UNFINISHED, "interrupted", "failed")
+    return _Common(
+        nfev=core.nfev + beyond.nfev,
+        nit=core.nit,
+        success=ended_well and not shortfall,
+        message=_message(run, first_error, shortfall),
+        stop_reason=run.stop_reason,
+        n_failed=int(core.counts.failures.sum()) + beyond.n_failed,
+        first_error=first_error,
+        seed=request.plan.seed,
+        elapsed=run.execution.elapsed,
+        workers=run.execution.workers,
+        width=request.width,
+        timing=run.execution.timing,
+        history=timeline.history(request.signs[0], beyond.nfev),
+        settings=request.settings(),
+    )
+
+
+def _conclusion(run: Run) -> Conclusion | None:
+    return conclude_now(run.request, run.core, run.life.closing)
+
+
+def _best_result(run: Run, release: Release) -> Result:
+    request, core, estimate = run.request, run.core, _conclusion(run)
+    if estimate is None:
+        best, fun_error = _point(request, core.best, core.leader), None
+    else:
+        best, fun_error = _point(request, estimate.points, 0), estimate.error
+    common = _common(run, Timeline(core), _shortfall(request, best))
+    return Result(**common, **best, fun_error=fun_error, **_population(request, core, release))
+
+
+def _optima_result(run: Run, release: Release) -> OptimaResult:
+    request, core, conclusion = run.request, run.core, _conclusion(run)
+    assert conclusion is not None
+    best, optima = _point(request, core.best, core.leader), conclusion.points
+    return OptimaResult(
+        **_common(run, Timeline(core), _shortfall(request, best)),
+        **best,
+        optima=request.space.unpack(optima.x),
+        optima_fun=request.values(optima.x, optima.f),
+        **_population(request, core, release),
+    )
+
+
+def _front_result(run: Run, release: Release) -> FrontResult:
+    request, core, timeline = run.request, run.core, Timeline(run.core)
+    space, best = request.space, _point(request, core.best, core.leader)
+    points = Evaluated.joined([*core.populations, core.finds.points])
+    x = points.x[points.violation == 0]
+    minimised = np.ascontiguousarray(x[:, space.cells : space.cells + space.n_objectives])
+    chosen = spread_subset(minimised, request.goal.front_size)
+    return FrontResult(
+        **_common(run, timeline, _shortfall(request, best)),
+        front=space.unpack(x[chosen]),
+        front_fun=minimised[chosen] * request.signs,
+        feasible=len(chosen) > 0,
+        violation=best["violation"],
+        hypervolume=timeline.hypervolumes(minimised[chosen]),
+        **_population(request, core, release),
+    )
+
+
+class _Side(NamedTuple):
+    """One side of a contest: its last sample, and the best string of that."""
+
+    x: Array
+    fun: float
+    population: Array
+    population_fun: Array
+
+
+def _side(request: Request, positions: Positions, index: int) -> _Side:
+    space, sample = request.spaces[index], positions.populations[index]
+    strings, payoffs = space.unpack(sample.x), request.values(sample.x, sample.f)
+    if not len(sample):
+        return _Side(np.zeros(space.dim, np.int64), -math.inf, strings, payoffs)
+    return _Side(strings[payoffs.argmax()].copy(), float(payoffs.max()), strings, payoffs)
+
+
+def _contest_result(run: Run, release: Release) -> CoevolutionResult:
+    request, timeline = run.request, Timeline(run.core)
+    first, second = (_side(request, run.core, index) for index in range(2))
+    ones = timeline.of(run.core.traces.ones)
+    return CoevolutionResult(
+        **_common(run, timeline),
+        x=(first.x, second.x),
+        fun=(first.fun, second.fun),
+        population=(first.population, second.population),
+        population_fun=(first.population_fun, second.population_fun),
+        trajectory=(ones[:, 0, : request.spaces[0].dim], ones[:, 1, : request.spaces[1].dim]),
+    )
+
+
+_BUILDERS: dict[Answer, Callable[[Run, Release], Outcome]] = {
+    Answer.BEST: _best_result,
+    Answer.OPTIMA: _optima_result,
+    Answer.FRONT: _front_result,
+    Answer.CONTEST: _contest_result,
+}
+
+
+def build_result(run: Run, release: Release = None) -> Outcome:
+    """Build the kind of result that the request asks for."""
+    result = _BUILDERS[run.request.goal.answer](run, release)
+    result.space = run.request.space
+    return result
+
+
+def build_state(
+    request: Request, positions: Positions, nfev: int, nit: int, elapsed: float
+) -> State:
+    """Build what a callback gets. In a contest, its points and values are pairs."""
+    island_fun = request.values(positions.best.x, positions.best.f)
+    if request.goal.answer is Answer.CONTEST:
+        sides = [_side(request, positions, index) for index in range(2)]
+        x, fun, population, population_fun = zip(*sides, strict=True)
+        return State(x, fun, nfev, nit, True, elapsed, island_fun, population, population_fun)  # type: ignore[arg-type]
+    best, space = _point(request, positions.best, positions.leader), request.space
+    return State(
+        x=best["x"],
+        fun=island_fun[positions.leader] if space.n_objectives > 1 else best["fun"],
+        nfev=nfev,
+        nit=nit,
+        feasible=best["feasible"],
+        elapsed=elapsed,
+        island_fun=island_fun,
+        params=space.params(best["x"]) if space.names else None,
+        **_population(request, positions),
+    )

@@ -1,0 +1,1 @@
+"""The checkpoint of a run: its request, its core and life cycle, and the state of its methods."""

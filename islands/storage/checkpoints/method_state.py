@@ -1,0 +1,59 @@
+"""The methods' state in a checkpoint: the cells of their arrays, under a fingerprint of the layout.
+
+Only a release with the same fingerprint reads it, so it needs no names and no version. Cells that
+are zero are left out, which makes the size follow the content and not the room that was set aside.
+"""
+
+import hashlib
+import json
+import math
+import zipfile
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...settings import Described
+from ...space.space import Array
+from .. import container
+
+_VALUES = "methods/values"  # the cells that are not zero
+_USED = "methods/used"  # a bit for every cell; each island's part of an array starts a new byte
+_CELL = np.dtype("<i8")
+
+
+class MethodState(NamedTuple):
+    """The settings of a run's methods, and views of all arrays that they carry through a pause."""
+
+    settings: Described
+    arrays: dict[str, Array]  # with a row for each island, or only one for what all share
+
+    def fingerprint(self) -> str:
+        layout = [(name, array.dtype.str, array.shape) for name, array in self.arrays.items()]
+        return hashlib.sha256(json.dumps([self.settings, layout]).encode()).hexdigest()
+
+    def cells(self) -> Iterator[Array]:
+        for array in self.arrays.values():
+            yield from container.chunks(array.view(np.int64))
+
+
+def write(writer: container.Writer, methods: MethodState) -> None:
+    masks = []
+    with writer.archive.open(_VALUES, "w", force_zip64=True) as member:
+        for cells in methods.cells():
+            used = cells != 0
+            member.write(cells[used].astype(_CELL, copy=False).tobytes())
+            masks.append(np.packbits(used.reshape(len(used), -1), axis=1).tobytes())
+    writer.archive.writestr(_USED, b"".join(masks), zipfile.ZIP_DEFLATED, compresslevel=1)
+
+
+def read(reader: container.Reader, methods: MethodState) -> None:
+    with reader.archive.open(_USED) as masks, reader.archive.open(_VALUES) as values:
+        for cells in methods.cells():
+            per_row = math.prod(cells.shape[1:])
+            packed = np.frombuffer(masks.read(len(cells) * math.ceil(per_row / 8)), np.uint8)
+            bits = np.unpackbits(packed.reshape(len(cells), -1), axis=1, count=per_row)
+            used = bits.reshape(cells.shape).view(bool)
+            cells[cells != 0] = 0  # only those, so that unused pages stay unmapped
+            n_bytes = int(used.sum()) * _CELL.itemsize
+            cells[used] = np.frombuffer(values.read(n_bytes), _CELL)

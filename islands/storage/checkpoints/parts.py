@@ -1,0 +1,227 @@
+"""The request, the life cycle and the core in a checkpoint, which every later release must read.
+
+The names in this file are the format, and docs/formats.md describes them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...records.core import Core, Counts, Evaluated, Finds, Traces
+from ...records.life import (
+    Closing,
+    Conclusion,
+    Execution,
+    Failure,
+    HandedOut,
+    LifeCycle,
+    Phase,
+    Tally,
+)
+from ...records.request import Answer, Goal, Plan, Request
+from ...settings import Described
+from ...space.reading import described_space
+from ...space.space import Array, Space
+from ..container import Reader, Writer
+from ..log import Counted, LogMark
+from .header import Header
+
+_COUNTS = (
+    "generation", "nfev", "failures", "best_generation", "best_serial", "gained_at", "stream",
+)  # fmt: skip
+_SLOTTED = ("f", "violation", "diversity", "nfev", "ones", "front")
+_HANDED_OUT = ("x", "islands", "keys", "serials", "numbers")
+
+
+def _describe_space(space: Space) -> Described:
+    """The settings hold only a hash of very many bounds, so the space is stored in full too."""
+    described = space.describe() | {"anchors": space.anchors}
+    return {
+        name: value.tolist() if isinstance(value, np.ndarray) else value
+        for name, value in described.items()
+    }
+
+
+def _describe_request(request: Request) -> Described:
+    return {
+        "goal": request.goal._asdict(),
+        "search": request.search,
+        "rules": request.rules,
+        "given": request.given,
+        "plan": request.plan._asdict(),
+        "width": request.width,
+        "spaces": [_describe_space(space) for space in request.spaces],
+    }
+
+
+def _describe_closing(closing: Closing) -> Described:
+    return {
+        "after_nfev": closing.after_nfev,
+        "planned": closing.planned,
+        "n_failed": closing.n_failed,
+        "error": closing.conclusion.error if closing.conclusion else None,
+    }
+
+
+def _describe_life(life: LifeCycle) -> Described:
+    return {
+        "phase": life.phase,
+        "stop_reason": life.stop_reason,
+        "checks": [life.checks.nfev, life.checks.n_failed],
+        "earlier": [life.earlier.nfev, life.earlier.n_failed],
+        "closing": _describe_closing(life.closing) if life.closing else None,
+        "first_failure": life.first_failure,
+        "asked": life.asked,
+    }
+
+
+def _describe_log(mark: LogMark) -> Described:
+    return {
+        "name": mark.name,
+        "settled": mark.settled,
+        "before": mark.before,
+        "closed": mark.closed,
+        "counted": mark.counted._asdict(),
+    }
+
+
+def describe(header: Header, core: Core) -> Described:
+    """Give all that goes into `meta.json`."""
+    return {
+        "request": _describe_request(header.request),
+        "life": _describe_life(header.life),
+        "core": {"leader": core.leader, "numbered": core.numbered},
+        "log": _describe_log(header.log) if header.log else None,
+        "execution": header.execution._asdict() if header.execution else None,
+    }
+
+
+def _write_points(writer: Writer, prefix: str, parts: Sequence[Evaluated]) -> None:
+    writer.stacked(f"{prefix}.x", [part.x for part in parts])
+    writer.stacked(f"{prefix}.f", [part.f for part in parts])
+    writer.stacked(f"{prefix}.violation", [part.violation for part in parts])
+
+
+def _write_finds(writer: Writer, prefix: str, finds: Finds) -> None:
+    _write_points(writer, prefix, [finds.points])
+    writer.array(f"{prefix}.standings", finds.standings)
+    writer.array(f"{prefix}.typical", finds.typical)
+
+
+def _write_traces(writer: Writer, traces: Traces) -> None:
+    writer.array("core/trace.stride", traces.stride)
+    writer.array("core/trace.used", traces.used)
+    slots = [*range(traces.used.max()), -1]
+    for name in _SLOTTED:
+        writer.array(f"core/trace.{name}", getattr(traces, name)[:, slots])
+
+
+def write_arrays(writer: Writer, life: LifeCycle, core: Core) -> None:
+    _write_points(writer, "core/best", [core.best])
+    _write_points(writer, "core/population", core.populations)
+    writer.array("core/population.sizes", np.array([len(rows) for rows in core.populations]))
+    for name in _COUNTS:
+        writer.array(f"core/{name}", getattr(core.counts, name))
+    _write_traces(writer, core.traces)
+    _write_finds(writer, "core/finds", core.finds)
+    writer.array("core/exchanges", core.exchanges)
+    if life.closing:
+        _write_points(writer, "life/closing", [life.closing.evaluated])
+        if life.closing.conclusion:
+            _write_points(writer, "life/conclusion", [life.closing.conclusion.points])
+    if life.handed_out:
+        for name in _HANDED_OUT:
+            writer.array(f"life/handed_out.{name}", getattr(life.handed_out, name))
+    if life.inherited:
+        _write_finds(writer, "life/inherited", life.inherited)
+
+
+def read_space(described: Described, keeps_fixed: bool, n_objectives: int) -> Space:
+    space = replace(described_space(described, keeps_fixed), n_objectives=n_objectives)
+    if space.mapped:
+        space = replace(space, anchors=np.array(described["anchors"]))
+    return space
+
+
+def _read_request(stored: Described) -> Request:
+    plan, goal = Plan(**stored["plan"]), stored["goal"]
+    n_objectives = np.size(stored["search"]["maximize"])
+    return Request(
+        goal=Goal(**goal | {"answer": Answer(goal["answer"])}),
+        search=stored["search"],
+        rules=stored["rules"],
+        given=stored["given"],
+        plan=plan,
+        width=stored["width"],
+        spaces=[read_space(space, plan.keeps_fixed, n_objectives) for space in stored["spaces"]],
+    )
+
+
+def _read_points(reader: Reader, prefix: str) -> Evaluated:
+    return Evaluated(*(reader.array(f"{prefix}.{name}") for name in ("x", "f", "violation")))
+
+
+def _read_finds(reader: Reader, prefix: str) -> Finds:
+    standings, typical = reader.array(f"{prefix}.standings"), reader.array(f"{prefix}.typical")
+    return Finds(_read_points(reader, prefix), standings, typical)
+
+
+def _read_closing(reader: Reader, stored: Described) -> Closing:
+    evaluated = _read_points(reader, "life/closing")
+    closing = Closing(stored["after_nfev"], stored["planned"], evaluated, stored["n_failed"])
+    if "life/conclusion.x" in reader.names:
+        closing.conclusion = Conclusion(_read_points(reader, "life/conclusion"), stored["error"])
+    return closing
+
+
+def _read_life(reader: Reader, stored: Described) -> LifeCycle:
+    life = LifeCycle(
+        phase=Phase(stored["phase"]),
+        stop_reason=stored["stop_reason"],
+        checks=Tally(*stored["checks"]),
+        earlier=Tally(*stored["earlier"]),
+        asked=stored["asked"],
+    )
+    if stored["first_failure"]:
+        life.first_failure = Failure(*stored["first_failure"])
+    if stored["closing"]:
+        life.closing = _read_closing(reader, stored["closing"])
+    if "life/handed_out.x" in reader.names:
+        arrays = {name: reader.array(f"life/handed_out.{name}") for name in _HANDED_OUT}
+        life.handed_out = HandedOut(**arrays)
+    if "life/inherited.x" in reader.names:
+        life.inherited = _read_finds(reader, "life/inherited")
+    return life
+
+
+def read_header(reader: Reader) -> Header:
+    meta = reader.meta
+    log, execution = meta["log"], meta["execution"]
+    return Header(
+        request=_read_request(meta["request"]),
+        life=_read_life(reader, meta["life"]),
+        log=LogMark(**log | {"counted": Counted(**log["counted"])}) if log else None,
+        execution=Execution(**execution) if execution else None,
+        version=meta["version"],
+    )
+
+
+def _split(rows: Evaluated, sizes: Array) -> list[Evaluated]:
+    ends = np.cumsum(sizes)
+    return [rows[end - size : end] for size, end in zip(sizes, ends, strict=True)]
+
+
+def read_core(reader: Reader) -> Core:
+    population = _read_points(reader, "core/population")
+    traces = {name: reader.array(f"core/trace.{name}") for name in ("stride", "used", *_SLOTTED)}
+    return Core(
+        best=_read_points(reader, "core/best"),
+        leader=reader.meta["core"]["leader"],
+        populations=_split(population, reader.array("core/population.sizes")),
+        counts=Counts(**{name: reader.array(f"core/{name}") for name in _COUNTS}),
+        traces=Traces(**traces),
+        finds=_read_finds(reader, "core/finds"),
+        exchanges=reader.array("core/exchanges"),
+        numbered=reader.meta["core"]["numbered"],
+    )

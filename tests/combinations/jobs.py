@@ -1,0 +1,219 @@
+"""The rows of the test of combinations: jobs that mix features. A new feature adds a row."""
+
+import os
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+import islands
+from islands import Choice, Integer, Real
+from islands.methods.presets import NICHING_PRESETS, PRESETS
+
+BOX = [(-5, 5)] * 3
+GRID = [Integer(0, 11)] * 3
+MIXED = [(-5, 5), Integer(-4, 9), Real(0.01, 10, log=True), (2, 2)]
+NAMED = {
+    "depth": (-5, 5),
+    "rate": Real(1e-3, 1e2, log=True),
+    "layers": Integer(1, 40, log=True),
+    "kind": Choice(["a", "b", "c"]),
+}
+
+
+def noise(x):
+    """The engine seeds NumPy's generator for each evaluation."""
+    return np.random.normal(0, 0.3)
+
+
+def ripples(x):
+    return float(np.sum((x - 1.3) ** 2 - np.cos(5 * x)))
+
+
+def noisy(x):
+    return ripples(x) + noise(x)
+
+
+def named(p):
+    return ripples(np.array([p["depth"], np.log(p["rate"]), p["layers"] / 9])) + (p["kind"] != "b")
+
+
+def weighted(x):
+    return float(np.sin(np.arange(len(x))) @ x + 0.3 * x[0] * x[-1])
+
+
+def with_g(x):
+    return ripples(x), [x[0] + x[1] - 1, -x[2] - 2]
+
+
+def fragile(x):
+    if x[0] > 3:
+        raise ValueError(f"too deep: {x[0]:.3f}")
+    return np.nan if x[1] > 4 else ripples(x)
+
+
+def two(x):
+    return ripples(x), float(np.sum((x + 1) ** 2))
+
+
+def three(x):
+    return *two(x), abs(x[0] - x[1])
+
+
+def himmelblau(x):
+    return (x[0] ** 2 + x[1] - 11) ** 2 + (x[0] + x[1] ** 2 - 7) ** 2
+
+
+def by_rows(fun):
+    return lambda rows: [fun(x) for x in rows]
+
+
+def matching(own, other):
+    return float(own @ other - own[0])
+
+
+def changing(n, rng):
+    return rng.integers(n, size=(2 * n, 2))
+
+
+DISC = NonlinearConstraint(lambda x: x @ x, 0, 4)
+KEPT_DISC = NonlinearConstraint(lambda x: x @ x, 0, 30, keep_feasible=True)
+PLANE = LinearConstraint([1, 1, 1], 1, 1)
+
+
+class Job(NamedTuple):
+    entry: object
+    fun: object
+    bounds: object
+    options: dict
+
+    @property
+    def is_contest(self):
+        return self.entry is islands.coevolve
+
+
+def job(entry, fun, bounds, **options):
+    if "max_generations" not in options:
+        options = {"max_evals": 900} | options
+    return Job(entry, fun, bounds, {"seed": 3} | options)
+
+
+best = partial(job, islands.minimize)
+front = partial(job, islands.find_front)
+optima = partial(job, islands.find_optima, max_evals=2500)
+contest = partial(
+    job, islands.coevolve, matching, islands.Bits(9), island_size=6, max_generations=12
+)
+small = {"n_islands": 5, "island_size": 6}
+
+JOBS = {
+    # Variables.
+    "reals": best(ripples, BOX),
+    "reals-wide": best(ripples, BOX, width=24),
+    "reals-long": best(ripples, BOX[:2], max_evals=5200),
+    "maximize-x0": job(islands.maximize, ripples, BOX, x0=np.linspace(-4, 4, 90).reshape(-1, 3)),
+    "mixed": best(ripples, MIXED),
+    "named": best(named, NAMED, x0={"depth": 1, "rate": 0.5, "layers": 3, "kind": "c"}),
+    "bits": best(weighted, islands.Bits(70)),
+    "ordering": best(weighted, islands.Permutation(9)),
+    "grid": best(ripples, GRID, max_evals=3000),
+    "grid-migration": best(ripples, GRID, exchange="migration", n_islands=4, max_evals=3000),
+    "grid-isolation": best(ripples, GRID[:2], exchange="isolation", n_islands=3),
+    # Constraints and failures.
+    "function": best(ripples, BOX, constraints=lambda x: x[0] + x[1]),
+    "nonlinear-mixed": best(ripples, MIXED, constraints=NonlinearConstraint(np.sum, 3, 5)),
+    "equality": best(ripples, BOX, constraints=PLANE),
+    "kept": best(ripples, BOX, constraints=KEPT_DISC),
+    "returned": best(with_g, BOX, n_constraints=2, constraints=DISC),
+    "failures": best(fragile, BOX, on_error="skip"),
+    "failures-ibde": best(fragile, BOX, on_error="skip", method="ibde", **small),
+    "batch": best(by_rows(ripples), BOX, batch=True),
+    "batch-pso": best(by_rows(ripples), BOX, batch=True, method="pso", constraints=DISC, **small),
+    # Stop rules.
+    "target": best(ripples, BOX, target=-2.9, max_evals=5000, method="shade"),
+    "stall": best(ripples, BOX, method="ibde", stall=4, max_evals=5000, **small),
+    "generations": best(ripples, BOX, max_generations=4),
+    # Noise.
+    "noisy": best(noisy, BOX, noisy=True),
+    "noisy-mixed": best(noisy, MIXED, noisy=True, width=8),
+    "noisy-constrained": best(noisy, BOX, noisy=True, constraints=DISC),
+    "noisy-ibde": best(noisy, BOX, noisy=True, method="ibde", **small),
+    "noisy-bits": best(noisy, islands.Bits(20), noisy=True),
+    "noisy-batch": best(by_rows(noisy), BOX, noisy=True, batch=True),
+    # Fronts.
+    "front": front(two, BOX),
+    "front-islands": front(two, BOX, n_islands=4, maximize=[False, True], front_size=20),
+    "front-grid": front(two, GRID, n_islands=4),
+    "front-constrained": front(three, BOX, n_objectives=3, constraints=DISC),
+    "front-ordering": front(lambda x: (weighted(x), weighted(x[::-1])), islands.Permutation(7)),
+    **{
+        name: front(two, BOX, method=name, island_size=12)
+        for name in ("nsga2", "sms-emoa", "nsga3")
+    },
+    # Optima.
+    "optima": optima(himmelblau, BOX[:2]),
+    "optima-local": optima(ripples, BOX[:2], local=True, maximize=True),
+    "optima-constrained": optima(
+        himmelblau, [(-5, 5), Integer(-5, 5)], constraints=lambda x: -x[0]
+    ),
+    **{
+        name: optima(himmelblau, BOX[:2], method=name, n_islands=2, island_size=10, max_evals=900)
+        for name in NICHING_PRESETS
+    },
+    # Presets.
+    **{name: best(ripples, BOX, method=name, **small) for name in PRESETS},
+    "dga-bits": best(weighted, islands.Bits(70), method="dga", **small),
+    "ga-ordering": best(weighted, islands.Permutation(9), method=islands.GA(), **small),
+    "several": best(ripples, MIXED, method=["pso", "abc", islands.GA(), "cmaes"], max_evals=1500),
+    "contest-pbil": contest(),
+    "contest-ga": contest(method="ga"),
+    # Exchanges.
+    **{
+        f"topology-{name}": best(
+            ripples, BOX, method="ibde", exchange=islands.Migration(name, 3), **small
+        )
+        for name in islands.topologies.NAMED
+    },
+    **{
+        name: best(ripples, BOX, method=islands.DE("best1bin"), exchange=exchange, **small)
+        for name, exchange in {
+            "isolation": islands.Isolation(),
+            "panmixia-always": islands.Panmixia(interval=1),
+            "panmixia-3": islands.Panmixia(interval=3),
+            "random-migrants": islands.Migration("complete", 3, 0.5, "random", "random"),
+            "edges": islands.Migration([(0, 1), (3, 1)], 2),
+            "changing-edges": islands.Migration(changing, 4),
+        }.items()
+    },
+}
+
+
+@dataclass
+class Tallied:
+    """An objective that adds a byte to a file for each point, in whichever process it runs."""
+
+    fun: object
+    path: str
+    takes_rows: bool
+    after_call: object = None
+
+    def __call__(self, x, *more):
+        with open(self.path, "ab") as file:
+            file.write(b"." * (len(x) if self.takes_rows else 1))
+        if self.after_call:
+            self.after_call(os.path.getsize(self.path))
+        return self.fun(x, *more)
+
+
+def files_in(folder, name):
+    files = {"checkpoint": folder / "run.ckpt", "resume": True}
+    return files if JOBS[name].is_contest else files | {"log": folder / "log.csv"}
+
+
+def run(name, folder, after_call=None, **control):
+    """Run or resume a job, with its checkpoint, its log and its tally of calls in the folder."""
+    entry, fun, bounds, options = JOBS[name]
+    tallied = Tallied(fun, str(folder / "calls"), options.get("batch", False), after_call)
+    return entry(tallied, bounds, **{"workers": 1} | options | files_in(folder, name) | control)

@@ -1,0 +1,22 @@
+"""Runs every job under mpiexec: `python on_ranks.py FOLDER own|shared`."""
+
+import pickle
+import sys
+from pathlib import Path
+
+from combinations import jobs
+from mpi4py import MPI
+
+from islands.engine.mpi import executor
+from islands.system import host
+
+rank, root, control = MPI.COMM_WORLD.rank, Path(sys.argv[1]), {"backend": "mpi"}
+if rank:
+    del host.open_to_append  # only the first rank may write
+if sys.argv[2] == "shared":  # as if evaluations were slow, from the first generation on
+    executor._SLOW, control["callback"] = 0.0, lambda state: False
+
+for name in jobs.JOBS:
+    (root / name).mkdir(exist_ok=True)
+    result = jobs.run(name, root / name, **control)
+    (root / name / f"result{rank}").write_bytes(pickle.dumps(result))

@@ -1,0 +1,219 @@
+"""Every job gives one result, however it is run.
+
+The jobs are the rows, and the tests the columns.
+"""
+
+import math
+import pickle
+import shutil
+import signal
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from combinations import jobs
+from combinations.jobs import JOBS
+from support import CHECKS, ROOT, assert_same, needs_mpi, on_ranks, output_of, read_log
+
+import islands
+from islands.api import arguments
+from islands.engine.engine import Engine
+from islands.system import interrupts
+
+every_job = pytest.mark.parametrize("name", JOBS)
+
+
+class Finished(NamedTuple):
+    result: object
+    folder: object
+
+    @property
+    def calls(self):
+        return (self.folder / "calls").stat().st_size
+
+    @property
+    def log(self):
+        return read_log(self.folder / "log.csv")
+
+
+@pytest.fixture(scope="module")
+def alone(tmp_path_factory):
+    """Gives the unbroken run of a job in one process, with which all others are compared."""
+    finished = {}
+
+    def run(name):
+        if name not in finished:
+            folder = tmp_path_factory.mktemp(name)
+            finished[name] = Finished(jobs.run(name, folder), folder)
+        return finished[name]
+
+    return run
+
+
+def assert_accounted_for(name, finished):
+    """`nfev` is the objective's real calls, and the log's rows."""
+    job, nfev = JOBS[name], finished.result.nfev
+    if job.is_contest:  # one evaluation is a string against each rival
+        assert finished.calls == nfev * job.options["island_size"]
+        return
+    assert [int(row["evaluation"]) for row in finished.log] == list(range(1, nfev + 1))
+    assert sum(bool(row["error"]) for row in finished.log) == finished.result.n_failed
+    kept_from_objective = 0
+    if job.options.get("constraints") is jobs.KEPT_DISC:
+        kept_from_objective = sum(float(row["violation"]) > 0 for row in finished.log)
+    assert finished.calls == nfev - kept_from_objective
+    assert nfev <= job.options.get("max_evals", math.inf)
+
+
+def assert_as_alone(name, finished, expected):
+    assert_same(finished.result, expected.result)
+    assert_accounted_for(name, finished)
+    if not JOBS[name].is_contest:
+        assert finished.log == expected.log
+
+
+@every_job
+def test_one_process(name, alone):
+    entry, fun, bounds, options = JOBS[name]
+    assert_accounted_for(name, alone(name))
+    without_files = entry(fun, bounds, workers=1, **options)
+    assert_same(without_files, alone(name).result, but=["objective"])
+    other_seed = entry(fun, bounds, workers=1, **options | {"seed": 4})
+    assert not np.array_equal(other_seed.population, without_files.population)
+
+
+@every_job
+def test_workers(name, alone, tmp_path):
+    finished = Finished(jobs.run(name, tmp_path, workers=3), tmp_path)
+    assert_as_alone(name, finished, alone(name))
+
+
+@pytest.fixture(scope="module", params=[(3, "own"), (2, "shared")], ids=str)
+def ranks(request, tmp_path_factory):
+    """Runs all jobs in one launch, and gives their folder and the number of ranks."""
+    (n, mode), root = request.param, tmp_path_factory.mktemp("ranks")
+    output_of(on_ranks(n, ROOT / "tests/combinations/on_ranks.py", root, mode, cwd=root), 600)
+    return root, n
+
+
+@needs_mpi
+@every_job
+def test_mpi(name, ranks, alone):
+    root, n = ranks
+    for rank in range(n):
+        result = pickle.loads((root / name / f"result{rank}").read_bytes())
+        assert_same(result, alone(name).result)
+    assert_as_alone(name, Finished(result, root / name), alone(name))
+    assert_same(islands.load(root / name / "run.ckpt"), result)
+
+
+@every_job
+def test_loaded_and_resumed_when_finished(name, alone, tmp_path):
+    shutil.copytree(alone(name).folder, tmp_path, dirs_exist_ok=True)
+    assert_same(islands.load(tmp_path / "run.ckpt"), alone(name).result)
+    assert_as_alone(name, Finished(jobs.run(name, tmp_path), tmp_path), alone(name))
+
+
+@every_job
+def test_interrupted_and_resumed(name, alone, tmp_path, monkeypatch):
+    """Ctrl-C comes in the first sample, in the middle of an epoch, and twice near the end."""
+    monkeypatch.setattr(interrupts, "_IMPATIENT", 0.0)
+    total = alone(name).calls
+    is_optima = JOBS[name].entry is islands.find_optima
+    for cut in (4, total // 3, total - 15, total - 5):
+        due = [cut]
+
+        def ctrl_c(calls, due=due):
+            if due and calls >= due[0]:
+                due.clear()
+                signal.raise_signal(signal.SIGINT)
+
+        piece = jobs.run(name, tmp_path, after_call=ctrl_c)
+        assert due or piece.stop_reason == "interrupted"
+        assert islands.load(tmp_path / "run.ckpt").nfev == piece.nfev
+    finished = Finished(jobs.run(name, tmp_path, workers=2), tmp_path)
+    if is_optima:  # each piece tells its optima apart, with evaluations that the next one forgets
+        assert_same(finished.result, alone(name).result)
+        assert finished.log == alone(name).log
+    else:
+        assert_as_alone(name, finished, alone(name))
+
+
+@every_job
+def test_stopped_by_a_callback_and_resumed(name, alone, tmp_path):
+    piece = jobs.run(name, tmp_path, callback=lambda state: state.nit >= 2, workers=2)
+    assert piece.stop_reason == "callback"
+    assert_same(islands.load(tmp_path / "run.ckpt"), piece)
+    finished = Finished(jobs.run(name, tmp_path, callback=lambda state: False), tmp_path)
+    assert_same(finished.result, alone(name).result)
+    if not JOBS[name].is_contest:  # the first piece has made the checks, at its own best point
+        assert finished.log[:-CHECKS] == alone(name).log[:-CHECKS]
+        assert len(finished.log) == finished.result.nfev
+
+
+def suits_search(job):
+    options = job.options
+    has_one_answer = job.entry in (islands.minimize, islands.maximize)
+    return (
+        has_one_answer and "batch" not in options and options.get("constraints") != jobs.KEPT_DISC
+    )
+
+
+def noise_by_repeat():
+    """Gives noise that depends only on the point, and on how often that has come."""
+    repeats = Counter()
+
+    def noise(x):
+        repeats[x.tobytes()] += 1
+        return np.random.default_rng([repeats[x.tobytes()], *x.view(np.uint32)]).normal(0, 0.3)
+
+    return noise
+
+
+def save_if_done(engine, save=Engine.save):
+    if engine.life.phase == "done":
+        save(engine)
+
+
+@pytest.mark.parametrize("name", [name for name, job in JOBS.items() if suits_search(job)])
+def test_search(name, tmp_path, monkeypatch):
+    """The program starts again before every tenth `tell`, and before each one near the end."""
+    entry, fun, bounds, options = JOBS[name]
+    monkeypatch.setattr(arguments, "_CHECKS", 0)  # a search has no workers to check
+    monkeypatch.setattr(jobs, "noise", noise_by_repeat())
+    (tmp_path / "closed").mkdir()
+    expected = Finished(jobs.run(name, tmp_path / "closed"), tmp_path / "closed")
+
+    monkeypatch.setattr(jobs, "noise", noise_by_repeat())
+    tallied = jobs.Tallied(fun, str(tmp_path / "calls"), False)
+    options = {key: value for key, value in options.items() if key != "on_error"}
+    options |= jobs.files_in(tmp_path, name) | {"maximize": entry is islands.maximize}
+
+    def value_at(x):
+        try:
+            return tallied(x)
+        except ValueError:
+            return math.nan
+
+    search, n_steps = islands.Search(bounds, **options), 0
+    while not search.done:
+        n_steps += 1
+        if n_steps % 10 == 0 or search.result().nfev > expected.result.nfev - 40:
+            values = [value_at(x) for x in search.ask()]
+            search = islands.Search(bounds, **options)
+            search.tell(values)
+        else:
+            with monkeypatch.context() as patch:  # writing every checkpoint would take a minute
+                patch.setattr(Engine, "save", save_if_done)
+                search.tell([value_at(x) for x in search.ask()])
+
+    finished = Finished(search.result(), tmp_path)
+    differences = ["objective", "on_error"]
+    if fun is jobs.fragile:  # a NaN that is told is a failure, and one that is returned is not
+        differences += ["n_failed", "first_error"]
+    else:
+        assert finished.log == expected.log
+    assert_same(finished.result, expected.result, but=differences)
+    assert_accounted_for(name, finished)
+    assert_same(islands.load(tmp_path / "run.ckpt"), finished.result)
