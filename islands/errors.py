@@ -48,8 +48,12 @@ def count(name: str, value: Any, least: int = 1) -> int:
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     if not _is_number(value) or not low <= value <= high:
-        span = f" from {low:g} to {high:g}" if high < math.inf else f" of at least {low:g}"
-        span = "" if low == -math.inf else span
+        if low == -math.inf:
+            span = ""
+        elif high == math.inf:
+            span = f" of at least {low:g}"
+        else:
+            span = f" from {low:g} to {high:g}"
         raise InputError(f"{name} must be a number{span}, not {value!r}")
     return float(value)
 

@@ -21,8 +21,10 @@ def read_edges(given: Any, n_islands: int) -> Edges:
     """Check an edge list or an adjacency matrix, whose row a marks the islands that a sends to."""
     expected = f"(sender, receiver) pairs or a {n_islands} by {n_islands} adjacency matrix"
     try:
-        given = given.toarray() if hasattr(given, "toarray") else given
-        given = given if isinstance(given, np.ndarray) else list(given)
+        if hasattr(given, "toarray"):  # a sparse matrix
+            given = given.toarray()
+        elif not isinstance(given, np.ndarray):
+            given = list(given)
         table = np.asarray(given, dtype=float)
     except (TypeError, ValueError):
         raise ValueError(f"a topology must be {expected}, not {given!r}") from None

@@ -10,7 +10,7 @@ Rng = np.random.Generator | None
 
 
 def distinct(senders: NDArray[np.int64], receivers: NDArray[np.int64]) -> Edges:
-    """Edges without loops or repeats, ordered by receiver and then by sender."""
+    """Give the edges without loops or repeats, ordered by receiver and then by sender."""
     keep = senders != receivers
     codes = np.unique((receivers[keep].astype(np.int64) << 32) | senders[keep])
     return np.column_stack([codes & 0xFFFFFFFF, codes >> 32])

@@ -19,7 +19,7 @@ _OUR_FRAMES = re.compile(rf'  File "(?:{_PACKAGE}|{_CONTEXTLIB}|<frozen ).*\n(?:
 
 
 def _users_traceback(error: BaseException) -> str | None:
-    """The traceback without our frames, if it passes through the user's code."""
+    """Give the traceback without our frames, if it passes through the user's code."""
     from ..engine.raised import RemoteTraceback
 
     cause = error.__cause__
@@ -34,13 +34,14 @@ def _users_traceback(error: BaseException) -> str | None:
 def _show_warning(
     message: object, category: type, filename: str, lineno: int, *rest: object
 ) -> None:
-    ours = re.match(_PACKAGE, filename)
-    notes.say(
-        f"warning: {message}" if ours else f"{filename}:{lineno}: {category.__name__}: {message}"
-    )
+    if re.match(_PACKAGE, filename):
+        notes.say(f"warning: {message}")
+    else:
+        notes.say(f"{filename}:{lineno}: {category.__name__}: {message}")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Carry out a command, and give its exit code."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a variable's name may be beyond its encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     given = parse(sys.argv[1:] if argv is None else argv)
@@ -63,9 +64,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return FAILED if isinstance(error, WorkerError) else BAD_INPUT
     except Exception as error:
         text = _users_traceback(error)
-        if text is None and not isinstance(error, OSError):
+        if text is not None:
+            notes.say(f"your code raised an exception\n{text.rstrip()}")
+        elif isinstance(error, OSError):
+            notes.say(f"error: {error}")
+        else:
             raise
-        notes.say(
-            f"error: {error}" if text is None else f"your code raised an exception\n{text.rstrip()}"
-        )
         return FAILED

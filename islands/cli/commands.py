@@ -14,7 +14,7 @@ from .. import notes, problems, topologies
 from ..api import arguments, loading
 from ..display import plots, summaries
 from ..errors import InputError
-from ..files import check_writable
+from ..files import PathLike, check_writable
 from ..methods.fronts.algorithms import PRESETS as FRONT_PRESETS
 from ..methods.presets import NICHING_PRESETS, PRESETS
 from ..results.reports import Report
@@ -27,6 +27,22 @@ from .request import Request
 Typed = dict[str, Any]
 
 
+def _check_output(path: Path, suffixes: tuple[str, ...] | None) -> None:
+    if check_writable("the output", path, suffixes) in plots.SUFFIXES:
+        if suffixes is None:
+            raise InputError(f"{path} is a name for a chart: use --plot")
+        plots.require(path)
+    if path.suffix in (".py", ".toml"):
+        raise InputError(f"the output {path} would overwrite a program or a job file")
+
+
+def _require_distinct(paths: list[PathLike | None]) -> None:
+    names = [os.path.realpath(path) for path in paths if path]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"{name} is named for two purposes; give each its own file")
+
+
 class _Outputs:
     """Where the answer goes. It is all checked before the work."""
 
@@ -36,34 +52,20 @@ class _Outputs:
         self._json, self._wide = wanted.get("json"), wanted.get("wide")
         # Absolute, because an objective may change the working directory.
         self._saved = [Path(path).absolute() for path in wanted.get("output", [])]
-        self._plot, self._csv = (
-            wanted.get(n) and Path(wanted[n]).absolute() for n in ("plot", "csv")
-        )
+        self._plot = Path(wanted["plot"]).absolute() if wanted.get("plot") else None
+        self._csv = Path(wanted["csv"]).absolute() if wanted.get("csv") else None
         for path in self._saved:
-            if check_writable("the output", path, suffixes) in plots.SUFFIXES:
-                if suffixes is None:
-                    raise InputError(f"{path} is a name for a chart: use --plot")
-                plots.require(path)
-            if Path(path).suffix in (".py", ".toml"):
-                raise InputError(f"the output {path} would overwrite a program or a job file")
+            _check_output(path, suffixes)
         if self._plot:
             plots.require(self._plot)
         if self._csv:
             check_writable("the table", self._csv)
-        paths = [
-            *self._saved,
-            self._plot,
-            self._csv,
-            *map(request.settings.get, ("checkpoint", "log")),
-        ]
-        names = [os.path.realpath(path) for path in [*paths, *request.inputs] if path]
-        for name in names:
-            if names.count(name) > 1:
-                raise InputError(f"{name} is named for two purposes; give each its own file")
+        of_run = [request.settings.get("checkpoint"), request.settings.get("log")]
+        _require_distinct([*self._saved, self._plot, self._csv, *of_run, *request.inputs])
 
     @contextlib.contextmanager
     def reserved(self) -> Iterator[None]:
-        """With --json, whatever the user's code prints goes to stderr."""
+        """Keep stdout for the JSON: whatever the user's code prints meanwhile goes to stderr."""
         if not self._json:
             yield
             return
@@ -82,11 +84,9 @@ class _Outputs:
             params = getattr(answer, "params", None)
             bulk = ("population", "population_fun", "history", "trajectory")
             return results.as_json(answer, bulk, {"params": params} if params else {})
-        return (
-            summaries.study_text(answer, True)
-            if self._wide and isinstance(answer, Report)
-            else str(answer)
-        )
+        if self._wide and isinstance(answer, Report):
+            return summaries.study_text(answer, wide=True)
+        return str(answer)
 
     def deliver(self, answer: Any) -> None:
         def write() -> None:
@@ -125,11 +125,14 @@ def show(typed: Typed) -> int:
 
 
 def _methods(request: Request) -> dict[str, Any] | None:
-    """Each under the words that named it. In a study, --method with commas means --methods."""
+    """Read a study's methods, each under the words that named it. --method may list them too."""
     text = request.take("methods").get("methods")
-    if text is None and len(values.split(str(one := request.settings.get("method")))) > 1:
-        text = request.take("method")["method"] if isinstance(one, str) else None
-    return None if text is None else {name: values.method(name) for name in values.split(text)}
+    single = request.settings.get("method")
+    if text is None and isinstance(single, str) and len(values.split(single)) > 1:
+        text = request.take("method")["method"]
+    if text is None:
+        return None
+    return {name: values.method(name) for name in values.split(text)}
 
 
 def speedup(typed: Typed) -> int:
@@ -151,7 +154,7 @@ def speedup(typed: Typed) -> int:
 
 
 def _forget_files_of_runs(request: Request, typed: Typed) -> None:
-    """A job file's outputs and checkpoint are those of its single run, and must stay so."""
+    """Drop a job file's outputs and checkpoint, which are those of its single run."""
     names = ("output", "plot", "checkpoint", "resume", "checkpoint_every", "log")
     request.take(*(name for name in names if name not in typed))
 
@@ -175,7 +178,8 @@ def compare(typed: Typed) -> int:
     from ..studies.comparison import compare as study
 
     shared = ("runs", "seed", "measure", "workers", "checkpoint", "resume", "progress", "backend")
-    sweep, listed, entries = _sweep(typed.pop("sweep", [])), {}, set()
+    sweep = _sweep(typed.pop("sweep", []))
+    listed, entries = {}, set()
     for name in [part for word in typed["fun"] for part in values.split(word)]:
         request = Request(typed | {"fun": name})
         _forget_files_of_runs(request, typed)

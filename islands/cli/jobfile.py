@@ -22,23 +22,17 @@ _ALIASES = {
     "objectives": "n_objectives",
 }
 _OWN = (
-    "version",
-    "fun",
-    "dim",
-    "bounds",
-    "bits",
-    "permutation",
-    "variables",
-    "integers",
-    "options",
-    "optima",
-    "coevolve",
-)
+    "version", "fun", "dim", "bounds", "bits", "permutation", "variables", "integers", "options",
+    "optima", "coevolve",
+)  # fmt: skip
 _PATHS = ("checkpoint", "log", "output", "plot")
 KEYS = [*dict.fromkeys([*_OWN, *every_option(), *EXCHANGE_SETTINGS, *_PATHS, *_ALIASES])]
 
 _QUOTED_NUMBER = re.compile(r"""["']\s*[-+]?(\d[\d_]*\.?\d*|\.\d+)([eE][-+]?\d+)?\s*["']""")
-_TYPES = {"real": Real, "integer": Integer, "choice": Choice}
+_IN_MESSAGES = {"fun": "problem", "name": "algorithm"}  # what errors call these keys
+
+_VARIABLE_KEYS = ("low", "high", "log", "integer", "type", "choices")
+_VARIABLE_ALIASES = {"values": "choices", "choice": "choices"}
 
 
 def _key_of(line: str) -> str:
@@ -49,8 +43,23 @@ def _key_of(line: str) -> str:
 
 def _at_line(path: Path, lines: list[str], number: int, error: object) -> InputError:
     line = lines[number - 1].strip()
-    hint = "\nThe quotes make text of a number: remove them." * bool(_QUOTED_NUMBER.search(line))
-    return InputError(f"{path}, line {number}: {error}\n    {line}{hint}")
+    message = f"{path}, line {number}: {error}\n    {line}"
+    if _QUOTED_NUMBER.search(line):
+        message += "\nThe quotes make text of a number: remove them."
+    return InputError(message)
+
+
+def _line_named_first(message: str, lines: list[str], typed: set[str]) -> int | None:
+    """Give the number of the line whose key comes first in the message, if any does."""
+    named = []
+    for number, line in enumerate(lines, 1):
+        key = _key_of(line)
+        sets_a_key = key and not line.lstrip().startswith("#") and re.search(r"[=\[]", line)
+        if sets_a_key and key not in typed:
+            words = {key, key.replace("-", "_"), _IN_MESSAGES.get(key, key)}
+            if found := re.search(rf"(?<!\w)({'|'.join(map(re.escape, words))})(?!\w)", message):
+                named.append((found.start(), number))
+    return min(named)[1] if named else None
 
 
 @contextmanager
@@ -62,66 +71,47 @@ def blaming(path: Path, typed: set[str]) -> Iterator[None]:
         message = str(error)
         if hasattr(error, "x") or message.startswith(str(path)) or "checkpoint" in message:
             raise
-        lines, named = read_text(path).split("\n"), []
-        for number, line in enumerate(lines, 1):
-            key = _key_of(line)
-            if (
-                key
-                and key not in typed
-                and not line.lstrip().startswith("#")
-                and re.search(r"[=\[]", line)
-            ):
-                words = {
-                    key,
-                    key.replace("-", "_"),
-                    *{"fun": ["problem"], "name": ["algorithm"]}.get(key, []),
-                }
-                if found := re.search(
-                    rf"(?<!\w)({'|'.join(map(re.escape, words))})(?!\w)", message
-                ):
-                    named.append((found.start(), number))
-        if not named:
+        lines = read_text(path).split("\n")
+        number = _line_named_first(message, lines, typed)
+        if number is None:
             raise
-        raise _at_line(path, lines, min(named)[1], error) from None
+        raise _at_line(path, lines, number, error) from None
 
 
-def _variable(name: str, given: Any) -> Any:
-    """[low, high]; or a table with choices, or with low, high, and perhaps log and type."""
+def _variable_type(name: str, table: dict[str, Any]) -> str:
+    """Take the keys that name a variable's type out of its table, and give that type."""
+    usual = "real"
+    if "choices" in table:
+        usual = "choice"
+    elif table.pop("integer", False) is True:
+        usual = "integer"
+    given = str(table.pop("type", usual)).lower()
+    return one_of(f"type of variable {name!r}:", given, ("real", "integer", "choice"))
+
+
+def _variable(name: str, given: object) -> object:
+    """Read [low, high], or a table: of choices, or of low, high, and perhaps log and type."""
     if not isinstance(given, dict):
         if isinstance(given, list) and any(isinstance(part, str) for part in given):
             raise InputError(f"variable {name!r} needs two numbers, or {{ choices = [...] }}")
         return given
-    given = {
-        {"values": "choices", "choice": "choices"}.get(key, key): value
-        for key, value in given.items()
-    }
-    for key in given:
-        one_of(
-            f"key of variable {name!r}:", key, ("low", "high", "log", "integer", "type", "choices")
-        )
-    usual = (
-        "choice"
-        if "choices" in given
-        else "integer"
-        if given.pop("integer", False) is True
-        else "real"
-    )
-    kind = _TYPES[
-        one_of(f"type of variable {name!r}:", str(given.pop("type", usual)).lower(), _TYPES)
-    ]
-    if given.keys() - {"log"} != ({"choices"} if kind is Choice else {"low", "high"}) or (
-        kind is Choice and "log" in given
-    ):
+    table = {_VARIABLE_ALIASES.get(key, str(key)): value for key, value in given.items()}
+    for key in table:
+        one_of(f"key of variable {name!r}:", key, _VARIABLE_KEYS)
+    kind = _variable_type(name, table)
+    if kind == "choice" and table.keys() == {"choices"}:
+        return Choice(table["choices"])
+    if kind == "choice" or table.keys() - {"log"} != {"low", "high"}:
         raise InputError(f"variable {name!r} needs low and high, or else choices")
-    if kind is not Choice and any(isinstance(value, str) for value in given.values()):
+    if any(isinstance(value, str) for value in table.values()):
         raise InputError(
             f"variable {name!r} needs numbers for low and high, and true or false for log"
         )
-    return Choice(given["choices"]) if kind is Choice else kind(**given)
+    return Integer(**table) if kind == "integer" else Real(**table)
 
 
 def read(path: Path) -> dict[str, Any]:
-    """The file's settings, with the paths of outputs made relative to it."""
+    """Give the file's settings, with the paths of outputs made relative to it."""
     text = read_text(path)
     try:
         table = tomllib.loads(text)

@@ -3,6 +3,7 @@
 import argparse
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any
 
 from ..api.options import every_option
@@ -22,7 +23,7 @@ def number(text: str) -> int | float:
 
 
 def _add(group: Any, flags: str, about: str, value: str | None = None, **more: Any) -> None:
-    """An option with no `value` is a switch, and one whose value is N, X or S is a number."""
+    """Add an option. With no `value` it is a switch, and with N, X or S it is a number."""
     if value is None:
         more.setdefault("action", "store_true")
     else:
@@ -31,7 +32,7 @@ def _add(group: Any, flags: str, about: str, value: str | None = None, **more: A
 
 
 def _declared(command: argparse.ArgumentParser, groups: dict[str, Any], *titles: str) -> None:
-    """The flags of the entry points' own options."""
+    """Add the flags of the entry points' own options that belong under these titles."""
     for name, option in every_option().items():
         if option.group in titles:
             if option.group not in groups:
@@ -108,8 +109,9 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
         "fun, nfev, nit, elapsed, evals_to_target, hypervolume or igd_plus",
         "NAME",
     )
+    _job_options(speedup)
+    _job_options(compare, "running")
     for study in (speedup, compare):
-        _job_options(study, *["running"] * (study is compare))
         _output_options(study, "save the table (.csv) or all runs (.json)")
         _add(study, "--csv", "save the table as CSV", "FILE")
         _add(study, "--wide", "print every column")
@@ -130,18 +132,21 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     return parser, commands.choices
 
 
+def _is_name(word: str) -> bool:
+    """Say whether a word has letters that no number has."""
+    return re.search(r"[a-df-z]", re.sub("inf|nan", "", word.lower())) is not None
+
+
 def _problem_first(argv: list[str]) -> list[str]:
-    """--bounds and --bits take any number of words, and would swallow a problem that follows."""
+    """Move the problem before --bounds and --bits, which take any number of words."""
     for k, word in enumerate(argv):
         if word in ("--bounds", "--bits"):
-            end = next((j for j in range(k + 1, len(argv)) if argv[j].startswith("-")), len(argv))
-            names = [
-                w
-                for w in argv[k + 1 : end]
-                if re.search(r"[a-df-z]", re.sub("inf|nan", "", w.lower()))
-            ]
-            numbers = [w for w in argv[k + 1 : end] if w not in names]
-            argv = [argv[0], *names, *argv[1 : k + 1], *numbers, *argv[end:]] if numbers else argv
+            following = list(takewhile(lambda other: not other.startswith("-"), argv[k + 1 :]))
+            names = [other for other in following if _is_name(other)]
+            numbers = [other for other in following if not _is_name(other)]
+            if numbers:
+                rest = argv[k + 1 + len(following) :]
+                argv = [argv[0], *names, *argv[1 : k + 1], *numbers, *rest]
     return argv
 
 
@@ -158,7 +163,8 @@ def parse(argv: Sequence[str]) -> dict[str, Any]:
         if not argv[0].startswith("-"):
             one_of("command", argv[0], commands)
         given, unknown = parser.parse_known_args(argv)
-        for word in unknown[:1]:
+        if unknown:
+            word = unknown[0]
             if not word.startswith("-"):
                 raise InputError(f"unexpected argument {word.strip()!r}")
             known = re.findall(r"--[\w-]+", commands[argv[0]].format_usage())

@@ -1,5 +1,6 @@
 """One problem with its options, from the command line and a job file, as a call."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -19,9 +20,14 @@ from . import jobfile, values
 
 
 def _bounds(given: Any, dim: Any) -> Any:
+    """Read bounds as pairs, from words, numbers or pairs.
+
+    One pair stands for all `dim` variables.
+    """
     if isinstance(given, list) and all(isinstance(word, str) for word in given):
         given = " ".join(given)
-    given = values.numbers("bounds", given) if isinstance(given, str) else given
+    if isinstance(given, str):
+        given = values.numbers("bounds", given)
     if isinstance(given, list) and not any(isinstance(item, list | tuple) for item in given):
         if len(given) % 2:
             raise InputError(
@@ -35,48 +41,73 @@ def _bounds(given: Any, dim: Any) -> Any:
     return given * (int(dim) // len(given))
 
 
+def _strings(bits: Any, n_items: Any) -> list[Bits | Permutation]:
+    """Give the space of bits or orderings: none, one, or in a contest one for each side."""
+    if n_items is not None:
+        return [Permutation(n_items)]
+    if bits is None:
+        return []
+    lengths = bits if isinstance(bits, list) else [bits]
+    return [Bits(n) for n in lengths]
+
+
+def _is_built_in(name: object) -> bool:
+    return isinstance(name, str) and ":" not in name and not name.endswith(".py")
+
+
+def _built_in(name: str, dim: Any, options: dict[str, Any], settings: dict[str, Any]) -> Any:
+    if name.lower().startswith("dtlz") and "n_objectives" in settings:
+        options = {"n_objectives": settings["n_objectives"], **options}
+    return problems.get(name, dim, **options)
+
+
+def _own_bounds(fun: Any, name: str, folder: Path) -> Any:
+    """Find the bounds that the user's function or its module has."""
+    bounds = getattr(fun, "bounds", getattr(values.module_of(name, folder), "bounds", None))
+    if bounds is None:
+        raise InputError(f"{name} needs bounds, as in --bounds -5:5 --dim 10, or --bits N")
+    return bounds
+
+
 def _problem(settings: dict[str, Any], folder: Path) -> tuple[Any, Any]:
+    """Take the objective and its bounds out of the settings."""
     name, dim = settings.pop("fun"), settings.pop("dim", None)
-    bounds, own = settings.pop("bounds", None), settings.pop("options", {})
-    bits, items, variables = (
-        settings.pop(key, None) for key in ("bits", "permutation", "variables")
-    )
-    if sum(given is not None for given in (bounds, bits, items, variables)) > 1:
+    spaces = {
+        key: settings.pop(key, None) for key in ("bounds", "variables", "bits", "permutation")
+    }
+    if sum(given is not None for given in spaces.values()) > 1:
         raise InputError("give only one of bounds, variables, bits and permutation")
-    sides: list[Any] = (
-        [] if bits is None else [Bits(n) for n in (bits if isinstance(bits, list) else [bits])]
-    )
-    sides, bounds = (
-        sides if items is None else [Permutation(items)],
-        bounds if variables is None else variables,
-    )
-    typed_one_pair = (
-        dim is None and isinstance(listed := _bounds(bounds, dim), list) and len(listed) == 1
-    )
-    if not isinstance(own, dict):
-        raise InputError(f"options must be a table of a built-in problem's options, not {own!r}")
+    strings = _strings(spaces["bits"], spaces["permutation"])
+    bounds = spaces["bounds"] if spaces["variables"] is None else spaces["variables"]
+    listed, options = _bounds(bounds, dim), settings.pop("options", {})
+    if not isinstance(options, dict):
+        raise InputError(
+            f"options must be a table of a built-in problem's options, not {options!r}"
+        )
+
     fun: Any
     if isinstance(name, list):  # a payoff for each side
         fun = [values.code(part, folder) for part in name]
-    elif isinstance(name, str) and ":" not in name and not name.endswith(".py"):
-        listed = _bounds(bounds, dim)
-        dim = dim or (sides[0].n if sides else len(listed) if listed and len(listed) > 1 else None)
-        if name.lower().startswith("dtlz") and "n_objectives" in settings:
-            own = {"n_objectives": settings["n_objectives"], **own}
-        fun = problems.get(name, dim, **own)
+    elif _is_built_in(name):
+        if not dim and strings:
+            dim = strings[0].n
+        elif not dim:
+            dim = len(listed) if listed and len(listed) > 1 else None
+        fun = _built_in(name, dim, options, settings)
         dim = len(fun.bounds)
     else:
         fun = values.code(name, folder)
-        if bounds is None and not sides:
-            bounds = getattr(fun, "bounds", getattr(values.module_of(name, folder), "bounds", None))
-            if bounds is None:
-                raise InputError(f"{name} needs bounds, as in --bounds -5:5 --dim 10, or --bits N")
-        elif typed_one_pair:
+        if bounds is None and not strings:
+            bounds = _own_bounds(fun, name, folder)
+        elif dim is None and isinstance(listed, list) and len(listed) == 1:
             notes.say("one pair of bounds is one variable; for more, add --dim N")
-    return fun, (sides[0] if len(sides) == 1 else sides) if sides else _bounds(bounds, dim)
+    if not strings:
+        return fun, _bounds(bounds, dim)
+    return fun, strings[0] if len(strings) == 1 else strings
 
 
 def _entry(fun: Any, settings: dict[str, Any], methods: list[Any]) -> Any:
+    """Choose the entry point that the problem, the settings and the methods call for."""
     if flag("coevolve", settings.pop("coevolve", False)) or isinstance(fun, problems.Game | list):
         return coevolve
     several = settings.get("n_objectives") or getattr(fun, "n_objectives", 1) > 1
@@ -89,23 +120,28 @@ def _entry(fun: Any, settings: dict[str, Any], methods: list[Any]) -> Any:
     return maximize if flag("maximize", settings.pop("maximize", False)) else minimize
 
 
+def _constraints(given: Any, folder: Path) -> list[Any]:
+    references = given if isinstance(given, list) else [given]
+    return [values.code(reference, folder) for reference in references]
+
+
+# How a setting's text becomes its value, given the folder that its paths are relative to.
+_READERS: dict[str, Callable[[Any, Path], Any]] = {
+    "method": lambda given, _: values.method(given),
+    "n_islands": lambda given, _: values.number_or_name(given),
+    "width": lambda given, _: values.number_or_name(given),
+    "exchange": values.exchange,
+    "topology": values.topology,
+    "callback": values.code,
+    "x0": lambda given, _: values.numbers("x0", given) if isinstance(given, str) else given,
+    "constraints": _constraints,
+}
+
+
 def _convert(settings: dict[str, Any], folders: dict[str, Path], dim: int) -> None:
-    constraints = settings.get("constraints", [])
-    readers: dict[str, Any] = {
-        "method": lambda given, _: values.method(given),
-        "n_islands": lambda given, _: values.number_or_name(given),
-        "width": lambda given, _: values.number_or_name(given),
-        "exchange": values.exchange,
-        "topology": values.topology,
-        "callback": values.code,
-        "x0": lambda given, _: values.numbers("x0", given) if isinstance(given, str) else given,
-        "constraints": lambda _, folder: [
-            values.code(one, folder)
-            for one in (constraints if isinstance(constraints, list) else [constraints])
-        ],
-    }
-    for name in readers.keys() & settings.keys():
-        settings[name] = readers[name](settings[name], folders[name])
+    """Replace what was typed by the values that the entry points take."""
+    for name in _READERS.keys() & settings.keys():
+        settings[name] = _READERS[name](settings[name], folders[name])
     if (given := settings.pop("integers", None)) is not None:
         chosen = values.numbers("integers", str(given))
         if any(j not in range(dim) for j in chosen):
@@ -114,7 +150,7 @@ def _convert(settings: dict[str, Any], folders: dict[str, Path], dim: int) -> No
 
 
 class Request:
-    """What was typed overrides the job file. `take` removes settings that are not the call's."""
+    """The settings of one problem, in which what was typed overrides the job file."""
 
     def __init__(self, typed: dict[str, Any]) -> None:
         self.settings, self._folders = dict(typed), dict.fromkeys(typed, Path())
@@ -129,22 +165,18 @@ class Request:
                     self.settings[name], self._folders[name] = value, self.inputs[0].parent
 
     def blaming(self) -> AbstractContextManager[None]:
-        """Within it, an error about a setting of the job file shows its line."""
+        """Give a context in which an error about a setting of the job file shows its line."""
         return jobfile.blaming(self.inputs[0], self._typed) if self._from_file else nullcontext()
 
     def take(self, *names: str) -> dict[str, Any]:
+        """Remove and give those of these settings that are there, since they are not the call's."""
         return {name: self.settings.pop(name) for name in names if name in self.settings}
 
     def call(self, *methods: Any) -> Call:
-        """Its options may still hold settings of the exchange, which `Call.but` applies."""
+        """Make the call. `Call.but` applies those of its options that set the exchange."""
         settings = dict(self.settings)
         fun, bounds = _problem(settings, self._folders["fun"])
-        box = getattr(fun, "bounds", ()) if bounds is None else bounds
-        _convert(
-            settings,
-            self._folders,
-            len(box) if isinstance(box, list) else len(getattr(box, "lb", box)),
-        )
-        return Call(
-            _entry(fun, settings, [*methods, settings.get("method")]), fun, bounds, settings
-        )
+        variables = getattr(fun, "bounds", ()) if bounds is None else bounds
+        _convert(settings, self._folders, dim=len(getattr(variables, "lb", variables)))
+        entry = _entry(fun, settings, [*methods, settings.get("method")])
+        return Call(entry, fun, bounds, settings)

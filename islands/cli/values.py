@@ -18,7 +18,7 @@ _EXCHANGES = ("isolation", "migration", "panmixia")
 
 
 def split(text: str, separator: str = ",") -> list[str]:
-    """At each separator that is not within brackets."""
+    """Split the text at each separator that is not within brackets."""
     return [part.strip() for part in re.split(rf"{re.escape(separator)}(?![^()]*\))", text)]
 
 
@@ -67,15 +67,17 @@ def module_of(reference: str, folder: Path) -> ModuleType:
 
 
 def code(reference: Any, folder: Path) -> Any:
-    """What FILE.py:NAME or MODULE:NAME stands for. Paths are relative to `folder`."""
+    """Give what FILE.py:NAME or MODULE:NAME stands for. Paths are relative to `folder`."""
     if not isinstance(reference, str):
         raise InputError(f"name a function as FILE.py:FUNCTION, not {reference!r}")
-    module, (place, _, name) = module_of(reference, folder), reference.rpartition(":")
+    module = module_of(reference, folder)
+    place, _, name = reference.rpartition(":")
     public = [other for other in vars(module) if other == name or not other.startswith("_")]
     return getattr(module, one_of(f"name in {place}", name, public))
 
 
 def _as_table(text: str) -> dict[str, Any]:
+    """Read text such as DE(F=0.7) as the table that a job file would have."""
     try:
         call: Any = ast.parse(text, mode="eval").body
         if call.args:
@@ -89,6 +91,7 @@ def _as_table(text: str) -> dict[str, Any]:
 
 
 def _settings(what: str, table: Mapping[str, Any], names: tuple[str, ...]) -> Any:
+    """Make the algorithm or the exchange that a table describes."""
     if "name" not in table:
         raise InputError(f"the {what} needs a name: one of {', '.join(names)}")
     known = {name.lower(): name for name in names}
@@ -98,17 +101,17 @@ def _settings(what: str, table: Mapping[str, Any], names: tuple[str, ...]) -> An
 
 
 def method(given: Any) -> Any:
-    if (
-        isinstance(given, str)
-        and len(parts := [p for g in split(given) for p in split(g, "+")]) > 1
-    ):
-        given = parts
+    """Read a preset's name, an algorithm with its settings, or several of those."""
+    if isinstance(given, str):
+        parts = [part for listed in split(given) for part in split(listed, "+")]
+        if len(parts) > 1:
+            given = parts
+        elif "(" in given:
+            given = _as_table(given)
+        elif given in _ALGORITHMS or given.lower() in ("de", "ga"):
+            given = {"name": given}
     if isinstance(given, list):
         return [method(part) for part in given]
-    if isinstance(given, str) and (
-        "(" in given or given in _ALGORITHMS or given.lower() in ("de", "ga")
-    ):
-        given = _as_table(given) if "(" in given else {"name": given}
     return _settings("algorithm", given, _ALGORITHMS) if isinstance(given, Mapping) else given
 
 
@@ -119,7 +122,8 @@ def topology(given: Any, folder: Path) -> Any:
 
 
 def exchange(given: Any, folder: Path) -> Any:
-    given = _as_table(given) if isinstance(given, str) and "(" in given else given
+    if isinstance(given, str) and "(" in given:
+        given = _as_table(given)
     if not isinstance(given, Mapping):
         return given
     if "topology" in given:

@@ -19,7 +19,7 @@ from ..system import host
 
 
 def _trusted(folder: Path) -> bool:
-    """Entries run as code, so no other user may be able to plant one."""
+    """Say whether no other user can plant an entry in the folder, since entries run as code."""
     with contextlib.suppress(OSError):
         folder.mkdir(0o755, parents=True, exist_ok=True)
         return host.is_trusted(folder.stat())
@@ -28,7 +28,7 @@ def _trusted(folder: Path) -> bool:
 
 @cache
 def _folders() -> list[Path]:
-    """NUMBA_CACHE_DIR or the user's cache; and a temporary folder, if that cannot be written."""
+    """List NUMBA_CACHE_DIR or the user's cache, and a temporary folder if that is read-only."""
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     first = (
         Path(chosen, "islands").absolute() if chosen else platformdirs.user_cache_path("islands")
@@ -37,17 +37,18 @@ def _folders() -> list[Path]:
     if not (found and os.access(first, os.W_OK)):
         with contextlib.suppress(OSError):
             second = Path(tempfile.gettempdir(), f"islands-cache-{host.user_id()}")
-            found += [second] if not second.is_symlink() and _trusted(second) else []
+            if not second.is_symlink() and _trusted(second):
+                found.append(second)
     return found
 
 
 def lacks(name: str) -> bool:
-    """Whether there is a cache, with no such entry."""
+    """Say whether there is a cache, and it has no such entry."""
     return bool(_folders()) and not any((folder / name).exists() for folder in _folders())
 
 
 def read(name: str) -> bytes | None:
-    """None for an entry that is missing or damaged."""
+    """Give an entry's content, or None if it is missing or damaged."""
     for folder in _folders():
         with contextlib.suppress(OSError), open(folder / name, "rb") as file:
             stored = file.read()

@@ -40,7 +40,10 @@ def _name(origin: Callable[..., Any]) -> str:
 
 @cache
 def _file(origin: Callable[..., Any]) -> str | None:
-    """None for the user's code: we cannot know what that depends on, so it is not kept."""
+    """Name a kernel's entry in the cache.
+
+    The user's code has none, as we cannot know what it reads.
+    """
     package, part, *_ = _name(origin).split(".")
     if package != "islands":
         return None
@@ -49,13 +52,16 @@ def _file(origin: Callable[..., Any]) -> str | None:
 
 
 def is_missing(function: Callable[..., Any]) -> bool:
-    """Whether it is yet to be compiled for the cache."""
+    """Say whether a kernel is yet to be compiled for the cache."""
     return (file := _file(function)) is not None and disk.lacks(file)
 
 
 @cache
 def entry(function: Callable[..., Any], origin: Callable[..., Any] | None = None) -> native.Entry:
-    """The C function for a kernel. A closure names as `origin` the function that it is made for."""
+    """Give the C function for a kernel.
+
+    A closure names as `origin` the function that it is made for.
+    """
     name, file = _name(origin or function), _file(origin or function)
     with native.lock:
         if file and (stored := disk.read(file)):

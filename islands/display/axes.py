@@ -11,12 +11,15 @@ else:
 
 
 def text(label: Any) -> str:
-    """A user's label, which must not be read as mathematics."""
+    """Escape a user's label, which must not be read as mathematics."""
     return str(label).replace("$", r"\$")
 
 
 def scale(axes: Axes, values: Any) -> None:
-    """Logarithmic where the values are not negative and span orders of magnitude. Zero stays on."""
+    """Make the axis logarithmic if the values are not negative and span decades.
+
+    Zero stays on it.
+    """
     values = np.asarray(values)[np.isfinite(values)]
     above = values[values > 0]
     if len(above) and values.min() >= 0 and above.max() > 100 * above.min():

@@ -38,7 +38,7 @@ def require(path: PathLike | None) -> str | None:
 def _kinds(
     thing: RunRecord | StudyRecord, fun: Callable[..., Any] | None, one_panel: bool
 ) -> dict[str, Panels]:
-    """The default comes first."""
+    """Give the panels of each kind of chart that the thing has, the default first."""
     if isinstance(thing, SpeedupRecord):
         return {"speedup": [partial(studies.speedup, thing)]}
     if isinstance(thing, ComparisonRecord):
@@ -51,7 +51,8 @@ def _kinds(
     if isinstance(thing, FrontRecord):
         m, parallel = thing.front_fun.shape[1], [partial(runs.parallel, thing)]
         pairs: Panels = [partial(runs.scatter, thing, *pair) for pair in combinations(range(m), 2)]
-        kinds["front"] = pairs if m == 2 or (m == 3 and not one_panel) else [*parallel]
+        shows_pairs = m == 2 or (m == 3 and not one_panel)
+        kinds["front"] = pairs if shows_pairs else [*parallel]
         kinds |= {
             "pairs": pairs,
             "parallel": [*parallel],
@@ -88,7 +89,9 @@ def plot(
     fun: Callable[..., Any] | None = None,
     ax: Any = None,
 ) -> "Figure":
-    suffix, given = require(path), None if ax is None else list(np.ravel(ax))
+    """Draw a chart, on the axes `ax` or on a new figure, and write it to a `path` if given."""
+    suffix = require(path)
+    given = None if ax is None else list(np.ravel(ax))
     kinds = _kinds(thing, fun, given is not None and len(given) == 1)
     panels = kinds[one_of("kind of chart", kind or next(iter(kinds)), kinds)]
     if not panels:

@@ -10,7 +10,7 @@ _DELAY = 0.25  # seconds: short work gets no bar, and does not pay for importing
 
 
 def _in_notebook() -> bool:
-    """A script may have imported ipykernel and have no kernel."""
+    """Say whether a kernel is running. A script may have imported ipykernel and have none."""
     ipython = sys.modules.get("IPython")
     return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
@@ -20,19 +20,21 @@ def _watched() -> bool:
 
 
 class Progress:
+    """A bar that appears once the work has taken a moment, if someone is there to see it."""
+
     def __init__(self, wanted: bool | None) -> None:
         self.shown = (_watched() if wanted is None else wanted) and not notes.muted
         self._began = self._drawn = monotonic()
         self._bar: Any = None
 
     def update(self, fraction: float | None, text: str) -> None:
-        """`fraction` is None where the end cannot be foreseen."""
+        """Show how far the work is. `fraction` is None where the end cannot be foreseen."""
         moment = monotonic()
         if not self.shown or moment - self._drawn < (0.1 if self._bar else _DELAY):
             return
         self._drawn = moment
-        left = (moment - self._began) * (1 - fraction) / fraction if fraction else None
-        text += "" if left is None else f", {duration(left)} left"
+        if fraction:
+            text += f", {duration((moment - self._began) * (1 - fraction) / fraction)} left"
         if self._bar is None:
             self._bar = _NotebookBar() if _in_notebook() else _TerminalBar()
         self._bar.draw(fraction, text)

@@ -7,10 +7,11 @@ import numpy as np
 
 from .. import problems
 from ..records.runs import BestRecord, ContestRecord, FrontRecord, OptimaRecord, RunRecord
+from ..settings import Described
 from ..space.space import Array
 from .axes import Axes, legend_below, scale, text
 
-_GRID = 150
+_GRID, _LINE = 150, 500  # points along each axis of a landscape, in two variables and in one
 _METHODS = {
     "Annealing": "annealing",
     "Flips": "bit flips",
@@ -37,7 +38,7 @@ _RESTARTS = {
 
 
 def _methods(result: RunRecord) -> dict[str, Array]:
-    """The islands of each, by a name for people."""
+    """Give the islands of each method, by a name for people."""
     names = [
         _RESTARTS[a["restarts"]] if a["name"] == "CMAES" else _METHODS.get(a["name"], a["name"])
         for a in result.settings["algorithms"]
@@ -56,27 +57,27 @@ def _evaluations(axes: Axes) -> None:
     axes.locator_params(axis="x", nbins=5)
 
 
+def _mark_gains(result: BestRecord, methods: dict[str, Array], axes: Axes) -> None:
+    """Mark each gain in the colour of the method that found it."""
+    history = result.history
+    gains = np.isfinite(history.fun) & np.append(True, history.fun[1:] != history.fun[:-1])
+    holders = (history.island_fun == history.fun[:, None]).argmax(axis=1)
+    for k, (name, islands) in enumerate(methods.items()):
+        own = gains & np.isin(holders, islands)
+        if own.any():
+            label = f"found by {name}"
+            axes.plot(history.nfev[own], history.fun[own], "o", color=f"C{k}", ms=5, label=label)
+    legend_below(axes)
+
+
 def convergence(result: BestRecord, axes: Axes) -> None:
     history, methods = result.history, _methods(result)
     axes.plot(history.nfev, history.fun, "k", lw=1.4, drawstyle="steps-post", label="best value")
-    gains = np.isfinite(history.fun) & np.append(True, history.fun[1:] != history.fun[:-1])
-    holders = (history.island_fun == history.fun[:, None]).argmax(axis=1)
-    for k, (name, islands) in enumerate(methods.items() if len(methods) > 1 else ()):
-        own = gains & np.isin(holders, islands)
-        if own.any():
-            axes.plot(
-                history.nfev[own],
-                history.fun[own],
-                "o",
-                color=f"C{k}",
-                ms=5,
-                label=f"found by {name}",
-            )
+    if len(methods) > 1:
+        _mark_gains(result, methods, axes)
     scale(axes, history.fun)
     _evaluations(axes)
     axes.set(ylabel="best value", title="Convergence")
-    if len(methods) > 1:
-        legend_below(axes)
 
 
 def budget(result: BestRecord, axes: Axes) -> None:
@@ -109,7 +110,7 @@ def diversity(result: RunRecord, axes: Axes) -> None:
 
 
 def _landscape(result: OptimaRecord, fun: Callable[..., Any] | None) -> Any:
-    """A function of one point, if the objective is known."""
+    """Give the objective as a function of one point, if it is known."""
     named = result.settings["objective"]
     if fun is None and isinstance(named, dict) and "problem" in named:
         return problems.get(named["problem"], **{k: v for k, v in named.items() if k != "problem"})
@@ -118,47 +119,54 @@ def _landscape(result: OptimaRecord, fun: Callable[..., Any] | None) -> Any:
     return fun or result.objective
 
 
-def optima(result: OptimaRecord, fun: Callable[..., Any] | None, axes: Axes) -> None:
+def _draw_landscape(fun: Callable[..., Any], settings: Described, axes: Axes) -> None:
+    """Draw the objective over its box: a curve for one variable, and shades for two."""
     from matplotlib.colors import BoundaryNorm
 
-    dim, fun, settings = len(result.x), _landscape(result, fun), result.settings
-    names = [text(name) for name in settings.get("names", ("first variable", "second variable"))]
-    logs, across = settings.get("log_scale", ()), result.optima[:, 0]
+    dim, ticks = len(settings["bounds"]), []
+    for k, (low, high) in enumerate(settings["bounds"]):
+        spaced = np.geomspace if k in settings.get("log_scale", ()) else np.linspace
+        ticks.append(spaced(low, high, (_LINE if dim == 1 else _GRID) + 2)[1:-1])
+    points = np.stack(np.meshgrid(*ticks), axis=-1).reshape(-1, dim)
+    points[:, settings["integers"]] = np.rint(points[:, settings["integers"]])
+    values = np.array([np.ravel(fun(point))[0] for point in points], float)
+    if dim == 1:
+        axes.plot(ticks[0], values)
+        return
+    finite = values[np.isfinite(values)]
+    # Levels that hold equal areas, so that the floor of a steep landscape shows.
+    levels = np.unique(np.quantile(finite, np.linspace(0, 1, 25))) if len(finite) else finite
+    if len(levels) > 1:
+        heights = values.reshape(_GRID, _GRID)
+        shades = axes.contourf(*ticks, heights, levels, norm=BoundaryNorm(levels, 256))
+        axes.figure.colorbar(shades, ax=axes, label="value", format="%.3g")
+
+
+def optima(result: OptimaRecord, fun: Callable[..., Any] | None, axes: Axes) -> None:
+    dim, landscape, settings = len(result.x), _landscape(result, fun), result.settings
+    across = result.optima[:, 0]
     up = result.optima[:, 1] if dim > 1 else result.optima_fun
     marks: dict[str, Any] = {"edgecolors": "crimson", "zorder": 3, "clip_on": False}
-    if fun is not None and dim <= 2:
-        ticks = [
-            (np.geomspace if k in logs else np.linspace)(
-                pair[0], pair[1], (500 if dim == 1 else _GRID) + 2
-            )[1:-1]
-            for k, pair in enumerate(settings["bounds"])
-        ]
-        points = np.stack(np.meshgrid(*ticks), axis=-1).reshape(-1, dim)
-        points[:, settings["integers"]] = np.rint(points[:, settings["integers"]])
-        values = np.array([np.ravel(fun(point))[0] for point in points], float)
-        finite = values[np.isfinite(values)]
-        # Levels that hold equal areas, so that the floor of a steep landscape shows.
-        levels = np.unique(np.quantile(finite, np.linspace(0, 1, 25))) if len(finite) else finite
-        if dim == 1:
-            axes.plot(ticks[0], values)
-        elif len(levels) > 1:
-            shades = axes.contourf(
-                *ticks, values.reshape(_GRID, _GRID), levels, norm=BoundaryNorm(levels, 256)
-            )
-            axes.figure.colorbar(shades, ax=axes, label="value", format="%.3g")
+    if landscape is not None and dim <= 2:
+        _draw_landscape(landscape, settings, axes)
         axes.scatter(across, up, c="white", **marks)
     elif len(across):
-        axes.figure.colorbar(
-            axes.scatter(across, up, c=result.optima_fun, **marks), ax=axes, label="value"
-        )
-    title = f"{len(across)} optima" + (f", in the first two of {dim} variables" * (dim > 2))
+        dots = axes.scatter(across, up, c=result.optima_fun, **marks)
+        axes.figure.colorbar(dots, ax=axes, label="value")
+    title = f"{len(across)} optima"
+    if dim > 2:
+        title += f", in the first two of {dim} variables"
+    names = [text(name) for name in settings.get("names", ("first variable", "second variable"))]
     axes.set(xlabel=names[0], ylabel=names[1] if dim > 1 else "value", title=title)
-    axes.set(**{f"{axis}scale": "log" for k, axis in enumerate("xy"[:dim]) if k in logs})
+    for k, set_scale in enumerate((axes.set_xscale, axes.set_yscale)):
+        if k in settings.get("log_scale", ()):
+            set_scale("log")
     axes.grid(False)
 
 
 def _objective(result: FrontRecord, k: int) -> str:
-    return f"objective {k + 1}" + " (maximised)" * result.settings["maximize"][k]
+    name = f"objective {k + 1}"
+    return f"{name} (maximised)" if result.settings["maximize"][k] else name
 
 
 def scatter(result: FrontRecord, first: int, second: int, axes: Axes) -> None:

@@ -32,10 +32,9 @@ def boxes(report: ComparisonRecord, problem: str, axes: Axes) -> None:
     for run in report.runs:
         if run["problem"] == problem:
             label = " ".join([run["method"], *(f"{name}={run[name]}" for name in report.sweep)])
-            value = run[report.measure]
-            cells.setdefault(text(label), []).extend(
-                [value] * bool(value is not None and np.isfinite(value))
-            )
+            values, value = cells.setdefault(text(label), []), run[report.measure]
+            if value is not None and np.isfinite(value):
+                values.append(value)
     axes.boxplot(list(cells.values()))
     axes.set_xticks(range(1, len(cells) + 1), list(cells), rotation=30, ha="right")
     scale(axes, np.concatenate(list(cells.values())))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, counted
 from ..records.runs import BestRecord, ContestRecord, FrontRecord, OptimaRecord, RunRecord
 from ..records.studies import ComparisonRecord, SpeedupRecord, StudyRecord
 from ..space.space import Array
@@ -38,8 +38,9 @@ def _several(record: RunRecord, points: Array, values: Array, name: str) -> str:
         value = ", ".join(f"{v:.6g}" for v in np.atleast_1d(values[k]))
         at = _point(record, points[k], name).replace("\n", ", ")
         lines.append(value if values.ndim > 1 else f"{value} at {at}")
-    more = f"({len(shown)} of them; all are in result.{name}, or pass --output FILE.csv)"
-    return "\n".join(lines + [more] * (len(shown) < len(points)))
+    if len(shown) < len(points):
+        lines.append(f"({len(shown)} of them; all are in result.{name}, or pass --output FILE.csv)")
+    return "\n".join(lines)
 
 
 def _answer(record: RunRecord) -> dict[str, Any]:
@@ -72,10 +73,8 @@ def _lines(record: RunRecord) -> dict[str, Any]:
         lines["first_error"] = record.first_error
     lines |= {"nit": record.nit, "seed": record.seed}
     if not math.isnan(record.elapsed):
-        at = f", at width {record.width}" * bool(record.width)
-        lines["elapsed"] = (
-            f"{record.elapsed:.3g} s on {record.workers} worker{'s' * (record.workers > 1)}{at}"
-        )
+        how = f"{record.elapsed:.3g} s on {counted(record.workers, 'worker')}"
+        lines["elapsed"] = f"{how}, at width {record.width}" if record.width else how
     return lines
 
 
@@ -99,43 +98,38 @@ def run_html(record: RunRecord) -> str:
     return f"<table>{''.join(rows)}</table>"
 
 
+def _points_and_figures(record: RunRecord) -> tuple[list[Array], dict[str, list[float]], int]:
+    """Give the points of the answer, the other columns by name, and the number of variables."""
+    if isinstance(record, OptimaRecord):
+        return list(record.optima), {"fun": record.optima_fun.tolist()}, len(record.x)
+    if isinstance(record, FrontRecord):
+        columns = {f"fun{k}": column for k, column in enumerate(record.front_fun.T.tolist())}
+        return list(record.front), columns, record.front.shape[1]
+    if isinstance(record, ContestRecord):
+        return list(record.x), {"fun": list(record.fun)}, max(map(len, record.x))
+    assert isinstance(record, BestRecord)
+    columns = {"fun": [record.fun], "violation": [record.violation]}
+    if record.fun_error is not None:
+        columns["fun_error"] = [record.fun_error]
+    return [record.x], columns, len(record.x)
+
+
 def answer_table(
     record: RunRecord, as_text: bool = False
 ) -> tuple[list[dict[str, Any]], list[str]]:
-    """A row for each point of the answer, and the names of the columns."""
-    extra: dict[str, Any] = {}
-    if isinstance(record, OptimaRecord):
-        points, values = list(record.optima), record.optima_fun[:, None]
-    elif isinstance(record, FrontRecord):
-        points, values = list(record.front), record.front_fun
-    elif isinstance(record, ContestRecord):
-        points, values = list(record.x), np.array(record.fun)[:, None]
-    else:
-        assert isinstance(record, BestRecord)
-        points, values, extra = (
-            [record.x],
-            np.array([[record.fun]]),
-            {"violation": record.violation},
-        )
-        extra |= {} if record.fun_error is None else {"fun_error": record.fun_error}
+    """Give a row for each point of the answer, and the names of the columns."""
+    points, figures, n_variables = _points_and_figures(record)
     space = record.variables()
-    n = max(
-        map(len, points),
-        default=np.shape(getattr(record, "population", [[]]))[-1] if not points else 0,
-    )
-    names = list(space.names) if space and space.names else [f"x{k}" for k in range(n)]
-    funs = ["fun"] if values.shape[1] == 1 else [f"fun{k}" for k in range(values.shape[1])]
-    others = [name + "_" * (name in names) for name in (*funs, *extra)]
+    names = list(space.names) if space and space.names else [f"x{k}" for k in range(n_variables)]
+    figures = {f"{name}_" if name in names else name: own for name, own in figures.items()}
     rows = []
-    for x, own in zip(points, values.tolist(), strict=True):
+    for k, x in enumerate(points):
         cells = space.values(x) if space else x.tolist()
         if as_text:
             cells = [v if type(v) in (int, float) else choice_text(v) for v in cells]
-        rows.append(
-            dict(zip(names, cells, strict=False))
-            | dict(zip(others, [*own, *extra.values()], strict=True))
-        )
-    return rows, names + others
+        row = dict(zip(names, cells, strict=False))
+        rows.append(row | {name: column[k] for name, column in figures.items()})
+    return rows, [*names, *figures]
 
 
 def data_frame(rows: Sequence[dict[str, Any]], columns: Sequence[str] | None = None) -> Any:
@@ -151,7 +145,7 @@ def _speedup_table(report: SpeedupRecord) -> tuple[list[dict[str, Any]], list[st
     rows = [
         {
             "method": row["method"] if several else None,
-            "workers": f"{row['workers']}{'*' * row['oversubscribed']}",
+            "workers": f"{row['workers']}*" if row["oversubscribed"] else str(row["workers"]),
             "nfev": row["nfev"],
             "seconds": row["seconds"],
             **{
@@ -164,21 +158,25 @@ def _speedup_table(report: SpeedupRecord) -> tuple[list[dict[str, Any]], list[st
     machine = report.machine
     versions = ", ".join(f"{name} {version}" for name, version in machine["versions"].items())
     same = "every worker count" if report.mode == "fixed" else "every repeat"
-    return rows, [
-        *["* More workers than cores."] * any(row["oversubscribed"] for row in report.rows),
+    remarks = [
         f"The answer was {'the same' if report.same_answer else 'NOT the same'} "
         f"on {same} (seed {report.seed}).",
         f"Not in these times: {report.compilation:.2f} s to compile or load kernels, "
         f"{report.startup:.2f} s to start workers.",
         f"{machine['cpu']}, {machine['cores']} usable cores; {versions}",
     ]
+    if any(row["oversubscribed"] for row in report.rows):
+        remarks.insert(0, "* More workers than cores.")
+    return rows, remarks
 
 
 def _comparison_table(report: ComparisonRecord) -> tuple[list[dict[str, Any]], list[str]]:
     several = len({row["problem"] for row in report.rows}) > 1
-    names = (
-        ["problem"] * several + [*report.sweep, "method", "median"] + ["mean"] * (not report.sweep)
-    )
+    names = [*report.sweep, "method", "median"]
+    if several:
+        names.insert(0, "problem")
+    if not report.sweep:  # or else there is no room for it
+        names.append("mean")
     rows = [
         {name: row[name] for name in names}
         | {"success": row["success_rate"], "verdict": row["verdict"]}
@@ -196,12 +194,15 @@ def _comparison_table(report: ComparisonRecord) -> tuple[list[dict[str, Any]], l
 
 
 def _study(report: StudyRecord) -> tuple[list[dict[str, Any]], list[str]]:
+    """Give the short table of a report, and the remarks below it."""
     if isinstance(report, SpeedupRecord):
         rows, remarks = _speedup_table(report)
     else:
         assert isinstance(report, ComparisonRecord)
         rows, remarks = _comparison_table(report)
-    return rows, remarks + ["Interrupted: some runs are missing."] * (not report.complete)
+    if not report.complete:
+        remarks.append("Interrupted: some runs are missing.")
+    return rows, remarks
 
 
 def study_text(report: StudyRecord, wide: bool = False) -> str:

@@ -12,17 +12,19 @@ def _cell(value: Any) -> str:
         return "yes" if value else "no"
     if isinstance(value, float):
         return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.4g}"
-    return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
+    if isinstance(value, int):
+        return f"{value:,}"
+    return "" if value is None else str(value)
 
 
 def _columns(rows: Sequence[Row]) -> list[str]:
-    """Empty ones are left out."""
+    """Give the names of the columns that are not empty."""
     names = dict.fromkeys(name for row in rows for name in row)
     return [name for name in names if any(row.get(name) is not None for row in rows)]
 
 
 def as_text(rows: Sequence[Row], most: int = 10_000) -> str:
-    """A table that is also Markdown. To fit in `most` columns, the longest texts are cut."""
+    """Make a table that is also Markdown. To fit in `most` columns, the longest texts are cut."""
     columns = _columns(rows)
     cells = [
         columns,
@@ -37,11 +39,8 @@ def as_text(rows: Sequence[Row], most: int = 10_000) -> str:
         widths[longest] -= 1
 
     def fitted(cell: str, width: int, text: bool) -> str:
-        cell = (
-            cell
-            if len(cell) <= width
-            else cell[: width // 2] + "~" + cell[width // 2 + 1 - width :]
-        )
+        if len(cell) > width:
+            cell = cell[: width // 2] + "~" + cell[width // 2 + 1 - width :]
         return cell.ljust(width) if text else cell.rjust(width)
 
     lines = [" | ".join(map(fitted, row, widths, is_text)) for row in cells]
@@ -50,7 +49,7 @@ def as_text(rows: Sequence[Row], most: int = 10_000) -> str:
 
 
 def html_text(text: object) -> str:
-    """A notebook would also read dollars as mathematics."""
+    """Escape text for HTML, and its dollars too, which a notebook would read as mathematics."""
     return html.escape(str(text)).replace("$", "<span>$</span>")
 
 

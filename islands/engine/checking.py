@@ -51,7 +51,8 @@ class Checker:
     """Makes the checks, counts them in `spent`, and warns at the first difference."""
 
     def __init__(self, world: World, context: Context, group: Group, spent: Tally) -> None:
-        self._world, self._context, self._group, self._spent = world, context, group, spent
+        self._world, self._context = world, context
+        self._group, self._spent = group, spent
         self.mismatch = False
         self._objects: int | None = None
 

@@ -38,7 +38,8 @@ class Group:
 
     def share_of(self, n: int, rank: int | None = None) -> range:
         """Give the part of n things that falls to a rank, by default this one."""
-        rank = self.rank if rank is None else rank
+        if rank is None:
+            rank = self.rank
         return range(-(-n * rank // self.size), -(-n * (rank + 1) // self.size))
 
     def appender(self, files: Files) -> Appender:

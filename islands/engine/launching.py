@@ -56,7 +56,8 @@ class _Launch:
     def __init__(
         self, control: Control, group: Group, stored: Header | None, held: contextlib.ExitStack
     ) -> None:
-        self._control, self._group, self._stored, self._held = control, group, stored, held
+        self._control, self._group = control, group
+        self._stored, self._held = stored, held
         self._most_workers = control.workers or cores.usable()
 
     def world(self, job: Job, life: LifeCycle) -> tuple[World, Core | None]:

@@ -41,6 +41,7 @@ class Raised:
                     break
 
     def error(self) -> BaseException:
+        """Make the exception again, with the traceback's text as its cause."""
         make, *parts = pickle.loads(self._recipe)
         error = make(*parts)
         error.__cause__ = RemoteTraceback(self.text)

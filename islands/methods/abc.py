@@ -45,7 +45,8 @@ class State(Bundle):
 
 def start(island: Island, abc: State) -> None:
     costs(population(island), abc.weights)
-    abc.f_init, abc.second_stage, abc.step, finite = 0.0, 0, 0, 0
+    abc.second_stage = abc.step = 0
+    abc.f_init, finite = 0.0, 0  # the mean of the finite costs, and their number
     for cost in abc.weights:
         if cost < math.inf:
             finite += 1
@@ -55,6 +56,7 @@ def start(island: Island, abc: State) -> None:
 
 @inline
 def _vary(island: Island, trial: int, source: int, j: int, value: float) -> None:
+    """Make a trial that is a source with another value for variable j."""
     x = trials(island).x[trial]
     copy(x, population(island).x[source])
     x[j] = min(max(value, island.floor[j]), island.ceiling[j])
@@ -62,6 +64,7 @@ def _vary(island: Island, trial: int, source: int, j: int, value: float) -> None
 
 @inline
 def _visit(island: Island, trial: int, source: int, partner: int) -> None:
+    """Make a bee's trial: one variable of the source moves toward the partner's, or away."""
     x, j = population(island).x, below(island, island.dim)
     phi = 2.0 * uniform(island) - 1.0
     _vary(island, trial, source, j, x[source, j] + phi * (x[source, j] - x[partner, j]))
@@ -69,7 +72,10 @@ def _visit(island: Island, trial: int, source: int, partner: int) -> None:
 
 @kernel
 def draw_partner(island: Island, abc: State, source: int) -> int:
-    """A roulette without the source. Drawing again would never end where it has all the weight."""
+    """Spin a roulette without the source.
+
+    Drawing again would never end where it has all the weight.
+    """
     for i in range(island.size - 1):
         island.weights[i] = abc.weights[i + (i >= source)]
     accumulate(island.weights, island.size - 1)
@@ -82,7 +88,8 @@ def ask(island: Island, abc: State) -> int:
     if abc.step == 0:
         for i in range(size):
             if abc.variant == DE_TYPE:
-                (a, b, c), j = three_others(island, size, i), below(island, island.dim)
+                a, b, c = three_others(island, size, i)
+                j = below(island, island.dim)
                 _vary(island, i, i, j, x[a, j] + abc.F * (x[b, j] - x[c, j]))
             else:
                 _visit(island, i, i, other_than(island, size, i))
@@ -143,7 +150,8 @@ def tell(island: Island, abc: State) -> bool:
         return False
     if abc.variant == CLASSIC and not scouted:
         for i in range(island.size):
-            abc.source = i if failures[i] > failures[abc.source] else abc.source
+            if failures[i] > failures[abc.source]:
+                abc.source = i
         if failures[abc.source] > abc.limit:
             return False
     abc.step = 0

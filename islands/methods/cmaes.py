@@ -52,6 +52,7 @@ class State(Bundle):
 
 @kernel
 def _next_run(island: Island, cma: State) -> None:
+    """Start a run, with the size, the step and the origin that the kind of restart calls for."""
     size, sigma, most = float(island.size), cma.sigma, float(cma.most)
     cma.small = cma.restarts == SMALL or (cma.restarts == BOTH and cma.lead > 0)
     cma.origin.count = cma.migrant = 0
@@ -66,11 +67,13 @@ def _next_run(island: Island, cma: State) -> None:
     elif cma.runs:
         if island.horizon:  # a run needs about so many generations
             most = min(most, (island.horizon - island.nfev) / (60.0 + 3.5 * island.dim))
-        sigma *= 0.5 if cma.restarts == GROWING_NEAR else 1.0
+        if cma.restarts == GROWING_NEAR:
+            sigma *= 0.5
         wanted = cma.large * cma.growth
         size = cma.large = max(size, most if 2.0 * wanted > most else wanted)
     cma.es.warped = len(island.unit) > 0 and (cma.runs + island.index) & 1 == 0
-    if cma.runs and cma.restarts < NEAR and not (cma.small and uniform(island) < 0.5):
+    may_start_anywhere = cma.runs > 0 and cma.restarts < NEAR
+    if may_start_anywhere and not (cma.small and uniform(island) < 0.5):
         random_start(island, cma.origin.x[0], cma.es.warped)
     elif cma.es.warped:
         sigma *= _WARPED_STEP

@@ -1,5 +1,7 @@
 """The settings of a Gray code, for the methods that work on bit strings."""
 
+import math
+
 from ..errors import InputError, count, one_of
 from ..kernels.compiler.lanes import LANES
 from ..kernels.compiler.layout import Contents
@@ -13,16 +15,19 @@ def check_code(bits: int, grid: str) -> None:
 
 
 def code_for(space: Space, bits: int, grid: str) -> Contents:
+    """Give the contents of a `Code`. A closed grid has a point on the upper bound too."""
+    n_steps = 2.0**bits - 1 if grid == "closed" else 2.0**bits
     return {
         "length": space.dim if space.binary else space.dim * int(bits),
         "bits": bits,
-        "step": 1.0 / (2.0**bits - (grid == "closed")),
+        "step": 1.0 / n_steps,
     }
 
 
 def used_words(code: Contents) -> int:
-    return -(-code["length"] // 64)
+    return math.ceil(code["length"] / 64)
 
 
 def genome_words(code: Contents) -> int:
-    return used_words(code) + 1 + -(-(LANES - 1) * int(code["bits"]) // 64)
+    """Give the words of a genome's row, from which `decode` reads whole lanes of variables."""
+    return used_words(code) + 1 + math.ceil((LANES - 1) * int(code["bits"]) / 64)

@@ -30,12 +30,14 @@ class State(Bundle):
 
 @inline
 def _breed(island: Island, de: State, mixing: int, mutation: int, in_runs: int) -> None:
+    """Make a trial for each individual. The last three arguments let the compiler drop choices."""
     size, parents, out = island.size, population(island).x, trials(island).x
-    F, CR, index, stride = de.F, de.CR, island.index, island.stride
+    F, CR = de.F, de.CR
+    index, stride = island.index, island.stride
     per_row = (1 << 62) // size + 1 if mixing else 0
 
     def donor(k: int) -> Reals:
-        """Row k of the island, or of all islands in a panmictic pass."""
+        """Give row k of the island, or of all islands in a panmictic pass."""
         if not mixing:
             return parents[natural(k)]
         owner = wide_product(4 * k, per_row)[0]  # k // size, several times faster

@@ -5,9 +5,7 @@ lines have one numbering: the children, then the island's elite, then the pool.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from ..errors import InputError, count, flag, number, one_of
 from ..kernels.compiler.bundle import Bundle, IntMatrix, Ints
@@ -29,9 +27,10 @@ from ..kernels.operators.pedigree import Pedigree, arrive, begin_line, degree, d
 from ..kernels.operators.selection import Selection, pick, weigh
 from ..kernels.state.island import Island, population, swap, trials
 from ..kernels.state.rows import Rows, append, beats, best_row, copy_row, costs, fill, rows
+from ..settings import Described
 from ..space.space import BITS, BOX, ORDERING, Space
 from . import ordering_ga
-from .base import Algorithm
+from .base import Algorithm, Kernel
 from .coding import check_code, code_for, genome_words, used_words
 from .ordering_ga import DE_JONG, EARLY, ELITISMS, NONE
 
@@ -71,6 +70,7 @@ def _enter_pool(island: Island, ga: State, place: int, child: int) -> None:
 
 @kernel
 def _return_elite(island: Island, ga: State) -> None:
+    """Put the elite back at a random place of the pool, if selection has lost it."""
     size, genomes = island.size, ga.genomes
     for place in range(size):
         if same_words(genomes[size + 1 + place], genomes[size], len(ga.mask)):
@@ -80,6 +80,7 @@ def _return_elite(island: Island, ga: State) -> None:
 
 @kernel
 def _select(island: Island, ga: State) -> None:
+    """Fill the mating pool from the children and the elite."""
     size, children, elite = island.size, trials(island), ga.elite
     children.count = population(island).count = size
     if ga.elitism != NONE:
@@ -93,7 +94,7 @@ def _select(island: Island, ga: State) -> None:
     if _by_degree(ga):
         grade(ga.pedigree, island.weights, size, low, high)
         arrive(ga.pedigree, size, island.weights[children.count - 1])
-    children.count = size + (ga.elitism == EARLY)
+    children.count = size + 1 if ga.elitism == EARLY else size
     weigh(island, ga.selection, children, low, high)
     for place in range(size):
         _enter_pool(island, ga, place, pick(island, ga.selection, children, place))
@@ -127,7 +128,10 @@ def _degrees(island: Island, ga: State) -> tuple[float, float]:
 
 @inline
 def crossover_for(island: Island, discrete: int, total: float, least: float, most: float) -> int:
-    """For parents whose degrees sum to `total`. Where all degrees are equal, a coin decides."""
+    """Choose the crossover of parents whose degrees sum to `total`.
+
+    Where all degrees are equal, a coin decides.
+    """
     if discrete:
         return TWO_POINT if total >= 1.5 else UNIFORM
     standing = (total - 2.0 * least) / (most - least) if most > least else 1.0
@@ -136,7 +140,8 @@ def crossover_for(island: Island, discrete: int, total: float, least: float, mos
 
 def ask(island: Island, ga: State) -> int:
     size, pool, children = island.size, population(island), trials(island)
-    genomes, mask, length, first = ga.genomes, ga.mask, ga.code.length, island.size + 1
+    genomes, mask, length = ga.genomes, ga.mask, ga.code.length
+    first = size + 1  # the genome of the pool's first place
     least, most = _degrees(island, ga) if _by_degree(ga) else (0.0, 0.0)
     gap, crossed = geometric(island, ga.log_keep), False
     changed, unchanged = 0, size  # children that need no evaluation fill the rows from the back
@@ -148,7 +153,9 @@ def ask(island: Island, ga: State) -> int:
                 total = island.weights[own] + island.weights[mate]
                 kind = crossover_for(island, ga.pedigree.discrete, total, least, most)
             draw_mask(island, mask, length, kind)
-        mate, row = mate if crossed else own, changed
+        if not crossed:
+            mate = own
+        row = changed
         cross(genomes[row], genomes[first + own], genomes[first + mate], mask)
         gap = mutate(island, genomes[row], length, ga.log_keep, gap)
         needed = ga.reevaluate or unchanged == 1  # a generation must use some of the budget
@@ -234,12 +241,12 @@ class GA(Algorithm):
         if count("level_max", self.level_max, 0) > 10:
             raise InputError("level_max must be at most 10: each level doubles the ancestors")
 
-    def describe(self) -> dict[str, Any]:
-        return {
-            name: value
-            for name, value in super().describe().items()
-            if (name, value) != ("mutation", None)
-        }
+    def describe(self) -> Described:
+        """Leave an unset `mutation` out, since stored settings from before that option lack it."""
+        described = super().describe()
+        if self.mutation is None:
+            del described["mutation"]
+        return described
 
     def check(self, space: Space) -> None:
         if space.kind != ORDERING and (self.crossover in ON_ORDERINGS or self.mutation):
@@ -249,7 +256,7 @@ class GA(Algorithm):
         if space.kind == ORDERING and self.crossover not in ("uniform", *ON_ORDERINGS):
             raise InputError(f"{self.crossover} crossover breaks a permutation: use order or pmx")
 
-    def code_for(self, space: Space) -> tuple[type[Bundle], tuple[Callable[..., Any], ...]]:
+    def code_for(self, space: Space) -> tuple[type[Bundle], tuple[Kernel, ...]]:
         if space.kind == ORDERING:
             return ordering_ga.State, (ordering_ga.start, ordering_ga.ask, ordering_ga.tell)
         return super().code_for(space)

@@ -27,7 +27,9 @@ class State(Bundle):
 
 @kernel
 def _select(island: Island, ga: State) -> None:
-    size, children, pool, elite = island.size, trials(island), population(island), ga.elite
+    """Fill the mating pool from the children and the elite."""
+    size, elite = island.size, ga.elite
+    children, pool = trials(island), population(island)
     children.count = pool.count = size
     best, kept = best_row(children), False
     if not elite.count or beats(children, best, elite, 0):
@@ -54,7 +56,8 @@ def start(island: Island, ga: State) -> None:
 def ask(island: Island, ga: State) -> int:
     pool, children, n = population(island).x, trials(island).x, island.dim
     for own in range(island.size):
-        mate, (a, b) = pool[own ^ 1 if own ^ 1 < island.size else 0], segment(island, n)
+        mate = pool[own ^ 1 if own ^ 1 < island.size else 0]
+        a, b = segment(island, n)
         if uniform(island) >= ga.crossover_rate:
             copy(children[own], pool[own])
         elif ga.mapped:

@@ -35,6 +35,7 @@ def snap(island: Island, pbil: State) -> None:
 
 @inline
 def _learn(island: Island, pbil: State) -> None:
+    """Move the probabilities toward the sample's best string, and mutate them."""
     p, genome, sample = pbil.p, pbil.genome, population(island)
     encode(island, pbil.code, genome, sample, best_row(sample))
     for bit in range(len(p)):

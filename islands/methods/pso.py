@@ -38,6 +38,7 @@ def start(island: Island, pso: State) -> None:
 
 @inline
 def _up_to(island: Island, most: float) -> Lanes:
+    """Draw eight uniform numbers between 0 and `most`."""
     return (quarters(word(island), word(island)) + 0.5) * (most / 65536.0)
 
 
@@ -48,7 +49,8 @@ def ask(island: Island, pso: State) -> int:
         if pso.ring:
             guide = i
             for other in ((i + 1) % size, (i + size - 1) % size):
-                guide = other if beats(bests, other, bests, guide) else guide
+                if beats(bests, other, bests, guide):
+                    guide = other
         x, velocity = trials(island).x[i], pso.velocity[i]
         for j in range(0, len(velocity), LANES):
             here = load(x, j)

@@ -37,13 +37,30 @@ def start(island: Island, shade: State) -> None:
 
 
 @inline
+def _least_CR(done: float) -> float:
+    """jSO keeps the crossover rate high in the first half of the budget."""
+    if done < 0.25:
+        return 0.7
+    return 0.6 if done < 0.5 else 0.0
+
+
+@inline
+def _boldness(done: float) -> float:
+    """Give jSO's factor on the step toward a leader, which grows as the budget is spent."""
+    if done < 0.2:
+        return 0.7
+    return 0.8 if done < 0.4 else 1.2
+
+
+@inline
 def _draw_parameters(island: Island, shade: State, done: float) -> tuple[float, float]:
+    """Draw a trial's F and CR around a random cell of the memory."""
     cell, F = below(island, len(shade.memory_F)), 0.0
     while F <= 0.0:
         F = shade.memory_F[cell] + 0.1 * cauchy(island)
     CR = shade.memory_CR[cell] + 0.1 * normal_pair(island)[0]
-    least_CR = 0.7 if done < 0.25 else 0.6 if done < 0.5 else 0.0
-    return min(F, 0.7 if done < 0.6 else 1.0), min(max(CR, least_CR), 1.0)
+    most_F = 0.7 if done < 0.6 else 1.0
+    return min(F, most_F), min(max(CR, _least_CR(done)), 1.0)
 
 
 def ask(island: Island, shade: State) -> int:
@@ -51,7 +68,7 @@ def ask(island: Island, shade: State) -> int:
     n, x = parents.count, parents.x
     rank(parents, island.order)
     leaders = max(2, int(n * shade.p * (1.0 - 0.5 * done) + 0.5))
-    boldness = 0.7 if done < 0.2 else 0.8 if done < 0.4 else 1.2
+    boldness = _boldness(done)
     for i in range(n):
         F, CR = shade.F[i], shade.CR[i] = _draw_parameters(island, shade, done)
         leader, r1, r2 = island.order[below(island, leaders)], other_than(island, n, i), i
@@ -65,15 +82,19 @@ def ask(island: Island, shade: State) -> int:
 
 def tell(island: Island, shade: State) -> bool:
     parents, children = population(island), trials(island)
-    n, sum_F, squares_F, sum_CR, squares_CR = parents.count, 0.0, 0.0, 0.0, 0.0
+    n = parents.count
+    sum_F = squares_F = sum_CR = squares_CR = 0.0
     for i in range(n):
         if beats(children, i, parents, i):
             weight, F, CR = gain(children, i, parents, i), shade.F[i], shade.CR[i]
             sum_F, squares_F = sum_F + weight * F, squares_F + weight * F * F
             sum_CR, squares_CR = sum_CR + weight * CR, squares_CR + weight * CR * CR
-            place = shade.archived if shade.archived < n else below(island, n)
+            if shade.archived < n:
+                place = shade.archived
+                shade.archived += 1
+            else:
+                place = below(island, n)
             copy(shade.archive[place], parents.x[i])
-            shade.archived += shade.archived < n
         if not beats(parents, i, children, i):
             copy_row(parents, i, children, i)
     if sum_F > 0.0:

@@ -26,7 +26,7 @@ _EPSILON = 2.0**-52
 
 @dataclass(frozen=True)
 class FunctionConstraint(Source):
-    """low <= function(x, *args) <= high, where limits of length 1 hold for every value."""
+    """The constraint low <= function(x, *args) <= high. Limits of length 1 hold for every value."""
 
     function: Callable[..., Any]
     low: Array
@@ -101,25 +101,39 @@ class Linear(Bundle):
 
 @inline
 def _is_short(value: float) -> bool:
-    """Whether products and sums of such numbers are exact, up to 2^32."""
+    """Say whether products and sums of such numbers are exact, up to 2^32."""
     return value * 1024.0 == np.floor(value * 1024.0)
 
 
-def linear_violation(batch: Batch, linear: Linear, n: int) -> int:
-    """The user's own `A @ x` sums in another order. So the limits are drawn in by the most that
-    rounding could differ, unless the sum is exact."""
+@inline
+def _constrain_row(batch: Batch, linear: Linear, i: int, k: int) -> None:
+    """Apply row k of the matrix to point i.
+
+    The user's own `A @ x` sums in another order. So the limits are drawn in by the most that
+    rounding could differ, unless the sum is exact.
+    """
     points = batch.points
+    value = size = 0.0
+    terms, exact = 0, True
+    for j in range(points.dim):
+        a = linear.matrix[k, j]
+        x = points.bits[i, j] if linear.integers else points.x[i, j]
+        if a * x != 0.0:
+            value += a * x
+            size += abs(a * x)
+            terms += 1
+            exact &= _is_short(a) & _is_short(x)
+    margin = 0.0 if terms < 2 or (exact and size < 2.0**32) else terms * _EPSILON * size
+    margin = min(margin, 0.5 * (linear.high[k] - linear.low[k]))
+    constrain(batch, i, value, linear.low[k] + margin, linear.high[k] - margin)
+
+
+def linear_violation(batch: Batch, linear: Linear, n: int) -> int:
+    """The adapter of linear constraints."""
     for i in range(n):
-        for k in range(len(linear.matrix) if 0.0 <= batch.violation[i] < REJECTED else 0):
-            value, size, terms, exact = 0.0, 0.0, 0, True
-            for j in range(points.dim):
-                a, x = linear.matrix[k, j], points.bits[i, j] if linear.integers else points.x[i, j]
-                if a * x != 0.0:
-                    value, size, terms = value + a * x, size + abs(a * x), terms + 1
-                    exact &= _is_short(a) & _is_short(x)
-            margin = 0.0 if terms < 2 or (exact and size < 2.0**32) else terms * _EPSILON * size
-            margin = min(margin, 0.5 * (linear.high[k] - linear.low[k]))
-            constrain(batch, i, value, linear.low[k] + margin, linear.high[k] - margin)
+        if 0.0 <= batch.violation[i] < REJECTED:
+            for k in range(len(linear.matrix)):
+                _constrain_row(batch, linear, i, k)
     return n
 
 
@@ -150,6 +164,7 @@ class LinearConstraint(Source):
 
 
 def _limits(lb: Any, ub: Any, tolerance: float) -> tuple[Array, Array]:
+    """Check a constraint's limits, and widen those of an equality by the tolerance."""
     try:
         low, high = np.array(np.broadcast_arrays(np.atleast_1d(lb), ub), float)
     except ValueError:
@@ -161,11 +176,12 @@ def _limits(lb: Any, ub: Any, tolerance: float) -> tuple[Array, Array]:
 
 
 def _read_linear(given: Any, space: Space, tolerance: float) -> list[Source]:
-    """Of a LinearConstraint, or of Bounds."""
+    """Read SciPy's LinearConstraint or Bounds. The rows to keep feasible become a source apart."""
     n, matrix = space.n_variables, getattr(given, "A", None)
-    matrix = (
-        np.eye(n) if matrix is None else matrix.toarray() if hasattr(matrix, "toarray") else matrix
-    )
+    if matrix is None:
+        matrix = np.eye(n)
+    elif hasattr(matrix, "toarray"):
+        matrix = matrix.toarray()
     matrix = np.array(np.atleast_2d(matrix), float)
     if matrix.shape[1] != n:
         raise InputError(f"a LinearConstraint has {matrix.shape[1]} columns for {n} variables")
@@ -202,11 +218,14 @@ def _read_one(given: Any, space: Space, tolerance: float, jit: bool) -> list[Sou
             "a constraint must be a function with g(x) <= 0, or scipy's LinearConstraint, "
             f"NonlinearConstraint, Bounds or dict, not {given!r}"
         )
-    function = jitted.jit(function) if jit else function
+    if jit:
+        function = jitted.jit(function)
     source = JittedConstraint if jitted.is_jitted(function) else FunctionConstraint
     return [source(function, *_limits(*limits, tolerance), args, keep)]
 
 
 def read_constraints(given: Any, space: Space, tolerance: float, jit: bool) -> list[Source]:
-    several = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    if given is None:
+        return []
+    several = given if isinstance(given, list | tuple) else [given]
     return [source for one in several for source in _read_one(one, space, tolerance, jit)]

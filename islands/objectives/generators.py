@@ -33,6 +33,8 @@ def _by_other_threads() -> int:
 
 
 class Generators:
+    """Watches and seeds the global generators, for the evaluations of one batch after another."""
+
     def __init__(self, batch: Batch) -> None:
         self._keys, self._serials = batch.keys, batch.serials
         self._twister = np.random.get_bit_generator()  # type: ignore[attr-defined]
@@ -46,16 +48,15 @@ class Generators:
         self.seeding, self._left, self._holding = True, _PROBATION, False
         self._foreign = _by_other_threads()
 
-    def switch_off(self) -> None:
-        self.seeding, self.used, self._left = False, False, 0
-        self.numpy = self.python = [0]
-
     def seed(self, row: int) -> None:
+        """Seed both generators for the evaluation in this row of the batch."""
         global _holders, _saved
         with _lock:
             if not self._holding:
-                _saved = _saved if _holders else (np.random.get_state(False), random.getstate())
-                _holders, self._holding = _holders + 1, True
+                if not _holders:
+                    _saved = np.random.get_state(False), random.getstate()
+                _holders += 1
+                self._holding = True
             _changes[threading.get_ident()] += 1
         seed = (self._keys.item(row) + 0x9E3779B97F4A7C15 * self._serials.item(row)) % 2**64
         np.random.seed(seed >> 32)
@@ -63,14 +64,19 @@ class Generators:
         self._left -= 1
 
     def note(self, moved: bool) -> bool:
-        """After a call. True if it was not seeded, and should have been."""
+        """Note whether a call has moved a generator.
+
+        Gives True if it was not seeded, and should have been.
+        """
         if moved and not self.used:
             before, self._foreign = self._foreign, _by_other_threads()
             self.used = before == self._foreign
-        late, self.seeding = self.used and not self.seeding, self.used or self._left > 0
+        late = self.used and not self.seeding
+        self.seeding = self.used or self._left > 0
         return late
 
     def restore(self) -> None:
+        """Give the generators back to the caller, once no run in this process needs them."""
         global _holders
         if self._holding:
             with _lock:

@@ -17,7 +17,7 @@ Store = Callable[[int, Any], None]  # puts what was returned for a row into the 
 
 
 def constrainer(workspace: Workspace) -> Callable[..., None]:
-    """What `constrain` is to compiled code, for all the values of one call."""
+    """Make the Python counterpart of the kernels' `constrain`, for all values of one call."""
     batch = workspace.batch
     violation, g, has_room = batch.violation, batch.g, batch.g.size > 0
 
@@ -37,7 +37,7 @@ def constrainer(workspace: Workspace) -> Callable[..., None]:
 
 
 def _skips(workspace: Workspace, error: BaseException, rows: Iterable[int]) -> bool:
-    """Keep an exception of the user's code. False if it ends the run."""
+    """Keep an exception of the user's code, and say whether the run goes on without these rows."""
     if workspace.signalled and isinstance(error, Exception):
         return False  # the signal will have reached a child process too, so this is no failure
     for row in rows:
@@ -57,7 +57,11 @@ def point_by_point(
     store: Store | None = None,
     may_stop: bool = True,
 ) -> Adapter:
-    """With no `store`, the function gives the one value. A constraint may not stop early."""
+    """Make the adapter of a function that takes one point at a time.
+
+    With no `store`, the function gives the one value. An objective `may_stop` between two points
+    when the run is halted, which a constraint must not.
+    """
     batch, whole, generators = workspace.batch, workspace.points, workspace.generators
     out: Any = batch.values.data  # a memoryview is quicker to index than an array
     numpy, python, violation = generators.numpy, generators.python, batch.violation
@@ -93,13 +97,9 @@ def point_by_point(
     def quickly(n: int) -> int:
         if generators.seeding:
             return carefully(n)
-        halt, deadline, done, first, second = (
-            workspace.halt,
-            workspace.deadline,
-            0,
-            numpy[0],
-            python[0],
-        )
+        halt, deadline = workspace.halt, workspace.deadline
+        first, second = numpy[0], python[0]  # words of the two generators' states
+        done = 0
         try:
             # A fresh copy, because the function may change its argument or keep it.
             for x in whole[:n].copy():
@@ -122,7 +122,7 @@ def point_by_point(
 
 
 def by_name(function: Callable[..., Any], space: Space, rows: bool = False) -> Callable[..., Any]:
-    """The function as it is called with the engine's arrays."""
+    """Wrap a function so that it gets its variables by name, if they have names."""
     if space.names is None:
         return function
     convert = space.columns if rows else space.params
@@ -131,6 +131,8 @@ def by_name(function: Callable[..., Any], space: Space, rows: bool = False) -> C
 
 @dataclass(frozen=True)
 class PointFunction(Source):
+    """An objective in Python that takes one point."""
+
     function: Callable[..., Any]
     args: tuple[Any, ...] = ()
     n_constraints: int = 0
@@ -183,6 +185,8 @@ class PointFunction(Source):
 
 @dataclass(frozen=True)
 class BatchFunction(PointFunction):
+    """An objective in Python that takes rows of points."""
+
     # Matrix routines can round a row differently in another batch, so which rows share a call
     # never depends on the workers.
     whole_batches = True

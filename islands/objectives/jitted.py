@@ -71,7 +71,7 @@ def _only_element(value: Any) -> Any:
 
 
 def to_number(kind: Any) -> Any:
-    """A compiled function that makes one number of a value of this type."""
+    """Give a compiled function that makes one number of a value of this type."""
     if isinstance(kind, types.Integer | types.Float | types.Boolean):
         return numba.njit(_itself, inline="always")
     if isinstance(kind, types.Array):
@@ -80,7 +80,7 @@ def to_number(kind: Any) -> Any:
 
 
 def to_sequence(kind: Any, what: str) -> Any:
-    """A compiled function that makes numbers with a length of a value of this type."""
+    """Give a compiled function that makes numbers with a length of a value of this type."""
     if isinstance(kind, types.Integer | types.Float):
         return numba.njit(lambda value: (value,), inline="always")
     if isinstance(kind, types.Array):
@@ -109,8 +109,10 @@ def point_getter(integers: bool) -> Any:
 
 
 def adapter(evaluate: Any, args_kind: Any, seeded: bool = False) -> Any:
-    """The adapter for `evaluate(batch, call, i, args)`, which writes into the batch. That gives
-    False if the user's function returned a wrong number of values."""
+    """Compile the adapter for `evaluate(batch, call, i, args)`, which writes into the batch.
+
+    That gives False if the user's function returned a wrong number of values.
+    """
     get_args = dispatchers.getter(args_kind, True)
     compiled = numba.njit(evaluate, forceinline=True, no_cpython_wrapper=True)
 
@@ -155,6 +157,7 @@ def type_of_args(args: tuple[Any, ...]) -> Any:
 def open_adapter(
     workspace: Workspace, compiled: Any, args: tuple[Any, ...], **limits: Any
 ) -> Adapter:
+    """Give a compiled adapter its arguments and limits, in memory that lives as long as it does."""
     kind = type_of_args(args)
     call, address = allocate(Call, {"args": (dispatchers.cells(kind),), **limits})
     if args:
@@ -186,7 +189,7 @@ def _value_writer(kind: Any, several: bool) -> Any:
 def _objective_adapter(
     function: Any, integers: bool, args_kind: Any, several: bool, n_g: int
 ) -> tuple[Any, bool]:
-    """And whether it only reads its points."""
+    """Compile an objective's adapter, and say whether that only reads its points."""
     kinds = point_type(integers), *args_kind
     point, kind = point_getter(integers), result_type(function, kinds)
     if n_g and not (isinstance(kind, types.BaseTuple) and len(kind) == 2):

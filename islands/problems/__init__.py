@@ -46,15 +46,11 @@ def names() -> list[str]:
 
 
 def get(name: str, dim: int | None = None, **options: Any) -> Any:
-    """The `Problem` of that name, or a `Game` for `coevolve`.
+    """Make the `Problem` of that name, or a `Game` for `coevolve`.
 
     Functions of any dimension also take `shift`, `rotate` and the `seed` that decides both.
     """
-    name = one_of(
-        "problem",
-        name.lower() if isinstance(name, str) and name not in REGISTRY else name,
-        REGISTRY,
-    )
+    name = one_of("problem", name.lower() if isinstance(name, str) else name, REGISTRY)
     make = REGISTRY[name]
     for option in options:
         one_of(f"option of {name}", option, list(inspect.signature(make).parameters)[1:])
@@ -62,18 +58,18 @@ def get(name: str, dim: int | None = None, **options: Any) -> Any:
 
 
 def about(name: str) -> str:
-    """One line, for `islands list`."""
+    """Describe a problem in one line, for `islands list`."""
     problem = get(name)
     if isinstance(problem, Game):
         return f"a game between strings of {problem.bounds.n} bits"
-    kind = "variables" if isinstance(problem.bounds, list) else "bits"
-    free = not isinstance(REGISTRY[name], Fixed)
+    text = f"{problem.dim} {'variables' if isinstance(problem.bounds, list) else 'bits'}"
+    if not isinstance(REGISTRY[name], Fixed):
+        text += " by default"
     if problem.n_objectives > 1:
-        return f"{problem.dim} variables by default, {problem.n_objectives} objectives"
-    several = problem.optima is not None and len(problem.optima) > 1
-    return f"{problem.dim} {kind}{' by default' * free}" + (
-        f", {len(problem.optima)} global optima" if several else ""
-    )
+        text += f", {problem.n_objectives} objectives"
+    elif problem.optima is not None and len(problem.optima) > 1:
+        text += f", {len(problem.optima)} global optima"
+    return text
 
 
 __all__ = ["Game", "Problem", "get", "names", "peak_ratio", "success_ratio"]

@@ -39,6 +39,7 @@ class Data(Bundle):
 
 @kernel
 def _move(x: Reals, data: Data) -> None:
+    """Shift and rotate the point in place."""
     for j in range(0, len(data.shift), LANES):
         store(x, j, load(x, j) - load(data.shift, j))
     for k in range(len(data.rotation)):
@@ -51,6 +52,7 @@ def _move(x: Reals, data: Data) -> None:
 
 @cache
 def _adapter_of(formula: Callable[..., float], binary: bool) -> Callable[..., int]:
+    """Make the kernel that applies a formula to each row of a batch."""
     value = inline(formula)
 
     def on_reals(batch: Batch, data: Data, n: int) -> int:
@@ -73,13 +75,13 @@ def _adapter_of(formula: Callable[..., float], binary: bool) -> Callable[..., in
     return on_bits if binary else on_reals
 
 
-_ROWS = np.arange(64)
+_ROWS = 64  # of the batch through which a direct call goes
 _calls = count()  # gives a noisy problem new noise when it is called directly
 
 
 @dataclass(frozen=True, eq=False)
 class Problem(Source):
-    """Call it on a point or on rows, or pass it as `fun`, with no bounds."""
+    """A built-in problem. Call it on a point or on rows, or pass it as `fun`, with no bounds."""
 
     name: str
     formula: Callable[..., float] = field(repr=False)
@@ -112,27 +114,33 @@ class Problem(Source):
         points = np.asarray(x, float)
         if points.ndim not in (1, 2) or points.shape[-1] != self.dim:
             raise InputError(f"{self.name} takes {self.dim} variables, not shape {points.shape}")
-        rows = points.reshape(-1, self.dim)
+        values = self._evaluate(points.reshape(-1, self.dim))
+        if points.ndim == 2:
+            return values
+        return values[0] if self.n_objectives > 1 else float(values[0])
+
+    def _evaluate(self, rows: Array) -> Array:
         try:
-            space, workspace, adapter = self._idle.pop()
+            workspace, adapter = self._idle.pop()
         except IndexError:
             space = replace(read_space(self.bounds), n_objectives=self.n_objectives)
-            workspace = Workspace(space, *allocate(Batch, batch_contents([space], 64)))
+            workspace = Workspace(space, *allocate(Batch, batch_contents([space], _ROWS)))
             adapter = self.open(workspace)
-        batch, several = workspace.batch, self.n_objectives > 1
-        found = batch.objectives if several else batch.values
+        batch = workspace.batch
+        found = batch.objectives if self.n_objectives > 1 else batch.values
         values = np.empty((len(rows), *found.shape[1:]))
-        for first in range(0, len(rows), 64):
-            part = space.pack(rows[first : first + 64])
-            batch.points.x[: len(part)], batch.keys, batch.serials = part, next(_calls), _ROWS
+        for first in range(0, len(rows), _ROWS):
+            part = workspace.space.pack(rows[first : first + _ROWS])
+            batch.points.x[: len(part)] = part
+            batch.keys[:], batch.serials[:] = next(_calls), np.arange(_ROWS)
             CFunction(adapter.function)(workspace.address, adapter.data, len(part))
-            values[first : first + 64] = found[: len(part)]
-        self._idle.append((space, workspace, adapter))
-        return values if points.ndim == 2 else values[0] if several else float(values[0])
+            values[first : first + _ROWS] = found[: len(part)]
+        self._idle.append((workspace, adapter))
+        return values
 
     @property
-    def _idle(self) -> list[Any]:
-        """Batches that earlier calls set up. Each thread takes its own."""
+    def _idle(self) -> list[tuple[Workspace, Adapter]]:
+        """The batches that earlier calls set up. Each thread takes its own."""
         return self.__dict__.setdefault("_batches", [])
 
     def __getstate__(self) -> dict[str, Any]:
@@ -140,5 +148,5 @@ class Problem(Source):
 
 
 def padded(values: Array) -> Array:
-    """Zeros after the last column, up to whole lanes."""
+    """Add zeros after the last column, up to whole lanes."""
     return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % LANES)])

@@ -19,7 +19,7 @@ def zeros(words: Ints, data: Data) -> float:
 
 
 def onemax(name: str, dim: int = 100) -> Problem:
-    """The number of zeros, since every problem is minimised."""
+    """Make OneMax, which counts the zeros, since every problem is minimised."""
     bits = Bits(dim)
     return Problem(name, zeros, bits, 0.0, np.ones((1, bits.n), np.int64))
 
@@ -37,7 +37,7 @@ def nk(words: Ints, data: Data) -> float:
 
 
 def nk_landscape(name: str, dim: int = 32, k: int = 10, seed: int = 0) -> Problem:
-    """Kauffman's landscape: each locus depends on itself and on k others, chosen at random."""
+    """Make Kauffman's landscape: each locus depends on itself and on k others, chosen at random."""
     bits, k, seed = Bits(dim), count("k", k, 0), count("seed", seed, 0)
     if k >= bits.n:
         raise InputError(f"k must be less than dim, {bits.n}, not {k}")

@@ -34,7 +34,9 @@ def _numbers(words: Ints, board: Board) -> tuple[int, int]:
 
 
 def score(batch: Batch, board: Board, n: int) -> int:
-    n_rivals, firsts, seconds, loss = batch.rivals.count, board.first, board.second, board.loss
+    """Give each string its total payoff against the rivals."""
+    n_rivals, loss = batch.rivals.count, board.loss
+    firsts, seconds = board.first, board.second
     for k in range(n_rivals):
         firsts[k], seconds[k] = _numbers(batch.rivals.words[k], board)
     for i in range(n):
@@ -64,10 +66,8 @@ class Game(Source):
 
     def open(self, workspace: Workspace) -> Adapter:
         half = np.arange(-(-self.bounds.n // 64) * 64) < self.bounds.n // 2
-        mask, room = (
-            np.packbits(half, bitorder="little").view(np.int64),
-            workspace.batch.rivals.x.shape,
-        )
+        mask = np.packbits(half, bitorder="little").view(np.int64)
+        room = workspace.batch.rivals.x.shape
         contents = {"loss": self.loss, "first_half": mask, "first": room[:1], "second": room[:1]}
         record, address = allocate(Board, contents)
         return Adapter(entry(score).address, address, False, record)

@@ -92,12 +92,12 @@ SUITE = {
 
 
 def peak_ratio(points: Any, optima: Any, eps: float = 1e-6) -> float:
-    """The share of `optima` that have one of `points` within distance `eps`."""
+    """Give the share of `optima` that have one of `points` within distance `eps`."""
     optima = np.atleast_2d(optima)
     points = np.reshape(points, (-1, optima.shape[1]))
     return float(np.mean([(np.linalg.norm(points - o, axis=1) <= eps).any() for o in optima]))
 
 
 def success_ratio(runs: Sequence[Any], optima: Any, eps: float = 1e-6) -> float:
-    """The share of runs, each given by its points, that found all of `optima`."""
+    """Give the share of runs, each given by its points, that found all of `optima`."""
     return float(np.mean([peak_ratio(points, optima, eps) == 1.0 for points in runs]))

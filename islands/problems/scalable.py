@@ -34,7 +34,7 @@ def sphere(x: Reals, data: Data) -> float:
 
 
 def ridge(x: Reals, data: Data) -> float:
-    """Also known as Schwefel 1.2."""
+    """The ridge function, which is also known as Schwefel 1.2."""
     partial = total = 0.0
     for j in range(data.dim):
         partial += x[j]
@@ -97,7 +97,7 @@ def schwefel_2_26(x: Reals, data: Data) -> float:
 
 
 def _rotation(dim: int, rng: np.random.Generator) -> Array:
-    """Uniformly random. Gram-Schmidt without BLAS, whose rounding depends on its thread count."""
+    """Draw a uniform rotation by Gram-Schmidt. BLAS would round by its number of threads."""
     axes = rng.standard_normal((dim, dim))
     for k in range(dim):
         for _ in range(2):

@@ -14,7 +14,7 @@ def _scaled(values: Array, low: Array, high: Array) -> Array:
 
 
 def hypervolume(values: Array, low: Array, high: Array) -> float:
-    """The volume that the points dominate, up to 1.1 in every objective."""
+    """Give the volume that the points dominate, up to 1.1 in every objective."""
     import moocore
 
     points = _scaled(values, low, high)
@@ -27,7 +27,9 @@ def hypervolume(values: Array, low: Array, high: Array) -> float:
 
 
 def igd_plus(values: Array, reference: Array) -> float:
-    """Ishibuchi and others' mean distance from the reference points to what the points dominate."""
+    """Give Ishibuchi and others' mean distance from the reference points to what the points
+    dominate.
+    """
     import moocore
 
     low, high = reference.min(axis=0), reference.max(axis=0)

@@ -48,6 +48,8 @@ class History:
 
 @dataclass(repr=False, eq=False)
 class RunRecord:
+    """The fields that every kind of result has."""
+
     nfev: int
     nit: int
     success: bool
@@ -74,7 +76,7 @@ class RunRecord:
         }
 
     def variables(self) -> Space | None:
-        """Where they have names or choices."""
+        """Give the space, where its variables have names or choices."""
         if not self.settings.keys() & {"names", "choices"}:
             return None
         return self.space or described_space(self.settings)
@@ -96,7 +98,7 @@ class BestRecord(RunRecord):
 
     @property
     def params(self) -> dict[str, Any] | None:
-        """With a dict of variables: the best point by name."""
+        """The best point by name, if the variables were given as a dict."""
         return self.by_name(self.x)
 
 

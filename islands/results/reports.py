@@ -12,7 +12,9 @@ from ..storage import results, tables
 @dataclass(repr=False)
 class Report(StudyRecord):
     def save(self, path: PathLike) -> None:
-        """By the suffix: the table as CSV, a PNG or SVG chart, or JSON for `islands.load`."""
+        """Save the report. By its suffix, the file is a CSV table, a PNG or SVG chart, or JSON for
+        `islands.load`.
+        """
         suffix = check_writable("the report", path, results.REPORT_SUFFIXES)
         if suffix == ".csv":
             results.write_bytes(path, tables.as_csv(self.rows))
@@ -22,13 +24,13 @@ class Report(StudyRecord):
             self.plot(path)
 
     def plot(self, path: PathLike | None = None, ax: Any = None) -> Any:
-        """A matplotlib figure, which is also written to `path` (PNG or SVG) if that is given."""
+        """Give a matplotlib figure, and write it to `path` (PNG or SVG) if that is given."""
         from ..display.plots import plot
 
         return plot(self, path, ax=ax)
 
     def to_pandas(self) -> Any:
-        """The whole table."""
+        """Give the whole table as a DataFrame."""
         return summaries.data_frame(self.rows)
 
     def __repr__(self) -> str:

@@ -19,8 +19,11 @@ class Outcome(RunRecord):
     """What every kind of result has."""
 
     def save(self, path: PathLike) -> None:
-        """By the suffix: the answer as a CSV table; or all of it, for `islands.load`, as JSON or
-        else as a zip."""
+        """Save the result. A name that ends in .csv gets the answer as a table.
+
+        Any other gets all of it, for `islands.load`: as JSON if it ends in .json, and otherwise as
+        a zip.
+        """
         check_writable("the result", path)
         suffix = Path(path).suffix.lower()
         if suffix == ".csv":
@@ -33,7 +36,7 @@ class Outcome(RunRecord):
     def plot(
         self, path: PathLike | None = None, kind: str | None = None, fun: Any = None, ax: Any = None
     ) -> Any:
-        """A matplotlib figure, which is also written to `path` (PNG or SVG) if that is given.
+        """Give a matplotlib figure, which is also written to `path` (PNG or SVG) if that is given.
 
         `kind` is "history", "convergence", "budget", "diversity", "optima", "front", "parallel",
         "hypervolume" or "trajectory". `fun` gives the landscape under the optima of a loaded
@@ -44,7 +47,7 @@ class Outcome(RunRecord):
         return plot(self, path, kind, fun, ax)
 
     def to_pandas(self) -> Any:
-        """The answer as a table, with a row for each point."""
+        """Give the answer as a DataFrame, with a row for each point."""
         return summaries.data_frame(*summaries.answer_table(self))
 
     def keys(self) -> list[str]:
@@ -85,7 +88,7 @@ class FrontResult(Outcome, FrontRecord):
     """Well-spread feasible points of the Pareto front, in the order of the first objective."""
 
     def pick(self, weights: Any = None) -> tuple[Array, Array]:
-        """One compromise, as (x, values).
+        """Choose one compromise, and give it as (x, values).
 
         Each objective is scaled to its range on the front. The point is that whose largest weighted
         distance from the best values is least. A larger weight makes an objective matter more.

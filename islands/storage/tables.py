@@ -15,7 +15,7 @@ def _as_label(value: Any) -> Any:
 
 
 def as_cell(value: Any) -> bytes:
-    """On one line."""
+    """Give a value as a CSV cell on one line."""
     text = " ".join(str(_as_label(value)).splitlines())
     if "," in text or '"' in text:
         text = '"' + text.replace('"', '""') + '"'
@@ -23,6 +23,7 @@ def as_cell(value: Any) -> bytes:
 
 
 def as_csv(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -> bytes:
+    """Give the rows as a CSV file, with these columns first."""
     out = io.StringIO()
     writer = csv.DictWriter(
         out, list(dict.fromkeys([*columns, *(name for row in rows for name in row)]))

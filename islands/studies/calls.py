@@ -26,6 +26,8 @@ EXCHANGE_SETTINGS = {field.name: kind for kind in (Panmixia, Migration) for fiel
 
 @dataclass(frozen=True)
 class Call:
+    """An entry point with its arguments."""
+
     entry: Callable[..., Any]
     fun: Any
     bounds: Any
@@ -45,7 +47,7 @@ class Call:
         )
 
     def but(self, **changes: Any) -> Self:
-        """With other options. A setting such as `topology` or `interval` goes to the exchange."""
+        """Give the call with other options. A setting such as `interval` goes to the exchange."""
         settings = {name: changes.pop(name) for name in list(changes) if name in EXCHANGE_SETTINGS}
         call = replace(self, options=self.options | changes)
         if not settings:
@@ -58,7 +60,7 @@ class Call:
         return call.but(exchange=(Panmixia if "k" in settings else Migration)(**settings))
 
     def compiled(self) -> Self:
-        """With `jit=True` applied once, and not again at each run."""
+        """Give the call with `jit=True` applied now, so that no run compiles again."""
         if self.options.get("jit") is True and callable(self.fun) and not hasattr(self.fun, "open"):
             return replace(self, fun=jitted.jit(self.fun))
         return self
@@ -67,7 +69,7 @@ class Call:
         return self.entry(self.fun, self.bounds, **(self.options | {"progress": False} | more))
 
     def run_for_study(self, **more: Any) -> Any:
-        """Ctrl-C ends the whole study, so a run that it cut short is not handed back."""
+        """Make the run. Ctrl-C ends the whole study, so a run that it cut short is not given."""
         result = self.run(**more)
         if result.stop_reason == "interrupted":
             raise KeyboardInterrupt
@@ -75,6 +77,6 @@ class Call:
 
 
 def entry_for(fun: Any, entry: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
-    """Several objectives mean `find_front`, where no other entry point was named."""
+    """Give `find_front` for several objectives, unless another entry point was named."""
     several = options.get("n_objectives") or getattr(fun, "n_objectives", 1) > 1
     return fronts.find_front if several and entry is optimize.minimize else entry

@@ -23,9 +23,10 @@ from ..errors import InputError, count, number, one_of
 from ..files import PathLike, check_writable, locked
 from ..methods.fronts.subset import spread_subset
 from ..records.indicators import hypervolume, igd_plus
+from ..records.runs import History
 from ..results.reports import Comparison
 from ..settings import plain
-from ..space.space import ORDERING
+from ..space.space import ORDERING, Array
 from ..storage import study as journal
 from ..storage.checkpoints import old_auto
 from ..system import cores
@@ -34,12 +35,15 @@ from .calls import Call, entry_for
 from .summary import summarise
 
 Measures = Mapping[str, Callable[[Any, Any], float]]
+_REFERENCE_POINTS = 1000
 _OF_FRONTS = ("hypervolume", "igd_plus")
 _RECORDED = ("fun", "nfev", "nit", "elapsed", "evals_to_target")
 
 
 @dataclass(frozen=True)
 class _Cell:
+    """One row of the table: a problem, a setting and a method, which is run with each seed."""
+
     names: dict[str, Any]  # its problem, settings and method, as the table shows them
     call: Call
     sign: float
@@ -65,15 +69,17 @@ def _cell(names: dict[str, Any], call: Call, precision: float, extras: Measures)
 
 
 def _settings(sweep: Any) -> list[dict[str, Any]]:
+    """Give every combination of the swept values."""
     if not isinstance(sweep, Mapping):
         raise InputError(f"sweep must be a dict such as {{'n_islands': [4, 8]}}, not {sweep!r}")
     values = []
     for name, given in sweep.items():
         if name in ("method", "seed", "workers"):
             raise InputError(f"{name} cannot be swept: compare has an argument of its own for that")
-        values.append([] if isinstance(given, str) or not isinstance(given, Iterable) else [*given])
-        if not values[-1]:
+        listed = list(given) if isinstance(given, Iterable) else []
+        if isinstance(given, str) or not listed:
             raise InputError(f"the sweep of {name} needs a list of values, not {given!r}")
+        values.append(listed)
     return [dict(zip(sweep, chosen, strict=True)) for chosen in product(*values)]
 
 
@@ -83,55 +89,64 @@ def _calls(
     settings, variants = _settings(sweep), labels.methods(methods)
     for problem, given in labels.problems(problems, dim).items():
         given = options | given
-        call = Call(
-            entry_for(given["fun"], entry, given), given.pop("fun"), given.pop("bounds", None), {}
-        )
-        call = call.but(jit=True).compiled() if given.get("jit") is True else call
+        fun, bounds = given.pop("fun"), given.pop("bounds", None)
+        call = Call(entry_for(fun, entry, given), fun, bounds, {})
+        if given.get("jit") is True:
+            call = call.but(jit=True).compiled()
         for setting, (method, changes) in product(settings, variants.items()):
             shown = {k: plain(v) if np.isscalar(v) else labels.of(v) for k, v in setting.items()}
             names = {"problem": problem, **shown, "method": method}
             yield names, call.but(**given | changes | setting)
 
 
+def _evals_to(goal: float, sign: float, history: History) -> int:
+    """Give the evaluations from which the history stays at the goal or beyond."""
+    short_of_goal = np.flatnonzero(sign * (history.fun - goal) > 0)
+    return int(np.append(history.nfev, 0)[short_of_goal.max(initial=-1) + 1])
+
+
 def _run(cell: _Cell, seed: int, extras: Measures) -> dict[str, Any]:
+    """Make one run, and give its figures."""
     result = cell.call.run_for_study(seed=seed, workers=1)
     run: dict[str, Any] = {"seed": seed}
     if cell.call.entry is find_front:
-        run["front_fun"] = (
-            result.front_fun * np.where(result.settings["maximize"], -1, 1)
-        ).tolist()
+        signs = np.where(result.settings["maximize"], -1, 1)
+        run["front_fun"] = (result.front_fun * signs).tolist()
     else:
         run["fun"] = float(np.ravel(result.fun)[0])
     run |= {"nfev": result.nfev, "nit": result.nit, "elapsed": result.elapsed}
     success = evals = None
     if cell.goal is not None:
         success = bool(result.feasible and cell.sign * (result.fun - cell.goal) <= 0)
-        short = np.flatnonzero(cell.sign * (result.history.fun - cell.goal) > 0)
-        evals = (
-            int(np.append(result.history.nfev, 0)[short.max(initial=-1) + 1]) if success else None
-        )
+        if success:
+            evals = _evals_to(cell.goal, cell.sign, result.history)
     measured = {name: float(measure(result, cell.call.fun)) for name, measure in extras.items()}
     return cell.names | run | {"success": success, "evals_to_target": evals} | measured
 
 
+def _reference_front(fun: Any, fronts: list[Array]) -> Array:
+    """Give the true front, or else the best points of all runs."""
+    if getattr(fun, "front", None):
+        return fun.front()
+    found = np.vstack([front for front in fronts if len(front)])
+    return found[spread_subset(found, _REFERENCE_POINTS)]
+
+
 def _score_fronts(runs: list[dict[str, Any]], cells: list[_Cell]) -> None:
-    """Against the true front, or else against the best points of all runs on that problem."""
+    """Replace each run's front by its hypervolume and its IGD+."""
     for problem, fun in {cell.names["problem"]: cell.call.fun for cell in cells}.items():
         own = [run for run in runs if run["problem"] == problem]
         fronts = [np.array(run.pop("front_fun")) for run in own]
-        found = [front for front in fronts if len(front)]
-        if getattr(fun, "front", None):
-            best = fun.front()
-        else:
-            best = np.vstack(found)[spread_subset(np.vstack(found), 1000)] if found else None
+        best = _reference_front(fun, fronts) if any(map(len, fronts)) else np.zeros((0, 0))
         for run, front in zip(own, fronts, strict=True):
-            run["hypervolume"] = (
-                hypervolume(front, best.min(axis=0), best.max(axis=0)) if len(front) else 0.0
-            )
-            run["igd_plus"] = igd_plus(front, best) if len(front) else np.inf
+            run["hypervolume"], run["igd_plus"] = 0.0, np.inf
+            if len(front):
+                run["hypervolume"] = hypervolume(front, best.min(axis=0), best.max(axis=0))
+                run["igd_plus"] = igd_plus(front, best)
 
 
 def _spread(work: farm.Work, items: list[Any], workers: int | None, group: Group) -> Iterator[Any]:
+    """Do the work on each item, here or on workers, and give the answers as they come."""
     most = min(workers or cores.usable(), len(items))
     if workers is None and most > 1:
         try:
@@ -207,9 +222,10 @@ def compare(
         )
     if of_fronts:
         _score_fronts(found, cells)
-    sign = cells[0].sign if measure == "fun" else -1.0 if measure == "hypervolume" else 1.0
+    sign = {"fun": cells[0].sign, "hypervolume": -1.0}.get(measure, 1.0)
     swept, total = list(sweep or {}), len(cells) * len(seeds)
-    rows = summarise(found, swept, measure, sign, [*(_OF_FRONTS * of_fronts), *extras])
+    averaged = [*_OF_FRONTS, *extras] if of_fronts else list(extras)
+    rows = summarise(found, swept, measure, sign, averaged)
     return Comparison(rows, found, machine.describe(), len(found) == total, measure, swept)
 
 
@@ -223,7 +239,7 @@ def _carry_out(
     group: Group,
     progress: bool | None,
 ) -> list[dict[str, Any]]:
-    """The runs, of which those that are `done` are not made again."""
+    """Make the runs that are not `done`, and give all."""
 
     def key_of(cell: _Cell, seed: int) -> str:
         return max((f"{key}-{seed}" for key in cell.keys), key=done.__contains__)
@@ -231,7 +247,7 @@ def _carry_out(
     # Seed by seed, so that an interrupted study has as many runs in every cell.
     keys = {(k, s): key_of(cell, s) for s in seeds for k, cell in enumerate(cells)}
     items = [item for item, key in keys.items() if key not in done]
-    if len(items) < group.size > 1:
+    if group.size > max(1, len(items)):
         notes.say(f"{group.size - len(items)} of {group.size} ranks are idle: too few runs")
     for k in {k for k, _ in items}:
         compiling.prepare(cells[k].call.job().code, helped=workers != 1 and not group.relays)

@@ -26,7 +26,7 @@ def _do(item: Any) -> Any:
 
 
 def on_workers(work: Work, items: Sequence[Any], n: int) -> Iterator[Any]:
-    """The answers, as they come. `work` is sent once, and all workers start together."""
+    """Give the answers as they come. `work` is sent once, and all workers start together."""
     payload, waiting = payloads.pack(work), list(reversed(items))
     with pool.lease(min(n, len(items))) as remotes:
         try:
@@ -49,7 +49,7 @@ def on_workers(work: Work, items: Sequence[Any], n: int) -> Iterator[Any]:
 
 
 def on_group(work: Work, items: Sequence[Any], group: Group) -> Iterator[Any]:
-    """Every process of the group gets all answers."""
+    """Share the items over the group's processes, and give each of them all answers."""
     own = list(reversed(items[group.rank :: group.size]))
     left, failure = len(items), None
 
@@ -58,7 +58,7 @@ def on_group(work: Work, items: Sequence[Any], group: Group) -> Iterator[Any]:
         if failure:  # raised only now, so that the answers before it were handed on
             raise failure
         answers: list[Any] = []
-        end = monotonic() + _SLICE * (group.size > 1)
+        end = monotonic() + (_SLICE if group.size > 1 else 0.0)
         try:
             while own and not (answers and monotonic() >= end):
                 answers.append(work(own.pop()))

@@ -10,6 +10,7 @@ from ..settings import Settings, plain
 
 
 def of(thing: Any) -> str:
+    """Give a short label for a problem, a method or a setting."""
     if isinstance(thing, builtin.Problem | builtin.Game):
         return thing.name
     if isinstance(thing, Settings):
@@ -40,7 +41,7 @@ def _labelled(what: str, given: Any, name_of: Any) -> dict[str, Any]:
 
 
 def methods(given: Any) -> dict[str, dict[str, Any]]:
-    """Each method as options of a call."""
+    """Give each method as options of a call, by its label."""
 
     def name_of(item: Any) -> str:
         return " ".join(map(of, item.values())) if isinstance(item, Mapping) else of(item)
@@ -61,6 +62,6 @@ def _problem(item: Any, dim: int | None) -> dict[str, Any]:
 
 
 def problems(given: Any, dim: int | None) -> dict[str, dict[str, Any]]:
-    """Each problem as options of a call, with `fun` and maybe `bounds`."""
+    """Give each problem as options of a call, with `fun` and perhaps `bounds`, by its label."""
     labelled = _labelled("problems", given, lambda item: of(_problem(item, dim)["fun"]))
     return {label: _problem(item, dim) for label, item in labelled.items()}

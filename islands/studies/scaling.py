@@ -35,6 +35,7 @@ def _worker_counts(given: Any) -> list[int]:
 
 
 def _scaled(call: Call, mode: str, workers: int) -> Call:
+    """Give the call that a mode makes on so many workers, and check it."""
     job = call.job()
     if mode == "paper":
         call = call.but(n_islands=workers, island_size=round(job.individuals / workers))
@@ -46,14 +47,15 @@ def _scaled(call: Call, mode: str, workers: int) -> Call:
 
 
 def _timed(call: Call, workers: int) -> dict[str, Any]:
+    """Make a run, and give its times and a hash of its answer."""
     began = perf_counter()
     result = call.run_for_study(workers=workers)
     seconds = perf_counter() - began
     x, fun = (result.front, result.hypervolume[-1]) if "front" in result else (result.x, result.fun)
     answer = hashlib.sha256(repr((fun, result.nfev)).encode())
-    for part in (x, result.population):
-        for array in part if isinstance(part, tuple) else [part]:
-            answer.update(array.tobytes())
+    arrays = [*x, *result.population] if call.entry is coevolve else [x, result.population]
+    for array in arrays:
+        answer.update(array.tobytes())
     return {
         "workers": workers,
         "seconds": seconds,
@@ -65,13 +67,13 @@ def _timed(call: Call, workers: int) -> dict[str, Any]:
 
 
 def _briefly(call: Call, workers: int) -> float:
-    """The seconds of a run that does next to no work."""
+    """Give the seconds of a run that does next to no work."""
     brief = {} if call.entry is coevolve else {"max_evals": 1}
     return _timed(call.but(max_generations=0, **brief), workers)["seconds"]
 
 
 def _affordable(call: Call, workers: int) -> dict[str, int]:
-    """A smaller budget, if the default one would make the study a long wait."""
+    """Give a smaller budget, if the default one would make the study a long wait."""
     if any(call.options.get(name) is not None for name in _STOP_RULES):
         return {}
     limits, rule = call.job().limits, "max_generations" if call.entry is coevolve else "max_evals"
@@ -86,7 +88,9 @@ def _affordable(call: Call, workers: int) -> dict[str, int]:
 
 
 def _side_by_side(call: Call, n: int) -> float:
-    """Evaluations a second of n independent one-worker runs: the most that n workers could do."""
+    """Give the evaluations a second of n independent runs, which is the most that n workers could
+    do.
+    """
     runs = farm.on_workers(lambda _: _timed(call, 1), range(n), n)
     return sum(run["nfev"] / run["seconds"] for run in runs)
 
@@ -122,12 +126,11 @@ def _row(call: Call, runs: list[dict[str, Any]], alone: list[dict[str, Any]]) ->
 def _rows(calls: Mapping[tuple[str, int], Call], runs: list[Any], mode: str) -> list[Any]:
     rows = []
     for (method, workers), call in calls.items():
-        own, alone = (
-            [run for run in runs if (run["method"], run["workers"]) == (method, n)]
-            for n in (workers, 1)
-        )
+        own = [run for run in runs if (run["method"], run["workers"]) == (method, workers)]
+        alone = [run for run in runs if (run["method"], run["workers"]) == (method, 1)]
         if own:
-            same = len({run["answer"] for run in own + alone * (mode == "fixed")}) == 1
+            of_one_job = own + alone if mode == "fixed" else own
+            same = len({run["answer"] for run in of_one_job}) == 1
             rows.append(_row(call, own, alone) | {"same_answer": same})
     return rows
 
@@ -164,16 +167,12 @@ def speedup(
             raise InputError(f"speedup repeats the same work each time, so it takes no {name}")
     if options.get("backend", "processes") != "processes":
         raise InputError("speedup times worker processes; under MPI, time `islands run` instead")
-    seed, fun = (
-        read_options(RunOptions, {"seed": options.get("seed")})["seed"],
-        labels.objective(fun),
-    )
-    seed = arguments.draw_seed() if seed is None else seed
-    base = (
-        Call(entry_for(fun, entry, options), fun, bounds, {})
-        .but(**options | {"seed": seed})
-        .compiled()
-    )
+    seed = read_options(RunOptions, {"seed": options.get("seed")})["seed"]
+    if seed is None:
+        seed = arguments.draw_seed()
+    fun = labels.objective(fun)
+    bare = Call(entry_for(fun, entry, options), fun, bounds, {})
+    base = bare.but(**options | {"seed": seed}).compiled()
     variants = labels.methods(methods) if methods is not None else {base.job().method: {}}
 
     def planned(budget: dict[str, int]) -> dict[tuple[str, int], Call]:

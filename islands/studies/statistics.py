@@ -6,7 +6,10 @@ import numpy as np
 
 
 def rank_sum(first: Sequence[float], second: Sequence[float]) -> tuple[float, float]:
-    """Wilcoxon's rank-sum test: the two-sided p, and the chance that `first` is the lower."""
+    """Make Wilcoxon's rank-sum test.
+
+    Gives the two-sided p, and the chance that `first` is the lower.
+    """
     from scipy.stats import mannwhitneyu
 
     if len({*first, *second}) == 1:
@@ -16,7 +19,7 @@ def rank_sum(first: Sequence[float], second: Sequence[float]) -> tuple[float, fl
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
-    """Holm's step-down correction for this many tests."""
+    """Apply Holm's step-down correction for this many tests."""
     order, n = np.argsort(p_values, kind="stable"), len(p_values)
     adjusted = np.empty(n)
     adjusted[order] = np.maximum.accumulate(np.asarray(p_values)[order] * np.arange(n, 0, -1))
@@ -24,5 +27,5 @@ def holm(p_values: Sequence[float]) -> list[float]:
 
 
 def karp_flatt(speedup: float, workers: int) -> float | None:
-    """The serial fraction that would explain this speedup under Amdahl's law."""
+    """Give the serial fraction that would explain this speedup under Amdahl's law."""
     return (1 / speedup - 1 / workers) / (1 - 1 / workers) if workers > 1 else None

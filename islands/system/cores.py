@@ -25,7 +25,7 @@ def _words(path: Path) -> list[str]:
 
 @cache
 def _cgroups() -> list[Path]:
-    """This process's control groups and their parents, of both versions."""
+    """List this process's control groups and their parents, of both versions."""
     found: list[Path] = []
     for line in _words(_OWN_CGROUPS):
         _, controllers, path = (*line.split(":", 2), "", "")[:3]
@@ -37,6 +37,7 @@ def _cgroups() -> list[Path]:
 
 @cache
 def _quota() -> float:
+    """Give the cores' worth of time that the control groups allow."""
     least = math.inf
     for folder in _cgroups():
         old = _words(folder / "cpu.cfs_quota_us") + _words(folder / "cpu.cfs_period_us")
@@ -62,6 +63,7 @@ def _physical_core(cpu: int) -> str:
 
 
 def physical_first(cpus: list[int]) -> list[int]:
+    """Order the cores so that no two threads of one come before each has had one."""
     seen: Counter[str] = Counter()
     turn = {}
     for cpu in cpus:
@@ -72,16 +74,17 @@ def physical_first(cpus: list[int]) -> list[int]:
 
 @contextlib.contextmanager
 def reserve(n: int) -> Iterator[list[int]]:
-    """n cores that no other run has pinned, or none at all: then the scheduler does better."""
+    """Reserve n cores that no other run has pinned, or else none, and leave it to the system."""
     cpus = allowed()
     taken: list[int] = []
     # Other containers use the same cores, and cannot see our reservations. That does no harm only
     # to a run that has a worker for every core.
     safe = n <= len(cpus) <= _quota() and (n == len(cpus) or host.sees_all_reservations())
     with contextlib.ExitStack() as held:
-        for cpu in physical_first(cpus) if safe else ():
-            if len(taken) < n and held.enter_context(host.core_reserved(cpu)):
-                taken.append(cpu)
+        if safe:
+            for cpu in physical_first(cpus):
+                if len(taken) < n and held.enter_context(host.core_reserved(cpu)):
+                    taken.append(cpu)
         if len(taken) < n:
             held.close()
         yield taken if len(taken) == n else []

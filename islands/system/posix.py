@@ -29,12 +29,14 @@ signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])"""
 
 
 def clock(cells: int) -> tuple[Any, list[int], float]:
-    """A C function that writes the time to two cells, its arguments, and the first cell's unit."""
+    """Give a C function that writes the time to two cells, its arguments, and the first cell's
+    unit.
+    """
     return _LIBC.clock_gettime, [time.CLOCK_MONOTONIC, cells], 1.0
 
 
 def waits() -> tuple[Any, Any, float]:
-    """C functions that yield the core and that sleep, and the unit of the sleep."""
+    """Give C functions that yield the core and that sleep, and the unit of the sleep."""
     return _LIBC.sched_yield, _LIBC.usleep, 1e-6
 
 
@@ -54,7 +56,7 @@ class Block:
         self.address = ctypes.addressof(ctypes.c_char.from_buffer(self.buffer))
 
     def _move_to_file(self) -> int:
-        """With no memory files, as on macOS, the block is private until a worker needs it."""
+        """Move a private block to a file that workers can map, where there are no memory files."""
         with tempfile.TemporaryFile() as file:
             try:
                 file.write(self.buffer)  # in whole, because a full disk would be a SIGBUS later
@@ -95,7 +97,7 @@ class Block:
                 self.buffer.madvise(advice, start, end - start)
 
     def close(self) -> None:
-        """The mapping itself goes with its last view."""
+        """Close the descriptor. The mapping itself goes with its last view."""
         if self._descriptor is not None:
             os.close(self._descriptor)
             self._descriptor = None
@@ -160,14 +162,14 @@ def ending(code: int) -> str:
 
 
 def end_self() -> None:
-    """In a worker: exit, with whatever an objective has started."""
+    """End this worker, with whatever an objective has started."""
     with contextlib.suppress(psutil.Error):
         _kill_all(psutil.Process().children(recursive=True))
     os._exit(0)
 
 
 def join_parent(handle: int, parent: int) -> Any:
-    """In a worker: its connection. From now on the worker ends when the parent does."""
+    """Give a worker its connection. From now on the worker ends when the parent does."""
 
     def watch() -> None:
         while os.getppid() == parent:  # a child that the parent forked would keep a pipe open
@@ -199,7 +201,7 @@ def pin(pid: int, cpus: list[int]) -> None:
 
 
 def sees_all_reservations() -> bool:
-    """False in a container, whose neighbours use the same cores behind other files."""
+    """Say whether this is no container, whose neighbours use the same cores behind other files."""
     with contextlib.suppress(OSError):
         return os.stat("/proc/self/ns/pid").st_ino == _FIRST_PID_NAMESPACE
     return False
@@ -207,7 +209,7 @@ def sees_all_reservations() -> bool:
 
 @contextlib.contextmanager
 def core_reserved(cpu: int) -> Iterator[bool]:
-    """A lock on the core's folder in sysfs, which vanishes with its owner."""
+    """Try to lock the core's folder in sysfs. The lock vanishes with its owner."""
     with contextlib.ExitStack() as stack:
         try:
             descriptor = os.open(f"/sys/devices/system/cpu/cpu{cpu}", os.O_RDONLY)
@@ -237,7 +239,7 @@ def unlock_and_remove(descriptor: int, path: str) -> None:
 
 
 def open_to_append(path: str) -> int:
-    """Each write lands whole at the end, whoever else is writing."""
+    """Open a file so that each write lands whole at the end, whoever else is writing."""
     return os.open(path, os.O_WRONLY | os.O_APPEND)
 
 
@@ -264,12 +266,12 @@ def replace(draft: os.PathLike[str], path: os.PathLike[str]) -> None:
 
 
 def open_to_read(path: str | os.PathLike[str]) -> BinaryIO:
-    """A file that another process may be replacing."""
+    """Open a file that another process may be replacing."""
     return open(path, "rb")
 
 
 def is_trusted(status: os.stat_result) -> bool:
-    """Whether nobody but this user and root can have written to it."""
+    """Say whether nobody but this user and root can have written to the file."""
     return status.st_uid in (0, os.getuid()) and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 

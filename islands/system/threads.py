@@ -40,7 +40,7 @@ def worker_environment() -> dict[str, str]:
 
 @lru_cache(maxsize=1)
 def _controller(modules_loaded: int) -> Any:
-    """Looking for libraries takes milliseconds, and only an import brings new ones."""
+    """Find the loaded libraries. That takes milliseconds, and only an import brings new ones."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
@@ -48,6 +48,7 @@ def _controller(modules_loaded: int) -> Any:
 
 @contextmanager
 def limited() -> Iterator[None]:
+    """Limit the threads of this process's libraries, for as long as any run is within this."""
     global _users
     with _lock:
         for library in _controller(len(sys.modules)).lib_controllers:

@@ -20,13 +20,13 @@ def is_jitted(function: Any) -> bool:
 
 
 def result_type(function: Any, kinds: tuple[Any, ...]) -> Any:
-    """Compile the function for these arguments. None if it has no such signature."""
+    """Compile the function for these arguments. Gives None if it has no such signature."""
     signature = numba.typeof(function).get_call_type(function.typingctx, kinds, {})
     return signature and signature.return_type
 
 
 def only_reads(function: Any, kinds: tuple[Any, ...]) -> bool:
-    """Whether LLVM has proved that the function never writes to its first argument, an array."""
+    """Say whether LLVM has proved that the function never writes to its first argument."""
     with global_compiler_lock, contextlib.suppress(Exception):  # such as code that has no bitcode
         compiled = function.overloads[kinds]
         code = compiled.library._get_module_for_linking().get_function(compiled.fndesc.mangled_name)
@@ -36,7 +36,7 @@ def only_reads(function: Any, kinds: tuple[Any, ...]) -> bool:
 
 
 def draws_random_numbers(adapter: Any) -> bool:
-    """Whether a C function uses numba's own generators."""
+    """Say whether a C function uses numba's own generators."""
     return "_random_state" in adapter.inspect_llvm()
 
 
@@ -56,7 +56,7 @@ def _put(typing: Any, address: Any, args: Any) -> Any:
 
 @cache
 def getter(kind: Any, borrow: bool) -> Any:
-    """The compiled function that reads a value of this type from an address."""
+    """Give the compiled function that reads a value of this type from an address."""
 
     @extending.intrinsic
     def get(typing: Any, address: Any) -> Any:
@@ -73,7 +73,7 @@ def getter(kind: Any, borrow: bool) -> Any:
 
 @cache
 def keeper(kind: Any) -> tuple[Any, Any]:
-    """Functions that store a tuple of arguments at an address, and release it.
+    """Give the functions that store a tuple of arguments at an address, and release it.
 
     Passing them at run time means that new values need no new compilation.
     """
@@ -86,13 +86,13 @@ def keeper(kind: Any) -> tuple[Any, Any]:
 
 @cache
 def cells(kind: Any) -> int:
-    """That a value of this type takes."""
+    """Give the cells that a value of this type takes."""
     context = cpu_target.target_context
     return 1 + context.get_abi_sizeof(context.get_value_type(kind)) // 8
 
 
 def machine_code(function: Any) -> list[bytes]:
-    """Of each signature that can leave this process. It holds the globals as they were frozen."""
+    """Give the code of each signature that can leave this process, with the globals as frozen."""
     found = []
     with global_compiler_lock:
         for compiled in function.overloads.values():
@@ -105,7 +105,7 @@ def machine_code(function: Any) -> list[bytes]:
 
 
 def with_code(function: Any, codes: list[bytes]) -> tuple[Any, ...]:
-    """For pickle: the function, with its `machine_code`. numba itself would compile it again."""
+    """Give pickle the function with its `machine_code`, where numba would compile it again."""
     return _rebuilt, (type(function), function._reduce_states(), codes)
 
 
@@ -123,7 +123,8 @@ def _rebuilt(kind: Any, states: dict[str, Any], codes: list[bytes]) -> Any:
                     compiled.entry_point, compiled.fndesc, [compiled.library]
                 )
                 function.add_overload(compiled)
-        for signature in signatures if function._can_compile else ():
-            function.compile(signature)
+        if function._can_compile:
+            for signature in signatures:
+                function.compile(signature)
     function._can_compile = states["can_compile"]
     return function

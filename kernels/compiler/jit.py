@@ -27,11 +27,12 @@ class _Part(codegen.JITCodeLibrary):
     def add_ir_module(self, module: Any) -> None:
         # Most loops here run a handful of times, and unrolling them costs more than it saves.
         rule = module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.runtime.disable")])
-        for block in (block for function in module.functions for block in function.blocks):
-            if isinstance(block.terminator, ir.Branch | ir.ConditionalBranch):
-                loop = ir.MDValue(module, [], str(len(module.metadata)))
-                loop.operands = (loop, rule)
-                block.terminator.set_metadata("llvm.loop", loop)
+        for function in module.functions:
+            for block in function.blocks:
+                if isinstance(block.terminator, ir.Branch | ir.ConditionalBranch):
+                    loop = ir.MDValue(module, [], str(len(module.metadata)))
+                    loop.operands = (loop, rule)
+                    block.terminator.set_metadata("llvm.loop", loop)
         super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
@@ -79,12 +80,12 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A `kernel` that is always merged into its caller."""
+    """Make a `kernel` that is always merged into its caller."""
     return _define(function, True)
 
 
 def view(function: Function) -> Function:
-    """For one that returns part of an array, which numba allows only if it merges the source."""
+    """Make a kernel that returns part of an array, which numba allows only in merged source."""
     return njit(function, inline="always", **OPTIONS)
 
 

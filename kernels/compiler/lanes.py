@@ -77,21 +77,21 @@ def _words(builder: Any, words: Any) -> Any:
 
 @instruction(_lanes(_int, _int))
 def quarters(builder: Any, first: Any, second: Any) -> Any:
-    """The 16-bit parts of two words, as numbers from 0 to 65535."""
+    """Give the 16-bit parts of two words, as numbers from 0 to 65535."""
     parts = builder.bitcast(_words(builder, [first, second]), ir.VectorType(ir.IntType(16), LANES))
     return builder.uitofp(parts, _VECTOR)
 
 
 @instruction(_lanes(_int, _int, _int, _int))
 def halves(builder: Any, *words: Any) -> Any:
-    """The 32-bit parts of four words, as signed numbers."""
+    """Give the 32-bit parts of four words, as signed numbers."""
     parts = builder.bitcast(_words(builder, words), ir.VectorType(_I32, LANES))
     return builder.sitofp(parts, _VECTOR)
 
 
 @instruction(_lanes(_lanes))
 def rough_log2(builder: Any, value: Any) -> Any:
-    """Of positive numbers: the whole number k for which value / 2^k lies in [1, 2)."""
+    """Give the whole number k for which a positive value / 2^k lies in [1, 2)."""
     words = ir.VectorType(I64, LANES)
     exponent = builder.lshr(builder.bitcast(value, words), words([52] * LANES))
     small = builder.sitofp(builder.trunc(exponent, ir.VectorType(_I32, LANES)), _VECTOR)
@@ -100,7 +100,7 @@ def rough_log2(builder: Any, value: Any) -> Any:
 
 @instruction(_lanes(_lanes))
 def mantissa(builder: Any, value: Any) -> Any:
-    """value / 2^k, for that k."""
+    """Give value / 2^k, for the k of `rough_log2`."""
     words = ir.VectorType(I64, LANES)
     bits = builder.and_(builder.bitcast(value, words), words([(1 << 52) - 1] * LANES))
     return builder.bitcast(builder.or_(bits, words([1023 << 52] * LANES)), _VECTOR)
@@ -108,7 +108,7 @@ def mantissa(builder: Any, value: Any) -> Any:
 
 @instruction(_lanes(_int, _int, _int, _lanes, _lanes))
 def if_drawn(builder: Any, word: Any, level: Any, sure: Any, then: Any, otherwise: Any) -> Any:
-    """`then` in each lane whose byte of the word is below `level`, and in lane `sure`."""
+    """Give `then` in each lane whose byte of the word is below `level`, and in lane `sure`."""
     numbers = ir.VectorType(_I32, LANES)
 
     def each(value: Any) -> Any:
@@ -124,7 +124,7 @@ def if_drawn(builder: Any, word: Any, level: Any, sure: Any, then: Any, otherwis
 
 @instruction(_lanes(types.int64[::1], _int, _int))
 def gray_numbers(builder: Any, words: Any, first: Any, bits: Any) -> Any:
-    """Eight numbers in Gray code of up to 52 bits each, which start at bit `first` of the words."""
+    """Read eight numbers in Gray code, of up to 52 bits each, from bit `first` of the words on."""
 
     def each(word: Any) -> Any:
         return _words(builder, [word] * LANES)
@@ -149,7 +149,7 @@ def gray_numbers(builder: Any, words: Any, first: Any, bits: Any) -> Any:
 
 @instruction(_lanes(_lanes, _lanes))
 def slide(builder: Any, these: Any, following: Any) -> Any:
-    """Each lane's right-hand neighbour."""
+    """Give each lane's right-hand neighbour."""
     return builder.shuffle_vector(
         these, following, ir.VectorType(_I32, LANES)([*range(1, LANES + 1)])
     )
@@ -167,7 +167,7 @@ def nearest_integer(builder: Any, value: Any) -> Any:
 
 @instruction(_lanes(_lanes))
 def root_of_size(builder: Any, value: Any) -> Any:
-    """sqrt(abs(value))"""
+    """Give sqrt(abs(value))."""
     size = call_llvm(builder, "llvm.fabs.v8f64", _VECTOR, value)
     return call_llvm(builder, "llvm.sqrt.v8f64", _VECTOR, size)
 
@@ -184,7 +184,7 @@ def if_equal(builder: Any, left: Any, right: Any, then: Any, otherwise: Any) -> 
 
 @instruction(_lanes(_lanes, _lanes, _lanes))
 def clip(builder: Any, value: Any, low: Any, high: Any) -> Any:
-    """NaN becomes `low`."""
+    """Bring each lane within its limits. NaN becomes `low`."""
     raised = builder.select(builder.fcmp_ordered(">", value, low), value, low)
     return builder.select(builder.fcmp_ordered("<", raised, high), raised, high)
 
@@ -207,6 +207,8 @@ def lane_product(builder: Any, value: Any) -> Any:
 
 
 def _define(operation: Any, name: str) -> None:
+    """Teach numba an arithmetic operator on lanes."""
+
     @extending.type_callable(operation)
     def typing(context: Any) -> Any:
         def typer(left: Any, right: Any) -> Any:

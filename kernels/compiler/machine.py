@@ -23,13 +23,13 @@ def _data_field(array: Any) -> int:
 
 
 def element(builder: Any, array: Any, index: Any) -> Any:
-    """The address of `array[index]`, for a contiguous array and an index that is not negative."""
+    """Give the address of `array[index]`, for a contiguous array and an index of at least 0."""
     return builder.gep(builder.extract_value(array, _data_field(array)), [index])
 
 
 @instruction(_reals(_reals, _int))
 def displaced(builder: Any, array: Any, nbytes: Any) -> Any:
-    """An array of the same shape that lies so many bytes further on."""
+    """Give an array of the same shape that lies so many bytes further on."""
     data = builder.extract_value(array, _data_field(array))
     moved = builder.gep(builder.bitcast(data, cgutils.voidptr_t), [nbytes])
     return builder.insert_value(array, builder.bitcast(moved, data.type), _data_field(array))
@@ -37,7 +37,7 @@ def displaced(builder: Any, array: Any, nbytes: Any) -> Any:
 
 @instruction(_int(types.float64[::1], types.float64[::1]))
 def distance(builder: Any, origin: Any, array: Any) -> Any:
-    """The bytes by which `origin` is `displaced` to give `array`."""
+    """Give the bytes by which `origin` is `displaced` to give `array`."""
     start, end = (builder.extract_value(a, _data_field(a)) for a in (origin, array))
     return builder.sub(builder.ptrtoint(end, I64), builder.ptrtoint(start, I64))
 
@@ -79,7 +79,7 @@ def relax(builder: Any) -> Any:
 
 @instruction(_int(types.boolean, _int, _int))
 def either(builder: Any, condition: Any, then: Any, otherwise: Any) -> Any:
-    """A choice that LLVM must not turn into a branch, because no processor could predict it."""
+    """Choose without a branch, where no processor could predict one."""
     chosen = builder.select(condition, then, otherwise)
     chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
     return chosen
@@ -104,19 +104,19 @@ def count_ones(builder: Any, word: Any) -> Any:
 
 @instruction(_int(_int, _int))
 def shift_down(builder: Any, word: Any, places: Any) -> Any:
-    """`word >> places` with zeros shifted in."""
+    """Give `word >> places`, with zeros shifted in."""
     return builder.lshr(word, places)
 
 
 @instruction(_int(_int, _int))
 def wrapping_add(builder: Any, left: Any, right: Any) -> Any:
-    """numba's own signed arithmetic may assume that nothing overflows."""
+    """Add modulo 2^64, where numba's own arithmetic may assume that nothing overflows."""
     return builder.add(left, right)
 
 
 @instruction(types.UniTuple(_int, 2)(_int, _int))
 def wide_product(builder: Any, left: Any, right: Any) -> Any:
-    """The high and low words of the unsigned product."""
+    """Give the high and the low word of the unsigned product."""
     wide = ir.IntType(128)
     product = builder.mul(builder.zext(left, wide), builder.zext(right, wide))
     halves = [builder.lshr(product, wide(64)), product]

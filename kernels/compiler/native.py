@@ -36,7 +36,7 @@ class Entry(NamedTuple):
 
 
 def _as_int(value: Any) -> Any:
-    """In compiled code: a kernel's result, with None as 0."""
+    """Give a kernel's result as an int, with None as 0. Only compiled code calls this."""
 
 
 @extending.overload(_as_int, jit_options=jit.OPTIONS, strict=False)
@@ -54,7 +54,7 @@ def disabled() -> bool:
 
 
 def toolchain() -> str:
-    """All that machine code depends on, apart from its source."""
+    """Describe all that machine code depends on, apart from its source."""
     machine = cpu_target.target_context.codegen().magic_tuple()
     settings = [repr(getattr(config, name, None)) for name in _SETTINGS]
     return repr((numba.__version__, llvmlite.__version__, sys.version, machine, settings))

@@ -36,14 +36,16 @@ def _log(x: Lanes) -> Lanes:
 
 @inline
 def _uniforms(source: Any) -> Lanes:
-    """Within (0, 1)."""
+    """Draw eight uniform numbers within (0, 1)."""
     parts = halves(word(source), word(source), word(source), word(source))
     return multiply_add(parts, 2.0**-32, 0.5 + 2.0**-33)
 
 
 @kernel
 def fill_normal(source: Any, out: Reals, n: int) -> None:
-    """The first n cells of a padded row. The others in their lanes become 0."""
+    """Fill the first n cells of a padded row with normal numbers, and the rest of their lanes with
+    0.
+    """
     for j in range(0, n, 2 * LANES):
         radius, angle = root_of_size(2.0 * _log(_uniforms(source))), 2.0 * _uniforms(source)
         store(out, j, if_less(lane_numbers(), float(n - j), radius * sin_pi(angle), 0.0))

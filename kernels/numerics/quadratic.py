@@ -27,6 +27,7 @@ class Program(Bundle):
 
 
 def program(n: int, cells: int, constraints: int) -> Contents:
+    """Give the contents of a `Program` in n variables, with room for so many constraints."""
     return {
         "normals": (constraints, cells),
         **dict.fromkeys(("limits", "lengths", "multipliers"), (constraints,)),
@@ -37,7 +38,10 @@ def program(n: int, cells: int, constraints: int) -> Contents:
 
 @kernel
 def _split(qp: Program, normal: Reals, q: int) -> float:
-    """Into its parts along the first q rows of Q, and what lies across them. Gives that squared."""
+    """Split a normal into its parts along the first q rows of Q, and what lies across them.
+
+    Gives the squared length of the latter.
+    """
     blend(qp.across, 1.0, normal, 0.0, normal)
     square = dot(normal, normal)
     for again in range(2):
@@ -53,6 +57,7 @@ def _split(qp: Program, normal: Reals, q: int) -> float:
 
 @kernel
 def _factor_from(qp: Program, first: int) -> None:
+    """Work out Q and R again, from the active constraint `first` on."""
     for q in range(first, qp.n_active):
         length = math.sqrt(_split(qp, qp.normals[qp.active[q]], q))
         blend(qp.Q[q], 1.0 / length, qp.across, 0.0, qp.across)
@@ -63,13 +68,18 @@ def _factor_from(qp: Program, first: int) -> None:
 
 @kernel
 def _take_in(qp: Program, p: int) -> bool:
+    """Make constraint p active, and drop those that are in its way.
+
+    Gives False if it cannot be met.
+    """
     normal, multipliers, active = qp.normals[p], qp.multipliers, qp.active
     while True:
         q = qp.n_active
         square = _split(qp, normal, q)
         solve_upper(qp.R, qp.along, q)
         independent = q < len(qp.Q) and square > 1e-20 * qp.lengths[p] ** 2
-        step, leaving = (dot(normal, qp.z) - qp.limits[p]) / square if independent else math.inf, -1
+        step = (dot(normal, qp.z) - qp.limits[p]) / square if independent else math.inf
+        leaving = -1
         for k in range(q):
             if qp.along[k] > 0.0 and multipliers[active[k]] < step * qp.along[k]:
                 step, leaving = multipliers[active[k]] / qp.along[k], k
@@ -91,7 +101,7 @@ def _take_in(qp: Program, p: int) -> bool:
 
 @kernel
 def solve(qp: Program, c: Reals, n: int) -> bool:
-    """With the first n constraints. False if no point meets them all."""
+    """Solve the program with its first n constraints. Gives False if no point meets them all."""
     blend(qp.z, -1.0, c, 0.0, c)
     qp.n_active = 0
     for i in range(n):
@@ -101,7 +111,8 @@ def solve(qp: Program, c: Reals, n: int) -> bool:
         for i in range(n):
             if qp.multipliers[i] == 0.0 and qp.lengths[i] > 0.0:
                 beyond = (dot(qp.normals[i], qp.z) - qp.limits[i]) / qp.lengths[i]
-                worst, most = (i, beyond) if beyond > most else (worst, most)
+                if beyond > most:
+                    worst, most = i, beyond
         if worst < 0:
             return True
         if not _take_in(qp, worst):

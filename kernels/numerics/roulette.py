@@ -11,7 +11,7 @@ from .stream import below, uniform
 
 @inline
 def relative(cost: float, low: float, high: float) -> float:
-    """0 at `low` and 1 at `high`, with no overflow. An infinite cost stays infinite."""
+    """Scale a cost to 0 at `low` and 1 at `high`, with no overflow. An infinite one stays so."""
     if cost == math.inf:
         return cost
     span = 0.5 * high - 0.5 * low
@@ -32,7 +32,7 @@ def accumulate(weights: Reals, n: int) -> None:
 
 @inline
 def spin(source: Any, sums: Reals, n: int) -> int:
-    """A binary search with no branch to mispredict."""
+    """Draw an index, by a binary search that has no branch to mispredict."""
     mark, found = uniform(source) * sums[n - 1], 0
     while n > 1:
         half = n >> 1
@@ -43,7 +43,10 @@ def spin(source: Any, sums: Reals, n: int) -> int:
 
 @kernel
 def deal(source: Any, sums: Reals, n: int, out: Ints, k: int) -> None:
-    """Stochastic universal sampling: one spin with k evenly spaced marks, in a random order."""
+    """Draw k indices by stochastic universal sampling: one spin with evenly spaced marks.
+
+    They come in a random order.
+    """
     step, offset, found = sums[n - 1] / k, uniform(source), 0
     for place in range(k):
         while found < n - 1 and sums[found] <= (place + offset) * step:

@@ -22,7 +22,7 @@ def scramble(counter: int) -> int:
 
 @inline
 def derive(key: int, number: int) -> int:
-    """A word that depends on both arguments alone: a hash, or the start of another stream."""
+    """Give a word that depends on both arguments alone: a hash, or the start of another stream."""
     return scramble(wrapping_add(scramble(wrapping_add(key, wide_product(number, STEP)[1])), STEP))
 
 
@@ -34,7 +34,7 @@ def word(source: Any) -> int:
 
 @inline
 def fraction(bits: int) -> float:
-    """A word as a number in [0, 1)."""
+    """Turn a word into a number in [0, 1)."""
     return shift_down(bits, 11) * 2.0**-53
 
 
@@ -56,7 +56,7 @@ def other_than(source: Any, n: int, taken: int) -> int:
 
 @inline
 def three_others(source: Any, n: int, taken: int) -> tuple[int, int, int]:
-    """Three distinct numbers below n, none of them `taken`, from one word and with no branch."""
+    """Draw three distinct numbers below n, none of them `taken`, from one random word."""
     a, rest = wide_product(word(source), n - 1)
     b, rest = wide_product(rest, n - 2)
     c, rest = wide_product(rest, n - 3)
@@ -68,7 +68,7 @@ def three_others(source: Any, n: int, taken: int) -> tuple[int, int, int]:
 
 @kernel
 def two_more(source: Any, n: int, taken: tuple[int, int, int, int]) -> tuple[int, int]:
-    """Two distinct numbers below n that are not among the four taken."""
+    """Draw two distinct numbers below n that are not among the four taken."""
     first = second = taken[0]
     while first in taken:
         first = below(source, n)
@@ -79,7 +79,7 @@ def two_more(source: Any, n: int, taken: tuple[int, int, int, int]) -> tuple[int
 
 @inline
 def geometric(source: Any, log_miss: float) -> float:
-    """The number of misses before a hit, where `log_miss` is the log of the chance of a miss."""
+    """Draw the number of misses before a hit. `log_miss` is the log of the chance of a miss."""
     if log_miss == 0.0:
         return math.inf
     return math.log(1.0 - uniform(source)) / log_miss
@@ -87,7 +87,7 @@ def geometric(source: Any, log_miss: float) -> float:
 
 @inline
 def _in_disc(source: Any) -> tuple[float, float]:
-    """Uniform in the unit disc, and off its first axis."""
+    """Draw a point that is uniform in the unit disc, and off its first axis."""
     while True:
         u, v = 2.0 * uniform(source) - 1.0, 2.0 * uniform(source) - 1.0
         if u * u + v * v < 1.0 and v != 0.0:
@@ -96,7 +96,7 @@ def _in_disc(source: Any) -> tuple[float, float]:
 
 @inline
 def normal_pair(source: Any) -> tuple[float, float]:
-    """Marsaglia's polar method."""
+    """Draw two normal numbers by Marsaglia's polar method."""
     u, v = _in_disc(source)
     square = u * u + v * v
     scale = math.sqrt(-2.0 * math.log(square) / square)

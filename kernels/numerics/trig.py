@@ -27,7 +27,7 @@ def _sin_pi_near_zero(r: Lanes) -> Lanes:
 
 @inline
 def sin_pi_squared(x: Lanes) -> Lanes:
-    """sin(pi x)^2. As 1 - cos(2 pi x) is twice this, it gives that with no cancellation."""
+    """Give sin(pi x)^2. Twice this is 1 - cos(2 pi x), with no cancellation."""
     sine = _sin_pi_near_zero(x - nearest_integer(x))
     return sine * sine
 

@@ -17,21 +17,22 @@ def dot(a: Reals, b: Reals) -> float:
 
 @kernel
 def blend(out: Reals, alpha: float, a: Reals, beta: float, b: Reals) -> None:
-    """out = alpha a + beta b. `out` may be either of them."""
+    """Set out = alpha a + beta b. `out` may be either of them."""
     for j in range(0, len(out), LANES):
         store(out, j, multiply_add(alpha, load(a, j), beta * load(b, j)))
 
 
 @kernel
 def combine(out: Reals, factors: Reals, rows: Matrix, n: int, first: int, upper: bool) -> None:
-    """out[first:] = factors[:n] @ rows[:n, first:], skipping the zeros of an `upper` triangle.
+    """Set out[first:] = factors[:n] @ rows[:n, first:], and skip an `upper` triangle's zeros.
 
     `first` is rounded down to whole lanes.
     """
     j = first & -LANES
     while j + 4 * LANES <= len(out):  # four sums at once share each factor, and hide latency
         a, b, c, d = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
-        for k in range(min(n, j + 4 * LANES) if upper else n):
+        count = min(n, j + 4 * LANES) if upper else n
+        for k in range(count):
             factor, row = splat(factors[k]), rows[k]
             a = multiply_add(factor, load(row, j), a)
             b = multiply_add(factor, load(row, j + LANES), b)
@@ -43,7 +44,8 @@ def combine(out: Reals, factors: Reals, rows: Matrix, n: int, first: int, upper:
         store(out, j + 3 * LANES, d)
         j += 4 * LANES
     for j in range(j, len(out), LANES):  # noqa: B020
-        even, odd, count = splat(0.0), splat(0.0), min(n, j + LANES) if upper else n
+        even, odd = splat(0.0), splat(0.0)
+        count = min(n, j + LANES) if upper else n
         for k in range(1, count, 2):
             even = multiply_add(factors[k - 1], load(rows[k - 1], j), even)
             odd = multiply_add(factors[k], load(rows[k], j), odd)
@@ -65,11 +67,12 @@ def squared_distance(a: Reals, b: Reals, scale: Reals) -> float:
 def combine_four(
     out: Matrix, i: int, factors: Matrix, f: int, rows: Matrix, n: int, first: int, upper: bool
 ) -> None:
-    """`combine` for rows i to i + 3 of `out` and f to f + 3 of `factors`, reading `rows` once."""
+    """Do `combine` for four rows of `out` from i and of `factors` from f, and read `rows` once."""
     fa, fb, fc, fd = factors[f], factors[f + 1], factors[f + 2], factors[f + 3]
     for j in range(first & -LANES, out.shape[1], LANES):
         a, b, c, d = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
-        for k in range(min(n, j + LANES) if upper else n):
+        count = min(n, j + LANES) if upper else n
+        for k in range(count):
             row = load(rows[k], j)
             a, b = multiply_add(fa[k], row, a), multiply_add(fb[k], row, b)
             c, d = multiply_add(fc[k], row, c), multiply_add(fd[k], row, d)
@@ -81,7 +84,10 @@ def combine_four(
 
 @kernel
 def cholesky(U: Matrix, C: Matrix, n: int, factors: Reals, sums: Reals) -> bool:
-    """C = U.T @ U, from C's upper triangle. False if C is not positive. The rest is scratch."""
+    """Find U with C = U.T @ U, from C's upper triangle.
+
+    Gives False if C is not positive. `factors` and `sums` are scratch.
+    """
     for i in range(n):
         for k in range(i):
             factors[k] = U[k, i]
@@ -97,7 +103,7 @@ def cholesky(U: Matrix, C: Matrix, n: int, factors: Reals, sums: Reals) -> bool:
 
 @kernel
 def solve_transposed(U: Matrix, x: Reals, n: int) -> None:
-    """x becomes the solution of U.T @ x = x."""
+    """Replace x by the y for which U.T @ y = x."""
     for k in range(n):
         x[k] /= U[k, k]
         row, known = U[k], x[k]
@@ -107,7 +113,7 @@ def solve_transposed(U: Matrix, x: Reals, n: int) -> None:
 
 @kernel
 def solve_upper(U: Matrix, x: Reals, n: int) -> None:
-    """x becomes the solution of U @ x = x."""
+    """Replace x by the y for which U @ y = x."""
     for k in range(n - 1, -1, -1):
         row, rest = U[k], x[k]
         for j in range(k + 1, n):

@@ -32,7 +32,9 @@ def note_typical(island: Island, archive: Archive) -> None:
 
 @kernel
 def nearest_row(island: Island, these: Rows, x: Reals) -> tuple[int, float]:
-    """With its squared distance, which is infinite if there are no rows."""
+    """Find the row that is nearest to x, and its squared distance, which is infinite if there is
+    none.
+    """
     found, least = -1, math.inf
     for i in range(these.count):
         distance = squared_distance(these.x[i], x, island.scale)
@@ -43,7 +45,10 @@ def nearest_row(island: Island, these: Rows, x: Reals) -> tuple[int, float]:
 
 @kernel
 def shelve(island: Island, shelf: Shelf, these: Rows, i: int) -> None:
-    """A point leaves the shelf only for a better one close by, or as the worst of a full shelf."""
+    """Put a point on the shelf.
+
+    It leaves again only for a better one close by, or as the worst of a full shelf.
+    """
     points = shelf.points
     full = points.count == len(points.f)
     if full and not (points.count and beats(these, i, points, shelf.worst)):
@@ -51,7 +56,8 @@ def shelve(island: Island, shelf: Shelf, these: Rows, i: int) -> None:
     place, distance = nearest_row(island, points, these.x[i])
     if distance > shelf.grain * shelf.grain:
         place = shelf.worst if full else points.count
-        points.count += not full
+        if not full:
+            points.count += 1
     elif not beats(these, i, points, place):
         return
     copy_row(points, place, these, i)

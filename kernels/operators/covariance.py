@@ -50,6 +50,7 @@ class Strategy(Bundle):
 
 
 def strategy(capacity: int, dim: int, cells: int, diagonal: bool) -> Contents:
+    """Give the contents of a `Strategy` with room for a population of `capacity`."""
     return {
         "diagonal": diagonal,
         **dict.fromkeys(("mean", "path_sigma", "path_c", "scratch"), (cells,)),
@@ -67,12 +68,13 @@ def usual_size(dim: int) -> int:
 
 @inline
 def _row(es: Strategy, j: int) -> int:
-    """Of the diagonal's cell j."""
+    """Give the row of C or U that holds the diagonal's cell j."""
     return 0 if es.diagonal else j
 
 
 @kernel
 def _unfolded(island: Island, es: Strategy, x: Reals, j: int) -> float:
+    """Give the place in the unbounded search that the mirror folds onto coordinate j of x."""
     u = (x[j] - island.low[j]) * island.scale[j]
     if es.warped and island.unit[j]:
         u = to_second_scale(island, j, x[j])
@@ -87,7 +89,7 @@ def _unfolded(island: Island, es: Strategy, x: Reals, j: int) -> float:
 def resize(es: Strategy, n: int, size: int) -> None:
     """Set the population size, and the weights and rates that follow from it."""
     es.size, weights = size, es.weights
-    good, good_squares, bad, bad_squares = 0.0, 0.0, 0.0, 0.0
+    good = good_squares = bad = bad_squares = 0.0
     for k in range(size):
         w = weights[k] = math.log(0.5 * (size + 1) / (k + 1))  # (49)
         good, good_squares = good + max(w, 0.0), good_squares + max(w, 0.0) ** 2
@@ -108,6 +110,7 @@ def resize(es: Strategy, n: int, size: int) -> None:
 
 @kernel
 def launch(island: Island, es: Strategy, x: Reals, sigma: float, size: int) -> None:
+    """Start a new run at the point x."""
     es.sigma, es.generation, es.factored_at = sigma, 0, 0
     resize(es, island.dim, size)
     fill(es.path_sigma, 0.0)
@@ -122,7 +125,7 @@ def launch(island: Island, es: Strategy, x: Reals, sigma: float, size: int) -> N
 
 @kernel
 def _fold(island: Island, es: Strategy, i: int) -> None:
-    """Make trial i of y[i]."""
+    """Make trial i from the step y[i], and fold it into the box."""
     x, y = trials(island).x[i], es.y[i]
     period = 2.0 + 4.0 * _BEND
     for j in range(0, len(y), LANES):
@@ -134,14 +137,15 @@ def _fold(island: Island, es: Strategy, i: int) -> None:
         share = if_less(u, 2.0 * _BEND, u * u * (0.25 / _BEND), near_high)
         low = load(island.low, j)
         store(x, j, multiply_add(share, load(island.high, j) - low, low))
-    for j in range(island.dim if es.warped else 0):
-        if island.unit[j]:
-            x[j] = from_second_scale(island, j, (x[j] - island.low[j]) * island.scale[j])
+    if es.warped:
+        for j in range(island.dim):
+            if island.unit[j]:
+                x[j] = from_second_scale(island, j, (x[j] - island.low[j]) * island.scale[j])
 
 
 @kernel
 def _stretch(island: Island, es: Strategy, i: int) -> None:
-    """(39)"""
+    """Turn the normal sample z[i] into the step y[i], by equation (39)."""
     y, z = es.y[i], es.z[i]
     if es.diagonal:
         for j in range(0, len(y), LANES):
@@ -152,6 +156,7 @@ def _stretch(island: Island, es: Strategy, i: int) -> None:
 
 @kernel
 def sample(island: Island, es: Strategy) -> int:
+    """Write a generation into the trials, and give its size."""
     blocked = 0 if es.diagonal else es.size & -4
     for i in range(es.size):
         fill_normal(island, es.z[i], island.dim)  # (38)
@@ -166,10 +171,11 @@ def sample(island: Island, es: Strategy) -> int:
 
 @kernel
 def whiten(island: Island, es: Strategy, x: Reals, z: Reals) -> None:
-    """The z that would give the point x."""
+    """Work out the z that would give the point x."""
     for j in range(island.dim):
         z[j] = (_unfolded(island, es, x, j) - es.mean[j]) / es.sigma
-        z[j] /= es.U[0, j] if es.diagonal else 1.0
+        if es.diagonal:
+            z[j] /= es.U[0, j]
     if not es.diagonal:
         solve_transposed(es.U, z, island.dim)
 
@@ -185,13 +191,14 @@ def inject_step(island: Island, es: Strategy) -> None:
 
 @kernel
 def inject(island: Island, es: Strategy, x: Reals) -> None:
+    """Put the point x in place of trial 0, as if it had been sampled."""
     whiten(island, es, x, es.z[0])
     inject_step(island, es)
 
 
 @kernel
 def _factor(es: Strategy, n: int) -> bool:
-    """False if C is no longer positive."""
+    """Work out U from C. Gives False if C is no longer positive."""
     if not es.diagonal:
         return cholesky(es.U, es.C, n, es.factors, es.scratch)
     for j in range(n):
@@ -201,8 +208,9 @@ def _factor(es: Strategy, n: int) -> bool:
 
 @kernel
 def _adapt_covariance(island: Island, es: Strategy, decay: float) -> None:
-    """(47), with the path as one more sample."""
-    n, size, y, weights = island.dim, es.size, es.y, island.weights
+    """Update C by equation (47), with the path as one more sample."""
+    n, size = island.dim, es.size
+    y, weights = es.y, island.weights
     for k in range(size):
         i, w = island.order[k], es.weights[k]
         decay -= es.c_mu * w
@@ -231,7 +239,7 @@ def _adapt_covariance(island: Island, es: Strategy, decay: float) -> None:
 
 @kernel
 def widest(es: Strategy, n: int) -> float:
-    """The largest standard deviation of any variable."""
+    """Give the largest standard deviation of any variable."""
     most = 0.0
     for j in range(n):
         most = max(most, es.C[_row(es, j), j])
@@ -240,11 +248,12 @@ def widest(es: Strategy, n: int) -> float:
 
 @kernel
 def update(island: Island, es: Strategy) -> bool:
-    """Learn from the trials, which `island.order` ranks. False if the run cannot go on.
+    """Learn from the trials, which `island.order` ranks. Gives False if the run is over.
 
     `island.weights` needs room for one more than the trials.
     """
-    n, size, c_sigma, c_c, step = island.dim, es.size, es.c_sigma, es.c_c, es.scratch
+    n, size, step = island.dim, es.size, es.scratch
+    c_sigma, c_c = es.c_sigma, es.c_c
     es.generation += 1
     for k in range(size):
         es.factors[island.order[k]] = max(es.weights[k], 0.0)

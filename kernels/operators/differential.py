@@ -23,7 +23,7 @@ from ..state.island import Island
 
 
 class Mutant(NamedTuple):
-    """base + weight (a - b) + second_weight (c - d), which is never stored whole."""
+    """The point base + weight (a - b) + second_weight (c - d), which is never stored whole."""
 
     base: Reals
     weight: float
@@ -37,6 +37,7 @@ class Mutant(NamedTuple):
 
 @inline
 def _lanes_of(island: Island, mutant: Mutant, target: Lanes, j: int) -> Lanes:
+    """Work out the mutant's coordinates from j on, and bring them back into the box."""
     value = multiply_add(mutant.weight, load(mutant.a, j) - load(mutant.b, j), load(mutant.base, j))
     if mutant.second_weight != 0.0:
         value = multiply_add(mutant.second_weight, load(mutant.c, j) - load(mutant.d, j), value)
@@ -62,7 +63,7 @@ def binomial(island: Island, out: Reals, target: Reals, mutant: Mutant, rate: fl
 
 
 def run_chances(rate: float, dim: int) -> Reals:
-    """For `exponential`: cell k is the chance that a run reaches k mod dim variables further."""
+    """Make the table of `exponential`: cell k is the chance that a run goes k mod dim on."""
     return np.power(rate, np.arange(2 * dim + LANES) % dim, dtype=np.float64)
 
 
@@ -70,7 +71,8 @@ def run_chances(rate: float, dim: int) -> Reals:
 def exponential(island: Island, out: Reals, target: Reals, mutant: Mutant, chances: Reals) -> None:
     """One run of variables, which may wrap round, comes from the mutant."""
     start, rest = wide_product(word(island), island.dim)
-    draw, origin, long = fraction(rest), island.dim - start, len(out) > 8 * LANES
+    draw, origin = fraction(rest), island.dim - start
+    long = len(out) > 8 * LANES
     for j in range(0, len(out), LANES):
         own = load(target, j)
         # In a short row, a branch that cannot be predicted costs more than it saves.

@@ -12,13 +12,16 @@ ONE_POINT, TWO_POINT, UNIFORM = range(3)
 
 @inline
 def _from_bit(bit: int) -> int:
-    """A word whose ones start at that bit, which may lie outside it."""
+    """Give a word whose ones start at that bit, which may lie outside it."""
     return 0 if bit >= 64 else -1 << max(bit, 0)
 
 
 @inline
 def draw_mask(source: Any, mask: Ints, length: int, kind: int) -> None:
-    """Ones mark the bits that two parents swap. Cuts fall between bits, never at an end."""
+    """Draw a mask whose ones mark the bits that two parents swap.
+
+    Cuts fall between bits, never at an end.
+    """
     if kind == UNIFORM:
         for j in range(word_count(length)):
             mask[j] = word(source)
@@ -43,8 +46,10 @@ def flip(genome: Ints, bit: int) -> None:
 
 @inline
 def mutate(source: Any, genome: Ints, length: int, log_keep: float, gap: float) -> float:
-    """Skip from one flipped bit to the next. `gap` is the number of bits before the next flip,
-    and what is left of it carries over to the next genome."""
+    """Flip bits, skipping from one to the next.
+
+    `gap` is the number of bits before the next flip. Gives what is left of it for the next genome.
+    """
     while gap < length:
         bit = int(gap)
         flip(genome, bit)

@@ -17,6 +17,7 @@ class Code(Bundle):
 
 @inline
 def decode(island: Island, code: Code, genome: Ints, these: Rows, i: int) -> None:
+    """Write the point that a genome stands for into row i."""
     if island.binary:
         copy_words(these.words[i], genome, word_count(code.length))
         return
@@ -28,7 +29,7 @@ def decode(island: Island, code: Code, genome: Ints, these: Rows, i: int) -> Non
 
 @kernel
 def encode(island: Island, code: Code, genome: Ints, these: Rows, i: int) -> None:
-    """The genome of the nearest grid point."""
+    """Write the genome of the grid point that is nearest to row i."""
     if island.binary:
         copy_words(genome, these.words[i], word_count(code.length))
         return
@@ -44,7 +45,7 @@ def encode(island: Island, code: Code, genome: Ints, these: Rows, i: int) -> Non
 
 @kernel
 def draw_on_grid(island: Island, code: Code, genome: Ints, these: Rows, i: int) -> None:
-    """Row i of a first sample. The user's own points stay as they are."""
+    """Draw row i of a first sample with its genome. The user's own points stay as they are."""
     if i < island.given:
         encode(island, code, genome, these, i)
     else:

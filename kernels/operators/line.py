@@ -28,23 +28,30 @@ def line() -> Contents:
 
 @kernel
 def begin_line(line: Line, height: float, slope: float, longest: float) -> None:
-    line.count, line.best, line.slope, line.longest = 1, 0, slope, longest
+    line.count, line.best = 1, 0
+    line.slope, line.longest = slope, longest
     line.lengths[0], line.heights[0] = 0.0, height
 
 
 @kernel
 def add_point(line: Line, length: float, height: float) -> bool:
-    """Whether it is the lowest."""
+    """Add a point to the line, and say whether it is the lowest."""
     line.lengths[line.count], line.heights[line.count] = length, height
-    lowest = height < line.heights[line.best]
-    line.best, line.count = line.count if lowest else line.best, line.count + 1
-    return lowest
+    is_lowest = height < line.heights[line.best]
+    if is_lowest:
+        line.best = line.count
+    line.count += 1
+    return is_lowest
 
 
 @kernel
 def next_length(line: Line) -> tuple[float, float]:
-    """And the gain that a parabola promises there, over the lowest point."""
-    lengths, heights, left, right = line.lengths, line.heights, 0, -1
+    """Give the length to try next, and the gain that a parabola promises there.
+
+    The parabola goes through the lowest point, at length b, and its neighbours at a and c.
+    """
+    lengths, heights = line.lengths, line.heights
+    left, right = 0, -1
     b, low = lengths[line.best], heights[line.best]
     for i in range(1, line.count):
         if lengths[left] < lengths[i] < b:

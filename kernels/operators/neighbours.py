@@ -28,6 +28,7 @@ def neighbours(size: int, dim: int) -> Contents:
 
 @kernel
 def measure(island: Island, near: Neighbours, x: Reals) -> None:
+    """Work out the distance from x to every individual."""
     columns, scale = near.columns, island.scale
     for i in range(0, len(near.distances), LANES):
         total = splat(0.0)
@@ -39,7 +40,10 @@ def measure(island: Island, near: Neighbours, x: Reals) -> None:
 
 @kernel
 def closest(near: Neighbours, skip: int) -> int:
-    """The closest to the measured point. `skip`, unless it is negative, is out from now on."""
+    """Find the individual that is closest to the measured point.
+
+    `skip`, unless it is negative, is left out from now on.
+    """
     distances, found, least = near.distances, 0, math.inf
     if skip >= 0:
         distances[skip] = math.inf
@@ -72,7 +76,7 @@ def survey_all(island: Island, near: Neighbours) -> None:
 
 @kernel
 def moved(island: Island, near: Neighbours, row: int) -> None:
-    """Call after that row of the population has changed."""
+    """Bring the neighbours up to date, after that row of the population has changed."""
     nearest, gaps, distances = near.nearest, near.gaps, near.distances
     _note(island, near, row)
     _look_around(island, near, row)
@@ -97,11 +101,15 @@ def most_isolated(near: Neighbours) -> int:
 
 @kernel
 def kth_nearest(island: Island, near: Neighbours, row: int, k: int) -> int:
-    """k = 0 is the nearest. `island.order` holds the closest so far, sorted."""
+    """Find a row's neighbour number k, where 0 is the nearest.
+
+    `island.order` holds the closest so far, sorted.
+    """
     if k == 0:
         return near.nearest[row]
     measure(island, near, population(island).x[row])
-    distances, order, kept, limit = near.distances, island.order, 0, math.inf
+    distances, order = near.distances, island.order
+    kept, limit = 0, math.inf
     distances[row] = math.inf
     for i in range(island.size):
         if distances[i] < limit:
@@ -111,5 +119,6 @@ def kth_nearest(island: Island, near: Neighbours, row: int, k: int) -> int:
                 place -= 1
             order[place] = i
             kept += 1
-            limit = distances[order[k]] if kept > k else limit
+            if kept > k:
+                limit = distances[order[k]]
     return order[k]

@@ -12,6 +12,7 @@ MOVES = ("reversal", "swap", "insertion")
 
 @kernel
 def move(source: Any, x: Reals, n: int, kind: int) -> None:
+    """Change an ordering by one move of this kind, between two random places."""
     a = below(source, n)
     b = other_than(source, n, a)
     if kind == SWAP:
@@ -29,6 +30,7 @@ def move(source: Any, x: Reals, n: int, kind: int) -> None:
 
 @inline
 def segment(source: Any, n: int) -> tuple[int, int]:
+    """Draw the start and the end of a part of n items, which is not empty."""
     a = below(source, n + 1)
     b = other_than(source, n + 1, a)
     return min(a, b), max(a, b)
@@ -44,7 +46,7 @@ def _places(own: Reals, n: int, places: Reals) -> None:
 def order_crossover(
     child: Reals, own: Reals, mate: Reals, n: int, a: int, b: int, places: Reals
 ) -> None:
-    """Davis's: a segment stays, and the other items follow it in the mate's order."""
+    """Cross as Davis does: the segment from a to b stays, and the rest take the mate's order."""
     _places(own, n, places)
     free = b
     for k in range(n):
@@ -60,7 +62,9 @@ def order_crossover(
 def mapped_crossover(
     child: Reals, own: Reals, mate: Reals, n: int, a: int, b: int, places: Reals
 ) -> None:
-    """Goldberg and Lingle's PMX: a segment stays, and other places are the mate's if possible."""
+    """Cross by Goldberg and Lingle's PMX: a segment stays, and other places are the mate's if they
+    can.
+    """
     _places(own, n, places)
     for j in range(n):
         item = own[j] if a <= j < b else mate[j]

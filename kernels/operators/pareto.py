@@ -34,6 +34,7 @@ class Table(Bundle):
 
 
 def table(n: int, m: int) -> Contents:
+    """Give the contents of a `Table` for n points with m objectives."""
     singles = "violation ranks order scores keys sorted spare links ends stair_x stair_y least"
     return {
         **dict.fromkeys(singles.split(), (n + 2,)),
@@ -44,16 +45,12 @@ def table(n: int, m: int) -> Contents:
 
 @kernel
 def sort_by(keys: Reals, order: Ints, n: int, spare: Ints) -> None:
-    """A stable merge sort of `order[:n]`, with no branch to mispredict."""
+    """Sort `order[:n]` by the keys. It is a stable merge sort, with no branch to mispredict."""
     source, target, run = order, spare, 1
     while run < n:
         for first in range(0, n, 2 * run):
-            a, b, middle, end = (
-                first,
-                min(first + run, n),
-                min(first + run, n),
-                min(first + 2 * run, n),
-            )
+            middle, end = min(first + run, n), min(first + 2 * run, n)
+            a, b = first, middle
             place = natural(first)
             while a < middle and b < end:
                 left, right = source[natural(a)], source[natural(b)]
@@ -71,7 +68,7 @@ def sort_by(keys: Reals, order: Ints, n: int, spare: Ints) -> None:
 
 @inline
 def _covers(values: Matrix, a: int, b: int) -> bool:
-    """Whether a is no worse than b in any objective. So a point's twin ranks behind it."""
+    """Say whether a is no worse than b in any objective. So a point's twin ranks behind it."""
     for k in range(values.shape[1] - 1, -1, -1):
         if values[a, k] > values[b, k]:
             return False
@@ -97,43 +94,69 @@ def _sort_lexically(t: Table, n: int) -> None:
         order[place] = moving
 
 
+@inline
+def _first_uncovered_front(t: Table, i: int, n_fronts: int) -> int:
+    """Find the first front in which no point covers point i, by a binary search."""
+    first, end = 0, n_fronts
+    while first < end:
+        middle = (first + end) >> 1
+        other = t.ends[middle]
+        while other >= 0 and not _covers(t.values, other, i):
+            other = t.links[other] if t.values.shape[1] > 2 else -1  # of two, the last one decides
+        if other >= 0:
+            first = middle + 1
+        else:
+            end = middle
+    return first
+
+
+@inline
+def _rank_infeasible(t: Table, n_feasible: int, n_fronts: int) -> None:
+    """Put the infeasible points behind all fronts, each in a rank of its own."""
+    n = 0
+    for i in range(t.count):
+        if t.violation[i] != 0.0:
+            t.sorted[n] = i
+            n += 1
+    sort_by(t.violation, t.sorted, n, t.spare)
+    for k in range(n):
+        t.order[n_feasible + k] = t.sorted[k]
+        t.ranks[t.sorted[k]] = n_fronts + k
+
+
 @kernel
 def sort_fronts(t: Table) -> None:
-    """Zhang and others' efficient non-dominated sort, with a binary search over the fronts."""
-    values, order, n, feasible, fronts = t.values, t.order, t.count, 0, 0
-    for i in range(n):
+    """Rank the points by Zhang and others' efficient non-dominated sort.
+
+    Each front is a list that runs back from its cell of `ends`, through `links`.
+    """
+    order = t.order
+    n_feasible = n_fronts = 0
+    for i in range(t.count):
         if t.violation[i] == 0.0:
-            order[feasible] = i
-            feasible += 1
-    _sort_lexically(t, feasible)
-    for k in range(feasible):
-        i, first, end = order[k], 0, fronts
-        while first < end:
-            middle = (first + end) >> 1
-            other = t.ends[middle]
-            while other >= 0 and not _covers(values, other, i):
-                other = t.links[other] if values.shape[1] > 2 else -1
-            first, end = (middle + 1, end) if other >= 0 else (first, middle)
-        t.ranks[i], t.links[i] = first, t.ends[first] if first < fronts else -1
-        t.ends[first], fronts = i, max(fronts, first + 1)
-    place = feasible
-    for front in range(fronts - 1, -1, -1):
+            order[n_feasible] = i
+            n_feasible += 1
+    _sort_lexically(t, n_feasible)
+    for k in range(n_feasible):
+        i = order[k]
+        front = t.ranks[i] = _first_uncovered_front(t, i, n_fronts)
+        t.links[i] = t.ends[front] if front < n_fronts else -1
+        t.ends[front] = i
+        n_fronts = max(n_fronts, front + 1)
+    place = n_feasible
+    for front in range(n_fronts - 1, -1, -1):
         i = t.ends[front]
         while i >= 0:
             place -= 1
-            order[place], i = i, t.links[i]
-    rest = 0
-    for i in range(n if feasible < n else 0):
-        if t.violation[i] != 0.0:
-            t.sorted[rest] = i
-            rest += 1
-    sort_by(t.violation, t.sorted, rest, t.spare)
-    for k in range(rest):
-        order[feasible + k], t.ranks[t.sorted[k]] = t.sorted[k], fronts + k
+            order[place] = i
+            i = t.links[i]
+    if n_feasible < t.count:
+        _rank_infeasible(t, n_feasible, n_fronts)
 
 
 @inline
 def front_end(t: Table, first: int) -> int:
+    """Give the place in `order` at which the front that starts at `first` ends."""
     end = first + 1
     while end < t.count and t.ranks[t.order[end]] == t.ranks[t.order[first]]:
         end += 1
@@ -142,16 +165,18 @@ def front_end(t: Table, first: int) -> int:
 
 @kernel
 def measure_range(t: Table, first: int, end: int) -> None:
+    """Set `low` and `span` to the range of these places of `order`, in each objective."""
     for j in range(len(t.low)):
         low, high = math.inf, -math.inf
         for k in range(first, end):
             low, high = min(low, t.values[t.order[k], j]), max(high, t.values[t.order[k], j])
-        t.low[j], t.span[j] = low, high - low if 1e-300 < high - low < math.inf else 1.0
+        t.low[j] = low
+        t.span[j] = high - low if 1e-300 < high - low < math.inf else 1.0
 
 
 @kernel
 def crowd(t: Table, first: int, end: int) -> None:
-    """Deb's crowding distance, for one front."""
+    """Score the points of one front by Deb's crowding distance."""
     n, m, along = end - first, len(t.low), t.sorted
     for k in range(n):
         along[k], t.scores[t.order[first + k]] = t.order[first + k], 0.0
@@ -161,15 +186,20 @@ def crowd(t: Table, first: int, end: int) -> None:
                 t.keys[along[k]] = t.values[along[k], j]
             sort_by(t.keys, along, n, t.spare)
         span = t.values[along[n - 1], j] - t.values[along[0], j]
-        for k in range(1, n - 1 if abs(span) > 1e-300 else 0):
-            t.scores[along[k]] += (t.values[along[k + 1], j] - t.values[along[k - 1], j]) / span
+        if abs(span) > 1e-300:
+            for k in range(1, n - 1):
+                t.scores[along[k]] += (t.values[along[k + 1], j] - t.values[along[k - 1], j]) / span
         t.scores[along[0]] = t.scores[along[n - 1]] = math.inf
 
 
 @kernel
 def _exclusive_volume(t: Table, p: int, n: int) -> float:
-    """In three objectives: sweep along the last, keeping the others' staircase within p's box."""
-    x, xs, ys, steps = t.scaled, t.stair_x, t.stair_y, 0
+    """Give the volume that only p dominates, in three objectives.
+
+    It sweeps along the last, and keeps the staircase that the others make within p's box.
+    """
+    x, xs, ys = t.scaled, t.stair_x, t.stair_y
+    steps = 0
     px, py, depth = x[p, 0], x[p, 1], x[p, 2]
     area, volume = (_REFERENCE - px) * (_REFERENCE - py), 0.0
     for k in range(n):
@@ -184,14 +214,17 @@ def _exclusive_volume(t: Table, p: int, n: int) -> float:
         volume, depth = volume + area * max(x[q, 2] - depth, 0.0), max(depth, x[q, 2])
         if a == px and b == py:
             return volume
-        place -= place > 0 and xs[place - 1] == a
+        if place and xs[place - 1] == a:
+            place -= 1
         last = place
         while last < steps and ys[last] >= b:
             last += 1
-        for s in range(steps, place, -1) if last == place else range(0):
-            xs[s], ys[s] = xs[s - 1], ys[s - 1]
-        for s in range(last, steps if last > place else 0):
-            xs[s - last + place + 1], ys[s - last + place + 1] = xs[s], ys[s]
+        if last == place:  # the new step hides none, and needs room
+            for s in range(steps, place, -1):
+                xs[s], ys[s] = xs[s - 1], ys[s - 1]
+        else:
+            for s in range(last, steps):
+                xs[s - last + place + 1], ys[s - last + place + 1] = xs[s], ys[s]
         xs[place], ys[place], steps = a, b, steps - last + place + 1
         area = (xs[0] - px) * (_REFERENCE - py)
         for s in range(steps):
@@ -201,7 +234,7 @@ def _exclusive_volume(t: Table, p: int, n: int) -> float:
 
 @kernel
 def _estimated_volume(t: Table, p: int, n: int) -> float:
-    """In more: Shang, Ishibuchi and Ni's estimate from the lengths of rays that leave p."""
+    """Estimate that volume in more objectives, by Shang, Ishibuchi and Ni's rays that leave p."""
     x, total, m = t.scaled, 0.0, len(t.low)
     for ray in t.directions:
         length = math.inf
@@ -221,6 +254,7 @@ def _estimated_volume(t: Table, p: int, n: int) -> float:
 
 @kernel
 def _contribution(t: Table, p: int, n: int) -> float:
+    """Give the hypervolume that would be lost with point p."""
     x, m = t.scaled, len(t.low)
     if m > 2:
         return _exclusive_volume(t, p, n) if m == 3 else _estimated_volume(t, p, n)
@@ -240,9 +274,9 @@ def _review_block(t: Table, block: int, n: int) -> None:
 
 @kernel
 def thin_by_volume(t: Table, first: int, end: int, keep: int) -> None:
-    """Drop from one front, one by one, the point that adds the least hypervolume. Those that stay
-    come first in its part of `order`, and have their contributions as scores.
+    """Drop from one front, one by one, the point that adds the least hypervolume.
 
+    Those that stay come first in its part of `order`, and have their contributions as scores.
     Contributions only grow as points go, so one is worked out again only when it seems the least.
     """
     n, m, x = end - first, len(t.low), t.scaled
@@ -250,7 +284,8 @@ def thin_by_volume(t: Table, first: int, end: int, keep: int) -> None:
     for p in range(n):
         for j in range(m):
             x[p, j] = (t.values[t.order[first + p], j] - t.low[j]) / t.span[j]
-        t.links[p], t.ends[p], t.sorted[p], t.keys[p] = p - 1, p + 1, p, x[p, m - 1]
+        t.links[p], t.ends[p] = p - 1, p + 1  # its neighbours along the first objective
+        t.sorted[p], t.keys[p] = p, x[p, m - 1]
     if m == 3:
         sort_by(t.keys, t.sorted, n, t.spare)
     for p in range(n):
@@ -264,7 +299,9 @@ def thin_by_volume(t: Table, first: int, end: int, keep: int) -> None:
             p = either(t.keys[t.least[block]] < t.keys[p], t.least[block], p)
         now = _contribution(t, p, n)
         if now <= t.keys[p]:
-            before, after, now, left = t.links[p], t.ends[p], math.inf, left - 1
+            now = math.inf  # which marks it as dropped
+            left -= 1
+            before, after = t.links[p], t.ends[p]
             t.links[after] = before
             if before >= 0:
                 t.ends[before] = after
@@ -272,8 +309,13 @@ def thin_by_volume(t: Table, first: int, end: int, keep: int) -> None:
         _review_block(t, p // _BLOCK, n)
     kept, dropped = 0, keep
     for p in range(n):
-        i, stays = t.order[first + p], t.keys[p] < math.inf
-        t.spare[kept if stays else dropped], t.scores[i] = i, t.keys[p]
-        kept, dropped = kept + stays, dropped + (not stays)
+        i = t.order[first + p]
+        t.scores[i] = t.keys[p]
+        if t.keys[p] < math.inf:
+            t.spare[kept] = i
+            kept += 1
+        else:
+            t.spare[dropped] = i
+            dropped += 1
     for p in range(n):
         t.order[first + p] = t.spare[p]

@@ -28,7 +28,9 @@ class Pedigree(Bundle):
 
 @kernel
 def _score(pedigree: Pedigree, cost: float) -> float:
-    """Whether the cost is elite, or its T-score over 100. With no deviation all are average."""
+    """Score a cost: 1 if it is elite, or else its T-score over 100. With no deviation all are
+    average.
+    """
     z = 0.0
     if cost == math.inf:
         z = -5.0
@@ -46,7 +48,9 @@ def grade(pedigree: Pedigree, costs: Reals, n: int, low: float, high: float) -> 
     for i in range(n):
         if costs[i] < math.inf:
             value = relative(costs[i], low, high)
-            total, squares, finite = total + value, squares + value * value, finite + 1
+            total += value
+            squares += value * value
+            finite += 1
     pedigree.low, pedigree.high, pedigree.mean = low, high, total / max(finite, 1)
     pedigree.deviation = math.sqrt(max(squares - total * pedigree.mean, 0.0) / max(finite - 1, 1))
     pedigree.newest = (pedigree.newest + 1) % len(pedigree.scores)
@@ -62,13 +66,14 @@ def begin_line(pedigree: Pedigree, row: int) -> None:
 
 @kernel
 def arrive(pedigree: Pedigree, row: int, cost: float) -> None:
-    """An individual with no known ancestors joins the current generation."""
+    """Let an individual with no known ancestors join the current generation."""
     begin_line(pedigree, row)
     pedigree.scores[pedigree.newest, row] = _score(pedigree, cost)
 
 
 @kernel
 def descend(pedigree: Pedigree, child: int, mother: int, father: int) -> None:
+    """Make a child's line from those of its parents."""
     lines = pedigree.lines
     begin_line(pedigree, child)
     for level in range(len(pedigree.scores) - 1):
@@ -85,8 +90,9 @@ def descend(pedigree: Pedigree, child: int, mother: int, father: int) -> None:
 
 @kernel
 def degree(pedigree: Pedigree, row: int) -> float:
-    """The mean score of the ancestors, each weighted by beta^j."""
-    total, count, weight, kept = 0.0, 0.0, 1.0, len(pedigree.scores)
+    """Give the mean score of an individual's ancestors, where j generations back weighs beta^j."""
+    total = count = 0.0
+    weight, kept = 1.0, len(pedigree.scores)
     for level in range(kept):
         scores = pedigree.scores[(pedigree.newest + kept - level) % kept]
         for cell in range((1 << level) - 1, (2 << level) - 1):

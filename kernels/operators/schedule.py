@@ -18,13 +18,14 @@ class Schedule(Bundle):
 
 @kernel
 def begin(island: Island, schedule: Schedule) -> None:
+    """Start a new attempt from the island's present counts."""
     schedule.nfev, schedule.generation = island.nfev, island.generation + 1
     schedule.length = min(2 * schedule.length, 1 << 50) if schedule.length else 3000 * island.dim
 
 
 @kernel
 def progress(island: Island, schedule: Schedule) -> float:
-    """From 0 to 1."""
+    """Give the share of the attempt that is done, from 0 to 1."""
     spent, done = island.nfev - schedule.nfev, 0.0
     if island.last_generation:
         generations = island.last_generation - schedule.generation
@@ -38,14 +39,14 @@ def progress(island: Island, schedule: Schedule) -> float:
 
 @inline
 def linear_size(island: Island, done: float) -> int:
-    """A width that was given for the island is kept to the end."""
+    """Give the size of a population that shrinks evenly. It keeps a width that was given for it."""
     least = min(max(4, island.least_slots), island.size)
     return int(island.size + (least - island.size) * done + 0.5)
 
 
 @kernel
 def spent(island: Island, these: Rows, done: float) -> bool:
-    """Whether an attempt is over: its values differ by rounding alone, or its time is up."""
+    """Say whether an attempt is over: its values differ by rounding alone, or its time is up."""
     low, high = costs(these, island.weights)
     endless = not island.horizon and not island.last_generation
     return (low < math.inf and high - low <= ROUNDING * abs(low)) or (endless and done >= 1.0)
@@ -53,7 +54,7 @@ def spent(island: Island, these: Rows, done: float) -> bool:
 
 @inline
 def gain(new: Rows, i: int, old: Rows, j: int) -> float:
-    """How much a better row improves on another, in a range that is safe to sum."""
+    """Give the amount by which a better row improves on another, in a range that is safe to sum."""
     feasible = old.violation[j] == 0.0
     step = old.f[j] - new.f[i] if feasible else old.violation[j] - new.violation[i]
     return min(step, 1e290) if 0.0 < step < math.inf else 1.0

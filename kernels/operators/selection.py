@@ -41,8 +41,10 @@ def weigh(island: Island, selection: Selection, these: Rows, low: float, high: f
                 weights[i] = 0.0
             elif selection.scaling == INVERSE:
                 weights[i] = 1.0 / (1.0 + (weights[i] - min(low, 0.0)))
+            elif selection.scaling == WORST:
+                weights[i] = merit
             else:
-                weights[i] = merit if selection.scaling == WORST else 1 + selection.pressure * merit
+                weights[i] = 1 + selection.pressure * merit
     accumulate(weights, n)
     if selection.kind == UNIVERSAL:
         deal(island, weights, n, island.order, island.size)
@@ -50,6 +52,7 @@ def weigh(island: Island, selection: Selection, these: Rows, low: float, high: f
 
 @inline
 def pick(island: Island, selection: Selection, these: Rows, place: int) -> int:
+    """Draw the row that takes this place of the mating pool."""
     if selection.kind == UNIVERSAL:
         return island.order[place]
     if selection.kind != TOURNAMENT:
@@ -57,5 +60,6 @@ def pick(island: Island, selection: Selection, these: Rows, place: int) -> int:
     winner = below(island, these.count)
     for _ in range(selection.tournament_size - 1):
         rival = below(island, these.count)
-        winner = rival if beats(these, rival, these, winner) else winner
+        if beats(these, rival, these, winner):
+            winner = rival
     return winner

@@ -23,12 +23,13 @@ def watch(cells: int) -> Contents:
 
 @kernel
 def reset(watch: Watch) -> None:
-    watch.quiet, watch.level, watch.spread, watch.records.count = 0, 0, 0.0, 0
+    watch.quiet = watch.level = watch.records.count = 0
+    watch.spread = 0.0
 
 
 @kernel
 def stagnant(island: Island, watch: Watch, these: Rows, patience: int) -> bool:
-    """Take in a generation, which `island.order` ranks."""
+    """Take in a generation, which `island.order` ranks, and say whether the search has stalled."""
     records, order = watch.records, island.order
     watch.quiet += 1
     for record in range(2):
@@ -48,6 +49,6 @@ def stagnant(island: Island, watch: Watch, these: Rows, patience: int) -> bool:
 
 @kernel
 def hopeless(watch: Watch, known: float, ratio: float) -> bool:
-    """Whether the values have settled, compared with their distance from a better one."""
+    """Say whether the values have settled, compared with their distance from a better one."""
     gap = watch.records.f[0] - known
     return watch.records.violation[0] == 0.0 and 0.0 < watch.spread < ratio * gap < math.inf

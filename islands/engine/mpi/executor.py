@@ -66,10 +66,8 @@ class MpiExecutor(Executor):
         # An outbox goes to a rank once, however many islands there read it.
         senders, targets = np.divmod(np.unique(senders * self.size + rank_of[receivers]), self.size)
         origins = rank_of[senders]
-        leaving, arriving = (
-            (origins == rank) & (targets != rank),
-            (origins != rank) & (targets == rank),
-        )
+        leaving = (origins == rank) & (targets != rank)
+        arriving = (origins != rank) & (targets == rank)
         return _Routes(
             outgoing=np.column_stack([senders, targets])[leaving].tolist(),
             incoming=np.column_stack([senders, origins])[arriving].tolist(),

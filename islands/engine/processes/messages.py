@@ -41,7 +41,10 @@ def send(content: bytes) -> None:
 
 
 def tell(function: Callable[..., None] | None, *arguments: Any) -> bool:
-    """False where there is no way to the caller, as in a process that an objective has forked."""
+    """Ask the caller to make a call.
+
+    Gives False where there is no way to it, as in a forked process.
+    """
     if _link is None or _link[0] != os.getpid():
         return False
     send(cloudpickle.dumps(Message(function, arguments)))
@@ -54,6 +57,7 @@ def _loggers() -> dict[str, logging.Logger]:
 
 
 def rules() -> Rules:
+    """Collect the caller's warning filters and log levels."""
     filters = []
     for rule in warnings.filters:
         with contextlib.suppress(Exception):
@@ -63,6 +67,7 @@ def rules() -> Rules:
 
 
 def follow(given: Rules) -> None:
+    """Take over the caller's warning filters and log levels, in a worker."""
     warnings.resetwarnings()
     for content in given.filters:
         with contextlib.suppress(Exception):
@@ -104,7 +109,10 @@ def _forward_record(self: logging.Logger, record: logging.LogRecord) -> None:
 
 
 def connect(connection: Any) -> None:
-    """In a worker. Its own handlers get nothing, or a module's file would have each line twice."""
+    """Send this worker's warnings and log records to the caller.
+
+    Its own handlers get nothing, or a module's file would have each line twice.
+    """
     global _link
     _link = os.getpid(), connection
     warnings.showwarning = _forward_warning  # type: ignore[assignment]

@@ -36,6 +36,8 @@ _USERS_SIGNALS = [getattr(signal, n) for n in ("SIGUSR1", "SIGUSR2") if hasattr(
 
 
 class Payload(NamedTuple):
+    """The pickled code, and all of the caller's surroundings that it may depend on."""
+
     content: bytes
     stamps: Stamps
     argv: list[str]
@@ -78,6 +80,7 @@ class _Pickler(cloudpickle.Pickler):
 
 
 def _globals(reads: Reads) -> list[tuple[Any, str, Any]]:
+    """List the picklable globals that the code reads, each with its owner and name."""
     found = []
     while reads.waiting:
         owner, name = reads.waiting.pop()
@@ -89,7 +92,7 @@ def _globals(reads: Reads) -> list[tuple[Any, str, Any]]:
 
 
 def _handlers(reads: Reads) -> dict[int, Any]:
-    """The script's signal handlers, if the code may set off their signals."""
+    """Give the script's signal handlers, if the code may set off their signals."""
     found = {}
     for number in _TIMERS + _USERS_SIGNALS:
         handler = signal.getsignal(number)
@@ -114,7 +117,7 @@ def _dump(thing: Any, reads: Reads, compiled: bool = True, **options: Any) -> by
 
 
 def fingerprint(thing: Any) -> int:
-    """It changes if any object that the code can read does."""
+    """Give a number that changes if any object that the code can read does."""
     sums: list[int] = []
     content = _dump(
         thing, Reads(), False, buffer_callback=lambda b: sums.append(zlib.crc32(b.raw()))
@@ -123,6 +126,7 @@ def fingerprint(thing: Any) -> int:
 
 
 def pack(thing: Any) -> Payload:
+    """Pickle the thing for a worker, with what it reads and with this process's surroundings."""
     reads = Reads()
     content = _dump(thing, reads)
     if edited := reads.edited:
@@ -139,20 +143,24 @@ def pack(thing: Any) -> Payload:
         with contextlib.suppress(OSError):
             path = os.path.abspath(module.__file__ or "")
             stamps[module.__name__] = (path, -1 if module in edited else os.stat(path).st_mtime_ns)
-    surroundings = (
-        list(sys.argv),
-        list(sys.path),
-        os.getcwd(),
-        threads.worker_environment(),
-        np.geterr(),
+    return Payload(
+        content=content,
+        stamps=stamps,
+        argv=list(sys.argv),
+        path=list(sys.path),
+        folder=os.getcwd(),
+        environment=threads.worker_environment(),
+        on_float_errors=np.geterr(),
+        messages=messages.rules(),
+        needs_handlers=bool(_handlers(reads)),
     )
-    return Payload(content, stamps, *surroundings, messages.rules(), bool(_handlers(reads)))
 
 
 _imported: Stamps = {}
 
 
 def _import(stamps: Stamps) -> None:
+    """Import the user's modules, and do so again if any has changed since an earlier run."""
     if any(_imported.get(name, stamp) != stamp for name, stamp in stamps.items()):
         for name in _imported:
             sys.modules.pop(name, None)
@@ -178,7 +186,10 @@ def _import(stamps: Stamps) -> None:
 
 
 def _same(new: Any, old: Any) -> bool:
-    """An equal object is left in place, since other objects may know it by identity."""
+    """Say whether a global is as it was.
+
+    It then stays in place, since others may know it by identity.
+    """
     with contextlib.suppress(Exception):
         return new is old or (
             not dispatchers.is_jitted(new)
@@ -188,6 +199,7 @@ def _same(new: Any, old: Any) -> bool:
 
 
 def unpack(payload: Payload) -> Any:
+    """Make this worker's surroundings those of the payload, and give the thing in it."""
     sys.argv[:], sys.path[:] = payload.argv, payload.path
     os.chdir(payload.folder)
     own = {name: value for name, value in os.environ.items() if name == messages.MARK}
@@ -197,7 +209,8 @@ def unpack(payload: Payload) -> Any:
     np.seterr(**payload.on_float_errors)
     _import(payload.stamps)
     unpickler = pickle.Unpickler(io.BytesIO(payload.content))
-    thing, (values, in_main, handlers) = unpickler.load(), unpickler.load()
+    thing = unpickler.load()
+    values, in_main, handlers = unpickler.load()
     for number in _TIMERS + _USERS_SIGNALS:
         signal.signal(number, handlers.get(number, signal.SIG_DFL))
     for owner, name, value in values:

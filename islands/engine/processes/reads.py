@@ -18,6 +18,7 @@ def _installed() -> tuple[str, ...]:
 
 
 def users_module(name: Any) -> ModuleType | None:
+    """Give the module of that name if it is the user's own, and not installed or the script."""
     if not isinstance(name, str) or name == "__main__" or name.partition(".")[0] == "islands":
         return None
     file = getattr(sys.modules.get(name), "__file__", None)
@@ -62,8 +63,10 @@ class Reads:
         self.edited: set[ModuleType] = set()  # whose file is no longer what was imported
         self._seen: set[Any] = set()
 
-    def _first_time(self, key: Any) -> bool:
-        return key not in self._seen and not self._seen.add(key)  # type: ignore[func-returns-value]
+    def _first_time(self, key: object) -> bool:
+        is_new = key not in self._seen
+        self._seen.add(key)
+        return is_new
 
     def _scope(self, scope: dict[str, Any], owner: ModuleType | None, names: set[str]) -> None:
         for name in names & scope.keys():
@@ -76,6 +79,7 @@ class Reads:
                 self._scope(vars(value), value, names)
 
     def note(self, thing: Any) -> None:
+        """Note what a function or a class that is being pickled can read."""
         if not isinstance(thing, FunctionType | type) or not self._first_time(id(thing)):
             return
         if getattr(sys.modules["__main__"], thing.__name__, None) is thing:
@@ -85,7 +89,8 @@ class Reads:
         if isinstance(thing, FunctionType):
             home = thing.__globals__.get("__name__")
             if users_module(home) or home == "__main__":
-                self.names |= (names := _names(thing.__code__))
+                names = _names(thing.__code__)
+                self.names |= names
                 self._scope(thing.__globals__, users_module(home), names)
             if (own := users_module(home)) and _is_edited(thing.__code__, own.__file__ or ""):
                 self.edited.add(own)

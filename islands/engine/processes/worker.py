@@ -18,6 +18,7 @@ leased = False
 
 
 def serve(handle: int, parent: int) -> None:
+    """Answer the parent's calls until it goes, or has long had no work."""
     global connection
     connection, notes.muted = host.join_parent(handle, parent), True
     messages.connect(connection)

@@ -61,14 +61,18 @@ def ask(island: Island, search: State) -> int:
 
 
 @inline
-def _review(island: Island, search: State) -> None:
-    done, total = progress(island, search.schedule), 0.0
+def _steer_temperature(island: Island, search: State, done: float) -> None:
+    """Move the temperature toward that at which as many worse trials pass as are wanted."""
     wanted = min(_HOT / island.dim, 0.3) * (_COLD / _HOT) ** done * search.worse
     if search.worse:
-        search.temperature *= min(
-            max(((wanted + 1.0) / (search.accepting + 1.0)) ** 0.1, 0.8), 1.25
-        )
+        change = ((wanted + 1.0) / (search.accepting + 1.0)) ** 0.1
+        search.temperature *= min(max(change, 0.8), 1.25)
     search.worse, search.accepting, search.tried = 0, 0.0, 0
+
+
+@inline
+def _weigh_moves(search: State) -> None:
+    total = 0.0
     for kind in range(len(MOVES)):
         search.chances[kind] = search.changes[kind] / max(search.uses[kind], 1.0)
         search.uses[kind] *= _FADING
@@ -77,6 +81,13 @@ def _review(island: Island, search: State) -> None:
     for kind in range(len(MOVES)):
         share = search.chances[kind] / total if 0.0 < total < math.inf else 1.0 / len(MOVES)
         search.chances[kind] = _LEAST_CHANCE + (1.0 - len(MOVES) * _LEAST_CHANCE) * share
+
+
+@inline
+def _review(island: Island, search: State) -> None:
+    done = progress(island, search.schedule)
+    _steer_temperature(island, search, done)
+    _weigh_moves(search)
     if done >= _FINISH and not search.finishing:
         search.finishing = 1
         fetch_best(island, search.here)
@@ -94,20 +105,24 @@ def tell(island: Island, search: State) -> bool:
             rise = found.violation[i] - here.violation[0]
         elif 0.0 < rise < math.inf:
             search.temperature = search.temperature or 0.2 * rise
-            chance = (
-                math.exp(-rise / search.temperature) if rise < 30.0 * search.temperature else 0.0
-            )
-            search.worse, search.accepting = search.worse + 1, search.accepting + chance
+            chance = 0.0
+            if rise < 30.0 * search.temperature:
+                chance = math.exp(-rise / search.temperature)
+            search.worse += 1
+            search.accepting += chance
             passes = chance > 0.0 and uniform(island) < chance
         search.uses[kind] += 1.0
         if passes:
-            search.changes[kind] += min(abs(rise), 1e290) if abs(rise) < math.inf else 0.0
-            chosen = i if chosen < 0 or beats(found, i, found, chosen) else chosen
+            if abs(rise) < math.inf:
+                search.changes[kind] += min(abs(rise), 1e290)
+            if chosen < 0 or beats(found, i, found, chosen):
+                chosen = i
     if chosen >= 0:
         copy_row(here, 0, found, chosen)
         copy_row(population(island), 0, found, chosen)
     search.tried += found.count
-    if search.tried >= min(_REVIEW, 8 + island.horizon // 200 if island.horizon else _REVIEW):
+    between_reviews = min(_REVIEW, 8 + island.horizon // 200) if island.horizon else _REVIEW
+    if search.tried >= between_reviews:
         _review(island, search)
     return True
 

@@ -5,14 +5,14 @@ The figures here were tuned on the suites that docs/performance.md names as such
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ...exchange import Panmixia
+from ...kernels.compiler.layout import Contents
 from ...kernels.operators.covariance import usual_size
 from ...space.space import BOX, ORDERING, Space
-from ..base import Algorithm, Preset, Task
+from ..base import EVALS_PER_VARIABLE, Algorithm, Preset, Task
 from ..cmaes import CMAES
 from ..ga import GA
 from ..pbil import PBIL
@@ -29,6 +29,7 @@ from .surrogate import Surrogate
 from .sweep import Sweep
 
 Methods = list[tuple[Algorithm, Terms]]
+_Maybe = tuple[Algorithm | None, Terms]  # a space with no real variable has no local method
 
 # Evaluations a variable.
 _SHORT, _MEDIUM = 400, 2500
@@ -51,6 +52,8 @@ _NARROWER_ORDERINGS = 8  # annealing is one chain, which gains less from width
 
 @dataclass(frozen=True)
 class WideGA(GA):
+    """A GA whose population follows the width."""
+
     size: int = 32
 
     def default_size(self, space: Space) -> int:
@@ -59,6 +62,8 @@ class WideGA(GA):
 
 @dataclass(frozen=True)
 class WidePBIL(PBIL):
+    """A PBIL whose sample follows the width."""
+
     size: int = 32
 
     def default_size(self, space: Space) -> int:
@@ -73,68 +78,87 @@ def _on_bits(task: Task, width: int) -> Methods:
         (WidePBIL(size=size), Terms(0.25, patience=100)),
         (Flips(follows=False), Terms(0.3)),
     ]
-    return [(algorithm, Terms(0.5)) for algorithm, _ in methods[::2]] if task.noisy else methods
+    if task.noisy:  # a climb from one string would follow its luck
+        return [(algorithm, Terms(0.5)) for algorithm, _ in methods[::2]]
+    return methods
 
 
 def _local(task: Task) -> Algorithm | None:
+    """Choose the local method, if there are real variables."""
     n = len(task.space.reals)
     if n > (_MOST_CONSTRAINED if task.n_g else _MOST_DENSE):
         return QuasiNewton()
     return SQP(task.n_g, not task.is_wide) if n else None
 
 
-def _in_a_box(task: Task, width: int, length: float) -> Methods:
-    """With fewer islands than methods, the first ones run."""
-    space, n, local = task.space, task.space.dim, _local(task)
-    heavy = 2.0 + min(n, 100) / 12
-    methods: list[tuple[Any, Terms]]
+def _by_length(task: Task, local: Algorithm | None, length: float) -> list[_Maybe]:
+    """Choose the methods for so many evaluations a variable."""
+    space, n = task.space, task.space.dim
     if length < _SHORT:
         modelled = n <= _MOST_MODELLED and not task.n_g and not len(space.discrete)
-        methods = [
+        return [
             (Surrogate() if modelled else CMAES(), Terms(0.5)),
             (local, Terms(0.2, opening=30.0, trial=100)),
             (Sweep(), Terms(0.03, opening=0.2, trial=60)),
         ]
-    elif length < _MEDIUM:
-        methods = [
+    if length < _MEDIUM:
+        return [
             (CMAES(0.2, "near", 4.0), Terms(0.4)),
             (local, Terms(0.12, opening=0.6, trial=150)),
             (Sweep(), Terms(0.03, opening=0.8, trial=800)),
             (CMAES(restarts="growing", growth=4.0), Terms(0.15)),
         ]
-    else:
-        shares = _SHARES[min(most for most in _SHARES if n <= most)] if task.budget else _OPEN_ENDED
-        methods = [
-            (CMAES(0.25, "growing-near", 8.0), Terms(shares[0], cost=heavy)),
-            (SRTDE(), Terms(shares[1], needs=4000)),
-            (Sweep(), Terms(shares[2], opening=0.5, trial=600)),
-            (local, Terms(shares[3], opening=0.3, trial=120)),
-            (CMAES(0.13, "near", 10.0), Terms(shares[4], cost=heavy)),
-        ]
+    shares = _SHARES[min(most for most in _SHARES if n <= most)] if task.budget else _OPEN_ENDED
+    heavy = 2.0 + min(n, 100) / 12
+    return [
+        (CMAES(0.25, "growing-near", 8.0), Terms(shares[0], cost=heavy)),
+        (SRTDE(), Terms(shares[1], needs=4000)),
+        (Sweep(), Terms(shares[2], opening=0.5, trial=600)),
+        (local, Terms(shares[3], opening=0.3, trial=120)),
+        (CMAES(0.13, "near", 10.0), Terms(shares[4], cost=heavy)),
+    ]
+
+
+def _with_terms(methods: list[_Maybe], chosen: Algorithm | None, **changes: float) -> list[_Maybe]:
+    """Change the terms of one algorithm."""
+    return [
+        (algorithm, terms._replace(**changes) if algorithm is chosen else terms)
+        for algorithm, terms in methods
+    ]
+
+
+def _with_discrete(task: Task, methods: list[_Maybe], length: float) -> list[_Maybe]:
+    """Make room for the method that changes integers and choices."""
+    space = task.space
+    if space.n_points <= 20 * task.budget:  # several islands would meet at the same points
+        return [(Mixed(), Terms(1.0))]
+    part = len(space.discrete) / space.n_free
+    if length < _SHORT:  # on the shortest, CMA-ES has no time to learn
+        cmaes = CMAES(), Terms(min(length / 400, 0.5))
+        return [(Mixed(children=6), Terms(3.0 * part)), cmaes, methods[1]]
+    return [methods[0], (Mixed(), Terms(0.6 * part)), *methods[1:]]
+
+
+def _in_a_box(task: Task, length: float) -> Methods:
+    """Choose the methods for a box. With fewer islands than methods, the first ones run."""
+    space, local = task.space, _local(task)
+    methods = _by_length(task, local, length)
     if task.n_g:  # only SQP can follow a boundary
-        methods = [
-            (a, t._replace(share=0.5 if length < _MEDIUM else 0.25) if a is local else t)
-            for a, t in methods
-        ]
-    # Its chain is short of slots, so more width buys descents side by side.
-    spare = (0.5 if task.is_wide else 0.3) * width / max(len(space.reals), 1)
-    further = min(int(spare), 8) if length < _MEDIUM else 0
-    methods += [(local, Terms(0.12 if task.is_wide else 0.08, opening=0.3, trial=100))] * further
+        methods = _with_terms(methods, local, share=0.5 if length < _MEDIUM else 0.25)
+    if length < _MEDIUM:  # a descent is short of slots, so more width buys several side by side
+        spare = (0.5 if task.is_wide else 0.3) * task.width / max(len(space.reals), 1)
+        terms = Terms(0.12 if task.is_wide else 0.08, opening=0.3, trial=100)
+        methods += [(local, terms)] * min(int(spare), 8)
     if len(space.discrete):
-        part = len(space.discrete) / space.n_free
-        if length < _SHORT:  # on the shortest, CMA-ES has no time to learn
-            methods = [(CMAES(), Terms(min(length / 400, 0.5))), methods[1]]
-            methods.insert(0, (Mixed(children=6), Terms(3.0 * part)))
-        else:
-            methods.insert(1, (Mixed(), Terms(0.6 * part)))
-        methods = [(a, t._replace(opening=0.0) if a is local else t) for a, t in methods]
-        if space.n_points <= 20 * task.budget:  # several islands would meet at the same points
-            methods = [(Mixed(), Terms(1.0))]
+        methods = _with_terms(_with_discrete(task, methods, length), local, opening=0.0)
     return [(algorithm, terms) for algorithm, terms in methods if algorithm]
 
 
-def _second_scale(task: Task) -> dict[str, Any]:
-    """Logarithmic for positive bounds that span decades, and around x0 in a box far larger."""
+def _second_scale(task: Task) -> Contents:
+    """Give the islands a second scale to search on, where the box calls for one.
+
+    It is logarithmic for positive bounds that span decades, and around x0 in a box far larger.
+    """
     space = task.space
     if space.kind != BOX:
         return {}
@@ -147,36 +171,50 @@ def _second_scale(task: Task) -> dict[str, Any]:
         centre[vast], unit[vast] = start[vast], size[vast]
     decades = real & (low > 0) & (high >= _DECADES * low)
     centre[decades], unit[decades] = 0.0, low[decades]
-    return (
-        dict(zip(("centre", "unit"), space.padded(np.array([centre, unit])), strict=True))
-        if unit.any()
-        else {}
-    )
+    if not unit.any():
+        return {}
+    centre, unit = space.padded(np.array([centre, unit]))
+    return {"centre": centre, "unit": unit}
+
+
+def _noisy_size(task: Task, length: float) -> int:
+    """Give the population under noise, which grows with the root of the budget."""
+    dim = task.space.dim
+    by_budget = min(int(math.sqrt(length * dim) / 1.76), int(length / 12))
+    return min(max(usual_size(dim), by_budget, task.width), 4096)
 
 
 def choose(task: Task) -> Preset:
-    space, width = task.space, task.width
+    """Choose the methods of `auto`, and as many teams of them as the budget calls for."""
+    space, width, slots = task.space, task.width, task.slots
     if isinstance(task.exchange, Panmixia) and space.kind == BOX:
         return PRESETS["ibde"]
-    length = task.budget / space.dim if task.budget else 10_000
-    teams = min(max(1, int(length / TEAM_LENGTH)), _MOST_TEAMS) if task.budget else -(-width // 2)
+    if task.budget:
+        length = task.budget / space.dim
+        teams = min(max(1, int(length / TEAM_LENGTH)), _MOST_TEAMS)
+    else:
+        length, teams = EVALS_PER_VARIABLE, math.ceil(width / 2)
+    methods: Methods
     if space.binary:
         methods = _on_bits(task, width)
     elif space.kind == ORDERING:
         width = task.asked_width or max(1, width // _NARROWER_ORDERINGS)
-        methods, teams = [(Annealing(), Terms(1.0))], max(teams * 8 // space.dim, -(-width // 64))
+        methods = [(Annealing(), Terms(1.0))]
+        teams = max(teams * 8 // space.dim, math.ceil(width / 64))
     elif task.noisy:
-        size = max(
-            usual_size(space.dim),
-            min(int(math.sqrt(length * space.dim) / 1.76), int(length / 12)),
-            width,
-        )
-        methods, teams = [(NoisyES(min(size, 4096)), Terms(1.0))], 1
+        methods, teams = [(NoisyES(_noisy_size(task, length)), Terms(1.0))], 1
     else:
-        methods = _in_a_box(task, width, length)
+        methods = _in_a_box(task, length)
+    if task.noisy or space.kind == ORDERING:  # these fill every step, and so need no margin
+        slots = width
     algorithms, terms = zip(*methods, strict=True)
-    slots = width if task.noisy or space.kind == ORDERING else task.slots
     planner = Portfolio(slots, space.dim, terms, staged=not task.budget and space.kind != ORDERING)
     return Preset(
-        "", algorithms, planner, len(methods) * teams, None, width, True, _second_scale(task)
+        about="",
+        algorithms=algorithms,
+        exchange=planner,
+        n_islands=len(methods) * teams,
+        width=width,
+        avoids_repeats=True,
+        extra=_second_scale(task),
     )

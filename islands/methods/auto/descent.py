@@ -70,6 +70,7 @@ class State(Bundle):
 
 @inline
 def _fits(island: Island, x: Reals, h: float, direction: Reals) -> bool:
+    """Say whether the point x + h * direction lies in the box."""
     inside = True
     for j in island.reals:
         inside &= island.floor[j] <= x[j] + h * direction[j] <= island.ceiling[j]
@@ -78,7 +79,7 @@ def _fits(island: Island, x: Reals, h: float, direction: Reals) -> bool:
 
 @kernel
 def _plan_own_directions(island: Island, sqp: State) -> bool:
-    """False if a probe would leave the box."""
+    """Choose the steps of differences along the rows of J. Gives False if one leaves the box."""
     x, floor = sqp.here.x[0], math.sqrt(_ROUNDING * abs(sqp.here.f[0]))
     h = max(1e-4 * sqp.reach, 10.0 * floor)
     if sqp.sides == 2:
@@ -97,6 +98,7 @@ def _plan_own_directions(island: Island, sqp: State) -> bool:
 
 @kernel
 def ask_probes(island: Island, sqp: State) -> int:
+    """Write the points of a gradient into the trials, and give their number."""
     out, x = trials(island).x, sqp.here.x[0]
     sqp.on_axes = (
         sqp.n_g > 0
@@ -117,36 +119,38 @@ def ask_probes(island: Island, sqp: State) -> int:
     return sqp.sides * len(sqp.J)
 
 
+@inline
+def _probed(island: Island, i: int, row: int) -> float:
+    """Give trial i's objective for row 0, and otherwise that constraint."""
+    return island.g[i, row] if row else trials(island).f[i]
+
+
 @kernel
 def take_probes(island: Island, sqp: State) -> None:
+    """Work out the slopes of the objective and the constraints, along the rows of J."""
     found, x, n = trials(island), sqp.here.x[0], len(sqp.J)
     for row in range(1 + sqp.n_g):
-        slopes, own = sqp.slopes[row], sqp.g[row] if row else sqp.here.f[0]
+        slopes = sqp.slopes[row]
+        own = sqp.g[row] if row else sqp.here.f[0]
         fill(sqp.scratch, 0.0)
         terms = abs(own)
         for k in range(n):
             i, j = k * sqp.sides, island.reals[k]
-            first, second, run = (
-                island.g[i, row] if row else found.f[i],
-                own,
-                sqp.steps[k] * sqp.sides,
-            )
+            first, second = _probed(island, i, row), own
+            run = sqp.steps[k] * sqp.sides
             if sqp.sides == 2:
-                second = island.g[i + 1, row] if row else found.f[i + 1]
+                second = _probed(island, i + 1, row)
                 if not row and not sqp.on_axes:
                     sqp.bends[k] = (first + second - 2.0 * own) / sqp.steps[k] ** 2
             if sqp.on_axes:
                 run = found.x[i, j] - (found.x[i + 1, j] if sqp.sides == 2 else x[j])
             slope = (first - second) / run
-            valid = (
-                abs(slope) < 1e150
-                and found.f[i] < math.inf
-                and found.f[i + sqp.sides - 1] < math.inf
-            )
-            slopes[k] = sqp.scratch[j] = slope if valid else 0.0
+            have_values = found.f[i] < math.inf and found.f[i + sqp.sides - 1] < math.inf
+            slopes[k] = sqp.scratch[j] = slope if have_values and abs(slope) < 1e150 else 0.0
             terms += abs(slopes[k] * x[j])
-        for k in range(n if sqp.on_axes else 0):
-            slopes[k] = dot(sqp.J[k], sqp.scratch)
+        if sqp.on_axes:
+            for k in range(n):
+                slopes[k] = dot(sqp.J[k], sqp.scratch)
         sqp.margins[row] = sqp.margin * terms
 
 
@@ -165,12 +169,14 @@ def _lagrangian(sqp: State, out: Reals) -> None:
 
 @kernel
 def learn(sqp: State) -> None:
-    """BFGS in Brodlie, Gourlay and Greenstadt's product form."""
+    """Update the curvature by BFGS, in Brodlie, Gourlay and Greenstadt's product form."""
     s, y, n = sqp.s, sqp.before, len(sqp.J)
     if not sqp.iterations and not sqp.failures:
         steep = math.sqrt(dot(sqp.slopes[0], sqp.slopes[0]))
-        for k in range(n if steep > 0.0 else 0):
-            _rescale(sqp, k, math.sqrt((_FIRST_STEP if sqp.n_g else _FIRST_FREE_STEP) / steep))
+        first_step = _FIRST_STEP if sqp.n_g else _FIRST_FREE_STEP
+        if steep > 0.0:
+            for k in range(n):
+                _rescale(sqp, k, math.sqrt(first_step / steep))
     elif not sqp.moved and sqp.sides == 2 and not sqp.on_axes:
         for k in range(n):
             if 0.0 < sqp.bends[k] < math.inf:
@@ -180,7 +186,8 @@ def learn(sqp: State) -> None:
     _lagrangian(sqp, sqp.qp.along)
     blend(y, 1.0, sqp.qp.along, -1.0, y)
     square, bend = dot(s, s), dot(s, y)
-    if bend < (_DAMPING if sqp.n_g or bend <= 0.0 else 1e-8) * square:
+    least_bend = _DAMPING if sqp.n_g or bend <= 0.0 else 1e-8
+    if bend < least_bend * square:
         share = (1.0 - _DAMPING) * square / (square - bend)
         blend(y, share, y, 1.0 - share, s)
         bend = _DAMPING * square
@@ -196,7 +203,7 @@ def learn(sqp: State) -> None:
 
 @kernel
 def extent(island: Island, sqp: State) -> float:
-    """Of the direction: its largest part, as a share of that variable's size."""
+    """Give the largest part of the direction, as a share of that variable's size."""
     most = 1e-300
     for j in island.reals:
         most = max(most, abs(sqp.direction[j]) / sqp.sizes[j])
@@ -205,8 +212,12 @@ def extent(island: Island, sqp: State) -> float:
 
 @kernel
 def _solve_step(island: Island, sqp: State, g: Reals) -> bool:
-    """Where the linearised constraints contradict one another, only a part of each is mended."""
-    qp, x, n, n_g = sqp.qp, sqp.here.x[0], len(sqp.J), sqp.n_g
+    """Set the direction from the quadratic program, and say whether there is one.
+
+    Where the linearised constraints contradict one another, only a part of each is mended.
+    """
+    qp, x = sqp.qp, sqp.here.x[0]
+    n, n_g = len(sqp.J), sqp.n_g
     for k in range(n):
         j = island.reals[k]
         for i in range(n):
@@ -226,6 +237,7 @@ def _solve_step(island: Island, sqp: State, g: Reals) -> bool:
 
 @kernel
 def merit(sqp: State, f: float, g: Reals) -> float:
+    """Give the value with a penalty for each broken constraint, which a line search lowers."""
     for i in range(1, 1 + sqp.n_g):
         f += sqp.penalties[i] * max(g[i] + sqp.margins[i], 0.0) if g[i] == g[i] else math.inf
     return f
@@ -240,10 +252,8 @@ def aim(island: Island, sqp: State) -> float:
     slope = dot(sqp.slopes[0], qp.z)
     for i in range(1, 1 + sqp.n_g):
         wanted = 2.0 * qp.multipliers[i - 1]
-        sqp.multipliers[i], sqp.penalties[i] = (
-            0.5 * wanted,
-            max(wanted, 0.5 * (sqp.penalties[i] + wanted)),
-        )
+        sqp.multipliers[i] = 0.5 * wanted
+        sqp.penalties[i] = max(wanted, 0.5 * (sqp.penalties[i] + wanted))
         broken = sqp.g[i] + sqp.margins[i]
         slope += sqp.penalties[i] * (max(broken + dot(sqp.slopes[i], qp.z), 0.0) - max(broken, 0.0))
     _lagrangian(sqp, sqp.before)
@@ -253,7 +263,7 @@ def aim(island: Island, sqp: State) -> float:
 
 @kernel
 def correct(island: Island, sqp: State, g: Reals) -> bool:
-    """Fletcher's second-order correction: aim again, knowing how the constraints bent."""
+    """Aim again, knowing how the constraints bent. That is Fletcher's second-order correction."""
     for i in range(1, 1 + sqp.n_g):
         g[i] -= dot(sqp.slopes[i], sqp.s)
     return _solve_step(island, sqp, g)

@@ -38,12 +38,13 @@ class State(Bundle):
 
 @inline
 def _parent(island: Island) -> int:
-    """The better, the likelier."""
+    """Draw a row of the ranked population: the better, the likelier."""
     return island.order[int(population(island).count * uniform(island) ** 3)]
 
 
 @kernel
 def _breed(island: Island, i: int) -> None:
+    """Write a child into trial i."""
     these, child, encoding = population(island), trials(island).x[i], island.encoding
     discrete, reals, mate = encoding.discrete, island.reals, these.x[below(island, these.count)]
     copy(child, these.x[_parent(island)])
@@ -53,12 +54,12 @@ def _breed(island: Island, i: int) -> None:
             if uniform(island) < 0.4:
                 set_discrete(encoding, child, k, value_of(encoding, mate, k))
         for j in reals:
-            child[j] = mate[j] if uniform(island) < 0.4 else child[j]
+            if uniform(island) < 0.4:
+                child[j] = mate[j]
     if uniform(island) >= 0.7 * of_reals:
         for _ in range(min(int((1.0 - uniform(island)) ** -0.7), len(discrete))):
-            change_discrete(
-                island, child, discrete[below(island, len(discrete))], uniform(island) < 0.15
-            )
+            k = discrete[below(island, len(discrete))]
+            change_discrete(island, child, k, uniform(island) < 0.15)
         if kind < 0.75 or not len(reals):
             return
     if uniform(island) < 0.25:
@@ -73,6 +74,7 @@ def _breed(island: Island, i: int) -> None:
 
 @kernel
 def _density(island: Island, search: State, these: Rows, x: Reals) -> float:
+    """Estimate how densely these points lie around x."""
     total = 0.0
     for i in range(these.count):
         square = 0.0
@@ -94,6 +96,7 @@ def _measure_spread(island: Island, search: State) -> None:
 
 @inline
 def _pick(island: Island, search: State, i: int) -> None:
+    """Breed several children, and make the likeliest to be good trial i."""
     child, most = trials(island).x[i], -1.0
     for _ in range(search.children):
         _breed(island, i)
@@ -131,9 +134,8 @@ def tell(island: Island, search: State) -> bool:
     these, found = population(island), trials(island)
     best, search.quiet = island.order[0], search.quiet + found.count
     for i in range(found.count):
-        if beats(found, i, these, best) and not abs(these.f[best] - found.f[i]) < 1e-9 * abs(
-            found.f[i]
-        ):
+        is_level = abs(these.f[best] - found.f[i]) < 1e-9 * abs(found.f[i])
+        if beats(found, i, these, best) and not is_level:
             search.quiet = 0
         worst = worst_row(these)
         place, search.n_lost = search.n_lost % _REMEMBERED, search.n_lost + 1

@@ -52,7 +52,9 @@ def ask(island: Island, search: State) -> int:
 
 @inline
 def _estimate(island: Island, search: State) -> None:
-    found, es, average, out = trials(island), search.es, search.average, island.news.x[0]
+    """Add this generation's mean to the average, and report that as the island's news."""
+    found, es = trials(island), search.es
+    average, out = search.average, island.news.x[0]
     search.averaged += 1.0
     share = 2.0 / (search.averaged + 1.0)  # later means count for more
     blend(average, 1.0 - share, average, 0.0, average)
@@ -67,7 +69,7 @@ def _estimate(island: Island, search: State) -> None:
 
 @inline
 def _elongation(es: Strategy, n: int) -> float:
-    """About the ratio of the longest axis to the shortest."""
+    """Estimate the ratio of the longest axis to the shortest."""
     longest, shortest = 0.0, np.inf
     for j in range(n):
         side = es.U[0 if es.diagonal else j, j]
@@ -76,7 +78,8 @@ def _elongation(es: Strategy, n: int) -> float:
 
 
 def tell(island: Island, search: State) -> bool:
-    found, es, size, ahead = trials(island), search.es, search.es.size, 0
+    found, es = trials(island), search.es
+    size, ahead = es.size, 0
     rank(found, island.order)
     for i in range(size):
         ahead += better(found.f[i], found.violation[i], search.median_f, search.median_violation)

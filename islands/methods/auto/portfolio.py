@@ -33,6 +33,7 @@ _GAINING = 5.0  # times the opening share, for a descent that follows a long val
 _EPOCHS = 40  # an epoch is at least this part of the evaluations so far, up to the limit below
 _LONGEST_EPOCH = 3000  # evaluations an island
 _LONGEST_DISCRETE = 500  # where islands may repeat one another's points within an epoch
+_FINITE_SPACE_DIVISOR, _TARGET_DIVISOR = 8, 3  # of the shortest epoch
 TEAM_LENGTH = 25_000  # evaluations a variable that one set of the methods can use well
 _FADING = 0.7  # of credit, from one epoch to the next
 
@@ -70,6 +71,7 @@ class State(Bundle):
 
 @inline
 def _gain(island: Island, accounts: State) -> float:
+    """Give the amount by which the island's best point beats that of the last meeting."""
     gain = accounts.best_violation - island.best_violation
     if gain == 0.0:
         gain = accounts.best_f - island.best_f
@@ -78,14 +80,16 @@ def _gain(island: Island, accounts: State) -> float:
 
 @kernel
 def _reward(worker: Worker, accounts: State, leader: Island) -> None:
-    """Credit goes by gain per evaluation. Dwindling gains count for less, as they may only polish
-    a local optimum, unless they dwindle with the distance to the target."""
+    """Give each island credit by its gain per evaluation.
+
+    Dwindling gains count for less, as they may only polish a local optimum, unless they dwindle
+    with the distance to the target.
+    """
     total, n = 0.0, len(accounts.credit)
     for index in range(n):
         island = island_at(worker, index)
-        accounts.weights[index] = _gain(island, accounts) / max(
-            1, island.nfev - accounts.nfev[index]
-        )
+        spent = max(1, island.nfev - accounts.nfev[index])
+        accounts.weights[index] = _gain(island, accounts) / spent
         total += accounts.weights[index]
     gain, distance = _gain(leader, accounts), accounts.best_f - shared(worker).target
     accounts.pace = _FADING * accounts.pace + (1.0 - _FADING) * gain
@@ -113,45 +117,62 @@ def _restart_if_stalled(island: Island, accounts: State) -> None:
 
 @inline
 def _is_working(accounts: State, island: Island, nfev: int) -> bool:
+    """Say whether the island's team has started.
+
+    Where the end is unknown, teams join one by one.
+    """
     return not accounts.team or island.index // accounts.team * TEAM_LENGTH * island.dim <= 4 * nfev
 
 
 @inline
 def _standing(accounts: State, index: int, length: float) -> float:
+    """Give an island's standing share, which is less in a run too short for its method."""
     return accounts.share[index] * min(1.0, (length / max(accounts.needs[index], 1.0)) ** 3 + 0.01)
 
 
 @inline
 def _epoch(worker: Worker, accounts: State, whole: float) -> int:
-    """Short at first, so that decisions come early, and then long enough to spare barriers."""
+    """Give the next epoch's evaluations.
+
+    They are few at first, so that decisions come early, and then enough to spare barriers.
+    """
     run = shared(worker)
     if counts_rounds(run):
         return accounts.quantum
     longest = run.n_islands * (_LONGEST_DISCRETE if len(run.known) else _LONGEST_EPOCH)
     shortest = min(accounts.quantum, int(whole) // 24) if whole else accounts.quantum
-    shortest //= 8 if run.n_points else 3 if run.target > -math.inf else 1  # it may end soon
+    if run.n_points:
+        shortest //= _FINITE_SPACE_DIVISOR  # the points may run out at any moment
+    elif run.target > -math.inf:
+        shortest //= _TARGET_DIVISOR  # the target may be met at any moment
     return whole_steps(min(max(shortest, run.nfev // _EPOCHS), longest), accounts.slots)
 
 
+@inline
+def _extra(island: Island, accounts: State) -> float:
+    """Give what an island gets beyond its standing share: for its opening, and for its gains."""
+    index = island.index
+    bonus = _BONUS * accounts.credit[index] * (1 + 3 * island.gaining)
+    if island.gaining:
+        return accounts.opening[index] * _GAINING + bonus
+    trial = accounts.trial[index] * island.dim * (1.0 - 0.95 * island.unsuited) ** 2
+    return accounts.opening[index] + bonus if island.nfev < trial else bonus
+
+
 def plan(worker: Worker, accounts: State) -> None:
+    """Weigh the islands, pass them the best point, and grant each its part of the next epoch."""
     run, weights = shared(worker), accounts.weights
-    leader, whole, standing = island_at(worker, run.leader), budget(run, accounts.quantum), 0.0
+    leader, whole = island_at(worker, run.leader), budget(run, accounts.quantum)
     length = (whole if whole else max(run.nfev, 800.0 * accounts.slots)) / leader.dim
     _reward(worker, accounts, leader)
+    standing = 0.0
     for index in range(run.n_islands):
-        island = island_at(worker, index)
-        weights[index] = _standing(accounts, index, length) * _is_working(
-            accounts, island, run.nfev
-        )
+        is_working = _is_working(accounts, island_at(worker, index), run.nfev)
+        weights[index] = _standing(accounts, index, length) if is_working else 0.0
         standing += weights[index]
     for index in range(run.n_islands):
         island, share = island_at(worker, index), weights[index] / standing
-        trial = accounts.trial[index] * island.dim * (1.0 - 0.95 * island.unsuited) ** 2
-        bonus = _BONUS * accounts.credit[index] * (1 + 3 * island.gaining)
-        extra = (
-            accounts.opening[index] * (_GAINING if island.gaining else island.nfev < trial) + bonus
-        )
-        weights[index] = share + extra if share else 0.0
+        weights[index] = share + _extra(island, accounts) if share else 0.0
         accounts.nfev[index] = island.nfev
         island.horizon = island.nfev + int((whole - run.nfev) * share) if whole else 0
         _restart_if_stalled(island, accounts)
@@ -182,7 +203,7 @@ class Portfolio(Planner):
         return {
             "slots": self.slots,
             "quantum": self.quantum,
-            "team": len(self.terms) * self.staged,
+            "team": len(self.terms) if self.staged else 0,
             "best_f": math.inf,
             "best_violation": math.inf,
             **terms,

@@ -48,6 +48,7 @@ class State(Bundle):
 
 @inline
 def _height(these: Rows, i: int, here: Rows) -> float:
+    """Give what the descent lowers: the value, or at an infeasible point the violation."""
     return these.f[i] if here.violation[0] == 0.0 else these.violation[i]
 
 
@@ -84,8 +85,9 @@ def ask(island: Island, bfgs: State) -> int:
 
 @kernel
 def _aim(island: Island, bfgs: State) -> None:
-    """Nocedal's two-loop recursion, on the variables that no bound holds back."""
-    gradient, q, s, y, memory = bfgs.gradient, bfgs.direction, bfgs.s, bfgs.y, len(bfgs.s)
+    """Set the direction by Nocedal's two-loop recursion, on variables that no bound holds."""
+    gradient, q = bfgs.gradient, bfgs.direction
+    s, y, memory = bfgs.s, bfgs.y, len(bfgs.s)
     blend(bfgs.before, 1.0, gradient, -1.0, bfgs.before)
     curvature = dot(bfgs.step, bfgs.before)
     if 0.0 < curvature < math.inf:
@@ -109,7 +111,8 @@ def _aim(island: Island, bfgs: State) -> None:
         k = age % memory
         blend(q, 1.0, q, bfgs.alphas[k] - dot(y[k], q) / bfgs.curvatures[k], s[k])
     for j in range(island.dim):
-        q[j] = q[j] if gradient[j] != 0.0 and abs(q[j]) < math.inf else 0.0
+        if gradient[j] == 0.0 or not abs(q[j]) < math.inf:
+            q[j] = 0.0
     bfgs.phase, bfgs.tries, bfgs.length = LINE, 0, min(1.0, 0.5 / math.sqrt(dot(q, q)))
 
 
@@ -117,7 +120,8 @@ def _aim(island: Island, bfgs: State) -> None:
 def _take_slopes(island: Island, bfgs: State) -> None:
     found, here = trials(island), bfgs.here
     for i in range(0, found.count, bfgs.sides):
-        j, other, k = bfgs.measured, found if bfgs.sides == 2 else here, (i + 1) * (bfgs.sides - 1)
+        j = bfgs.measured
+        other, k = (found, i + 1) if bfgs.sides == 2 else (here, 0)
         run = (found.x[i, j] - other.x[k, j]) * island.scale[j]
         slope = (_height(found, i, here) - _height(other, k, here)) / run
         held = here.x[0, j] == (island.low[j] if slope > 0.0 else island.high[j])
@@ -130,7 +134,7 @@ def _take_slopes(island: Island, bfgs: State) -> None:
 
 @inline
 def _take_line(island: Island, bfgs: State) -> bool:
-    """Whether the descent is over."""
+    """Take in the points of a line search, and say whether the descent is over."""
     found, here = trials(island), bfgs.here
     best = best_row(found)
     bfgs.tries += 1
@@ -139,7 +143,8 @@ def _take_line(island: Island, bfgs: State) -> bool:
         if bfgs.tries < 3:
             return False
         over = bfgs.sides == 2 and not bfgs.stored
-        bfgs.stored *= bfgs.sides == 1
+        if bfgs.sides == 2:
+            bfgs.stored = 0
         bfgs.phase, bfgs.sides = SLOPES, 2
         return over or best_value(island) < here.f[0]
     gain = _height(here, 0, here) - _height(found, best, here)

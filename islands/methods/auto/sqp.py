@@ -37,6 +37,7 @@ _NEAR, _ASIDE = 0.02, 1e-4  # as shares of any variable's size
 
 @inline
 def _copy_g(island: Island, sqp: State, out: Rows, i: int, into_lowest: bool) -> None:
+    """Keep trial i with its constraints: as the lowest point of the line, or as `here`."""
     copy_row(out, 0, trials(island), i)
     g = sqp.lowest_g if into_lowest else sqp.g
     for k in range(1, 1 + sqp.n_g):
@@ -45,6 +46,7 @@ def _copy_g(island: Island, sqp: State, out: Rows, i: int, into_lowest: bool) ->
 
 @kernel
 def _begin(island: Island, sqp: State) -> None:
+    """Start a descent from `here`, with no curvature but the sizes of the variables."""
     x = sqp.here.x[0]
     for k in range(len(sqp.J)):
         j = island.reals[k]
@@ -55,15 +57,18 @@ def _begin(island: Island, sqp: State) -> None:
         sqp.J[k, j] = sqp.sizes[j]
     fill(sqp.multipliers, 0.0)
     fill(sqp.penalties, 0.0)
-    sqp.phase, sqp.sides, sqp.margin, sqp.pace, sqp.gained = PROBING, 1, _MARGIN, 0.0, 0.0
+    sqp.phase, sqp.sides, sqp.margin = PROBING, 1, _MARGIN
+    sqp.pace = sqp.gained = 0.0
     sqp.iterations = sqp.failures = sqp.moved = 0
 
 
 @inline
 def _ask_start(island: Island, sqp: State) -> int:
+    """Ask for the first points of a descent, and give their number."""
     out = trials(island).x
     sqp.descents += 1
-    stuck, sqp.polishing = sqp.polishing and sqp.iterations < 2 * len(sqp.J), 0
+    stuck = sqp.polishing and sqp.iterations < 2 * len(sqp.J)
+    sqp.polishing = 0
     new = fetch_best(island, sqp.known)
     if stuck:  # on the floor of a narrow valley; coming down its side shows the curvature
         copy(out[0], sqp.known.x[0])
@@ -97,12 +102,14 @@ def _ask_start(island: Island, sqp: State) -> int:
 
 @inline
 def _length_of(sqp: State, i: int) -> float:
-    """Of point i of a batch. Further slots try lengths on either side, ever further off."""
+    """Give the length of a line's point i. Further ones lie on either side, ever further off."""
+    if not i:
+        return sqp.length
     away = (i + 1) >> 1
     factor = 1.5 ** (away * (1.0 + 0.25 * away))
+    if i & 1:
+        return sqp.length / factor
     longer = sqp.length * factor
-    if i & 1 or not i:
-        return sqp.length / factor if i else sqp.length
     return longer if longer <= sqp.line.longest else sqp.length / (1.3 * factor)
 
 
@@ -114,12 +121,9 @@ def ask(island: Island, sqp: State) -> int:
         return _ask_start(island, sqp)
     if sqp.phase == PROBING:
         return ask_probes(island, sqp)
-    n = (
-        1
-        if sqp.phase == CORRECTING or alone
-        else min(max(island.slots, 1), _MOST_AT_ONCE, MOST_POINTS - sqp.line.count)
-    )
-    n = n if n > 3 else 1  # so few guesses are worth less than as many turns
+    n = min(island.slots, _MOST_AT_ONCE, MOST_POINTS - sqp.line.count)
+    if n <= 3 or sqp.phase == CORRECTING or alone:  # so few guesses are worth less than turns
+        n = 1
     for i in range(n):
         blend(trials(island).x[i], 1.0, sqp.here.x[0], _length_of(sqp, i), sqp.direction)
     return n
@@ -127,6 +131,7 @@ def ask(island: Island, sqp: State) -> int:
 
 @kernel
 def _end(island: Island, sqp: State) -> None:
+    """End the descent, and note its last point as one that needs no other."""
     sqp.overtaken = best_value(island) < sqp.here.f[0] and sqp.failures <= 2
     sqp.phase, island.unsuited = CHOOSING, min(island.unsuited + 0.5, 1.0)
     if sqp.overtaken and sqp.crawl > 10 + 2 * len(sqp.J):
@@ -155,25 +160,27 @@ def _stalled(island: Island, sqp: State) -> None:
 
 @inline
 def _start_line(island: Island, sqp: State) -> None:
-    slope, x, longest = aim(island, sqp), sqp.here.x[0], 1.0 if sqp.n_g else math.inf
-    if not slope < -_LAST_DIGIT * abs(sqp.here.f[0]) * (sqp.here.violation[0] == 0.0):
+    """Aim, and begin a search along that direction if it leads down."""
+    slope, x = aim(island, sqp), sqp.here.x[0]
+    rounding = _LAST_DIGIT * abs(sqp.here.f[0]) if sqp.here.violation[0] == 0.0 else 0.0
+    if not slope < -rounding:
         _stalled(island, sqp)
         return
+    longest = 1.0 if sqp.n_g else math.inf
     for j in island.reals:
         d = sqp.direction[j]
         room = island.ceiling[j] - x[j] if d > 0.0 else island.floor[j] - x[j]
-        longest = min(longest, max(room / d, 1.0)) if d else longest
+        if d:
+            longest = min(longest, max(room / d, 1.0))
     begin_line(sqp.line, merit(sqp, sqp.here.f[0], sqp.g), slope, longest)
-    sqp.phase, sqp.length, sqp.rounds, sqp.corrected = (
-        LINE,
-        min(1.0, (1.0 if sqp.n_g else _FIRST_TRY) / extent(island, sqp)),
-        0,
-        0,
-    )
+    first_try = 1.0 if sqp.n_g else _FIRST_TRY
+    sqp.length = min(1.0, first_try / extent(island, sqp))
+    sqp.phase, sqp.rounds, sqp.corrected = LINE, 0, 0
 
 
 @kernel
 def _step(island: Island, sqp: State, length: float, gain: float) -> None:
+    """Move to the lowest point of the line, and decide whether the descent goes on."""
     blend(sqp.s, length, sqp.s, 0.0, sqp.s)
     copy_row(sqp.here, 0, sqp.lowest, 0)
     for k in range(1, 1 + sqp.n_g):
@@ -201,6 +208,7 @@ def _height(island: Island, sqp: State, i: int) -> float:
 
 @inline
 def _take_line(island: Island, sqp: State) -> None:
+    """Take in the points of a line search: step, correct for the constraints, or try further."""
     found, search = trials(island), sqp.line
     if sqp.phase == CORRECTING:
         gain = search.heights[0] - _height(island, sqp, 0)
@@ -210,16 +218,12 @@ def _take_line(island: Island, sqp: State) -> None:
             _step(island, sqp, 1.0, gain)
             return
         combine(sqp.direction, sqp.s, sqp.J, len(sqp.J), 0, False)
-    for i in range(found.count if sqp.phase == LINE else 0):
-        if add_point(search, _length_of(sqp, i), _height(island, sqp, i)):
-            _copy_g(island, sqp, sqp.lowest, i, True)
-    if (
-        sqp.n_g
-        and not search.best
-        and not sqp.corrected
-        and sqp.length == 1.0
-        and found.f[0] < math.inf
-    ):
+    else:
+        for i in range(found.count):
+            if add_point(search, _length_of(sqp, i), _height(island, sqp, i)):
+                _copy_g(island, sqp, sqp.lowest, i, True)
+    full_step_failed = not search.best and sqp.length == 1.0 and found.f[0] < math.inf
+    if sqp.n_g and full_step_failed and not sqp.corrected:
         sqp.corrected = 1
         if correct(island, sqp, island.g[0]):
             sqp.phase = CORRECTING
@@ -229,9 +233,8 @@ def _take_line(island: Island, sqp: State) -> None:
     sqp.length, promised = next_length(search)
     gain = search.heights[0] - search.heights[search.best]
     spent = sqp.rounds >= _MOST_ROUNDS or search.count == MOST_POINTS
-    if search.best and (
-        spent or sqp.n_g or found.count > 1 or not promised > _WORTH_A_POINT * gain
-    ):
+    tries_another = not sqp.n_g and found.count == 1 and promised > _WORTH_A_POINT * gain
+    if search.best and (spent or not tries_another):
         _step(island, sqp, search.lengths[search.best], gain)
     elif spent or -search.slope * sqp.length < _LAST_DIGIT * abs(search.heights[0]):
         _stalled(island, sqp)
@@ -242,9 +245,8 @@ def tell(island: Island, sqp: State) -> bool:
     if sqp.phase == CHOOSING:
         best = best_row(found)
         if found.f[best] < math.inf:
-            sqp.n_g = (
-                min(int(island.g[best, 0]), len(sqp.g) - 1) if island.follows_constraints else 0
-            )
+            if island.follows_constraints:
+                sqp.n_g = min(int(island.g[best, 0]), len(sqp.g) - 1)
             _copy_g(island, sqp, sqp.here, best, False)
             _begin(island, sqp)
     elif sqp.phase == PROBING:
@@ -276,7 +278,7 @@ class SQP(Algorithm):
         n, cells = len(space.reals), space.cells
         own = round_up(n, LANES)
         return {
-            "patience": self.patient * (10 + 10 * n),
+            "patience": 10 + 10 * n if self.patient else 0,
             "J": (n, cells),
             **dict.fromkeys(("sizes", "direction", "scratch"), (cells,)),
             **dict.fromkeys(("steps", "bends", "before", "s"), (own,)),

@@ -10,6 +10,7 @@ from ...kernels.compiler.bundle import Bundle, Ints, Reals
 from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.lanes import LANES
 from ...kernels.compiler.layout import Contents, round_up
+from ...kernels.compiler.machine import either
 from ...kernels.numerics.normals import fill_normal
 from ...kernels.numerics.stream import below, three_others, uniform
 from ...kernels.operators.differential import Mutant, binomial
@@ -41,7 +42,7 @@ class State(Bundle):
 
 @kernel
 def _keep_best(island: Island, n: int) -> None:
-    """The population stays sorted."""
+    """Keep the n best rows of the population, in their order."""
     top, kept = population(island), trials(island)
     rank(top, island.order)
     kept.count = 0
@@ -51,7 +52,8 @@ def _keep_best(island: Island, n: int) -> None:
 
 
 def start(island: Island, de: State) -> None:
-    de.success_rate, de.cell, de.oldest, de.front.count = 0.5, 0, 0, 0
+    de.success_rate = 0.5
+    de.cell = de.oldest = de.front.count = 0
     fill(de.memory, 1.0)
     for i in range(island.size):
         append(de.front, population(island), i)
@@ -61,16 +63,18 @@ def start(island: Island, de: State) -> None:
 
 @inline
 def _draw_good(island: Island, front: Rows, taken: int) -> int:
-    """The best of two or three has the mean rank of the paper's exp(-3 rank / n), with no sort."""
+    """Draw the best of two or three, which has the mean rank of the paper's exp(-3 rank / n)."""
     a, b, c = three_others(island, front.count, taken)
-    a = b if beats(front, b, front, a) else a
+    a = either(beats(front, b, front, a), b, a)
     return c if beats(front, c, front, a) & (uniform(island) < 0.625) else a
 
 
 @inline
 def _redraw(island: Island, front: Rows, trial: Reals, target: Reals) -> None:
-    """A variable that left the box takes another member's value. The paper draws it from the whole
-    box, which works against an optimum near a bound."""
+    """Give each variable that left the box another member's value.
+
+    The paper draws it from the whole box, which works against an optimum near a bound.
+    """
     for j in range(island.dim):
         if trial[j] != target[j] and not island.floor[j] < trial[j] < island.ceiling[j]:
             trial[j] = front.x[below(island, front.count), j]
@@ -78,7 +82,7 @@ def _redraw(island: Island, front: Rows, trial: Reals, target: Reals) -> None:
 
 @inline
 def _drop_worst(front: Rows) -> None:
-    """The others stay in the order of their age."""
+    """Drop the worst row. The others stay in the order of their age."""
     for i in range(worst_row(front), front.count - 1):
         copy_row(front, i, front, i + 1)
     front.count -= 1
@@ -109,7 +113,8 @@ def ask(island: Island, de: State) -> int:
 
 def tell(island: Island, de: State) -> bool:
     top, front, children = population(island), de.front, trials(island)
-    n, successes, total, squares = front.count, 0, 0.0, 0.0
+    n, successes = front.count, 0
+    total = squares = 0.0
     for i in range(n):
         own = de.targets[i]
         if beats(front, own, children, i):

@@ -76,15 +76,19 @@ class State(Bundle):
 
 @kernel
 def _expand(z: Reals, n: int, out: Reals, n_terms: int) -> None:
-    """1, the coordinates, their squares, and their products, as far as the model goes."""
+    """Write the model's terms, as far as it goes: 1, the coordinates, squares, and products."""
     fill(out, 0.0)
-    out[0], t = 1.0, 2 * n + 1
+    out[0] = 1.0
     for j in range(n):
-        out[1 + j], out[1 + n + j] = z[j], z[j] * z[j] if n_terms > n + 1 else 0.0
-    for j in range(n if n_terms > t else 0):
-        for k in range(j):
-            out[t + k] = z[j] * z[k]
-        t += j
+        out[1 + j] = z[j]
+        if n_terms > n + 1:
+            out[1 + n + j] = z[j] * z[j]
+    term = 2 * n + 1
+    if n_terms > term:
+        for j in range(n):
+            for k in range(j):
+                out[term + k] = z[j] * z[k]
+            term += j
 
 
 @kernel
@@ -96,16 +100,19 @@ def _predict(island: Island, model: State, x: Reals) -> float:
 
 @kernel
 def _fit(island: Island, model: State) -> None:
-    """Weighted least squares, in the coordinates in which the samples are standard normal."""
-    n, data, terms, model.n_terms = island.dim, model.data, model.terms, 0
-    for p in (n + 1, 2 * n + 1, (n + 1) * (n + 2) // 2):
-        model.n_terms = p if data.count >= 1.1 * p else model.n_terms
-    p, used = (
-        model.n_terms,
-        min(data.count, max(int(0.75 * data.count), int(1.1 * model.n_terms + 1))),
-    )
+    """Fit the richest model that the data allow: linear, with squares, or with all products.
+
+    It is weighted least squares, in the coordinates in which the samples are standard normal.
+    """
+    n, data, terms = island.dim, model.data, model.terms
+    p = 0
+    for n_terms in (n + 1, 2 * n + 1, (n + 1) * (n + 2) // 2):
+        if data.count >= 1.1 * n_terms:
+            p = n_terms
+    model.n_terms = p
     if not p:
         return
+    used = min(data.count, max(int(0.75 * data.count), int(1.1 * p + 1)))
     rank(data, model.by_value)
     fill(model.coefficients, 0.0)
     for k in range(used):
@@ -113,13 +120,8 @@ def _fit(island: Island, model: State) -> None:
         whiten(island, model.es, data.x[i], model.z)
         _expand(model.z, n, terms[k], p)
         blend(terms[k], weight, terms[k], 0.0, terms[k])
-        blend(
-            model.coefficients,
-            1.0,
-            model.coefficients,
-            weight * (data.f[i] - data.f[model.by_value[0]]),
-            terms[k],
-        )
+        height = data.f[i] - data.f[model.by_value[0]]
+        blend(model.coefficients, 1.0, model.coefficients, weight * height, terms[k])
     for i in range(0, p, 4):
         for k in range(used):
             for r in range(4):
@@ -134,24 +136,29 @@ def _fit(island: Island, model: State) -> None:
         model.n_terms = 0
 
 
+@inline
+def _newest(model: State, age: int) -> int:
+    return (model.seen - 1 - age) % len(model.data.f)
+
+
 @kernel
 def _agreement(island: Island, model: State) -> float:
-    data, n, total = model.data, min(model.data.count, max(_NEWEST, model.evaluated)), 0.0
+    """Give Kendall's tau between the model and the values of the newest points."""
+    data, total = model.data, 0.0
+    n = min(data.count, max(_NEWEST, model.evaluated))
     for a in range(n):
-        model.predicted[a] = _predict(island, model, data.x[(model.seen - 1 - a) % len(data.f)])
+        model.predicted[a] = _predict(island, model, data.x[_newest(model, a)])
         for b in range(a):
-            rise = (
-                data.f[(model.seen - 1 - a) % len(data.f)]
-                - data.f[(model.seen - 1 - b) % len(data.f)]
-            )
+            rise = data.f[_newest(model, a)] - data.f[_newest(model, b)]
             total += 1.0 if rise * (model.predicted[a] - model.predicted[b]) > 0.0 else -1.0
     return total / max(n * (n - 1) // 2, 1)
 
 
 @kernel
 def _propose_minimum(island: Island, model: State) -> None:
-    """Of the model, made convex if it is not."""
-    n, c, H, z, shift = island.dim, model.coefficients, model.normal, model.es.z[0], 0.0
+    """Make trial 0 the minimum of the model, whose Hessian is shifted until it is convex."""
+    n, z = island.dim, model.es.z[0]
+    c, H, shift = model.coefficients, model.normal, 0.0
     for _ in range(40):
         t = 2 * n + 1
         for j in range(n):
@@ -177,7 +184,8 @@ def _next_run(island: Island, model: State) -> None:
     if model.runs:
         random_start(island, model.origin.x[0], model.es.warped)
     size = min(int(island.size * 1.5**model.runs), _MOST_SAMPLES)
-    model.runs, model.seen, model.data.count, model.n_terms = min(model.runs + 1, 20), 0, 0, 0
+    model.runs = min(model.runs + 1, 20)
+    model.seen = model.data.count = model.n_terms = 0
     reset(model.watch)
     launch(island, model.es, model.origin.x[0], _SIGMA, size)
 
@@ -195,10 +203,8 @@ def _new_generation(island: Island, model: State) -> None:
         _propose_minimum(island, model)
     for i in range(es.size):
         copy(samples.x[i], out.x[i])
-        samples.f[i], samples.violation[i] = (
-            _predict(island, model, out.x[i]) if model.n_terms else 0.0,
-            0.0,
-        )
+        samples.f[i] = _predict(island, model, out.x[i]) if model.n_terms else 0.0
+        samples.violation[i] = 0.0
     rank(samples, model.places)
 
 
@@ -212,27 +218,46 @@ def ask(island: Island, model: State) -> int:
     return n
 
 
+@inline
+def _is_evaluated(model: State, i: int) -> bool:
+    found = False
+    for k in range(model.evaluated):
+        found |= model.places[k] == i
+    return found
+
+
+@inline
+def _trust_model(island: Island, model: State) -> None:
+    """Give all samples the model's values, shifted so that the lowest is the best true one."""
+    samples, size = model.samples, model.es.size
+    lowest = best_true = math.inf
+    for i in range(size):
+        if samples.violation[i] == 0.0:
+            if _is_evaluated(model, i):
+                best_true = min(best_true, samples.f[i])
+            samples.f[i] = _predict(island, model, samples.x[i])
+            lowest = min(lowest, samples.f[i])
+    if best_true < math.inf:
+        for i in range(size):
+            samples.f[i] += best_true - lowest
+
+
 def tell(island: Island, model: State) -> bool:
-    found, samples, data, es, n = trials(island), model.samples, model.data, model.es, island.dim
+    found, samples, data = trials(island), model.samples, model.data
+    es, n = model.es, island.dim
     for k in range(found.count):
         copy_row(samples, model.places[model.evaluated + k], found, k)
         if found.f[k] < math.inf:
             copy_row(data, model.seen % len(data.f), found, k)
             model.seen += 1
-    model.evaluated, data.count = model.evaluated + found.count, min(model.seen, len(data.f))
+    model.evaluated += found.count
+    data.count = min(model.seen, len(data.f))
     swap(island)
     if model.evaluated < es.size:
         _fit(island, model)
         if not model.n_terms or _agreement(island, model) < _AGREEMENT:
             return True
-        lowest, offset = math.inf, math.inf
-        for i in range(es.size):
-            if samples.violation[i] == 0.0:
-                offset = min(offset, samples.f[i]) if _is_evaluated(model, i) else offset
-                samples.f[i] = _predict(island, model, samples.x[i])
-                lowest = min(lowest, samples.f[i])
-        for i in range(es.size if offset < math.inf else 0):
-            samples.f[i] += offset - lowest
+        _trust_model(island, model)
     model.evaluated = 0
     rank(samples, island.order)
     over = stagnant(island, model.watch, samples, 30 + 30 * n // es.size)
@@ -240,14 +265,6 @@ def tell(island: Island, model: State) -> bool:
     if over or (widest(es, n) < 0.01 and hopeless(model.watch, best_value(island), 1e-2)):
         es.size = 0
     return True
-
-
-@inline
-def _is_evaluated(model: State, i: int) -> bool:
-    found = False
-    for k in range(model.evaluated):
-        found |= model.places[k] == i
-    return found
 
 
 @dataclass(frozen=True)

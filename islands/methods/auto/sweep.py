@@ -45,6 +45,7 @@ def start(island: Island, sweep: State) -> None:
 
 @inline
 def _move(island: Island, sweep: State, x: Reals, j: int) -> int:
+    """Change variable j of x, and give the kind of move."""
     low, span, chance = island.low[j], island.high[j] - island.low[j], uniform(island)
     settled = abs(sweep.steps[j]) < _FINEST
     if sweep.untried > 0 and sweep.former[j] != x[j]:
@@ -77,11 +78,13 @@ def ask(island: Island, sweep: State) -> int:
 
 
 def tell(island: Island, sweep: State) -> bool:
-    found, base, steps, helped = trials(island), sweep.base, sweep.steps, 0
+    found, base, steps = trials(island), sweep.base, sweep.steps
+    helped = 0
     if sweep.merging and sweep.merges < 3:  # later steps are so small that any function adds up
         sweep.merges += 1
         adds_up = abs(found.f[0] - sweep.promise) <= 1e-6 * abs(base.f[0] - sweep.promise)
-        island.unsuited += (not adds_up) / 3.0
+        if not adds_up:
+            island.unsuited += 1.0 / 3.0
     if not sweep.merging:
         copy(sweep.merged, base.x[0])
         sweep.promise = base.f[0]

@@ -17,7 +17,7 @@ from ...kernels.operators.covariance import launch, sample, strategy, update, wi
 from ...kernels.operators.pareto import front_end, measure_range, table
 from ...kernels.operators.stagnation import reset, stagnant, watch
 from ...kernels.state.island import Island, objectives, population, trials
-from ...kernels.state.rows import rank, rows
+from ...kernels.state.rows import better, rank, rows
 from ...records.core import Evaluated, Finds, Standing
 from ...space.space import BITS, BOX, ORDERING, Array, Space
 from ..base import Algorithm, Preset, Task, rows_in_use
@@ -46,18 +46,24 @@ def _sum(island: Island, front: State, values: Reals) -> float:
 
 @inline
 def _next_run(island: Island, front: State) -> None:
-    """On each objective in turn, and then on random mixtures, from the best point for that sum."""
-    t, m, these, best = front.table, island.n_objectives, population(island), 0
+    """Start CMA-ES on a weighted sum, from the best point for that sum.
+
+    The sums are first each objective in turn, and then random mixtures.
+    """
+    these = population(island)
     turn = front.runs * island.n_islands + island.index
-    for j in range(m):
-        share = (1.0 if j == turn else 1e-3) if turn < m else 0.2 + uniform(island)
-        front.weights[j] = share / t.span[j]
+    for j in range(island.n_objectives):
+        if turn < island.n_objectives:
+            share = 1.0 if j == turn else 1e-3
+        else:
+            share = 0.2 + uniform(island)
+        front.weights[j] = share / front.table.span[j]
+    best = 0
     for i in range(these.count):
-        sums = (
-            _sum(island, front, objectives(island, these, i)),
-            _sum(island, front, objectives(island, these, best)),
-        )
-        best = i if (these.violation[i], sums[0]) < (these.violation[best], sums[1]) else best
+        own_sum = _sum(island, front, objectives(island, these, i))
+        best_sum = _sum(island, front, objectives(island, these, best))
+        if better(own_sum, these.violation[i], best_sum, these.violation[best]):
+            best = i
     front.runs += 1
     reset(front.watch)
     launch(island, front.es, these.x[best], 0.2 if front.runs == 1 else 0.05, front.offspring)
@@ -90,36 +96,32 @@ def tell(island: Island, front: State) -> bool:
     return True
 
 
+def _lattice(m: int, most: int) -> Array:
+    """Give the finest of Das and Dennis's lattices on the simplex with at most so many points."""
+    steps = max(h for h in range(1, most + 1) if h == 1 or math.comb(h + m - 1, h) <= most)
+    corners = combinations_with_replacement(range(m), steps)
+    return np.array([np.bincount(chosen, minlength=m) for chosen in corners]) / steps
+
+
 @cache
 def reference_directions(m: int, most: int) -> Array:
-    """Unit vectors through Das and Dennis's lattice, with an inner layer where room is left."""
-
-    def lattice(room: int) -> Array:
-        steps = max(h for h in range(1, room + 1) if h == 1 or math.comb(h + m - 1, h) <= room)
-        return (
-            np.array(
-                [
-                    np.bincount(p, minlength=m)
-                    for p in combinations_with_replacement(range(m), steps)
-                ]
-            )
-            / steps
-        )
-
-    points = lattice(most)
+    """Give unit vectors through that lattice, with an inner layer where room is left."""
+    points = _lattice(m, most)
     if m > 3 and most - len(points) >= m:
-        points = np.vstack([points, 0.5 * lattice(most - len(points)) + 0.5 / m])
+        points = np.vstack([points, 0.5 * _lattice(m, most - len(points)) + 0.5 / m])
     return points / np.linalg.norm(points, axis=1, keepdims=True)
 
 
 def rays(m: int) -> Array:
-    """As the inverses of their parts."""
+    """Give the rays of an estimate of hypervolume, each as the inverses of its parts."""
     parts = np.abs(np.random.default_rng(0).standard_normal((_RAYS, m))) + 1e-3
     return np.linalg.norm(parts, axis=1, keepdims=True) / parts
 
 
 @dataclass(frozen=True)
 class FrontAlgorithm(Algorithm):
+    """The base of the methods for several objectives, which differ in who survives."""
+
     archive: int = 600  # the points of the whole run that an island keeps
 
     State = State
@@ -136,6 +138,7 @@ class FrontAlgorithm(Algorithm):
         return 4
 
     def own_state(self, size: int, space: Space) -> Contents:
+        """Give the fields of the `State` in which this method differs from the others."""
         return {"survival": self.survival, "offspring": size}
 
     def state(self, size: int, space: Space) -> Contents:
@@ -161,27 +164,29 @@ class FrontAlgorithm(Algorithm):
 
 @dataclass(frozen=True)
 class NSGA2(FrontAlgorithm):
-    """Deb, Pratap, Agarwal and Meyarivan's."""
+    """Deb, Pratap, Agarwal and Meyarivan's NSGA-II, which keeps the least crowded points."""
 
     survival = CROWDING
 
 
 @dataclass(frozen=True)
 class SMSEMOA(FrontAlgorithm):
-    """Beume, Naujoks and Emmerich's, with a whole generation of children at a time."""
+    """Beume, Naujoks and Emmerich's SMS-EMOA, with a whole generation of children at a time."""
 
     survival = VOLUME
 
 
 @dataclass(frozen=True)
 class NSGA3(FrontAlgorithm):
-    """Deb and Jain's."""
+    """Deb and Jain's NSGA-III, which spreads the points over reference directions."""
 
     survival = DIRECTIONS
 
 
 @dataclass(frozen=True)
 class Adaptive(FrontAlgorithm):
+    """The islands of `auto`, which learn their operators and may open with CMA-ES."""
+
     offspring: int = 16
     size: int = 50
     opening: float = 0.0
@@ -223,24 +228,41 @@ PRESETS = {
 }
 
 
+def _n_islands(budget: int, n_objectives: int) -> int:
+    if n_objectives > 3 or budget < 4000:
+        return 1
+    return 3 * max(1, min(budget // 300_000, 43))
+
+
+def _least_offspring(budget: int, n_objectives: int) -> int:
+    if budget < 4000:
+        return 4
+    return 8 if n_objectives <= 3 else 32
+
+
+def _population_size(budget: int, n_objectives: int) -> int:
+    if n_objectives > 3:
+        return 156
+    return min(max(budget // 40, 16), 30 if n_objectives == 2 else 50)
+
+
 def choose(task: Task) -> Preset:
-    space, width, m = task.space, task.width, task.space.n_objectives
+    """Choose the islands of `auto` for a front."""
+    space, m = task.space, task.space.n_objectives
     budget = task.budget or 2500 * space.dim
-    n_islands = task.n_islands or (
-        1 if m > 3 or budget < 4000 else 3 * max(1, min(budget // 300_000, 43))
-    )
-    offspring = max(-(-task.slots // n_islands), 4 if budget < 4000 else 8 if m <= 3 else 32)
-    size = 156 if m > 3 else min(max(budget // 40, 16), 30 if m == 2 else 50)
-    plain = Adaptive(offspring=offspring, size=size, sbx_share=0.3)
+    n_islands = task.n_islands or _n_islands(budget, m)
+    offspring = max(math.ceil(task.slots / n_islands), _least_offspring(budget, m))
+    plain = Adaptive(offspring=offspring, size=_population_size(budget, m), sbx_share=0.3)
     algorithms = [plain]
     if n_islands > 1:
         opening = 0.3 if space.kind == BOX and space.dim <= _MOST_OPENED else 0.0
         algorithms = [replace(plain, sbx_share=1.0), replace(plain, opening=opening), plain]
     exchange = LateMigration(
-        "complete" if n_islands <= 4 else "torus",
-        20,
-        0.25,
-        "random",
+        topology="complete" if n_islands <= 4 else "torus",
+        interval=20,
+        rate=0.25,
+        select="random",
         alone=int(0.4 * budget / n_islands),
     )
-    return Preset("", tuple(algorithms[:n_islands]), exchange, n_islands, None, width, True)
+    dealt = tuple(algorithms[:n_islands])
+    return Preset("", dealt, exchange, n_islands, width=task.width, avoids_repeats=True)

@@ -34,7 +34,7 @@ def _tournament(island: Island) -> int:
 
 @inline
 def _sbx(island: Island, child: Reals, own: Reals, mate: Reals) -> None:
-    """Deb and Agrawal's, with index 15, whose 16th root is four square roots."""
+    """Cross by Deb and Agrawal's SBX, with index 15, whose 16th root is four square roots."""
     for j in range(0, len(island.low), LANES):
         u = (quarters(word(island), word(island)) + 0.5) * (1.0 / 65536.0)
         spread = if_less(u, 0.5, 2.0 * u, 0.5 / (1.0 - u))
@@ -46,24 +46,23 @@ def _sbx(island: Island, child: Reals, own: Reals, mate: Reals) -> None:
 
 @inline
 def _mutate(island: Island, child: Reals, words: Ints, log_keep: float) -> None:
+    """Flip bits, or take polynomial steps. With integers, some steps may span the whole box."""
     j = geometric(island, log_keep)
     while j < island.dim:
         k, u = int(j), 2.0 * uniform(island) - 1.0
         if island.binary:
             flip(words, k)
         else:
-            step = math.copysign(1.0 - abs(u) ** (1.0 / (_MUTATION_INDEX + 1.0)), u)
-            span = island.high[k] - island.low[k]
-            child[k] += (
-                step * span
-                if len(island.reals) == island.dim or uniform(island) < 0.8
-                else u * span
-            )
+            step = u
+            if len(island.reals) == island.dim or uniform(island) < 0.8:
+                step = math.copysign(1.0 - abs(u) ** (1.0 / (_MUTATION_INDEX + 1.0)), u)
+            child[k] += step * (island.high[k] - island.low[k])
         j = k + 1.0 + geometric(island, log_keep)
 
 
 @kernel
 def _neighbour(island: Island, front: State, own: int) -> int:
+    """Draw a few points, and give the one that lies nearest to `own` on the front."""
     these, found, least = population(island), own, math.inf
     here = objectives(island, these, own)
     for _ in range(_LOOKS):
@@ -71,12 +70,14 @@ def _neighbour(island: Island, front: State, own: int) -> int:
         there = objectives(island, these, other)
         for j in range(len(here)):
             distance += abs(here[j] - there[j]) / front.table.span[j]
-        found, least = (other, distance) if other != own and distance < least else (found, least)
+        if other != own and distance < least:
+            found, least = other, distance
     return found
 
 
 @inline
 def _draw_operator(island: Island, front: State) -> int:
+    """Draw an operator, the more often the more of its children have survived."""
     total = 0.0
     if uniform(island) < front.sbx_share:
         return SBX
@@ -93,7 +94,7 @@ def _draw_operator(island: Island, front: State) -> int:
 
 @inline
 def _in_a_box(island: Island, front: State, child: Reals, own: int, operator: int) -> bool:
-    """Whether the child is to be mutated too."""
+    """Change a copy of the parent by this operator, and say whether it is to be mutated too."""
     x, n = population(island).x, population(island).count
     if operator == SBX:
         if uniform(island) < _CROSSING:
@@ -109,43 +110,46 @@ def _in_a_box(island: Island, front: State, child: Reals, own: int, operator: in
     a, b = below(island, n), below(island, n)
     if operator == WHOLE_STEP and uniform(island) < 0.7:
         a, b = _neighbour(island, front, own), _neighbour(island, front, own)
-    b = (a + 1) % n if a == b else b
+    if a == b:
+        b = (a + 1) % n
     base = x[own] if operator == WHOLE_STEP else x[below(island, n)]
     mutant = Mutant(base, 0.2 + 0.6 * uniform(island), x[a], x[b], 0.0, x[a], x[b], 0.0)
     binomial(island, child, x[own], mutant, 1.0 if operator == WHOLE_STEP else 0.1)
     return uniform(island) < 0.1
 
 
+@inline
+def _on_orderings(island: Island, front: State, child: Reals, own: int) -> None:
+    parents = population(island).x
+    if uniform(island) < (0.3 if front.adaptive else _CROSSING):
+        a, b = segment(island, island.dim)
+        mate = parents[_tournament(island)]
+        order_crossover(child, parents[own], mate, island.dim, a, b, front.scratch)
+    move(island, child, island.dim, below(island, 3))
+
+
 @kernel
 def breed(island: Island, front: State, n: int) -> None:
-    these, out, log_keep = population(island), trials(island), math.log1p(-1.0 / max(island.dim, 2))
+    """Write n children into the trials."""
+    these, out = population(island), trials(island)
+    log_keep = math.log1p(-1.0 / max(island.dim, 2))  # one variable mutates, on average
     for k in range(N_OPERATORS):
         front.uses[k] *= _FADING**n
         front.gains[k] *= _FADING**n
     for i in range(n):
-        own, child, mutated = _tournament(island), out.x[i][: len(island.low)], True
+        own, child = _tournament(island), out.x[i][: len(island.low)]
         copy(out.x[i], these.x[own])
-        front.operators[i] = SBX
+        front.operators[i], mutated = SBX, True
         if island.ordering:
-            if uniform(island) < (0.3 if front.adaptive else _CROSSING):
-                a, b = segment(island, island.dim)
-                order_crossover(
-                    child,
-                    these.x[own],
-                    these.x[_tournament(island)],
-                    island.dim,
-                    a,
-                    b,
-                    front.scratch,
-                )
-            move(island, child, island.dim, below(island, 3))
+            _on_orderings(island, front, child, own)
             continue
         if island.binary:
             mate = these.words[_tournament(island)]
             for j in range(word_count(island.dim)):
                 out.words[i, j] ^= (out.words[i, j] ^ mate[j]) & word(island)
         else:
-            front.operators[i] = _draw_operator(island, front) if front.adaptive else SBX
+            if front.adaptive:
+                front.operators[i] = _draw_operator(island, front)
             mutated = _in_a_box(island, front, child, own, front.operators[i])
         front.uses[front.operators[i]] += 1.0
         if mutated:

@@ -26,11 +26,10 @@ def _reduced(values: Array, keep: int) -> Array:
 
 
 def _by_coverage(values: Array, size: int) -> Array:
-    """Greedily, the points that leave the others least dominated: by IGD+ against all of them."""
-    scaled = (values - values.min(axis=0)) / np.maximum(
-        np.quantile(values, 0.98, axis=0) - values.min(axis=0), 1e-300
-    )
-    scaled = np.minimum(scaled, 1e6).astype(np.float32)
+    """Choose one by one the points that leave the others least dominated, as IGD+ measures it."""
+    low = values.min(axis=0)
+    span = np.maximum(np.quantile(values, 0.98, axis=0) - low, 1e-300)  # outliers do not count
+    scaled = np.minimum((values - low) / span, 1e6).astype(np.float32)
     gaps = np.sqrt(sum(np.square(np.maximum(column[:, None] - column, 0)) for column in scaled.T))
     nearest, chosen = np.full(len(values), np.inf, np.float32), np.zeros(len(values), bool)
     for _ in range(size):
@@ -40,12 +39,13 @@ def _by_coverage(values: Array, size: int) -> Array:
 
 
 def spread_subset(values: Array, size: int) -> Array:
-    """Up to `size` rows that no other row dominates, in the order of the first objective."""
+    """Choose up to `size` rows that no other dominates, in the order of the first objective."""
     if not len(values):
         return np.zeros(0, np.int64)
     if values.shape[1] <= 3:
         return _reduced(values, size)
     kept = _reduced(values, 0)
     most = max(_MOST_COMPARED, 2 * size)
-    kept = kept[np.linspace(0, len(kept) - 1, most).astype(int)] if len(kept) > most else kept
+    if len(kept) > most:
+        kept = kept[np.linspace(0, len(kept) - 1, most).astype(int)]
     return kept[_by_coverage(values[kept], size)] if len(kept) > size else kept

@@ -51,6 +51,7 @@ class State(Bundle):
 
 @kernel
 def _keep(island: Island, de: State, row: int) -> None:
+    """Put a row into the archive: as a good point, and as a local optimum if a cluster has it."""
     these, near = population(island), de.near
     shelve(island, de.archive.best, these, row)
     if near.gaps[row] < _COARSE**2 and beats(these, row, these, near.nearest[row]):
@@ -74,7 +75,8 @@ def start(island: Island, de: State) -> None:
 
 
 def ask(island: Island, de: State) -> int:
-    size, x, i, strategy = island.size, population(island).x, de.target, de.strategy
+    size, x = island.size, population(island).x
+    i, strategy = de.target, de.strategy
     base, a, b = three_others(island, size, i)
     c, d, second = a, b, 0.0
     if strategy == ISOLATED and (i != de.isolated or de.failures < de.Nw):
@@ -85,7 +87,8 @@ def ask(island: Island, de: State) -> int:
     elif strategy == NRAND1 or strategy == NRAND2:
         base = de.near.nearest[i]
         if strategy == NRAND2:
-            (c, d), second = two_more(island, size, (i, i, a, b)), de.F
+            c, d = two_more(island, size, (i, i, a, b))
+            second = de.F
     mutant = Mutant(x[base], de.F, x[a], x[b], second, x[c], x[d], 0.0)
     binomial(island, trials(island).x[0], x[i], mutant, de.CR)
     return 1
@@ -151,9 +154,10 @@ class NichingDE(Algorithm):
 
     def state(self, size: int, space: Space) -> Contents:
         points = rows(int(self.archive), space.cells)
+        usual_F = 0.9 if self.strategy == "isolated" else 0.5
         return {
             "strategy": STRATEGIES.index(self.strategy),
-            "F": (0.9 if self.strategy == "isolated" else 0.5) if self.F is None else self.F,
+            "F": usual_F if self.F is None else self.F,
             "CR": self.CR,
             "Nd": min(self.Nd, size - 1),
             "Nw": self.Nw,

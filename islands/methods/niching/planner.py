@@ -1,5 +1,6 @@
 """The planner of `find_optima`'s `auto`: equal shares, and all hear of each optimum."""
 
+import math
 from dataclasses import dataclass
 
 from ...exchange import Planner
@@ -25,6 +26,7 @@ class State(Bundle):
 
 
 def plan(worker: Worker, board: State) -> None:
+    """Pass the islands' new optima to all, and give each an equal share."""
     run, latest = shared(worker), board.latest
     latest.count = 0
     for index in range(run.n_islands):
@@ -40,11 +42,8 @@ def plan(worker: Worker, board: State) -> None:
         board.weights[index] = 1.0
     share_slots(worker, board.slots, board.weights)
     usual = min(_EPOCH * run.n_islands, run.max_evals // 24)
-    grant(
-        worker,
-        board.quantum if counts_rounds(run) else whole_steps(usual, board.slots),
-        board.weights,
-    )
+    epoch = board.quantum if counts_rounds(run) else whole_steps(usual, board.slots)
+    grant(worker, epoch, board.weights)
 
 
 @dataclass(frozen=True)
@@ -70,10 +69,10 @@ class OptimaPlanner(Planner):
 
 
 def choose(task: Task, local: bool) -> Preset:
-    """More width buys descents side by side, each at CMA-ES's usual population."""
+    """Choose the islands of `auto`. More width buys descents side by side, each of usual size."""
     space, size = task.space, usual_size(task.space.dim)
-    width = task.asked_width or min(task.width, 1 << (_LEAST_ISLANDS * size).bit_length() - 1)
-    n_islands = max(_LEAST_ISLANDS, -(-width // size))
-    return Preset(
-        "", (Valleys(local),), OptimaPlanner(width, space.dim, space.cells), n_islands, None, width
-    )
+    power_of_two = 1 << ((_LEAST_ISLANDS * size).bit_length() - 1)
+    width = task.asked_width or min(task.width, power_of_two)
+    n_islands = max(_LEAST_ISLANDS, math.ceil(width / size))
+    planner = OptimaPlanner(width, space.dim, space.cells)
+    return Preset("", (Valleys(local),), planner, n_islands, width=width)

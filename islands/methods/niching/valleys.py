@@ -67,11 +67,13 @@ def start(island: Island, state: State) -> None:
 
 @inline
 def _spacing(island: Island, state: State) -> float:
+    """Give the usual distance between sampled points, as a share of the box."""
     return state.sampled ** (-1.0 / island.dim)
 
 
 @kernel
 def _begin_test(state: State, these: Rows, i: int, those: Rows, j: int, points: float) -> None:
+    """Prepare to look for a hill between two points, at so many places."""
     copy_row(state.ends, 0, these, i)
     copy_row(state.ends, 1, those, j)
     state.points, state.passed = int(min(points, _MOST_POINTS)), 0
@@ -83,11 +85,11 @@ def _next_rival(island: Island, state: State) -> bool:
     these, known = population(island), state.archive.best.points
     source, found, least = these, -1, math.inf
     for k in range(state.row + known.count):
-        others, i = (these, k) if k < state.row else (known, k - state.row)
+        is_sampled = k < state.row
+        others, i = (these, k) if is_sampled else (known, k - state.row)
         distance = squared_distance(others.x[i], these.x[state.row], island.scale)
-        if state.reach < distance < least and (
-            k < state.row or not beats(these, state.row, known, i)
-        ):
+        is_better = is_sampled or not beats(these, state.row, known, i)
+        if is_better and state.reach < distance < least:
             source, found, least = others, i, distance
     if not state.rivals:
         state.nearest = least
@@ -143,6 +145,7 @@ def ask(island: Island, state: State) -> int:
 
 @kernel
 def _end_descent(island: Island, state: State, wanted: bool) -> None:
+    """Keep the descent's best point, and tell the other islands of it."""
     records, news = state.watch.records, island.news
     shelve(island, state.archive.best, records, 0)
     if news.count < len(news.f):
@@ -154,13 +157,15 @@ def _end_descent(island: Island, state: State, wanted: bool) -> None:
 
 @inline
 def _descend(island: Island, state: State) -> None:
+    """Take in a generation of CMA-ES, and now and then check whether it nears a known optimum."""
     es, watch, known = state.es, state.watch, state.archive.best.points
     rank(trials(island), island.order)
     over = stagnant(island, watch, trials(island), 50 + 30 * island.dim // es.size)
     over |= not update(island, es)
     best = best_value(island)
     for i in range(known.count):
-        best = min(best, known.f[i]) if known.violation[i] == 0.0 else best
+        if known.violation[i] == 0.0:
+            best = min(best, known.f[i])
     # With many optima the last digits of each would take the budget of the next.
     hurried = 0 < island.horizon < 4 * island.nfev
     over |= hurried and 0.0 < watch.spread < 1e-10 * (state.archive.typical - best) < math.inf
@@ -180,7 +185,8 @@ def tell(island: Island, state: State) -> bool:
     if state.phase == SAMPLING:
         rank(found, island.order)
         these.count = 0
-        for k in range(found.count if state.local else int(_KEPT * found.count) + 1):
+        n_kept = found.count if state.local else int(_KEPT * found.count) + 1
+        for k in range(n_kept):
             append(these, found, island.order[k])
         state.row, state.fruitful, state.hopeful_at = -1, 0, island.nfev
         _carry_on(island, state, True)
@@ -199,6 +205,8 @@ def tell(island: Island, state: State) -> bool:
 
 @dataclass(frozen=True)
 class Valleys(Algorithm):
+    """The hill-valley search of `find_optima`. With `local`, it descends into every valley."""
+
     local: bool = False
 
     State = State

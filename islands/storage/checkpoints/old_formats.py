@@ -64,7 +64,8 @@ class _Arrays:
         return self[name] if name in self else np.zeros_like(self["generation"])
 
     def rows(self, name: str, index: int, count: int | None = None) -> Evaluated:
-        count = self[f"{name}.count"][index] if count is None else count
+        if count is None:
+            count = self[f"{name}.count"][index]
         arrays = (self[f"{name}.{field}"][index, :count] for field in ("x", "f", "violation"))
         return Evaluated(*arrays)
 
