@@ -100,8 +100,10 @@ def _pygmo(fun: Function, rng: Any, turn: int, end: float) -> float:
 
 
 def _scipy(fun: Function, rng: Any, turn: int, end: float) -> float:
+    """Forward differences are quicker, and central ones more exact, so it takes turns."""
     job = {"method": "SLSQP", "bounds": [(-5, 5)] * N, "options": {"ftol": 1e-14, "maxiter": 999}}
-    return optimize.minimize(_watched(fun, end), rng.uniform(-4, 4, N), **job).fun
+    jac = "2-point" if turn % 2 else "3-point"
+    return optimize.minimize(_watched(fun, end), rng.uniform(-4, 4, N), jac=jac, **job).fun
 
 
 PEERS = {"fcmaes": _fcmaes, "pygmo": _pygmo, "pycma": _pycma, "SciPy": _scipy}
@@ -127,6 +129,8 @@ def main(runs: int, limit: float) -> None:
     ratios: dict[int, list[float]] = {1: [], 2: []}
     print("| problem | cores | auto |", " | ".join(PEERS), "| best peer over auto |")
     for fun in (ellipsoid, rosenbrock, ackley, rastrigin):
+        for peer in PEERS.values():  # so that none pays for compiling or importing
+            peer_time(peer, fun, runs, 0.05)
         peers = [[peer_time(p, fun, seed, limit) for seed in range(runs)] for p in PEERS.values()]
         for cores, found in ratios.items():
             islands.minimize(fun, [(-5, 5)] * N, workers=cores)  # to compile, and start workers

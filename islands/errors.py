@@ -24,6 +24,13 @@ def counted(n: int, thing: str) -> str:
     return f"{n} {thing}" if n == 1 else f"{n} {thing}s"
 
 
+def in_full(number: Any) -> str:
+    """Give a number with all its digits, and a whole one without a point."""
+    if isinstance(number, numbers.Integral):
+        return str(int(number))
+    return repr(float(number)).removesuffix(".0")
+
+
 def one_of(what: str, name: object, valid: Collection[str]) -> str:
     """Give the name if it is valid, and otherwise raise an error that suggests the nearest."""
     if isinstance(name, str) and name in valid:
@@ -65,6 +72,7 @@ def positive(name: str, value: Any) -> float:
 
 
 def flag(name: str, value: Any) -> bool:
-    if isinstance(value, str) or value not in (True, False):
+    is_single = isinstance(value, numbers.Number) or getattr(value, "ndim", None) == 0
+    if not is_single or value not in (True, False):
         raise InputError(f"{name} must be true or false, not {value!r}")
     return bool(value)

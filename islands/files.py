@@ -15,6 +15,8 @@ from .system import host
 
 PathLike = str | os.PathLike[str]
 
+_MOST_LOCK_TRIES = 20
+
 
 @contextmanager
 def replacing(path: PathLike, sole_writer: bool = False) -> Iterator[BinaryIO]:
@@ -33,7 +35,7 @@ def replacing(path: PathLike, sole_writer: bool = False) -> Iterator[BinaryIO]:
         with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            host.sync_file(file.fileno())
         host.replace(draft, path)
         host.sync_folder(path.parent)
     finally:
@@ -56,33 +58,49 @@ def beside(path: PathLike, suffix: str) -> str:
     return os.path.join(folder, f".{name}.{suffix}")
 
 
-_held: set[str] = set()  # the system's lock keeps out other processes only
+_held: dict[str, int] = {}  # this process's lock files, with their descriptors
 _held_lock = threading.Lock()
+
+
+def _let_go_in_child() -> None:
+    """A forked process must not keep a lock after its parent has ended."""
+    while _held:
+        os.close(_held.popitem()[1])
+
+
+host.after_fork(_let_go_in_child)
+
+
+def _take_lock(name: str) -> int | None:
+    """Give the descriptor of the locked file, or None if another process holds that."""
+    tries_left = _MOST_LOCK_TRIES
+    while True:
+        descriptor = os.open(name, os.O_RDWR | os.O_CREAT, 0o666)
+        if not host.lock(descriptor):
+            os.close(descriptor)
+            return None
+        tries_left -= 1
+        # With no links, its last holder has just removed it, or the file system counts none.
+        if os.fstat(descriptor).st_nlink or not tries_left:
+            return descriptor
+        os.close(descriptor)
 
 
 @contextmanager
 def locked(what: str, path: PathLike) -> Iterator[None]:
     """Keep other runs from a file. The lock goes with this process, however that ends."""
     name = beside(path, "lock")
-    taken = InputError(f"{what} {path} is in use by another run; give each run its own")
     with _held_lock:
-        if name in _held:
-            raise taken
-        while True:
-            descriptor = os.open(name, os.O_RDWR | os.O_CREAT, 0o666)
-            if not host.lock(descriptor):
-                os.close(descriptor)
-                raise taken
-            if os.fstat(descriptor).st_nlink:  # or else its last holder has just removed it
-                break
-            os.close(descriptor)
-        _held.add(name)
+        descriptor = None if name in _held else _take_lock(name)
+        if descriptor is None:
+            raise InputError(f"{what} {path} is in use by another run; give each run its own")
+        _held[name] = descriptor
     try:
         yield
     finally:
         with _held_lock:
-            _held.discard(name)
-            host.unlock_and_remove(descriptor, name)
+            if name in _held:
+                host.unlock_and_remove(_held.pop(name), name)
 
 
 def check_writable(what: str, path: PathLike, suffixes: tuple[str, ...] | None = None) -> str:

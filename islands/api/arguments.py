@@ -9,15 +9,16 @@ from typing import Any, cast
 from ..engine.group import Group
 from ..engine.job import Control, Given, Job, Limits
 from ..errors import InputError, one_of
-from ..methods.base import Task
+from ..methods.base import Preset, Task
 from ..methods.closing import noise
 from ..objectives import jitted
 from ..objectives.base import Source, room_for_g
-from ..objectives.constraints import read_constraints
+from ..objectives.constraints import read_constraints, read_equalities
 from ..objectives.interpreted import BatchFunction, PointFunction
 from ..problems import Game, Problem
 from ..records.request import Plan
-from ..space.reading import anchored, read_space, read_starts
+from ..space.points import anchored, exact_for, read_starts
+from ..space.reading import TRANSPOSE_HINT, read_space
 from ..space.space import Array, Space
 from ..system import cores
 from .choosing import Archipelago, Family, choose_islands, read_exchange
@@ -25,6 +26,8 @@ from .options import Options, RunOptions
 
 _LEAST_CHECKED = 40  # evaluations: a smaller budget has none to spare for checks
 _CHECKS = 3
+_COSTLY = 1000  # evaluations a variable, up to which a budget is short
+_MOST_EXHAUSTED = 1 << 19  # points of a space, where the budget is unknown
 _LEAST_ROWS, _MOST_CALLS = 32, 8  # of a step, where a batch objective has the default width
 
 
@@ -72,7 +75,7 @@ def _read_limits(options: Options, space: Space, default_budget: int) -> Limits:
     if not space.n_free:
         message = "every variable is fixed, so there is only one point"
         if space.n_variables == 2:
-            message += ": bounds are (low, high) pairs, not [lows, highs]"
+            message += f". {TRANSPOSE_HINT}"
         warnings.warn(message, stacklevel=2)
         if not options["noisy"]:
             limits = replace(limits, max_evals=1)
@@ -153,9 +156,27 @@ def _pooled_rows(objective: Source, given: Given, islands: Archipelago) -> int:
     return given.width or max(_LEAST_ROWS, math.ceil(islands.width / _MOST_CALLS))
 
 
-def _n_checks(sources: list[Source], limits: Limits, noisy: bool) -> int:
+def _avoids_repeats(preset: Preset, task: Task, objective: Source, limits: Limits) -> bool:
+    """Say whether a trial that is known already is moved to a new point.
+
+    The answer must not depend on timings, so a short budget is the sign of costly evaluations.
+    """
+    space = task.space
+    if task.noisy:
+        return False
+    is_costly = task.budget <= _COSTLY * space.dim if task.budget else objective.runs_python
+    can_exhaust = space.n_points <= (task.budget or _MOST_EXHAUSTED)
+    if preset.avoids_repeats:
+        return is_costly or can_exhaust or len(space.discrete) > 0
+    # A published method keeps its steps on reals, and where the user counts its generations.
+    if len(space.reals) or limits.max_generations is not None:
+        return False
+    return can_exhaust or (is_costly and objective.users_code)
+
+
+def _n_checks(sources: list[Source], limits: Limits, noisy: bool, n_starts: int) -> int:
     can_differ = any(source.users_code for source in sources) and not sources[0].is_told
-    has_room = (limits.max_evals or math.inf) >= _LEAST_CHECKED
+    has_room = (limits.max_evals or math.inf) >= max(_LEAST_CHECKED, n_starts + _CHECKS)
     return _CHECKS if can_differ and has_room and not noisy else 0
 
 
@@ -167,7 +188,7 @@ def _read_variables(
         bounds = fun.bounds
     space = read_space(bounds, options["integrality"], plan.keeps_fixed)
     starts = read_starts(options["x0"], space)
-    return anchored(space, starts), starts
+    return exact_for(anchored(space, starts), starts), starts
 
 
 def read_job(
@@ -180,9 +201,8 @@ def read_job(
     space, starts = _read_variables(fun, bounds, options, plan)
     space, noisy = replace(space, n_objectives=len(signs)), options["noisy"]
     objective = _read_objective(fun, bounds, space, options)
-    constraints = read_constraints(
-        options["constraints"], space, options["equality_tolerance"], options["jit"]
-    )
+    tolerance = options["equality_tolerance"]
+    constraints = read_constraints(options["constraints"], space, tolerance, options["jit"])
     sources = [objective, *constraints]
     limits = _read_limits(options, space, family.evals_per_variable * max(1, space.n_free))
 
@@ -200,6 +220,12 @@ def read_job(
     if given.method == "auto":
         task = _for_auto(task, plan, limits, options)
     islands = choose_islands(family, given, task)
+    if limits.max_evals and len(starts) > limits.max_evals:
+        warnings.warn(
+            f"x0 has {len(starts):,} points, but max_evals lets only {limits.max_evals:,} be "
+            "evaluated",
+            stacklevel=2,
+        )
     return Job(
         sources=sources,
         method=given.method if isinstance(given.method, str) else "custom",
@@ -219,8 +245,10 @@ def read_job(
         skip_errors=options["on_error"] == "skip",
         noisy=noisy,
         pooled_rows=_pooled_rows(objective, given, islands),
-        avoids_repeats=islands.preset.avoids_repeats and len(space.discrete) > 0 and not noisy,
-        n_checks=_n_checks(sources, limits, noisy),
+        avoids_repeats=family.may_move_trials
+        and _avoids_repeats(islands.preset, task, objective, limits),
+        equalities=read_equalities(constraints, space, tolerance, noisy or len(signs) > 1),
+        n_checks=_n_checks(sources, limits, noisy, len(starts)),
         kept_back=noise.kept_back(limits.max_evals) if noisy else 0,
         extra=islands.preset.extra,
     )

@@ -12,6 +12,7 @@ from ..methods.base import Member
 from ..methods.fronts.algorithms import PRESETS, FrontAlgorithm, choose
 from ..records.request import Answer, Goal, Plan
 from ..results.runs import FrontResult
+from ..space.labels import by_objective
 from . import arguments
 from .choosing import Family
 from .options import FrontOptions, spell_out
@@ -28,7 +29,7 @@ def _read_signs(fun: Any, options: FrontOptions) -> list[float]:
         raise InputError(f"{fun.name} has one objective: pass it to islands.minimize")
     if n_objectives > _MOST_OBJECTIVES:
         raise InputError(f"n_objectives must be at most {_MOST_OBJECTIVES}, not {n_objectives}")
-    marks = options["maximize"]
+    marks = by_objective("maximize", options["maximize"], n_objectives)
     if not isinstance(marks, list | tuple | np.ndarray):
         marks = [marks] * n_objectives
     if len(marks) != n_objectives:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 from ..engine.job import Job
@@ -50,7 +51,8 @@ def _read_job(fun: Any, bounds: Any, options: OptimaOptions, plan: Plan) -> Job:
             "find_optima tells optima apart by comparing values, so it cannot be noisy"
         )
     local, sign = options["local"], -1.0 if options["maximize"] else 1.0
-    family = Family(NICHING_PRESETS, lambda task: choose(task, local), _EVALS_PER_VARIABLE)
+    auto = partial(choose, local=local)
+    family = Family(NICHING_PRESETS, auto, _EVALS_PER_VARIABLE, may_move_trials=False)
     job = arguments.read_job(fun, bounds, options, plan, family, [sign])
     return replace(
         job,

@@ -132,7 +132,7 @@ class Search:
                 self._engine.save()
                 self._asked_at = monotonic()
             points = self._executor.waiting()
-        return [space.params(x) for x in points] if space.names else points
+        return [space.params(x, as_copies=True) for x in points] if space.names else points
 
     def tell(self, values: Any) -> None:
         """Take a value for each point of `ask`, in that order.

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import os
 import sys
 import textwrap
@@ -112,7 +113,10 @@ def run(typed: Typed) -> int:
         call = replace(call, options={}).but(**call.options)
         result = call.run(progress=call.options.get("progress"))
     outputs.deliver(result)
-    return {"interrupted": INTERRUPTED, "failed": FAILED}.get(result.stop_reason, DONE)
+    if result.stop_reason == "interrupted":
+        return INTERRUPTED
+    has_no_value = getattr(result, "violation", 0.0) == math.inf
+    return FAILED if result.stop_reason == "failed" or has_no_value else DONE
 
 
 def show(typed: Typed) -> int:

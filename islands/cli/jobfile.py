@@ -31,7 +31,7 @@ KEYS = [*dict.fromkeys([*_OWN, *every_option(), *EXCHANGE_SETTINGS, *_PATHS, *_A
 _QUOTED_NUMBER = re.compile(r"""["']\s*[-+]?(\d[\d_]*\.?\d*|\.\d+)([eE][-+]?\d+)?\s*["']""")
 _IN_MESSAGES = {"fun": "problem", "name": "algorithm"}  # what errors call these keys
 
-_VARIABLE_KEYS = ("low", "high", "log", "integer", "type", "choices")
+_VARIABLE_KEYS = ("low", "high", "log", "integer", "type", "choices", "step", "ordered")
 _VARIABLE_ALIASES = {"values": "choices", "choice": "choices"}
 
 
@@ -90,7 +90,7 @@ def _variable_type(name: str, table: dict[str, Any]) -> str:
 
 
 def _variable(name: str, given: object) -> object:
-    """Read [low, high], or a table: of choices, or of low, high, and perhaps log and type."""
+    """Read [low, high], or a table: of choices, or of low, high and perhaps type, log and step."""
     if not isinstance(given, dict):
         if isinstance(given, list) and any(isinstance(part, str) for part in given):
             raise InputError(f"variable {name!r} needs two numbers, or {{ choices = [...] }}")
@@ -99,13 +99,13 @@ def _variable(name: str, given: object) -> object:
     for key in table:
         one_of(f"key of variable {name!r}:", key, _VARIABLE_KEYS)
     kind = _variable_type(name, table)
-    if kind == "choice" and table.keys() == {"choices"}:
-        return Choice(table["choices"])
-    if kind == "choice" or table.keys() - {"log"} != {"low", "high"}:
+    if kind == "choice" and table.keys() - {"ordered"} == {"choices"}:
+        return Choice(table["choices"], table.get("ordered", False))
+    if kind == "choice" or table.keys() - {"log", "step"} != {"low", "high"}:
         raise InputError(f"variable {name!r} needs low and high, or else choices")
     if any(isinstance(value, str) for value in table.values()):
         raise InputError(
-            f"variable {name!r} needs numbers for low and high, and true or false for log"
+            f"variable {name!r} needs numbers for low, high and step, and true or false for log"
         )
     return Integer(**table) if kind == "integer" else Real(**table)
 

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,8 @@ import numpy as np
 from ..errors import InputError, counted
 from ..records.runs import BestRecord, ContestRecord, FrontRecord, OptimaRecord, RunRecord
 from ..records.studies import ComparisonRecord, SpeedupRecord, StudyRecord
+from ..space.choices import choice_labels
 from ..space.space import Array
-from ..space.variables import choice_text
 from . import tables
 
 _COLUMNS = 80
@@ -114,6 +115,10 @@ def _points_and_figures(record: RunRecord) -> tuple[list[Array], dict[str, list[
     return [record.x], columns, len(record.x)
 
 
+def answer_points(record: RunRecord) -> list[Array]:
+    return _points_and_figures(record)[0]
+
+
 def answer_table(
     record: RunRecord, as_text: bool = False
 ) -> tuple[list[dict[str, Any]], list[str]]:
@@ -122,11 +127,12 @@ def answer_table(
     space = record.variables()
     names = list(space.names) if space and space.names else [f"x{k}" for k in range(n_variables)]
     figures = {f"{name}_" if name in names else name: own for name, own in figures.items()}
+    if space and as_text:
+        labelled = {k: tuple(choice_labels(values)) for k, values in space.choices.items()}
+        space = replace(space, choices=labelled)
     rows = []
     for k, x in enumerate(points):
         cells = space.values(x) if space else x.tolist()
-        if as_text:
-            cells = [v if type(v) in (int, float) else choice_text(v) for v in cells]
         row = dict(zip(names, cells, strict=False))
         rows.append(row | {name: column[k] for name, column in figures.items()})
     return rows, [*names, *figures]

@@ -12,7 +12,7 @@ from ..kernels.compiler.layout import Contents, Layout, Record, Table, allocate
 from ..kernels.runtime import commands
 from ..kernels.state.batch import IDLE, Batch
 from ..kernels.state.run import FAULT, HALT, HOOKS, PHASES, Worker
-from ..methods.base import Member
+from ..methods.base import Kernel, Member
 from ..objectives.base import Workspace, c_address, python_adapter
 from ..records.life import Failure
 from ..space.space import BOX
@@ -44,9 +44,13 @@ class Outlets(NamedTuple):
     report: Callable[[Failure], object]  # hears of failures that may be the run's first
 
 
+def _address(kernel: Kernel | None) -> int:
+    return entry(kernel).address if kernel else 0
+
+
 def _hooks(member: Member) -> list[int]:
     kernels = {kernel.__name__: kernel for kernel in member.kernels}
-    return [entry(kernels[name]).address if name in kernels else 0 for name in HOOKS]
+    return [_address(kernels.get(name)) for name in HOOKS]
 
 
 def _open_batch(places: Map, memory: host.Block, place: int | None) -> tuple[Batch, int]:
@@ -122,7 +126,9 @@ class Context:
             **_role_fields(role, places, memory),
             **_time_fields(),
             "hooks": np.array([_hooks(member) for member in code.members]),
-            "planner": entry(code.plan).address if code.plan else 0,
+            "planner": _address(code.plan),
+            "correct_before": _address(code.correct_before),
+            "correct_after": _address(code.correct_after),
             "adapters": np.array(
                 [
                     (a.function, a.data, a.unpacks, a.only_reads and rows_are_points)

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 from ..exchange import Exchange, Planner
 from ..kernels.compiler.layout import Contents
+from ..kernels.operators.projection import project_trials
+from ..kernels.operators.restoration import predict_trials, restore_trials
 from ..kernels.state.run import NEVER
 from ..methods.base import Kernel, Member
 from ..objectives.base import Source
+from ..objectives.constraints import Equalities
 from ..records.request import Answer, Goal, Plan, Request
 from ..records.runs import State
 from ..settings import Described, plain
@@ -60,6 +63,15 @@ class Code:
     sources: list[Source]  # the objective, then the constraints
     members: list[Member]  # dealt over the islands in turn
     plan: Kernel | None
+    correct_before: Kernel | None = None  # see `Worker`
+    correct_after: Kernel | None = None
+
+    @property
+    def kernels(self) -> list[Kernel]:
+        """All kernels that the driver calls by address."""
+        own = (self.plan, self.correct_before, self.correct_after)
+        of_members = (kernel for member in self.members for kernel in member.kernels)
+        return [*(kernel for kernel in own if kernel), *of_members]
 
 
 def over_islands(amounts: list[int], n_islands: int) -> int:
@@ -94,6 +106,7 @@ class Job:
     noisy: bool = False
     pooled_rows: int = 0  # if the islands' trials are evaluated together: the most in one call
     avoids_repeats: bool = False
+    equalities: Equalities | None = None
     n_checks: int = 0  # evaluations of `max_evals` that repeat a point, to check the workers
     kept_back: int = 0  # evaluations of `max_evals` that are left for closing
     extra: Contents = field(default_factory=dict)  # more fields of every `Island`
@@ -125,8 +138,16 @@ class Job:
         return self.plan.width is not None
 
     @property
+    def restores(self) -> bool:
+        """Whether trials that miss a nonlinear equality are corrected and evaluated again."""
+        return self.equalities is not None and self.equalities.are_modelled
+
+    @property
     def code(self) -> Code:
-        return Code(self.sources, self.members, getattr(type(self.exchange), "plan", None))
+        code = Code(self.sources, self.members, getattr(type(self.exchange), "plan", None))
+        if self.restores:
+            return replace(code, correct_before=predict_trials, correct_after=restore_trials)
+        return replace(code, correct_before=project_trials) if self.equalities else code
 
     @property
     def individuals(self) -> int:

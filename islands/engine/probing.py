@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ..kernels.compiler.layout import allocate
 from ..kernels.runtime import commands
 from ..kernels.state.island import Island
@@ -50,7 +52,10 @@ def loaded(pool: Island) -> Points:
 
 def _take(pool: Island) -> Found:
     rows, n = pool.q, pool.done
-    found = Evaluated(rows.x[:n].copy(), rows.f[:n].copy(), rows.violation[:n].copy())
+    g = None
+    if pool.g.size:  # the cells beyond a row's count hold what earlier rows have left
+        g = np.where(np.arange(pool.g.shape[1]) <= pool.g[:n, :1], pool.g[:n], 0.0)
+    found = Evaluated(rows.x[:n].copy(), rows.f[:n].copy(), rows.violation[:n].copy(), g)
     pool.q.count = pool.done = 0
     return Found(found, pool.failures)
 

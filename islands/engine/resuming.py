@@ -95,6 +95,15 @@ def _as_stored_then(job: Job, stored: Header) -> Described:
 def require_same_job(job: Job, path: str, stored: Header) -> None:
     """Refuse a checkpoint whose user asked for something else. The methods may have changed."""
     _refuse_differences(job, path, stored.request.search, _as_stored_then(job, stored))
+    if stored.request.given is None:  # older formats have only the texts of choices
+        return
+    before = stored.request.space.describe_choice_values().get("choice_values", {})
+    for k, values in job.space.describe_choice_values().get("choice_values", {}).items():
+        if before.get(k, values) != values:
+            raise InputError(
+                f"the checkpoint {path} is from other settings: it has other choices for "
+                f"{job.space.label(int(k))}"
+            )
 
 
 def _has_other_rules(stored: Request, ours: Request) -> bool:
@@ -146,9 +155,7 @@ def restore(world: World, path: str, stored: Header, life: LifeCycle) -> Core | 
                 f"the methods have changed since the checkpoint {path} was written, so they start "
                 "again from its populations. Its best point, counts and history carry on"
             )
-    if (
-        life.stop_reason == "failed"
-    ):  # the cause may have been mended, so it gets as many tries again
+    if life.stop_reason == "failed":  # the cause may be mended, so it gets as many tries again
         world.run.most_failures += int(world.islands["nfev"].sum())
     _restore_handed_out(world, life)
     return core

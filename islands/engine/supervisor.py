@@ -92,9 +92,7 @@ class Supervisor:
     def last_result(self) -> Outcome:
         """Give the result of a run that has ended. Nothing can be read from it afterwards."""
         reason = self.engine.life.stop_reason
-        if (
-            self.stops.was_interrupted()
-        ):  # even if the run ended meanwhile, so that a study ends too
+        if self.stops.was_interrupted():  # even if the run ended meanwhile, so that a study ends
             reason = "interrupted"
             notes.say("interrupted; the result holds the best point so far")
         return self.engine.result(reason, is_last=True)

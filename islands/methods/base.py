@@ -47,6 +47,7 @@ class Algorithm(Settings):
     sequential: ClassVar[bool] = False  # whether it asks for one point at a time
     stays_inside: ClassVar[bool] = False  # whether `ask` heeds `island.floor` and `island.ceiling`
     follows_constraints: ClassVar[bool] = False  # whether it reads `island.g`
+    follows_equalities: ClassVar[bool] = False  # whether its trials must not be moved onto them
 
     # What a run gets when the algorithm is given alone.
     default_islands: ClassVar[int] = 8

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,13 +15,14 @@ from ..kernels.compiler.jit import inline
 from ..kernels.compiler.layout import allocate
 from ..kernels.state.batch import REJECTED, Batch, constrain, excess
 from ..settings import plain
-from ..space.space import Array, Space
+from ..space.space import BOX, Array, Space
 from . import jitted
 from .base import Adapter, Source, Workspace
 from .interpreted import by_name, constrainer, point_by_point
 from .values import BadValue, as_reals
 
 _EPSILON = 2.0**-52
+_MOST_MODELLED = 100  # coordinates, since fitting the model takes their cube
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class FunctionConstraint(Source):
     high: Array
     args: tuple[Any, ...] = ()
     keep_feasible: bool = False
+    has_equality: bool = False
 
     runs_python = True
     is_constraint = True
@@ -142,6 +144,7 @@ class LinearConstraint(Source):
     matrix: Array
     low: Array
     high: Array
+    targets: Array  # of the rows that are equalities, and NaN for the others
     keep_feasible: bool = False
 
     users_code = False
@@ -192,8 +195,9 @@ def _read_linear(given: Any, space: Space, tolerance: float) -> list[Source]:
         raise InputError(
             f"a constraint has {len(parts[0])} limits for {len(matrix)} values"
         ) from None
+    targets = np.broadcast_to(np.where(np.equal(given.lb, given.ub), given.lb, np.nan), len(matrix))
     return [
-        LinearConstraint(matrix[rows], low[rows], high[rows], keep)
+        LinearConstraint(matrix[rows], low[rows], high[rows], targets[rows], keep)
         for keep in (True, False)
         if (rows := kept == keep).any()
     ]
@@ -221,7 +225,8 @@ def _read_one(given: Any, space: Space, tolerance: float, jit: bool) -> list[Sou
     if jit:
         function = jitted.jit(function)
     source = JittedConstraint if jitted.is_jitted(function) else FunctionConstraint
-    return [source(function, *_limits(*limits, tolerance), args, keep)]
+    low, high = _limits(*limits, tolerance)
+    return [source(function, low, high, args, keep, bool(np.any(np.equal(*limits))))]
 
 
 def read_constraints(given: Any, space: Space, tolerance: float, jit: bool) -> list[Source]:
@@ -229,3 +234,28 @@ def read_constraints(given: Any, space: Space, tolerance: float, jit: bool) -> l
         return []
     several = given if isinstance(given, list | tuple) else [given]
     return [source for one in several for source in _read_one(one, space, tolerance, jit)]
+
+
+class Equalities(NamedTuple):
+    """The equalities onto which a run moves its trials."""
+
+    matrix: Array  # of the linear ones
+    targets: Array
+    tolerance: float
+    are_modelled: bool  # whether there are nonlinear ones too, which are then modelled
+
+
+def read_equalities(
+    constraints: list[Source], space: Space, tolerance: float, may_model: bool
+) -> Equalities | None:
+    """Collect the equalities. Nonlinear ones count only if the run `may_model` them."""
+    linear = [source for source in constraints if isinstance(source, LinearConstraint)]
+    matrix = np.vstack([np.zeros((0, space.n_variables)), *(source.matrix for source in linear)])
+    targets = np.concatenate([[], *(source.targets for source in linear)])
+    is_equality = np.isfinite(targets)
+    functions = [source for source in constraints if isinstance(source, FunctionConstraint)]
+    are_modelled = may_model and any(source.has_equality for source in functions)
+    are_modelled &= len(space.reals) > 0 and space.dim <= _MOST_MODELLED
+    if space.kind != BOX or not (is_equality.any() or are_modelled):
+        return None
+    return Equalities(matrix[is_equality], targets[is_equality], tolerance, are_modelled)

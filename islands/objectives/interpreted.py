@@ -1,6 +1,8 @@
 """Python functions, behind a ctypes callback that is entered once for a batch of points."""
 
 import math
+import signal
+import traceback
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import repeat
@@ -36,8 +38,25 @@ def constrainer(workspace: Workspace) -> Callable[..., None]:
     return constrain
 
 
+def _is_from_signal_handler(error: BaseException) -> bool:
+    handlers = (signal.getsignal(number) for number in signal.valid_signals())
+    codes = {getattr(handler, "__code__", None) for handler in handlers}
+    return any(frame.f_code in codes for frame, _ in traceback.walk_tb(error.__traceback__))
+
+
+def as_failure(error: BaseException) -> BaseException:
+    """Turn `sys.exit` in the user's code into an ordinary exception, so that it is not silent."""
+    if not isinstance(error, SystemExit) or _is_from_signal_handler(error):
+        return error
+    code = "" if error.code is None else repr(error.code)
+    failure = RuntimeError(f"the evaluation called sys.exit({code})")
+    failure.__cause__ = error
+    return failure
+
+
 def _skips(workspace: Workspace, error: BaseException, rows: Iterable[int]) -> bool:
     """Keep an exception of the user's code, and say whether the run goes on without these rows."""
+    error = as_failure(error)
     if workspace.signalled and isinstance(error, Exception):
         return False  # the signal will have reached a child process too, so this is no failure
     for row in rows:
@@ -125,8 +144,9 @@ def by_name(function: Callable[..., Any], space: Space, rows: bool = False) -> C
     """Wrap a function so that it gets its variables by name, if they have names."""
     if space.names is None:
         return function
-    convert = space.columns if rows else space.params
-    return lambda x, *args: function(convert(x), *args)
+    if rows:
+        return lambda points, *args: function(space.columns(points), *args)
+    return lambda x, *args: function(space.params(x, as_copies=True), *args)
 
 
 @dataclass(frozen=True)
@@ -191,28 +211,46 @@ class BatchFunction(PointFunction):
     # never depends on the workers.
     whole_batches = True
 
+    def _square_sizes(self, space: Space) -> set[int]:
+        """Give the numbers of rows at which what a call returns could be read either way round."""
+        sizes = {space.n_objectives, self.n_constraints}
+        if self.n_constraints:
+            sizes.add(2)  # (values, g), or a pair for each of two rows
+        return sizes - {0, 1}
+
     def open(self, workspace: Workspace) -> Adapter:
         function = by_name(self.function, workspace.space, rows=True)
-        store = self.storer(workspace)
+        store, square_sizes = self.storer(workspace), self._square_sizes(workspace.space)
         batch, generators, guarded = workspace.batch, workspace.generators, workspace.batch.guarded
         numpy, python, values = generators.numpy, generators.python, batch.values
-        simple = not (guarded or self.n_constraints or workspace.space.n_objectives > 1)
+        is_simple = not (guarded or square_sizes)
+
+        def call(rows: list[int] | slice, seed_row: int) -> object:
+            while True:
+                if generators.seeding:
+                    generators.seed(seed_row)
+                before = numpy[0], python[0]
+                returned = function(workspace.points[rows].copy(), *self.args)
+                if not generators.note(before != (numpy[0], python[0])):
+                    return returned
+
+        def call_in_parts(rows: list[int]) -> None:
+            done = 0
+            while done < len(rows):
+                n = len(rows) - done
+                while n in square_sizes:
+                    n -= 1
+                part = rows[done : done + n]
+                store(call(part, done), part, True)
+                done += n
 
         def evaluate(n: int) -> int:
-            rows: Any = (batch.violation[:n] == 0).nonzero()[0].tolist() if guarded else range(n)
-            if generators.seeding:
-                generators.seed(0)
-            before = numpy[0], python[0]
+            rows = (batch.violation[:n] == 0).nonzero()[0].tolist() if guarded else range(n)
             try:
-                if rows:
-                    points = workspace.points[rows] if guarded else workspace.points[:n].copy()
-                    returned = function(points, *self.args)
-                    if generators.note(before != (numpy[0], python[0])):
-                        return evaluate(n)
-                    if simple:
-                        values[:n] = as_table(returned, n, 1, "real")[:, 0]
-                    else:
-                        store(returned, list(rows), True)
+                if is_simple:
+                    values[:n] = as_table(call(slice(n), 0), n, 1, "real")[:, 0]
+                else:
+                    call_in_parts(list(rows))
             except BaseException as error:
                 return n if _skips(workspace, error, rows) else 0
             return n

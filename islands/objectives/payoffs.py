@@ -17,6 +17,8 @@ from .values import as_number
 
 @dataclass(frozen=True)
 class Payoffs(Source):
+    """The payoff functions of the two sides, in Python."""
+
     functions: tuple[Callable[..., Any], Callable[..., Any]]  # (own, other, *args), for each side
     args: tuple[Any, ...] = ()
 
@@ -24,6 +26,7 @@ class Payoffs(Source):
     has_rivals = True
 
     def total(self, workspace: Workspace, own: Array) -> float:
+        """Add up what a string earns against each of the batch's rivals."""
         function, rivals = self.functions[workspace.batch.island], workspace.batch.rivals
         others = rivals.bits[: rivals.count, : rivals.dim].copy()
         return sum(as_number(function(own.copy(), other, *self.args)) for other in others)
@@ -37,10 +40,11 @@ class Payoffs(Source):
 
 @lru_cache(maxsize=64)
 def _adapter(first: Any, second: Any, args_kind: Any) -> Any:
-    point, kinds = jitted.point_getter(True), (*[jitted.point_type(True)] * 2, *args_kind)
-    first_number, second_number = (
-        jitted.to_number(jitted.result_type(side, kinds)) for side in (first, second)
-    )
+    """Compile the adapter of two `@njit` payoffs."""
+    point, string = jitted.point_getter(True), jitted.point_type(True)
+    kinds = string, string, *args_kind
+    first_number = jitted.to_number(jitted.result_type(first, kinds))
+    second_number = jitted.to_number(jitted.result_type(second, kinds))
 
     def evaluate(batch: Batch, call: jitted.Call, i: int, args: Any) -> bool:
         mine, total = point(batch.points, i), 0.0
@@ -61,6 +65,8 @@ def _adapter(first: Any, second: Any, args_kind: Any) -> Any:
 
 @dataclass(frozen=True)
 class JittedPayoffs(Payoffs):
+    """The payoff functions of the two sides, both compiled."""
+
     runs_python = False
 
     def open(self, workspace: Workspace) -> Adapter:

@@ -1,19 +1,33 @@
 """The objective of a `Search`: values that the caller has found, and tells."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import repeat
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..kernels.state.batch import FAILED
+from ..space import labels
 from .base import Adapter, Source, ToldValues, Workspace, python_adapter
 from .interpreted import constrainer
 from .values import BadValue, read_returned
 
 _TOLD_NAN = "ArithmeticError: the value that was told is NaN"
+
+
+def _listed(given: Any, n: int) -> list[Any]:
+    """Give what was told for each of n points, in their order."""
+    if labels.is_frame(given):
+        if len(given.columns) != 1:
+            raise InputError("tell needs one column of values, not a table: pass that column")
+        given = given[given.columns[0]]
+    if record := labels.as_record(given):
+        return labels.by_position("what was told", record, n)
+    if isinstance(given, set | frozenset):
+        raise InputError("tell needs the values in the order of their points, which a set has not")
+    return list(given) if np.iterable(given) else [given]
 
 
 @dataclass(frozen=True)
@@ -30,7 +44,7 @@ class Told(Source):
 
     def read(self, given: object, n: int, seconds: float) -> ToldValues:
         """Check what the caller tells for n points."""
-        values = list(given) if isinstance(given, Iterable) else [given]
+        values = _listed(given, n)
         if len(values) != n:
             raise InputError(
                 f"tell needs a value for each of the {n} points of ask, not {len(values)}"

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, counted
+from ..space import labels
 from ..space.space import Array
 
 _NUMBERS, _NUMBERS_OR_FLAGS = "iuf", "biuf"  # NumPy's kinds
+_OPTIONS = {"objective": "n_objectives", "constraint": "n_constraints"}
 
 
 class BadValue(InputError):
@@ -61,23 +63,56 @@ def as_number(value: object) -> float:
     raise BadValue(message)
 
 
+def _in_rows(value: Any, n_rows: int | None, n_columns: int, what: str) -> Any:
+    """Put labelled values in order, and fill each row that is a single NaN."""
+    if isinstance(value, np.ndarray) and not value.dtype.names:
+        return value
+    subject = f"what the objective returned as {what} values"
+    names = [f"fun{k}" for k in range(n_columns)]
+    try:
+        if columns := labels.as_columns(value):
+            table = np.column_stack(labels.in_order(subject, columns, names, are_own=False))
+            if n_rows is None or not labels.is_frame(value):
+                return table
+            return labels.by_position(
+                subject, labels.Labelled(list(value.index), list(table), True), n_rows
+            )
+        if record := labels.as_record(value):
+            if n_rows is None or (n_columns > 1 and len(record.labels) == n_columns):
+                return labels.in_order(subject, record, names, are_own=False)
+            return labels.by_position(subject, record, n_rows)
+    except InputError as error:
+        raise BadValue(str(error)) from None
+    if n_rows is None:
+        return [math.nan] * n_columns if _is_bare_nan(value) else value
+    if n_columns > 1 and isinstance(value, list | tuple) and len(value) == n_rows:
+        return [_in_rows(row, None, n_columns, what) for row in value]
+    return value
+
+
 def as_table(value: object, n_rows: int | None, n_columns: int, what: str) -> Array:
-    """Read so many values for a point, or for each of `n_rows` points."""
-    array = as_reals(value, takes_flags=what != "constraint")
+    """Read so many values for a point, or for each of `n_rows` points.
+
+    A batch may return rows or columns. It never has as many points as columns, so the shape tells.
+    """
+    array = as_reals(_in_rows(value, n_rows, n_columns, what), takes_flags=what != "constraint")
     n = 1 if n_rows is None else n_rows
     if array is not None and array.size == n * n_columns:
         if min(n, n_columns) == 1 or len(array) == n:
             return array.reshape(n, n_columns)
+        if len(array) == n_columns and array.ndim > 1:
+            return array.reshape(n_columns, n).T
     wanted = counted(n_columns, f"{what} value")
     if n_rows is None:
         demand = f"must return {wanted}"
     else:
         demand = f"gets {n_rows} rows under batch=True and must return, for each, {wanted}"
-    raise BadValue(f"the objective {demand}, but it returned {shown(value)}")
+    hint = f". Their number is the option {_OPTIONS[what]}" if what in _OPTIONS else ""
+    raise BadValue(f"the objective {demand}, but it returned {shown(value)}{hint}")
 
 
 def _is_bare_nan(value: object) -> bool:
-    return isinstance(value, numbers.Real) and math.isnan(value)
+    return isinstance(value, float | np.floating) and math.isnan(value)
 
 
 def read_returned(
@@ -85,11 +120,11 @@ def read_returned(
 ) -> tuple[Array | float, Array]:
     """Read the values and the g that the objective returned for a point, or for `n_rows` points.
 
-    A single NaN stands for all values of a point.
+    A single NaN stands for all values of a point, or of the call.
     """
     n = 1 if n_rows is None else n_rows
     g = np.zeros((n, n_constraints))
-    if n_rows is None and _is_bare_nan(returned):
+    if _is_bare_nan(returned):
         return math.nan, g
     if n_constraints:
         if not isinstance(returned, tuple | list) or len(returned) != 2:

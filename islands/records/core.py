@@ -25,6 +25,7 @@ class Evaluated:
     x: Array
     f: Array
     violation: Array
+    g: Array | None = None  # only closing keeps the constraints, in rows as those of `Island.g`
 
     @classmethod
     def none(cls, cells: int) -> Self:
@@ -32,17 +33,21 @@ class Evaluated:
 
     @classmethod
     def joined(cls, parts: Sequence["Evaluated"]) -> Self:
+        tables = [part.g for part in parts if len(part) and part.g is not None]
+        has_g = tables and sum(map(len, tables)) == sum(map(len, parts))
         return cls(
             np.concatenate([part.x for part in parts]),
             np.concatenate([part.f for part in parts]),
             np.concatenate([part.violation for part in parts]),
+            np.concatenate(tables) if has_g else None,
         )
 
     def __len__(self) -> int:
         return len(self.f)
 
     def __getitem__(self, which: slice | Array | list[int]) -> "Evaluated":
-        return Evaluated(self.x[which], self.f[which], self.violation[which])
+        g = None if self.g is None else self.g[which]
+        return Evaluated(self.x[which], self.f[which], self.violation[which], g)
 
     def best(self, n: int) -> "Evaluated":
         """Give the n best rows, best first."""

@@ -82,4 +82,4 @@ class Request:
         return np.where(np.isfinite(f)[..., None], several, np.nan)
 
     def settings(self) -> Described:
-        return self.search | self.rules | self.goal.settings()
+        return self.search | self.rules | self.goal.settings() | self.space.describe_choice_values()

@@ -1,12 +1,18 @@
 """What runs find."""
 
+import contextlib
+import pickle
+import warnings
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any, cast
 
+import cloudpickle
 import numpy as np
 
 from ..space.reading import described_space
 from ..space.space import Array, Space
+from ..space.stored_choices import LostChoice
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,14 @@ class State:
     population: Array = field(repr=False)
     population_fun: Array = field(repr=False)
     params: dict[str, Any] | None = None  # with a dict of variables: `x` by name
+
+
+def _as_pickle(space: Space) -> bytes | None:
+    """Pickle a space's choices by name where that can be done, and otherwise by value."""
+    for dumps in (pickle.dumps, cloudpickle.dumps):
+        with contextlib.suppress(Exception):
+            return dumps(space)
+    return None
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,14 +80,20 @@ class RunRecord:
     first_error: str | None = None  # of the evaluations that failed
     width: int | None = None  # the evaluations that the search kept in flight
 
-    # Of the live run. A result that was loaded or unpickled has neither.
+    # These are no fields. A result that was loaded has neither, and a pickle holds no objective.
     space = cast("Space | None", None)
     objective = cast(Any, None)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: value for name, value in vars(self).items() if name not in ("space", "objective")
-        }
+        state = {name: value for name, value in vars(self).items() if name != "objective"}
+        state["space"] = _as_pickle(self.space) if self.space and self.space.choices else None
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, space=None)
+        if state.get("space"):
+            with contextlib.suppress(Exception):  # the settings then say what they can
+                self.space = pickle.loads(state["space"])
 
     def variables(self) -> Space | None:
         """Give the space, where its variables have names or choices."""
@@ -81,7 +101,22 @@ class RunRecord:
             return None
         return self.space or described_space(self.settings)
 
+    def warn_of_lost_choices(self, points: Sequence[Array]) -> None:
+        """Warn if one of these points has a choice that its file could not hold."""
+        space = self.variables()
+        if space is None:
+            return
+        for k, values in space.choices.items():
+            for index in sorted({int(x[k]) for x in points}):
+                if isinstance(values[index], LostChoice):
+                    warnings.warn(
+                        f"a file cannot hold the choice {values[index]} of {space.label(k)}, or "
+                        f"its module is not imported, so it is given as text. Its index is {index}",
+                        stacklevel=3,
+                    )
+
     def by_name(self, x: Array) -> dict[str, Any] | None:
+        """Give a point of this run by name, if the variables have names."""
         space = self.variables()
         return space.params(x) if space and space.names else None
 
@@ -99,6 +134,7 @@ class BestRecord(RunRecord):
     @property
     def params(self) -> dict[str, Any] | None:
         """The best point by name, if the variables were given as a dict."""
+        self.warn_of_lost_choices([self.x])
         return self.by_name(self.x)
 
 

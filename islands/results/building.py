@@ -121,6 +121,8 @@ def _population(request: Request, positions: Positions, release: Release = None)
 def _shortfall(request: Request, best: _Point) -> str:
     """Say what keeps the best point from being a success, if anything does."""
     has_value = math.isfinite(best["fun"])
+    if has_value and best["violation"] == math.inf:
+        return "no feasible point was found: a constraint was NaN or infinite at every point"
     if best["violation"] and (has_value or best["violation"] < math.inf):
         return "no feasible point was found"
     if not has_value:

@@ -10,6 +10,7 @@ from ..display import summaries
 from ..errors import InputError
 from ..files import PathLike, check_writable
 from ..records.runs import BestRecord, ContestRecord, FrontRecord, OptimaRecord, RunRecord
+from ..space.labels import by_objective
 from ..space.space import Array
 from ..storage import results, tables
 
@@ -48,6 +49,7 @@ class Outcome(RunRecord):
 
     def to_pandas(self) -> Any:
         """Give the answer as a DataFrame, with a row for each point."""
+        self.warn_of_lost_choices(summaries.answer_points(self))
         return summaries.data_frame(*summaries.answer_table(self))
 
     def keys(self) -> list[str]:
@@ -94,8 +96,9 @@ class FrontResult(Outcome, FrontRecord):
         distance from the best values is least. A larger weight makes an objective matter more.
         """
         m = self.front_fun.shape[1]
+        listed = np.ones(m) if weights is None else by_objective("weights", weights, m)
         try:
-            given = np.ones(m) if weights is None else np.array(weights, float)
+            given = np.array(listed, float)
         except (TypeError, ValueError):
             given = np.zeros(0)
         if given.shape != (m,) or not (np.isfinite(given).all() and given.min() >= 0 < given.max()):

@@ -1,4 +1,4 @@
-"""Checking the user's bounds and starting points."""
+"""Checking the user's bounds, and making a space of them."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,31 +7,71 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, flag, one_of
+from ..errors import InputError, count, flag, in_full, positive
 from ..kernels.state.encoding import CHOICE, FIXED, INTEGER, LOG_INTEGER, LOG_REAL, REAL
-from .space import BITS, BOX, ORDERING, Array, Space
-from .variables import Bits, Choice, Integer, Permutation, Real, check_choice, same_choice
+from ..settings import Described
+from . import labels, stored_choices
+from .choices import check_choice, is_flag
+from .grid import Grid, grid
+from .space import BITS, BOX, ORDERING, Array, Space, variable_label
+from .variables import Bits, Choice, Integer, Permutation, Real, Variable
 
 _LARGEST = 1e300  # leaves room for sums of differences
+_MOST_LEVELS = 2**52
 _EXPECTED = (
     "a (low, high) pair, Real, Integer or Choice for each variable, in a list or a dict; "
     "scipy's Bounds; islands.Bits(n) or islands.Permutation(n)"
 )
+TRANSPOSE_HINT = "If these are (lows, highs), pass list(zip(lows, highs)): a pair for each variable"
+
+# The labels by which the two sides of labelled bounds are known.
+_LOW = {"low", "lo", "lower", "lb", "min", "minimum", "lower_bound", "lows", "l"}
+_HIGH = {"high", "hi", "upper", "ub", "max", "maximum", "upper_bound", "highs", "u", "h"}
 
 
-def _floats(name: str, given: Any, expected: str) -> Array:
+def as_floats(name: str, given: Any, expected: str) -> Array:
     try:
         return np.array(given, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be {expected}, not {given!r}") from None
 
 
-def _marks(integrality: Any, n: int) -> Array:
-    expected = f"true or false for each of the {n} variables"
-    marks = _floats("integrality", 0 if integrality is None else integrality, expected)
-    if marks.shape not in ((), (1,), (n,)) or not ((marks == 0) | (marks == 1)).all():
-        raise InputError(f"integrality must be {expected}, not {integrality!r}")
-    return np.full(n, marks, bool)
+def _sides(given: labels.Labelled | None) -> list[Any] | None:
+    """Give the low and the high side of labelled data, if it consists of those."""
+    if given is None or len(given.labels) != 2:
+        return None
+    first, second = (str(label).lower() for label in given.labels)
+    if first in _LOW and second in _HIGH:
+        return given.items
+    return given.items[::-1] if first in _HIGH and second in _LOW else None
+
+
+def _words_or_none(found: Sequence[Any]) -> tuple[str, ...] | None:
+    return tuple(found) if all(isinstance(label, str) for label in found) else None
+
+
+def _from_frame(frame: Any) -> tuple[list[Any], tuple[str, ...] | None]:
+    """Give the pairs of a table of bounds, and the labels of its variables if it has any."""
+    for table in (frame, frame.T):
+        if sides := _sides(labels.as_columns(table)):
+            return list(zip(*sides, strict=True)), _words_or_none(table.index.tolist())
+    if frame.shape == (2, 2) and _words_or_none(list(frame.columns)):
+        raise InputError(
+            f"the table of bounds has the columns {list(frame.columns)}, which may be variables "
+            "or sides: label the sides low and high"
+        )
+    return frame.to_numpy().tolist(), _words_or_none(frame.index.tolist())
+
+
+def _as_variable(given: Any) -> Any:
+    """Read what looks like a pair of numbers, and means something else."""
+    if isinstance(given, range) and len(given):
+        ends = given[0], given[-1]
+        return Integer(min(ends), max(ends), step=abs(given.step))
+    if isinstance(given, list | tuple | np.ndarray) and np.size(np.array(given, object)) == 2:
+        if all(map(is_flag, given)):
+            return Choice(sorted(set(map(bool, given))))
+    return _sides(labels.as_record(given)) or given
 
 
 def _pair(label: str, variable: Any) -> Any:
@@ -39,149 +79,186 @@ def _pair(label: str, variable: Any) -> Any:
         return 0, len(check_choice(label, variable.values)) - 1
     pair = (variable.low, variable.high) if isinstance(variable, Real | Integer) else variable
     expected = "a (low, high) pair of numbers, Real, Integer or Choice"
-    if _floats(label, pair, expected).shape != (2,):
+    if as_floats(label, pair, expected).shape != (2,):
         raise InputError(f"{label} must be {expected}, not {variable!r}")
     return pair
 
 
-def _round_inward(pairs: Any, box: Array, whole: Array) -> None:
-    """A large integer has just been rounded to a float, perhaps to one beyond it."""
-    for j, side in np.argwhere(whole[:, None] & (abs(box) >= 2.0**53) & np.isfinite(box)).tolist():
-        exact = int(np.array(pairs, object)[j, side])
-        if (int(box[j, side]) - exact) * (2 * side - 1) > 0:
-            box[j, side] = np.nextafter(box[j, side], -math.inf if side else math.inf)
+def _is_plain_pair(given: Any) -> bool:
+    return type(given) in (tuple, list) and len(given) == 2 and type(given[0]) in (int, float)
 
 
-def _check(space: Space, box: Array, logs: Array) -> None:
-    for wrong, why in (
-        (~np.isfinite(box).all(axis=1), "must be finite numbers"),
-        (np.abs(box).max(axis=1) > _LARGEST, f"must lie within +-{_LARGEST:g}"),
-        (box[:, 0] > box[:, 1], "are reversed"),
-        (space.lower > space.upper, "hold no integer"),
-        (logs & (box[:, 0] <= 0), "must be positive for a log scale"),
-    ):
-        for j in np.flatnonzero(wrong)[:1]:
-            raise InputError(
-                f"the bounds of {space.label(j)}, ({box[j, 0]:g}, {box[j, 1]:g}), {why}"
-            )
+def _listed(bounds: Any) -> tuple[Any, tuple[str, ...] | None, tuple[str, ...] | None]:
+    """Give the variables in order, their names, and any labels that are not names."""
+    if hasattr(bounds, "lb") and not labels.is_frame(bounds):
+        lows, highs = np.broadcast_arrays(np.atleast_1d(bounds.lb), bounds.ub)
+        return list(zip(lows, highs, strict=True)), None, None
+    if labels.is_frame(bounds):
+        pairs, found = _from_frame(bounds)
+        return pairs, None, found
+    if sides := _sides(labels.as_columns(bounds)):
+        return list(zip(*sides, strict=True)), None, None
+    names = found = None
+    if record := labels.as_record(bounds):
+        bounds, found = record.items, _words_or_none(record.labels)
+        if not record.has_order:
+            for name in record.labels:
+                if not isinstance(name, str):
+                    raise InputError(f"the name of a variable must be a string, not {name!r}")
+            names, found = found, None
+    if isinstance(bounds, Sequence) and not isinstance(bounds, str):
+        bounds = [given if _is_plain_pair(given) else _as_variable(given) for given in bounds]
+    return bounds, names, found
+
+
+def _as_box(pairs: Any) -> Array:
+    box = as_floats("bounds", pairs, _EXPECTED)
+    if box.size == 0:
+        raise InputError("bounds are empty: there must be at least one variable")
+    if box.ndim == 2 and len(box) == 2 and box.shape[1] != 2:
+        raise InputError(f"bounds have 2 rows of {box.shape[1]} numbers. {TRANSPOSE_HINT}")
+    if box.ndim != 2 or box.shape[1] != 2:
+        raise InputError(f"bounds must be {_EXPECTED}, not of shape {box.shape}")
+    return box
+
+
+def _check_box(box: Array, pairs: Any, logs: Array, names: tuple[str, ...] | None) -> None:
+    def refuse(wrong: Array, why: str) -> None:
+        if wrong.any():
+            k = int(wrong.argmax())
+            low, high = ("None" if side is None else in_full(side) for side in pairs[k])
+            raise InputError(f"the bounds of {variable_label(k, names)}, ({low}, {high}), {why}")
+
+    hint = f". {TRANSPOSE_HINT}" if len(box) == 2 and not names else ""
+    refuse(
+        ~np.isfinite(np.abs(box).max(axis=1)), "must be finite numbers: no side can be left open"
+    )
+    refuse(np.abs(box).max(axis=1) > _LARGEST, f"must lie within +-{_LARGEST:g}")
+    refuse(box[:, 0] > box[:, 1], f"are reversed{hint}")
+    refuse(logs & (box[:, 0] <= 0), "must be positive for a log scale")
+
+
+def _read_integrality(given: Any, n: int, names: tuple[str, ...] | None) -> Array:
+    expected = f"true or false for each of the {n} variables"
+    marks = 0 if given is None else given
+    if record := labels.as_record(given):
+        usual = [f"x{k}" for k in range(n)]
+        marks = labels.in_order("integrality", record, names or usual, names is not None)
+    marks = as_floats("integrality", marks, expected)
+    if marks.shape not in ((), (1,), (n,)) or not ((marks == 0) | (marks == 1)).all():
+        raise InputError(f"integrality must be {expected}, not {given!r}")
+    return np.full(n, marks, bool)
+
+
+def _whole_bounds(pairs: Any, box: Array, whole: Array, names: tuple[str, ...] | None) -> Array:
+    """Give the box with the bounds of its integers rounded inward."""
+    box = box.copy()
+    # A large integer has just been rounded to a float, perhaps to one beyond it.
+    for k, side in np.argwhere(whole[:, None] & (abs(box) >= 2.0**53)).tolist():
+        if (int(box[k, side]) - int(pairs[k][side])) * (2 * side - 1) > 0:
+            box[k, side] = np.nextafter(box[k, side], -math.inf if side else math.inf)
+    rounded = np.column_stack([np.ceil(box[:, 0]), np.floor(box[:, 1])])
+    box[whole] = rounded[whole]
+    if (is_empty := box[:, 0] > box[:, 1]).any():
+        k = int(is_empty.argmax())
+        low, high = map(in_full, pairs[k])
+        raise InputError(
+            f"the bounds of {variable_label(k, names)}, ({low}, {high}), hold no integer"
+        )
+    return box + 0.0
+
+
+def _read_grid(label: str, variable: Real | Integer, pair: Array, is_whole: bool) -> Grid | None:
+    if variable.step is None:
+        return None
+    if not is_whole:
+        positive(f"the step of {label}", variable.step)
+        made = grid(variable.low, variable.high, variable.step, bool(variable.log), False)
+    elif (step := count(f"the step of {label}", variable.step)) > 1:
+        made = grid(int(pair[0]), int(pair[1]), step, bool(variable.log), True)
+    else:
+        return None
+    if made.first_level == made.last_level and pair[0] < pair[1]:
+        raise InputError(f"the step of {label}, {variable.step!r}, is wider than its bounds")
+    if made.last_level >= _MOST_LEVELS:
+        raise InputError(f"the step of {label}, {variable.step!r}, is finer than a float can be")
+    return made
 
 
 def read_space(bounds: Any, integrality: Any = None, keep_fixed: bool = False) -> Space:
-    """With `keep_fixed`, or if all are fixed, fixed variables keep a coordinate."""
+    """Check the bounds, and give their space.
+
+    With `keep_fixed`, or if all are fixed, fixed variables keep a coordinate.
+    """
     if isinstance(bounds, Bits | Permutation):
         return Space(BITS if isinstance(bounds, Bits) else ORDERING, bounds.n)
     if bounds is None:
         raise InputError(f"bounds are needed: {_EXPECTED}")
-    names, variables = None, []
-    if hasattr(bounds, "lb"):
-        bounds = list(zip(*np.broadcast_arrays(np.atleast_1d(bounds.lb), bounds.ub), strict=True))
-    elif isinstance(bounds, Mapping):
-        names, bounds = tuple(bounds), list(bounds.values())
-        for name in names:
-            if not isinstance(name, str):
-                raise InputError(f"the name of a variable must be a string, not {name!r}")
-    if names or (
-        isinstance(bounds, Sequence) and any(isinstance(v, Real | Integer | Choice) for v in bounds)
-    ):
-        variables, label = list(bounds), Space(BOX, 0, names=names).label
-        bounds = [_pair(label(k), variable) for k, variable in enumerate(variables)]
-    box = _floats("bounds", bounds, _EXPECTED)
-    if box.size == 0:
-        raise InputError("bounds are empty: there must be at least one variable")
-    if box.ndim != 2 or box.shape[1] != 2:
-        raise InputError(f"bounds must be {_EXPECTED}, not of shape {box.shape}")
+    pairs, names, other_labels = _listed(bounds)
+    declared: dict[int, Variable] = {}
+    if isinstance(pairs, list):
+        declared = {k: given for k, given in enumerate(pairs) if isinstance(given, Variable)}
+        if declared or names:
+            pairs = [_pair(variable_label(k, names), given) for k, given in enumerate(pairs)]
+    box = _as_box(pairs)
 
-    whole, logs, choices = _marks(integrality, len(box)), np.zeros(len(box), bool), {}
-    for k, variable in enumerate(variables):
-        whole[k] |= isinstance(variable, Integer | Choice)
-        logs[k] = flag(f"log of {label(k)}", getattr(variable, "log", False))
+    whole = _read_integrality(integrality, len(box), names or other_labels)
+    logs, is_unordered = np.zeros((2, len(box)), bool)
+    choices = {}
+    for k, variable in declared.items():
+        whole[k] |= not isinstance(variable, Real)
         if isinstance(variable, Choice):
             choices[k] = tuple(variable.values)
-    _round_inward(bounds, box, whole)
-    low, high = np.where(whole, [np.ceil(box[:, 0]), np.floor(box[:, 1])], box.T) + 0.0
+            is_ordered = flag(f"ordered of {variable_label(k, names)}", variable.ordered)
+            is_unordered[k] = len(choices[k]) > 2 and not is_ordered
+        else:
+            logs[k] = flag(f"log of {variable_label(k, names)}", variable.log)
+    _check_box(box, pairs, logs, names)
+    box, grids = _whole_bounds(pairs, box, whole, names), {}
+    for k, variable in declared.items():
+        if not isinstance(variable, Choice):
+            if made := _read_grid(variable_label(k, names), variable, box[k], whole[k]):
+                grids[k], box[k], whole[k] = made, (made.first_level, made.last_level), True
+
+    low, high = box.T.copy()
     kinds = np.where(logs, np.where(whole, LOG_INTEGER, LOG_REAL), np.where(whole, INTEGER, REAL))
-    kinds[[k for k, values in choices.items() if len(values) > 2]] = CHOICE
+    kinds[is_unordered] = CHOICE
     if not keep_fixed and (low < high).any():
         kinds[low == high] = FIXED
-    space = Space(BOX, len(box), low, high, kinds, whole, low, names, choices)
-    _check(space, box, logs)
-    anchors = np.where(logs, np.sqrt(np.abs(low)) * np.sqrt(np.abs(high)), 0.0)
-    return replace(space, anchors=np.where(low == high, low, anchors))
+    middles = np.where(logs, np.sqrt(np.abs(low)) * np.sqrt(np.abs(high)), 0.0)
+    return Space(
+        kind=BOX,
+        n_variables=len(box),
+        lower=low,
+        upper=high,
+        kinds=kinds,
+        whole=whole,
+        anchors=np.where(low == high, low, middles),
+        names=names,
+        other_labels=other_labels,
+        choices=choices,
+        grids=grids,
+    )
 
 
-def anchored(space: Space, starts: Array) -> Space:
-    """With log scales that give back the first starting point exactly."""
-    if not len(starts) or space.kind != BOX:
-        return space
-    return replace(space, anchors=np.where(space.kinds == LOG_REAL, starts[0], space.anchors))
+def _by_index(settings: Mapping[str, Any], name: str) -> dict[int, Any]:
+    return {int(k): value for k, value in settings.get(name, {}).items()}
 
 
-def _named_point(given: Mapping[str, Any], space: Space) -> list[Any]:
-    if space.names is None:
-        raise InputError("x0 can be a dict only if the variables are given as a dict")
-    for name in given:
-        one_of("variable in x0:", name, space.names)
-    point = []
-    for k, name in enumerate(space.names):
-        if name not in given:
-            raise InputError(f"x0 has no value for {space.label(k)}")
-        value = given[name]
-        if k in space.choices:
-            found = [i for i, option in enumerate(space.choices[k]) if same_choice(option, value)]
-            if not found:
-                raise InputError(f"x0 has {value!r} for {space.label(k)}, which is not its choice")
-            value = found[0]
-        point.append(_floats(f"x0 for {space.label(k)}", value, "a number"))
-    return point
-
-
-def read_starts(x0: Any, space: Space) -> Array:
-    """`x0` as a matrix of points."""
-    n = space.n_variables
-    if x0 is None:
-        return np.zeros((0, n))
-    x0 = [x0] if isinstance(x0, Mapping) else x0
-    if isinstance(x0, list | tuple):
-        x0 = [_named_point(point, space) if isinstance(point, Mapping) else point for point in x0]
-    expected = f"a point of {n} variables, or a list of such points"
-    points = np.atleast_2d(_floats("x0", x0, expected))
-    if points.ndim != 2 or points.shape[1] != n:
-        raise InputError(f"x0 must be {expected}, not of shape {np.shape(x0)}")
-    if space.binary:
-        for i, j in np.argwhere(~np.isin(points, (0, 1)))[:1]:
-            raise InputError(f"x0 has {points[i, j]:g} for variable {j}, which is a bit")
-    elif space.kind == ORDERING:
-        if (np.sort(points) != np.arange(n)).any():
-            raise InputError(f"x0 must hold each of the items 0 to {n - 1} once")
-    else:
-        for i, j in np.argwhere(~((points >= space.lower) & (points <= space.upper)))[:1]:
-            raise InputError(
-                f"x0 has {points[i, j]:g} for {space.label(j)}, "
-                f"outside its bounds ({space.lower[j]:g}, {space.upper[j]:g})"
-            )
-        for i, j in np.argwhere((points % 1 != 0) & space.whole)[:1]:
-            raise InputError(f"x0 has {points[i, j]:g} for {space.label(j)}, which is an integer")
-    return points
-
-
-def described_space(settings: Mapping[str, Any], keep_fixed: bool = False) -> Space:
-    """The space of a stored run. A choice that JSON could not hold is its text."""
-    if "bits" in settings or "permutation" in settings:
-        return read_space(
-            Bits(settings["bits"]) if "bits" in settings else Permutation(settings["permutation"])
-        )
-    variables: list[Any] = [
-        (Integer if k in settings["integers"] else Real)(
-            pair[0], pair[1], k in settings.get("log_scale", ())
-        )
-        for k, pair in enumerate(settings["bounds"])
-    ]
-    stored = {int(k): values for k, values in settings.get("choices", {}).items()}
-    for k, values in stored.items():
-        variables[k] = Choice(range(len(values)))
-    choices = {
-        k: tuple(value["text"] if isinstance(value, dict) else value for value in values)
-        for k, values in stored.items()
-    }
+def described_space(settings: Described, keep_fixed: bool = False) -> Space:
+    """Give the space of a stored run."""
+    if "bits" in settings:
+        return read_space(Bits(settings["bits"]))
+    if "permutation" in settings:
+        return read_space(Permutation(settings["permutation"]))
+    integers, logs = set(settings["integers"]), set(settings.get("log_scale", ()))
+    steps, variables = _by_index(settings, "steps"), list[Variable]()
+    for k, (low, high) in enumerate(settings["bounds"]):
+        kind = Integer if k in integers else Real
+        variables.append(kind(low, high, k in logs, steps.get(k)))
+    with_types, choices = _by_index(settings, "choice_values"), {}
+    for k, briefs in _by_index(settings, "choices").items():
+        variables[k] = Choice(range(len(briefs)), ordered=k in settings.get("ordered", ()))
+        choices[k] = stored_choices.restored(briefs, with_types.get(k))
     names = tuple(settings["names"]) if "names" in settings else None
     return replace(read_space(variables, None, keep_fixed), names=names, choices=choices)

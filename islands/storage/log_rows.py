@@ -4,24 +4,19 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
 import orjson
 
 from ..errors import InputError
-from ..space.space import BOX, Array, Space
-from ..space.variables import choice_text
+from ..space.choices import choice_labels
+from ..space.space import Array, Space
 from .tables import as_cell
 
 _LARGEST_INTEGER = 2.0**63  # that orjson writes
 
 
-def variable_names(space: Space) -> list[str]:
-    return list(space.names or (f"x{k}" for k in range(space.n_variables)))
-
-
 def header(space: Space) -> bytes:
     values = ["fun"] if space.n_objectives == 1 else [f"fun{k}" for k in range(space.n_objectives)]
-    names = ["evaluation", *variable_names(space), *values, "violation", "seconds", "error"]
+    names = ["evaluation", *space.column_names, *values, "violation", "seconds", "error"]
     for name in space.names or ():
         if names.count(name) > 1:
             raise InputError(f"the log has a column {name!r} of its own: rename that variable")
@@ -30,10 +25,7 @@ def header(space: Space) -> bytes:
 
 def choice_cells(space: Space) -> dict[int, list[bytes]]:
     """Give the cell that stands for each value of each choice, by the variable's index."""
-    return {
-        k: [as_cell(v if type(v) in (int, float) else choice_text(v)) for v in values]
-        for k, values in space.choices.items()
-    }
+    return {k: list(map(as_cell, choice_labels(values))) for k, values in space.choices.items()}
 
 
 class Outcome(NamedTuple):
@@ -49,7 +41,7 @@ class RowWriter:
     """Makes the rows of a log. orjson writes floats in full, ten times as fast as `repr`."""
 
     def __init__(self, space: Space) -> None:
-        self._whole = np.flatnonzero(space.whole).tolist() if space.kind == BOX else []
+        self._whole = space.integers.tolist()
         self._choices = choice_cells(space)
 
     def _row(self, x: list[float], outcome: Outcome, seconds: float) -> bytes:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..files import PathLike, replacing
+from ..system import host
 from .checkpoints.file import exists_error
 from .container import check_label, label, refusing_damage
 from .journal import checked_content, checked_line
@@ -38,4 +39,4 @@ def append(path: PathLike, key: str, run: dict[str, Any]) -> None:
     with open(path, "ab") as file:
         file.write(checked_line([key, run]))
         file.flush()
-        os.fsync(file.fileno())
+        host.sync_file(file.fileno())

@@ -2,10 +2,12 @@
 
 import contextlib
 import math
+import struct
 from collections import Counter
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
@@ -14,6 +16,7 @@ from . import host
 _CGROUPS = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
 _CPUS = Path("/sys/devices/system/cpu")
+_CORE_RECORD = struct.Struct("<4xIxB22xQH")  # its size, its class, and its threads' mask and group
 
 
 def _words(path: Path) -> list[str]:
@@ -55,20 +58,40 @@ def usable() -> int:
     return max(1, int(min(len(allowed()), _quota() + 0.5)))
 
 
+class _Core(NamedTuple):
+    """The physical core of a logical one."""
+
+    name: str
+    speed: int = 0  # on a hybrid CPU, the performance cores have a higher class
+
+
+def read_core_records(records: bytes) -> dict[int, _Core]:
+    """Read Windows' description of the physical cores."""
+    found, start = {}, 0
+    while start < len(records):
+        size, speed, mask, group = _CORE_RECORD.unpack_from(records, start)
+        for bit in range(64):
+            if mask >> bit & 1:
+                found[64 * group + bit] = _Core(str(start), speed)
+        start += size
+    return found
+
+
 @cache
-def _physical_core(cpu: int) -> str:
-    if psutil.WINDOWS:  # which numbers the threads of a core one after another
-        return str(cpu // max(1, (psutil.cpu_count() or 1) // (psutil.cpu_count(False) or 1)))
-    return "".join(_words(_CPUS / f"cpu{cpu}/topology/thread_siblings_list")) or str(cpu)
+def _physical_core(cpu: int) -> _Core:
+    if described := read_core_records(host.core_records()).get(cpu):
+        return described
+    return _Core("".join(_words(_CPUS / f"cpu{cpu}/topology/thread_siblings_list")) or str(cpu))
 
 
 def physical_first(cpus: list[int]) -> list[int]:
-    """Order the cores so that no two threads of one come before each has had one."""
-    seen: Counter[str] = Counter()
+    """Order the cores: fast ones first, and a core's second thread only after every first."""
+    seen: Counter[_Core] = Counter()
     turn = {}
     for cpu in cpus:
-        turn[cpu] = seen[_physical_core(cpu)]
-        seen[_physical_core(cpu)] += 1
+        core = _physical_core(cpu)
+        turn[cpu] = seen[core], -core.speed
+        seen[core] += 1
     return sorted(cpus, key=turn.__getitem__)
 
 

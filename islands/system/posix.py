@@ -5,6 +5,8 @@ import ctypes
 import fcntl
 import mmap
 import os
+import secrets
+import shlex
 import signal
 import socket
 import stat
@@ -17,7 +19,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from multiprocessing import connection as connections
 from typing import Any, BinaryIO
 
-import psutil
+from . import families
 
 _LIBC = ctypes.CDLL(None, use_errno=True)
 _MAP_FIXED = 0x10
@@ -29,9 +31,7 @@ signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])"""
 
 
 def clock(cells: int) -> tuple[Any, list[int], float]:
-    """Give a C function that writes the time to two cells, its arguments, and the first cell's
-    unit.
-    """
+    """Give a C function that writes the time to two cells, its arguments and the first's unit."""
     return _LIBC.clock_gettime, [time.CLOCK_MONOTONIC, cells], 1.0
 
 
@@ -113,6 +113,7 @@ class Child:
     """A fresh interpreter. It gets its end of `connection` as its first argument."""
 
     def __init__(self, code: str, arguments: list[str], environment: Mapping[str, str]) -> None:
+        mark = secrets.randbits(62)
         ours, theirs = socket.socketpair()
         ours.setblocking(True)
         theirs.setblocking(True)
@@ -123,35 +124,28 @@ class Child:
                 [sys.executable, "-P", "-c", code, str(theirs.fileno()), *arguments],
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
-                env=environment,
+                env={**environment, families.MARK: str(mark)},
             )
         finally:
             theirs.close()
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
         self.connection: Any = connections.Connection(ours.detach())
-        self._born = time.time() - 5.0  # the system's own record is coarse
+        self._mark, self._born = mark, time.time() - 5.0  # the system's own record is coarse
+        families.put_mark(self.process.pid, mark)
 
-    def kill(self, mark: tuple[str, str] | None) -> None:
-        """With all that it started. Orphans are known by the `mark` in their environment."""
-        doomed = []
-        with contextlib.suppress(psutil.Error):
-            if self.process.poll() is None:
-                self.process.send_signal(signal.SIGSTOP)  # or it could start another meanwhile
-                doomed = psutil.Process(self.process.pid).children(recursive=True)
+    def kill(self) -> None:
+        """End the process and its descendants."""
+        if self.process.poll() is None:
+            families.end_descendants(self.process.pid)
         self.process.kill()
         self.process.wait()
-        for process in psutil.process_iter() if mark else ():
-            with contextlib.suppress(psutil.Error, OSError):
-                younger = process.create_time() > self._born
-                if mark and younger and process.environ().get(mark[0]) == mark[1]:
-                    doomed += [process, *process.children(recursive=True)]
-        _kill_all(doomed)
 
 
-def _kill_all(processes: list[psutil.Process]) -> None:
-    for process in processes:
-        with contextlib.suppress(psutil.Error):
-            process.kill()
+def end_orphans(children: Sequence[Child]) -> None:
+    """End the programs that these workers have left in the background."""
+    if children:
+        since = min(child._born for child in children)
+        families.end_marked([child._mark for child in children], since)
 
 
 def ending(code: int) -> str:
@@ -163,9 +157,15 @@ def ending(code: int) -> str:
 
 def end_self() -> None:
     """End this worker, with whatever an objective has started."""
-    with contextlib.suppress(psutil.Error):
-        _kill_all(psutil.Process().children(recursive=True))
+    families.end_from_within()
     os._exit(0)
+
+
+def last_resort() -> tuple[Any, Any, Any, Any] | None:
+    """Give getppid, usleep and system, and a command that does what `end_self` does."""
+    helper = shlex.join([sys.executable, "-P", families.__file__])
+    command = ctypes.c_char_p(os.fsencode(f"exec {helper}"))
+    return _LIBC.getppid, _LIBC.usleep, _LIBC.system, command
 
 
 def join_parent(handle: int, parent: int) -> Any:
@@ -195,6 +195,11 @@ def allowed_cores() -> list[int]:
     return list(range(os.cpu_count() or 1))
 
 
+def core_records() -> bytes:
+    """Only Windows describes its cores in this way."""
+    return b""
+
+
 def pin(pid: int, cpus: list[int]) -> None:
     with contextlib.suppress(OSError, AttributeError):
         os.sched_setaffinity(pid, cpus)
@@ -222,9 +227,12 @@ def core_reserved(cpu: int) -> Iterator[bool]:
 
 
 def lock(descriptor: int) -> bool:
-    """False if another process holds the file. A file system with no locks lets everyone in."""
+    """Give False if another process holds the file. A file system with no locks lets all in.
+
+    Unlike `lockf`, this lock stays when the process closes the file elsewhere, as a backup does.
+    """
     try:
-        fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):
         return False
     except OSError:
@@ -247,11 +255,20 @@ def appending() -> contextlib.AbstractContextManager[None]:
     return contextlib.nullcontext()
 
 
+def sync_file(descriptor: int) -> None:
+    """Make what was written last through a power cut."""
+    if hasattr(fcntl, "F_FULLFSYNC"):  # on macOS, fsync leaves the data in the drive's cache
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
+
+
 def sync_folder(path: os.PathLike[str]) -> None:
     with contextlib.suppress(OSError):
         descriptor = os.open(path, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            sync_file(descriptor)
         finally:
             os.close(descriptor)
 

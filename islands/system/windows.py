@@ -32,6 +32,7 @@ _KILL_ON_JOB_CLOSE, _EXTENDED_LIMITS = 0x2000, 9
 _ALREADY_EXISTS = 183
 _APPEND_DATA, _SHARE_ALL, _OPEN_EXISTING = 0x4, 0x7, 3
 _SET_AND_QUERY_THREAD = 0x60
+_PROCESSOR_CORE = 0
 
 PROLOGUE = "signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
@@ -98,7 +99,7 @@ class Child:
         _KERNEL.SetInformationJobObject(self._job, _EXTENDED_LIMITS, limits, ctypes.sizeof(limits))
         _KERNEL.AssignProcessToJobObject(self._job, _Handle(int(self.process._handle)))
 
-    def kill(self, mark: tuple[str, str] | None) -> None:
+    def kill(self) -> None:
         if self._job:
             _KERNEL.TerminateJobObject(self._job, 1)
             _KERNEL.CloseHandle(self._job)
@@ -107,12 +108,20 @@ class Child:
         self.process.wait()
 
 
+def end_orphans(children: Sequence[Child]) -> None:
+    """No program can leave its worker's job object."""
+
+
 def ending(code: int) -> str:
     return f"crashed with status {code:#010x}" if code >= 0xC0000000 else f"exited with {code}"
 
 
 def end_self() -> None:
     os._exit(0)  # its job object ends the rest
+
+
+def last_resort() -> None:
+    """The job object ends a worker with its parent, whatever the worker is doing."""
 
 
 def join_parent(handle: int, parent: int) -> Any:
@@ -147,6 +156,16 @@ def allowed_cores() -> list[int]:
     if len(sizes) < 2:
         return psutil.Process().cpu_affinity()
     return [_GROUP * group + k for group, size in enumerate(sizes) for k in range(size)]
+
+
+def core_records() -> bytes:
+    """Give a SYSTEM_LOGICAL_PROCESSOR_INFORMATION_EX record for each physical core."""
+    size = ctypes.c_uint32(0)
+    _KERNEL.GetLogicalProcessorInformationEx(_PROCESSOR_CORE, None, ctypes.byref(size))
+    records = ctypes.create_string_buffer(size.value)
+    if not _KERNEL.GetLogicalProcessorInformationEx(_PROCESSOR_CORE, records, ctypes.byref(size)):
+        return b""
+    return records.raw[: size.value]
 
 
 def group_affinity(cpus: list[int]) -> tuple[int, int]:
@@ -216,6 +235,10 @@ def appending() -> Iterator[None]:
         yield
     finally:
         _KERNEL.ReleaseMutex(_append_mutex())
+
+
+def sync_file(descriptor: int) -> None:
+    os.fsync(descriptor)
 
 
 def sync_folder(path: os.PathLike[str]) -> None:

@@ -50,6 +50,8 @@ def _ask(worker: Worker, hooks: Ints, island: Island) -> None:
         trials(island).count = _hook(worker, hooks, ASK, island, 0)
     if not (island.binary or island.ordering) and (fresh or not island.stays_inside):
         conform(island, given)
+    if worker.correct_before and (fresh or not island.keeps_trials):
+        call(worker.correct_before, address_of(island), given, 0)
     if len(island.asked):
         avoid_repeats(shared(worker), island, given)
     island.pending = SAMPLED if fresh else ASKED
@@ -67,7 +69,8 @@ def _tell(worker: Worker, hooks: Ints, island: Island) -> None:
         island.allowance -= max(island.slots - trials(island).count, 0)
     if pending == ASKED:
         ends_generation = _hook(worker, hooks, TELL, island, 0) != 0
-    elif trials(island).count > island.size:  # the best of too many starting points are the sample
+    elif trials(island).count > island.size and island.n_objectives == 1:
+        # The best of too many starting points are the sample. A front's method chooses by itself.
         shrink(trials(island), island.size)
         island.restart, island.seeded = 1, island.size
         ends_generation = False
@@ -151,7 +154,10 @@ def next_trials(worker: Worker, island: Island) -> bool:
         if island.pending and island.done == trials(island).count:
             if island.exhausted:
                 break
-            _tell(worker, hooks, island)
+            if worker.correct_after:
+                call(worker.correct_after, address_of(island), 0, 0)
+            if island.done == trials(island).count:
+                _tell(worker, hooks, island)
         if island.generation >= shared(worker).goal or island.nfev >= island.allowance:
             break
         if island.pending:

@@ -1,30 +1,58 @@
-"""Never asking for a point twice, on integers and choices.
+"""Never asking for a point twice.
 
 Points are known by a hash. Within an epoch an island sees the run's set, which does not change, and
 its own additions, so what it does depends on no other worker. A trial that is known moves to a new
 point nearby. Both sets have a fixed size, and take no more when half full.
 """
 
-from ..compiler.bundle import Ints, Reals
-from ..compiler.jit import inline, kernel
+from ..compiler.bundle import Ints
+from ..compiler.jit import kernel
 from ..compiler.machine import bits_of
-from ..numerics.stream import below, derive
+from ..numerics.stream import below, derive, uniform
+from ..operators.genome import flip
+from ..operators.orderings import MOVES, move
 from ..state.encoding import value_of
 from ..state.island import Island, trials
-from ..state.rows import fill
+from ..state.rows import Rows, fill
 from ..state.run import Run
-from ..state.sampling import change_discrete
+from ..state.sampling import change_discrete, clip_row, word_count
 
 _NEAR_TRIES = 12  # small steps, before any value may be drawn
+_SHORTEST_STEP, _LONGEST_STEP = 1e-6, 0.1  # of a real variable, as shares of its range
 _MOST_TRIES = 60  # where it is not known that a new point exists
 
 
-@inline
-def _hash(island: Island, x: Reals) -> int:
-    code = 0
-    for k in range(len(island.encoding.kinds)):
-        code = derive(code, bits_of(value_of(island.encoding, x, k) + 0.0))
-    return code | 1  # 0 is an empty cell
+@kernel
+def hash_of(island: Island, these: Rows, i: int) -> int:
+    """Give a word that stands for the point of row i, and is never 0, which is an empty cell."""
+    code, x = 0, these.x[i]
+    if island.binary:
+        for j in range(word_count(island.dim)):
+            code = derive(code, these.words[i, j])
+    elif len(island.encoding.kinds):
+        for k in range(len(island.encoding.kinds)):
+            code = derive(code, bits_of(value_of(island.encoding, x, k) + 0.0))
+    else:
+        for j in range(island.dim):
+            code = derive(code, bits_of(x[j] + 0.0))
+    return code | 1
+
+
+@kernel
+def _move_aside(island: Island, row: int, anywhere: bool) -> None:
+    """Change one variable of a trial: a discrete one, if there is any."""
+    x, discrete = trials(island).x[row], island.encoding.discrete
+    if island.binary:
+        flip(trials(island).words[row], below(island, island.dim))
+    elif island.ordering:
+        move(island, x, island.dim, below(island, len(MOVES)))
+    elif len(discrete):
+        change_discrete(island, x, discrete[below(island, len(discrete))], anywhere)
+    else:
+        j = below(island, island.dim)
+        share = _LONGEST_STEP * (_SHORTEST_STEP / _LONGEST_STEP) ** uniform(island)
+        x[j] += (2.0 * uniform(island) - 1.0) * share * (island.high[j] - island.low[j])
+        clip_row(island, x)
 
 
 @kernel
@@ -40,20 +68,19 @@ def _find(table: Ints, code: int) -> int:
 @kernel
 def avoid_repeats(run: Run, island: Island, first: int) -> None:
     """Make the trials from `first` on new points. Those for which none is left are dropped."""
-    these, asked, discrete = trials(island), island.asked, island.encoding.discrete
+    these, asked = trials(island), island.asked
     for i in range(these.count):
         if 0 < run.n_points <= run.n_known + island.n_asked and i >= first:
             these.count, island.exhausted = i, 1
             return
         tries = 0
         while True:
-            code = _hash(island, these.x[i])
+            code = hash_of(island, these, i)
             cell = _find(asked, code)
             new = not asked[cell] and not run.known[_find(run.known, code)]
             if new or i < first or (tries == _MOST_TRIES and not run.n_points):
                 break
-            k = discrete[below(island, len(discrete))]
-            change_discrete(island, these.x[i], k, tries >= _NEAR_TRIES)
+            _move_aside(island, i, tries >= _NEAR_TRIES)
             tries += 1
         if new and 2 * island.n_asked < len(asked):
             asked[cell] = code

@@ -16,7 +16,7 @@ from ..compiler.lanes import LANES, load, store
 from ..compiler.layout import Alias, Contents
 from ..compiler.machine import distance, natural
 from ..numerics.stream import derive
-from .encoding import value_of
+from .encoding import users_value
 from .island import Island
 from .rows import Rows
 
@@ -139,7 +139,7 @@ def _translate(target: Points, i: int, island: Island, source: Rows, row: int) -
     else:
         out = target.x[i]
         for k in range(target.dim):
-            out[k] = value_of(island.encoding, x, k) if island.encoding.mapped else x[k]
+            out[k] = users_value(island.encoding, x, k) if island.encoding.mapped else x[k]
         for k in range(target.dim, len(out)):
             out[k] = 0.0
 

@@ -2,16 +2,21 @@
 
 A fixed variable has no coordinate. One on a log scale has log(x / anchor). A choice of three or
 more has a coordinate for each value, and the largest wins, so that no value is nearer than another.
+An ordered choice and a variable with a step are integers to the methods, which call them levels.
 """
 
 import math
 
 import numpy as np
 
-from ..compiler.bundle import Bundle, Ints, Reals
+from ..compiler.bundle import Bundle, Ints, Matrix, Reals
 from ..compiler.jit import inline, kernel
 
 FIXED, REAL, LOG_REAL, INTEGER, LOG_INTEGER, CHOICE = range(6)
+
+# Columns of `Encoding.grids`, as in `space.grid.Grid`, and of `Encoding.exact`.
+ORIGIN, STRIDE, DENOMINATOR, MOST = range(4)
+VARIABLE, COORDINATE, VALUE = range(3)
 
 
 class Encoding(Bundle):
@@ -21,9 +26,11 @@ class Encoding(Bundle):
     kinds: Ints
     starts: Ints  # the variable's first coordinate
     anchors: Reals
-    low: Reals  # the least and the greatest value that the objective may get
+    low: Reals  # the least and the greatest value or level that the objective may get
     high: Reals
-    discrete: Ints  # the variables that are integers or choices
+    discrete: Ints  # the variables that have levels or choices
+    grids: Matrix  # a row for each variable, if any has a step; the others have no stride
+    exact: Matrix  # sorted rows for the user's own points, whose logarithms would lose digits
 
 
 @inline
@@ -32,8 +39,24 @@ def n_values(encoding: Encoding, k: int) -> int:
 
 
 @kernel
+def _listed_value(exact: Matrix, k: int, coordinate: float) -> float:
+    """Give the value that the table has for this coordinate of variable k, or else NaN."""
+    first, end = 0, len(exact)
+    while first < end:
+        middle = (first + end) // 2
+        variable, listed = exact[middle, VARIABLE], exact[middle, COORDINATE]
+        if variable == k and listed == coordinate:
+            return exact[middle, VALUE]
+        if variable < k or (variable == k and listed < coordinate):
+            first = middle + 1
+        else:
+            end = middle
+    return math.nan
+
+
+@kernel
 def value_of(encoding: Encoding, x: Reals, k: int) -> float:
-    """Give the value of the user's variable k at the coordinates x."""
+    """Give the value of variable k at the coordinates x, or its level if it has a step."""
     kind, j = encoding.kinds[k], encoding.starts[k]
     if kind == REAL or kind == INTEGER:
         return x[j]
@@ -45,10 +68,23 @@ def value_of(encoding: Encoding, x: Reals, k: int) -> float:
             if x[j + option] > x[j + chosen]:
                 chosen = option
         return float(chosen)
+    listed = _listed_value(encoding.exact, k, x[j])
+    if listed == listed:
+        return listed
     value = encoding.anchors[k] * math.exp(x[j])
     if kind == LOG_INTEGER:
         value = np.floor(value + 0.5)
     return min(max(value, encoding.low[k]), encoding.high[k])
+
+
+@inline
+def users_value(encoding: Encoding, x: Reals, k: int) -> float:
+    """Give the value of variable k as the objective gets it."""
+    value = value_of(encoding, x, k)
+    if len(encoding.grids) and encoding.grids[k, STRIDE]:
+        grid = encoding.grids[k]
+        return min((grid[ORIGIN] + value * grid[STRIDE]) / grid[DENOMINATOR], grid[MOST])
+    return value
 
 
 @kernel

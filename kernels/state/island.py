@@ -8,6 +8,7 @@ nothing more than the right group.
 from ..compiler.bundle import Bundle, Ints, Matrix, Reals, address_of, opener
 from ..compiler.jit import inline, view
 from .encoding import Encoding
+from .equalities import Equalities
 from .rows import Rows
 
 # Values of `Island.pending`: the trials come from the method's `ask`, or are a uniform sample.
@@ -44,12 +45,14 @@ class Fixed(Bundle):
     index: int
     n_islands: int
     stride: int  # bytes from one island to the next
+    is_first_of_kind: int  # whether no island before it has the same class of algorithm
     size: int  # individuals at the start
     dim: int  # coordinates, bits or items
     binary: int
     ordering: int  # whether rows hold permutations
     n_objectives: int  # if more than one, their values follow the coordinates in each row
-    follows_constraints: int  # whether its method reads `g`
+    follows_constraints: int  # whether `g` is kept for its trials
+    keeps_trials: int  # whether its method follows equalities itself, so that no trial is moved
     stays_inside: int  # whether its method's trials need no clipping
     sign: float  # -1 to maximise: rows hold the objective times this
     key: int  # seeds whatever must not depend on how far the stream has run
@@ -120,6 +123,7 @@ class Private(Bundle):
     first_serials: Ints
     order: Ints  # working room, one cell a row; what `ask` leaves here is still there for `tell`
     weights: Reals
+    equalities: Equalities
     trace: Trace
     p: Rows
     q: Rows

@@ -128,6 +128,9 @@ class Worker(Bundle):
     batch: int
     planner: int
     planner_state: int
+    # Kernels that move trials onto equalities, before their evaluation and after it; or 0.
+    correct_before: int
+    correct_after: int
     relay: int  # under MPI: return at the end of each round, before the meeting
     passive: int  # evaluate nothing, but leave rows for others
 

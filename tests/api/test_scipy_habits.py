@@ -63,3 +63,24 @@ def test_a_mistake_has_a_short_traceback():
     with pytest.raises(islands.InputError) as caught:
         islands.minimize(bowl, [(1, 0)])
     assert len(traceback.extract_tb(caught.tb)) <= 3
+
+
+def through_scipy(x0=(0, 0), bounds=((-2, 2),), callback=None, **options):
+    options = {"seed": 1, "workers": 1} | options
+    job = {"bounds": bounds, "callback": callback, "options": options}
+    return optimize.minimize(optimize.rosen, x0, method=islands.scipy_method, **job)
+
+
+def test_what_scipys_own_methods_take():
+    with pytest.warns(optimize.OptimizeWarning, match="ftol"):
+        result = through_scipy(x0=[7, -9], maxfun=1, ftol=1e-9)
+    assert result.x.tolist() == [2, -2] and result.status == 0
+    assert through_scipy(maxiter=10**6).nfev == 20_000
+
+
+def test_scipys_status_after_a_callback_has_stopped_the_run():
+    def stop(*, intermediate_result):
+        raise StopIteration
+
+    result = through_scipy(callback=stop)
+    assert (result.status, result.success, result.nit) == (99, False, 1)

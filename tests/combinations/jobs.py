@@ -48,6 +48,10 @@ def with_g(x):
     return ripples(x), [x[0] + x[1] - 1, -x[2] - 2]
 
 
+def noisy_g(x):
+    return noisy(x), [x[0] + noise(x)]
+
+
 def fragile(x):
     if x[0] > 3:
         raise ValueError(f"too deep: {x[0]:.3f}")
@@ -80,6 +84,7 @@ def changing(n, rng):
 
 DISC = NonlinearConstraint(lambda x: x @ x, 0, 4)
 KEPT_DISC = NonlinearConstraint(lambda x: x @ x, 0, 30, keep_feasible=True)
+SPHERE = NonlinearConstraint(lambda x: x @ x, 4, 4)
 PLANE = LinearConstraint([1, 1, 1], 1, 1)
 
 
@@ -118,6 +123,8 @@ JOBS = {
     "named": best(named, NAMED, x0={"depth": 1, "rate": 0.5, "layers": 3, "kind": "c"}),
     "bits": best(weighted, islands.Bits(70)),
     "ordering": best(weighted, islands.Permutation(9)),
+    "log-x0": best(ripples, MIXED, x0=[[1, 2, 0.3, 2], [1, 2, 0.07, 2], [0, 0, 10, 2]]),
+    "few-bits": best(weighted, islands.Bits(8)),
     "grid": best(ripples, GRID, max_evals=3000),
     "grid-migration": best(ripples, GRID, exchange="migration", n_islands=4, max_evals=3000),
     "grid-isolation": best(ripples, GRID[:2], exchange="isolation", n_islands=3),
@@ -139,6 +146,8 @@ JOBS = {
     "noisy": best(noisy, BOX, noisy=True),
     "noisy-mixed": best(noisy, MIXED, noisy=True, width=8),
     "noisy-constrained": best(noisy, BOX, noisy=True, constraints=DISC),
+    "noisy-equality": best(noisy, BOX, noisy=True, constraints=[SPHERE, PLANE]),
+    "noisy-returned": best(noisy_g, BOX, noisy=True, n_constraints=1),
     "noisy-ibde": best(noisy, BOX, noisy=True, method="ibde", **small),
     "noisy-bits": best(noisy, islands.Bits(20), noisy=True),
     "noisy-batch": best(by_rows(noisy), BOX, noisy=True, batch=True),
@@ -147,6 +156,9 @@ JOBS = {
     "front-islands": front(two, BOX, n_islands=4, maximize=[False, True], front_size=20),
     "front-grid": front(two, GRID, n_islands=4),
     "front-constrained": front(three, BOX, n_objectives=3, constraints=DISC),
+    "front-equality": front(
+        two, BOX, constraints=SPHERE, x0=np.linspace(-1, 1, 120).reshape(-1, 3)
+    ),
     "front-ordering": front(lambda x: (weighted(x), weighted(x[::-1])), islands.Permutation(7)),
     **{
         name: front(two, BOX, method=name, island_size=12)

@@ -173,6 +173,6 @@ def test_quotas_and_physical_cores(tmp_path, monkeypatch):
     monkeypatch.setattr(cores, "_cgroups", lambda: [tmp_path])
     monkeypatch.setattr(cores, "_quota", cores._quota.__wrapped__)
     monkeypatch.setattr(cores, "allowed", lambda: list(range(64)))
-    monkeypatch.setattr(cores, "_physical_core", lambda cpu: cpu // 2)
+    monkeypatch.setattr(cores, "_physical_core", lambda cpu: cores._Core(str(cpu // 2)))
     assert cores.usable() == 3
     assert cores.physical_first([0, 1, 2, 3, 5]) == [0, 2, 5, 1, 3]

@@ -48,13 +48,6 @@ def test_a_choice_has_no_neighbours():
     assert 0.6 < counts[[3, 5]].mean() / counts[[0, 1, 7, 8]].mean() < 1.6
 
 
-def test_a_choice_that_needs_pickle_is_stored_as_text(tmp_path):
-    result = solve("auto", lambda p: p["f"](2.0), {"f": Choice([math.exp, math.log, math.sqrt])})
-    assert result.params["f"] is math.log
-    result.save(tmp_path / "r.json")
-    assert "log" in islands.load(tmp_path / "r.json").params["f"]
-
-
 @pytest.mark.parametrize(
     ("make", "x0"),
     [

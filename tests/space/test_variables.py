@@ -27,6 +27,7 @@ def test_every_call_respects_the_space(method):
 
 
 @every_method
+@pytest.mark.filterwarnings("ignore:every variable is fixed")
 def test_one_variable_or_none_that_is_free(method):
     assert solve(method, bowl, [(-5, 5)], max_evals=2000).fun < 1e-2
     assert solve(method, bowl, [(2, 2), (1, 1)], max_evals=1500).x.tolist() == [2, 1]

@@ -8,11 +8,13 @@ from ...exchange import Planner
 from ...kernels.compiler.bundle import Bundle
 from ...kernels.compiler.layout import Contents, Layout
 from ...kernels.runtime.stopping import REVIEW
+from ...kernels.state import equalities
 from ...kernels.state import run as codes
 from ...kernels.state.island import Island
 from ...kernels.state.rows import rows
+from ...methods.base import Member
 from ...objectives.base import batch_contents, room_for_g
-from ..job import Code, Control, Job
+from ..job import Control, Job
 
 _HISTORY_SLOTS, _CONTEST_SLOTS, _FRONT_SLOTS = 128, 512, 32
 _MOST_FORESEEN = 1e6  # generations; a longer run's history starts dense, and is thinned as it grows
@@ -37,10 +39,15 @@ _FAILING_PART, _FEWEST_FAILURES, _MOST_FAILURES = 20, 50, 500
 _JOURNAL_FROM = 0.05  # seconds: evaluations this slow are kept beside the checkpoint as they end
 
 
-def g_cells(code: Code) -> int:
-    """Give the cells of a row that holds a point's constraints, or 0 if no method reads them."""
-    n_values = room_for_g(code.sources)
-    is_read = any(member.algorithm.follows_constraints for member in code.members)
+def keeps_g(job: Job, member: Member) -> bool:
+    """Say whether the islands of this algorithm keep the constraints of each trial."""
+    return member.algorithm.follows_constraints or job.restores
+
+
+def g_cells(job: Job) -> int:
+    """Give the cells of a row that holds a point's constraints, or 0 if nothing reads them."""
+    n_values = room_for_g(job.sources)
+    is_read = job.noisy or any(keeps_g(job, member) for member in job.members)
     return 1 + n_values if n_values and is_read else 0
 
 
@@ -81,7 +88,7 @@ def batch(job: Job, whole_pool: bool) -> Contents:
     spaces = [member.space for member in job.members]
     n_rivals = capacity(job) if objective.has_rivals else 0
     return {
-        **batch_contents(spaces, n, n_rivals, g_cells(job.code)),
+        **batch_contents(spaces, n, n_rivals, g_cells(job)),
         # A told NaN is a failure, but an exception in a constraint is still the user's to see.
         "lenient": job.skip_errors and not objective.is_told,
         "guarded": any(source.keep_feasible for source in job.sources),
@@ -124,10 +131,24 @@ def _front_tolerance(job: Job) -> float:
     return _STALL_GAIN if job.limits.stall else 0.0
 
 
+def _equalities(job: Job, n_rows: int) -> Contents:
+    if job.equalities is None:
+        return {}
+    space, (matrix, targets, tolerance, are_modelled) = job.space, job.equalities
+    known = {"matrix": matrix, "targets": targets, "tolerance": tolerance}
+    if not are_modelled:
+        return {**known, **equalities.system(len(matrix), space.cells)}
+    return {
+        **known,
+        **equalities.system(len(matrix) + equalities.MOST_MODELLED, space.cells),
+        **equalities.modelled(space.dim, space.cells, n_rows, space.row_cells, g_cells(job)),
+    }
+
+
 def island(job: Job) -> Layout:
     n_rows = capacity(job)
     cells = max(member.space.row_cells for member in job.members)
-    reads_g = any(member.algorithm.follows_constraints for member in job.members)
+    reads_g = any(keeps_g(job, member) for member in job.members)
     slots = math.ceil(job.width / job.n_islands) if job.fits_width else 0
     outbox = rows(job.exchange.outbox_rows(n_rows), cells)
     contents = {
@@ -142,9 +163,10 @@ def island(job: Job) -> Layout:
         "asked": (_MOST_ASKED if job.avoids_repeats else 0,),
         "order": (n_rows,),
         "weights": (n_rows,),
-        "g": (n_rows if reads_g else 0, g_cells(job.code)),
+        "g": (n_rows if reads_g else 0, g_cells(job)),
         "first_points": rows(2, cells),
         "first_serials": (2,),
+        "equalities": _equalities(job, n_rows),
         "trace": _trace(job),
         "p": rows(n_rows, cells),
         "even_outbox": outbox,
@@ -167,8 +189,8 @@ def pool(job: Job, n_rows: int) -> Contents:
         "index": job.n_islands,
         "dim": job.space.dim,
         "allowance": codes.NEVER,
-        "follows_constraints": g_cells(job.code) > 0,
-        "g": (n_rows, g_cells(job.code)),
+        "follows_constraints": g_cells(job) > 0,
+        "g": (n_rows, g_cells(job)),
         "origins": origins | dict.fromkeys(("waiting", "taken"), (job.n_islands,)),
     }
 

@@ -150,12 +150,15 @@ class World:
         has_g = islands["g"].size > 0
         # Integers need rounding, and a starting point may lie on a bound and pass that on.
         needs_clipping = len(job.space.discrete) > 0 or len(job.starts) > 0
+        kinds = [type(member.algorithm) for member in job.members]
         for k, member in enumerate(job.members):
+            islands["is_first_of_kind"][k] = kinds.index(kinds[k]) == k
             own, algorithm = slice(k, None, len(job.members)), member.algorithm
             islands["size"][own] = member.size
             islands["dim"][own] = member.space.dim
             islands["stays_inside"][own] = algorithm.stays_inside and not needs_clipping
-            islands["follows_constraints"][own] = algorithm.follows_constraints and has_g
+            islands["follows_constraints"][own] = layouts.keeps_g(job, member) and has_g
+            islands["keeps_trials"][own] = algorithm.follows_equalities
 
     def _place_starts(self) -> None:
         job = self.job

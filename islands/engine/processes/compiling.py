@@ -3,6 +3,7 @@
 from ...compilation.functions import entry, is_missing
 from ...errors import WorkerError
 from ...kernels.runtime import commands
+from ...kernels.runtime.waiting import keep_vigil
 from ...methods.base import Kernel
 from ...system import cores
 from ..job import Code
@@ -25,9 +26,9 @@ def prepare(code: Code, helped: bool = True) -> None:
     cached.
     """
     kernels: Kernels = [commands.command]
-    if code.plan:
-        kernels.append(code.plan)
-    kernels += [kernel for member in code.members for kernel in member.kernels]
+    if helped:
+        kernels.append(keep_vigil)
+    kernels += code.kernels
     kernels = [kernel for kernel in dict.fromkeys(kernels) if kernel not in _ready]
     missing = [kernel for kernel in kernels if is_missing(kernel)]
     if helped and len(missing) > 1 and cores.usable() > 1:

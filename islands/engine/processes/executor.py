@@ -116,8 +116,7 @@ class ProcessExecutor(Executor):
             self._reports[remote.number] = report
 
     def _kill_busy(self) -> None:
-        for remote in self._busy():
-            remote.kill()
+        pool.kill(self._busy())
 
     def _stop_all(self, patiently: bool) -> None:
         """After an error, let the workers pause, and end those that do not."""

@@ -12,8 +12,6 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-MARK = "ISLANDS_WORKER"  # in a worker's environment, and so in that of all that it starts
-
 _lock = threading.RLock()
 _link: tuple[int, Any] | None = None  # in a worker: its process id, and its connection
 _handle = logging.Logger.handle

@@ -15,7 +15,10 @@ import pickle
 import signal
 import sys
 import zlib
-from types import ModuleType
+from collections.abc import Iterable
+from enum import Enum
+from itertools import chain
+from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -23,8 +26,11 @@ import numpy as np
 
 from ...errors import InputError
 from ...kernels.compiler import dispatchers
+from ...space.space import Space
+from ...space.variables import Choice
 from ...system import threads
-from . import messages
+from ...system.families import MARK
+from . import messages, vigil, worker
 from .reads import Reads, users_module
 
 Stamps = dict[str, tuple[str, int]]  # a module's file, and when that was changed
@@ -62,9 +68,22 @@ class _Pickler(cloudpickle.Pickler):
     def __init__(self, file: Any, reads: Reads, compiled: bool = False, **options: Any) -> None:
         super().__init__(file, **options)
         self._reads, self._compiled = reads, compiled
+        self.has_met_choice = False
+
+    def _note_choices(self, values: Iterable[object]) -> None:
+        """Note the choices that only their identity tells apart, and that travel as copies."""
+        for value in values:
+            goes_by_name = isinstance(value, type | Enum | FunctionType)
+            if type(value).__eq__ is object.__eq__ and not goes_by_name:
+                self._reads.choices.add(id(value))
 
     def reducer_override(self, thing: Any) -> Any:
         self._reads.note(thing)
+        self.has_met_choice |= id(thing) in self._reads.choices
+        if isinstance(thing, Space):
+            self._note_choices(chain.from_iterable(thing.choices.values()))
+        elif isinstance(thing, Choice) and isinstance(thing.values, tuple):
+            self._note_choices(thing.values)
         if isinstance(thing, ModuleType) and thing in self._reads.edited:
             return importlib.import_module, (thing.__name__,)  # what is read there gets replaced
         if isinstance(thing, _CACHED) and _is_users(thing):
@@ -79,15 +98,19 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(thing)
 
 
-def _globals(reads: Reads) -> list[tuple[Any, str, Any]]:
-    """List the picklable globals that the code reads, each with its owner and name."""
+def _globals(reads: Reads) -> list[tuple[Any, str, Any, bool]]:
+    """List the picklable globals that the code reads.
+
+    Each comes with its owner and its name, and with whether it holds one of the choices.
+    """
     found = []
     while reads.waiting:
         owner, name = reads.waiting.pop()
         value = vars(owner)[name]
         with contextlib.suppress(Exception):  # a lock or a connection: the worker has its own
-            _Pickler(io.BytesIO(), reads, buffer_callback=lambda buffer: False).dump(value)
-            found.append((owner, name, value))
+            pickler = _Pickler(io.BytesIO(), reads, buffer_callback=lambda buffer: False)
+            pickler.dump(value)
+            found.append((owner, name, value, pickler.has_met_choice))
     return found
 
 
@@ -200,9 +223,10 @@ def _same(new: Any, old: Any) -> bool:
 
 def unpack(payload: Payload) -> Any:
     """Make this worker's surroundings those of the payload, and give the thing in it."""
+    vigil.begin(worker.parent_id)
     sys.argv[:], sys.path[:] = payload.argv, payload.path
     os.chdir(payload.folder)
-    own = {name: value for name, value in os.environ.items() if name == messages.MARK}
+    own = {name: value for name, value in os.environ.items() if name == MARK}
     if os.environ != (environment := payload.environment | own):
         os.environ.clear()
         os.environ.update(environment)
@@ -213,8 +237,8 @@ def unpack(payload: Payload) -> Any:
     values, in_main, handlers = unpickler.load()
     for number in _TIMERS + _USERS_SIGNALS:
         signal.signal(number, handlers.get(number, signal.SIG_DFL))
-    for owner, name, value in values:
-        if name not in vars(owner) or not _same(value, vars(owner)[name]):
+    for owner, name, value, holds_choice in values:
+        if holds_choice or name not in vars(owner) or not _same(value, vars(owner)[name]):
             setattr(owner, name, value)
     for defined in in_main:  # so that an objective can pass them to processes of its own
         setattr(sys.modules["__main__"], defined.__name__, defined)

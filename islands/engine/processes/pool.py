@@ -8,7 +8,6 @@ import atexit
 import contextlib
 import os
 import pickle
-import secrets
 import subprocess
 import sys
 import threading
@@ -33,11 +32,10 @@ class Remote:
     """The parent's end of one worker."""
 
     def __init__(self) -> None:
-        self._mark = messages.MARK, secrets.token_hex(16)
         self.threads = threads.most()
-        environment = threads.worker_environment() | dict([self._mark])
-        self._child = host.Child(_START, [str(os.getpid()), *map(str, sys.path)], environment)
-        self.process, self.connection = self._child.process, self._child.connection
+        arguments = [str(os.getpid()), *map(str, sys.path)]
+        self.child = host.Child(_START, arguments, threads.worker_environment())
+        self.process, self.connection = self.child.process, self.child.connection
         self.number = 0
         self.cpus: list[int] = []
         self.owed = 0  # answers that have yet to be read; only the last is wanted
@@ -95,11 +93,17 @@ class Remote:
         self.cpus = cpus
         host.pin(self.process.pid, cpus)
 
-    def kill(self, orphans: bool = True) -> None:
-        """End the worker, and with `orphans` look for programs that it has left behind."""
-        if self.is_alive:
-            self._child.kill(self._mark if orphans else None)
-            self.connection.close()
+    def kill(self) -> None:
+        kill([self])
+
+
+def kill(remotes: Sequence[Remote]) -> None:
+    """End these workers, and all programs that they have started."""
+    alive = [remote for remote in remotes if remote.is_alive]
+    for remote in alive:
+        remote.child.kill()
+        remote.connection.close()
+    host.end_orphans([remote.child for remote in alive])
 
 
 def poll(remotes: Sequence[Remote], timeout: float) -> tuple[list[Remote], list[Remote]]:
@@ -131,6 +135,7 @@ def warm() -> int:
 
 def _take(n: int) -> list[Remote]:
     taken: list[Remote] = []
+    stale: list[Remote] = []
     with _lock:
         while _idle and len(taken) < n:
             remote = _idle.pop()
@@ -138,7 +143,8 @@ def _take(n: int) -> list[Remote]:
             if fresh and remote.threads == threads.most() and remote.process.poll() is None:
                 taken.append(remote)
             else:
-                remote.kill(orphans=False)
+                stale.append(remote)
+    kill(stale)
     return taken
 
 
@@ -172,8 +178,8 @@ def lease(n: int) -> Iterator[list[Remote]]:
 @atexit.register
 def shut_down() -> None:
     with _lock:
-        while _idle:
-            _idle.pop().kill(orphans=False)
+        kill(_idle)
+        _idle.clear()
 
 
 _inherited: list[Remote] = []  # another process's workers; dropping them would warn

@@ -60,6 +60,7 @@ class Reads:
         self.waiting: list[tuple[Any, str]] = []
         self.in_main: list[Any] = []
         self.names: set[str] = set()  # all that the code uses
+        self.choices: set[int] = set()  # the ids of objects that a variable chooses from
         self.edited: set[ModuleType] = set()  # whose file is no longer what was imported
         self._seen: set[Any] = set()
 

@@ -14,12 +14,14 @@ from . import messages
 IDLE_SECONDS = 600.0  # a worker that is not leased for so long ends itself
 
 connection: Any
+parent_id = 0
 leased = False
 
 
 def serve(handle: int, parent: int) -> None:
     """Answer the parent's calls until it goes, or has long had no work."""
-    global connection
+    global connection, parent_id
+    parent_id = parent
     connection, notes.muted = host.join_parent(handle, parent), True
     messages.connect(connection)
     # Ctrl-C is the parent's business. Unlike SIG_IGN, a handler is not passed on to programs.

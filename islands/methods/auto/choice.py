@@ -71,6 +71,8 @@ class WidePBIL(PBIL):
 
 
 def _on_bits(task: Task, width: int) -> Methods:
+    if task.space.n_points <= task.budget and not task.noisy:  # several would meet at the same ones
+        return [(Flips(follows=False), Terms(1.0))]
     size = min(max(32, width // 3), 256)
     methods: Methods = [
         (WideGA(size=size), Terms(0.3, patience=100)),
@@ -202,11 +204,13 @@ def choose(task: Task) -> Preset:
         methods = [(Annealing(), Terms(1.0))]
         teams = max(teams * 8 // space.dim, math.ceil(width / 64))
     elif task.noisy:
-        methods, teams = [(NoisyES(_noisy_size(task, length)), Terms(1.0))], 1
+        methods, teams = [(NoisyES(_noisy_size(task, length), task.n_g), Terms(1.0))], 1
     else:
         methods = _in_a_box(task, length)
     if task.noisy or space.kind == ORDERING:  # these fill every step, and so need no margin
         slots = width
+    if space.n_points <= task.budget:
+        teams = 1
     algorithms, terms = zip(*methods, strict=True)
     planner = Portfolio(slots, space.dim, terms, staged=not task.budget and space.kind != ORDERING)
     return Preset(

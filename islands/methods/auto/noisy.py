@@ -5,6 +5,7 @@ estimate of the optimum is the average of its means since then, as in Polyak's a
 narrow valley its steps also widen, since the noise may hide a slope along the floor.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,9 +16,10 @@ from ...kernels.compiler.jit import inline
 from ...kernels.compiler.layout import Contents
 from ...kernels.numerics.vectors import blend
 from ...kernels.operators.covariance import Strategy, launch, resize, sample, strategy, update
+from ...kernels.state.batch import REJECTED
 from ...kernels.state.best_known import fetch_best
 from ...kernels.state.island import Island, swap, trials
-from ...kernels.state.rows import Rows, better, copy, rank, rows
+from ...kernels.state.rows import Rows, append, better, copy, rank, rows
 from ...kernels.state.sampling import clip_row
 from ...records.core import Evaluated, Finds, Standing
 from ...space.space import Space
@@ -29,14 +31,26 @@ _GROWTH, _MOST_GROWTH = 1.25, 2
 _STALLED, _VALLEY, _WIDENING = 4, 8.0, 1.05  # generations; a ratio of axes; a factor of the step
 _FALLING = 2.5  # standard errors by which more than half the values must beat the last level
 
+# In standard deviations of a constraint's values within a generation.
+_ROOM, _WIDEST_MARGIN = 0.5, 2.0
+_MARGIN_RATE = 0.3  # of the shortfall, in each generation
+
 
 class State(Bundle):
     averaged: float  # generations in the estimate
     median_f: float  # when they were last seen to fall
     median_violation: float
     average: Reals
+    margins: Reals  # by which each constraint is drawn in
+    restored: Rows  # the last estimate that was brought onto the nonlinear equalities
     origin: Rows
     es: Strategy
+
+
+@inline
+def _tries_estimate(island: Island) -> bool:
+    """Say whether the estimate joins the trials, since a mean of points leaves a curved surface."""
+    return len(island.equalities.seen) > 0 and island.news.count > 0
 
 
 def ask(island: Island, search: State) -> int:
@@ -47,7 +61,11 @@ def ask(island: Island, search: State) -> int:
         launch(island, es, search.origin.x[0], _SIGMA, island.size)
     if es.size < min(island.slots, len(es.z) - 2):
         resize(es, island.dim, min(island.slots, len(es.z) - 2))
-    return sample(island, es)
+    n = sample(island, es)
+    if not _tries_estimate(island):
+        return n
+    copy(trials(island).x[n], island.news.x[0])
+    return n + 1
 
 
 @inline
@@ -77,10 +95,46 @@ def _elongation(es: Strategy, n: int) -> float:
     return longest / shortest
 
 
+@inline
+def _adapt_margins(island: Island, search: State) -> None:
+    """Draw each constraint in until the samples meet it on average, with some room to spare."""
+    found, g = trials(island), island.g
+    for k in range(1, len(search.margins)):
+        n = total = squares = 0.0
+        for i in range(found.count):
+            if found.violation[i] < math.inf and k <= g[i, 0]:
+                n, total, squares = n + 1.0, total + g[i, k], squares + g[i, k] ** 2
+        if n > 1.0 and squares < math.inf:
+            mean = total / n
+            spread = math.sqrt(max(squares / n - mean * mean, 0.0))
+            wanted = search.margins[k] + _MARGIN_RATE * (mean + _ROOM * spread)
+            search.margins[k] = min(max(wanted, 0.0), _WIDEST_MARGIN * spread)
+
+
+@inline
+def _rank_with_margins(island: Island, search: State) -> None:
+    """Rank the trials. A noisy constraint holds by luck for half of those just beyond it."""
+    found, true_violation = trials(island), island.weights
+    if not island.follows_constraints or len(island.equalities.errors):
+        rank(found, island.order)
+        return
+    _adapt_margins(island, search)
+    for i in range(found.count):
+        true_violation[i] = found.violation[i]
+        if found.violation[i] < REJECTED:
+            found.violation[i] = 0.0
+            for k in range(1, int(island.g[i, 0]) + 1):
+                found.violation[i] += max(island.g[i, k] + search.margins[k], 0.0)
+    rank(found, island.order)
+    for i in range(found.count):
+        found.violation[i] = true_violation[i]
+
+
 def tell(island: Island, search: State) -> bool:
     found, es = trials(island), search.es
     size, ahead = es.size, 0
-    rank(found, island.order)
+    has_estimate, found.count = found.count > size, size
+    _rank_with_margins(island, search)
     for i in range(size):
         ahead += better(found.f[i], found.violation[i], search.median_f, search.median_violation)
     if ahead > 0.5 * (size + _FALLING * size**0.5):
@@ -88,6 +142,9 @@ def tell(island: Island, search: State) -> bool:
         search.median_f, search.median_violation = found.f[middle], found.violation[middle]
     if len(island.news.f):
         _estimate(island, search)
+    if has_estimate and found.violation[size] == 0.0:
+        search.restored.count = 0
+        append(search.restored, found, size)
     if search.averaged > _STALLED and _elongation(es, island.dim) > _VALLEY:
         es.sigma *= _WIDENING
     if not update(island, es):
@@ -101,9 +158,11 @@ def tell(island: Island, search: State) -> bool:
 @dataclass(frozen=True)
 class NoisyES(Algorithm):
     size: int = 32
+    n_g: int = 0  # room for constraints
 
     State = State
     kernels = (ask, tell)
+    follows_constraints = True
 
     def default_size(self, space: Space) -> int:
         return self.size
@@ -116,7 +175,16 @@ class NoisyES(Algorithm):
 
     def state(self, size: int, space: Space) -> Contents:
         es = strategy(self.capacity(size, space), space.dim, space.cells, space.dim > 100)
-        return {"average": (space.cells,), "origin": rows(1, space.cells), "es": es}
+        one = rows(1, space.cells)
+        margins = (1 + self.n_g if self.n_g else 0,)
+        return {
+            "average": (space.cells,),
+            "margins": margins,
+            "restored": one,
+            "origin": one,
+            "es": es,
+        }
 
     def finds(self, island: Island, state: Any, population: Evaluated) -> list[Finds]:
-        return [Finds.of(rows_in_use(island.news), Standing.ESTIMATE)]
+        estimate = state.restored if state.restored.count else island.news
+        return [Finds.of(rows_in_use(estimate), Standing.ESTIMATE)]

@@ -63,7 +63,7 @@ def _begin(bfgs: State, these: Rows, i: int) -> None:
 def ask(island: Island, bfgs: State) -> int:
     x, here = trials(island).x, bfgs.here.x[0]
     if bfgs.phase == CHOOSING:
-        if not fetch_best(island, bfgs.known):
+        if not (fetch_best(island, bfgs.known) and island.is_first_of_kind):
             return scatter(island, 0, island.size)
         _begin(bfgs, bfgs.known, 0)
     if bfgs.phase == LINE:

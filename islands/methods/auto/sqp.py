@@ -69,7 +69,8 @@ def _ask_start(island: Island, sqp: State) -> int:
     sqp.descents += 1
     stuck = sqp.polishing and sqp.iterations < 2 * len(sqp.J)
     sqp.polishing = 0
-    new = fetch_best(island, sqp.known)
+    # A second descent from the best point would repeat the first, evaluation for evaluation.
+    new = fetch_best(island, sqp.known) and island.is_first_of_kind
     if stuck:  # on the floor of a narrow valley; coming down its side shows the curvature
         copy(out[0], sqp.known.x[0])
         for j in island.reals:
@@ -266,7 +267,7 @@ class SQP(Algorithm):
 
     State = State
     kernels = (ask, tell)
-    follows_constraints = True
+    follows_constraints = follows_equalities = True
 
     def default_size(self, space: Space) -> int:
         return 3

@@ -15,6 +15,7 @@ _MOST_WITH_ESTIMATE = 4  # candidates, where the method has an estimate of its o
 _LEAST_REPEATS = 8  # of the budget for each candidate
 _MOST_MEANS = 4  # populations whose mean is a candidate
 _SURE = 2.5  # standard errors by which a rival must beat the method's own estimate
+_DOUBT = 2.0  # standard errors by which a candidate should meet a noisy constraint
 
 _SHARE = 0.04  # of the budget, for choosing the answer and measuring its value
 _FEWEST, _MOST, _WITHOUT_BUDGET = 20, 5000, 64  # evaluations for that
@@ -45,12 +46,36 @@ class _Summary(NamedTuple):
     error: float
 
 
-def _summary(repeats: Evaluated) -> _Summary:
+def _mean(values: Array) -> float:
+    """The sum is exact, so the order in which the values were told changes no bit."""
+    return math.fsum((values / len(values)).tolist())
+
+
+def _standard_error(values: Array) -> float:
+    if len(values) < 2:
+        return math.inf
+    return math.sqrt(_mean((values - _mean(values)) ** 2) / (len(values) - 1))
+
+
+def _violation(repeats: Evaluated, doubt: float) -> float:
+    """Give the violation of the constraints' means, each raised by `doubt` standard errors.
+
+    Noise breaks a constraint now and then at any point near its limit, so single values say little.
+    """
+    violation, g = repeats.violation, repeats.g
+    if g is None or not np.isfinite(g).all() or g[:, 0].min() < g[:, 0].max() or len(g) < 2:
+        return _mean(violation)
+    columns = g[:, 1 : int(g[0, 0]) + 1].T
+    if (columns == columns[:, :1]).all():
+        return float(violation[0])
+    return sum(max(_mean(column) + doubt * _standard_error(column), 0.0) for column in columns)
+
+
+def _summary(repeats: Evaluated, doubt: float = _DOUBT) -> _Summary:
     valid = repeats[np.isfinite(repeats.f)]
     if not len(valid):
         return _Summary(math.inf, math.inf, math.inf)
-    error = valid.f.std(ddof=1) / math.sqrt(len(valid)) if len(valid) > 1 else math.inf
-    return _Summary(float(valid.violation.mean()), float(valid.f.mean()), float(error))
+    return _Summary(_violation(valid, doubt), _mean(valid.f), _standard_error(valid.f))
 
 
 def _candidates(space: Space, core: Core) -> tuple[Array, bool]:
@@ -102,7 +127,7 @@ def estimate(space: Space, core: Core, budget: int) -> Procedure[Conclusion]:
     """
     if budget:
         row, spent = yield from _choose(*_candidates(space, core), budget // 2)
-        summary = _summary((yield np.tile(row, (max(1, budget - spent), 1))))
+        summary = _summary((yield np.tile(row, (max(1, budget - spent), 1))), doubt=0.0)
         if summary.mean < math.inf:
             point = Evaluated(row[None], np.array([summary.mean]), np.array([summary.violation]))
             return Conclusion(point, summary.error)

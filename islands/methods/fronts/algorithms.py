@@ -17,7 +17,7 @@ from ...kernels.operators.covariance import launch, sample, strategy, update, wi
 from ...kernels.operators.pareto import front_end, measure_range, table
 from ...kernels.operators.stagnation import reset, stagnant, watch
 from ...kernels.state.island import Island, objectives, population, trials
-from ...kernels.state.rows import better, rank, rows
+from ...kernels.state.rows import append, better, rank, rows
 from ...records.core import Evaluated, Finds, Standing
 from ...space.space import BITS, BOX, ORDERING, Array, Space
 from ..base import Algorithm, Preset, Task, rows_in_use
@@ -31,8 +31,16 @@ _SETTLED = 1e-4  # a standard deviation at which one of its runs ends
 
 
 def start(island: Island, front: State) -> None:
-    trials(island).count = 0
-    survive(island, front, trials(island))
+    """Rank the first sample. Points beyond the island's size compete with it as children would."""
+    these, surplus = population(island), trials(island)
+    n_points, these.count, surplus.count = these.count, min(these.count, island.size), 0
+    survive(island, front, surplus)
+    front.scalar = 1  # no operator earns by them
+    for row in range(island.size, n_points):
+        append(surplus, these, row)
+        if surplus.count == len(front.operators) or row == n_points - 1:
+            survive(island, front, surplus)
+            surplus.count = 0
     measure_range(front.table, 0, front.table.count)
 
 

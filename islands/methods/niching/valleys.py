@@ -26,7 +26,7 @@ from ...kernels.operators.covariance import (
 )
 from ...kernels.operators.stagnation import Watch, hopeless, reset, stagnant, watch
 from ...kernels.state.best_known import best_value
-from ...kernels.state.island import Island, population, trials
+from ...kernels.state.island import Island, population, swap, trials
 from ...kernels.state.rows import Rows, append, beats, copy_row, rank, rows, worst_row
 from ...kernels.state.sampling import scatter
 from ...records.core import Evaluated, Finds, Standing
@@ -44,6 +44,7 @@ _MOST_POINTS = 5  # between the two ends of a test
 
 class State(Bundle):
     local: int  # whether local optima are wanted too
+    on_starts: int  # whether the population is the user's own points, none of which may be lost
     phase: int
     sampled: int
     size: float  # of CMA-ES's population
@@ -59,10 +60,6 @@ class State(Bundle):
     archive: Archive
     watch: Watch
     es: Strategy
-
-
-def start(island: Island, state: State) -> None:
-    note_typical(island, state.archive)
 
 
 @inline
@@ -107,8 +104,9 @@ def _carry_on(island: Island, state: State, next_row: bool) -> None:
     if next_row:
         state.row, state.rivals, state.reach = state.row + 1, 0, -1.0
     barren = island.nfev - state.hopeful_at > max(_PATIENCE * island.dim, 1.0) * state.sampled
-    if state.row == population(island).count or (next_row and barren and not state.local):
-        state.phase = SAMPLING
+    gives_up = next_row and barren and not (state.local or state.on_starts)
+    if state.row == population(island).count or gives_up:
+        state.phase, state.on_starts = SAMPLING, 0
         if not state.fruitful:
             state.size = min(1.07 * state.size, len(state.es.z) - 2.0)
             state.sampled = min(state.sampled * 2, _MOST_SAMPLED)
@@ -147,6 +145,8 @@ def ask(island: Island, state: State) -> int:
 def _end_descent(island: Island, state: State, wanted: bool) -> None:
     """Keep the descent's best point, and tell the other islands of it."""
     records, news = state.watch.records, island.news
+    if state.on_starts and beats(population(island), state.row, records, 0):
+        copy_row(records, 0, population(island), state.row)
     shelve(island, state.archive.best, records, 0)
     if news.count < len(news.f):
         append(news, records, 0)
@@ -180,16 +180,30 @@ def _descend(island: Island, state: State) -> None:
             state.phase = CHECKING
 
 
-def tell(island: Island, state: State) -> bool:
+@kernel
+def _go_through(island: Island, state: State, n_kept: int) -> None:
+    """Make the best of the trials the population, and begin with the first of them."""
     found, these = trials(island), population(island)
+    rank(found, island.order)
+    these.count = 0
+    for k in range(n_kept):
+        append(these, found, island.order[k])
+    state.row, state.fruitful, state.hopeful_at = -1, 0, island.nfev
+    _carry_on(island, state, True)
+
+
+def start(island: Island, state: State) -> None:
+    note_typical(island, state.archive)
+    if island.given:  # the user's points may each lie in a valley of their own
+        state.on_starts = 1
+        swap(island)
+        _go_through(island, state, min(island.given, trials(island).count))
+
+
+def tell(island: Island, state: State) -> bool:
+    found = trials(island)
     if state.phase == SAMPLING:
-        rank(found, island.order)
-        these.count = 0
-        n_kept = found.count if state.local else int(_KEPT * found.count) + 1
-        for k in range(n_kept):
-            append(these, found, island.order[k])
-        state.row, state.fruitful, state.hopeful_at = -1, 0, island.nfev
-        _carry_on(island, state, True)
+        _go_through(island, state, found.count if state.local else int(_KEPT * found.count) + 1)
     elif state.phase == DESCENDING:
         _descend(island, state)
     elif not beats(state.ends, 0, found, worst_row(found)):

@@ -36,7 +36,8 @@ _HANDED_OUT = ("x", "islands", "keys", "serials", "numbers")
 
 def _describe_space(space: Space) -> Described:
     """The settings hold only a hash of very many bounds, so the space is stored in full too."""
-    described = space.describe() | {"anchors": space.anchors}
+    described = space.describe() | space.describe_choice_values()
+    described |= {"anchors": space.anchors, "exact": space.exact}
     return {
         name: value.tolist() if isinstance(value, np.ndarray) else value
         for name, value in described.items()
@@ -128,6 +129,8 @@ def write_arrays(writer: Writer, life: LifeCycle, core: Core) -> None:
     writer.array("core/exchanges", core.exchanges)
     if life.closing:
         _write_points(writer, "life/closing", [life.closing.evaluated])
+        if life.closing.evaluated.g is not None:
+            writer.array("life/closing.g", life.closing.evaluated.g)
         if life.closing.conclusion:
             _write_points(writer, "life/conclusion", [life.closing.conclusion.points])
     if life.handed_out:
@@ -140,7 +143,8 @@ def write_arrays(writer: Writer, life: LifeCycle, core: Core) -> None:
 def read_space(described: Described, keeps_fixed: bool, n_objectives: int) -> Space:
     space = replace(described_space(described, keeps_fixed), n_objectives=n_objectives)
     if space.mapped:
-        space = replace(space, anchors=np.array(described["anchors"]))
+        exact = np.array(described.get("exact", ())).reshape(-1, 3)
+        space = replace(space, anchors=np.array(described["anchors"]), exact=exact)
     return space
 
 
@@ -169,6 +173,8 @@ def _read_finds(reader: Reader, prefix: str) -> Finds:
 
 def _read_closing(reader: Reader, stored: Described) -> Closing:
     evaluated = _read_points(reader, "life/closing")
+    if "life/closing.g" in reader.names:
+        evaluated = replace(evaluated, g=reader.array("life/closing.g"))
     closing = Closing(stored["after_nfev"], stored["planned"], evaluated, stored["n_failed"])
     if "life/conclusion.x" in reader.names:
         closing.conclusion = Conclusion(_read_points(reader, "life/conclusion"), stored["error"])
