@@ -93,7 +93,7 @@ def replay(dim: int = 30, budget: float = 1e9, seconds: float = 20.0) -> None:
     )
     world = World(job, Control(), 1)
     world.allot(job.search_budget)
-    outlets, role = Outlets(Files(), Appender(), print), Role(0, own_islands=range(1))
+    outlets, role = Outlets(Files(None, []), Appender(), print), Role(0, own_islands=range(1))
     context = Context(job.code, world.map, world.memory, outlets, role)
     context.command(commands.RESUME)
     walls: dict[int, list[float]] = defaultdict(list)

@@ -28,13 +28,13 @@ def simulate(rates: Array, samples: int) -> Array:
 
 
 @njit
-def misfit(rates: Array, data: Array) -> float:
+def misfit(rates: Array, data: Array) -> Array:
     """A simulation that blows up gives NaN, which ranks last."""
-    return np.mean((simulate(rates, len(data)) - data) ** 2)
+    return simulate(rates, len(data)) - data
 
 
 truth = np.array([1.1, 0.4, 0.4, 0.1])
 data = simulate(truth, 60) + np.random.default_rng(0).normal(0, 0.1, (60, 2))
-result = islands.minimize(misfit, [(0.01, 2)] * 4, args=(data,), seed=1)
-print(result)
-assert np.allclose(result.x, truth, rtol=0.05)
+fit = islands.least_squares(misfit, [(0.01, 2)] * 4, args=(data,), max_evals=10_000, seed=1)
+print(fit)
+assert (np.abs(fit.x - truth) < 4 * fit.x_error).all()

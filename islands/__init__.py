@@ -13,6 +13,7 @@ if not os.path.isdir(os.path.join(__path__[0], "kernels")):
 # Names load on first use, so that `islands --help` does not wait for numba.
 _MODULES = {
     ".api.coevolution": "coevolve",
+    ".api.fitting": "least_squares",
     ".api.fronts": "find_front",
     ".api.loading": "load",
     ".api.optima": "find_optima",
@@ -31,7 +32,7 @@ _MODULES = {
     ".methods.shade": "SHADE",
     ".records.runs": "History State",
     ".results.reports": "Comparison Speedup",
-    ".results.runs": "CoevolutionResult FrontResult OptimaResult Result",
+    ".results.runs": "CoevolutionResult FitResult FrontResult OptimaResult Result",
     ".space.variables": "Bits Choice Integer Permutation Real",
     ".studies.comparison": "compare",
     ".studies.scaling": "speedup",
@@ -41,6 +42,7 @@ _HOMES = {name: module for module, names in _MODULES.items() for name in names.s
 if TYPE_CHECKING:
     from . import problems, topologies
     from .api.coevolution import coevolve
+    from .api.fitting import least_squares
     from .api.fronts import find_front
     from .api.loading import load
     from .api.optima import find_optima
@@ -59,17 +61,53 @@ if TYPE_CHECKING:
     from .methods.shade import SHADE
     from .records.runs import History, State
     from .results.reports import Comparison, Speedup
-    from .results.runs import CoevolutionResult, FrontResult, OptimaResult, Result
+    from .results.runs import CoevolutionResult, FitResult, FrontResult, OptimaResult, Result
     from .space.variables import Bits, Choice, Integer, Permutation, Real
     from .studies.comparison import compare
     from .studies.scaling import speedup
 
 __all__ = [
-    "ABC", "CMAES", "DE", "GA", "PBIL", "PSO", "SHADE", "Bits", "Choice", "CoevolutionResult",
-    "Comparison", "FrontResult", "History", "InputError", "Integer", "Isolation", "Migration",
-    "NichingDE", "ObjectiveWarning", "OptimaResult", "Panmixia", "Permutation", "Real", "Result",
-    "Search", "Speedup", "State", "WorkerError", "__version__", "coevolve", "compare", "find_front",
-    "find_optima", "load", "maximize", "minimize", "problems", "scipy_method", "speedup",
+    "ABC",
+    "CMAES",
+    "DE",
+    "GA",
+    "PBIL",
+    "PSO",
+    "SHADE",
+    "Bits",
+    "Choice",
+    "CoevolutionResult",
+    "Comparison",
+    "FitResult",
+    "FrontResult",
+    "History",
+    "InputError",
+    "Integer",
+    "Isolation",
+    "Migration",
+    "NichingDE",
+    "ObjectiveWarning",
+    "OptimaResult",
+    "Panmixia",
+    "Permutation",
+    "Real",
+    "Result",
+    "Search",
+    "Speedup",
+    "State",
+    "WorkerError",
+    "__version__",
+    "coevolve",
+    "compare",
+    "find_front",
+    "find_optima",
+    "least_squares",
+    "load",
+    "maximize",
+    "minimize",
+    "problems",
+    "scipy_method",
+    "speedup",
     "topologies",
 ]  # fmt: skip
 

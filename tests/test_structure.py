@@ -83,7 +83,7 @@ def test_public_names():
         "minimize maximize find_optima coevolve speedup compare load Result OptimaResult "
         "CoevolutionResult History State Speedup Comparison InputError WorkerError __version__ "
         "problems topologies Real Integer Choice Permutation Search find_front FrontResult "
-        "ObjectiveWarning scipy_method",
+        "ObjectiveWarning scipy_method least_squares FitResult",
         islands.problems: "Game Problem get names peak_ratio success_ratio",
         islands.topologies: "complete hypercube random_ring ring star torus",
     }

@@ -15,6 +15,7 @@ from ..objectives import jitted
 from ..objectives.base import Source, room_for_g
 from ..objectives.constraints import read_constraints, read_equalities
 from ..objectives.interpreted import BatchFunction, PointFunction
+from ..objectives.returns import Form
 from ..problems import Game, Problem
 from ..records.request import Plan
 from ..space.points import anchored, exact_for, read_starts
@@ -89,8 +90,8 @@ def _read_limits(options: Options, space: Space, default_budget: int) -> Limits:
 
 
 def _check_problem(problem: Problem, bounds: object, space: Space, options: Options) -> None:
-    if options["args"] or options["n_constraints"]:
-        raise InputError(f"the built-in problem {problem.name} takes no args and no n_constraints")
+    if options["args"] or options["n_constraints"] or options["jac"]:
+        raise InputError(f"the built-in problem {problem.name} takes no args, n_constraints or jac")
     own = space if bounds is None else read_space(problem.bounds)
     if (own.n_variables, own.kind) != (space.n_variables, space.kind):
         raise InputError(
@@ -103,7 +104,9 @@ def _check_problem(problem: Problem, bounds: object, space: Space, options: Opti
         )
 
 
-def _read_objective(fun: object, bounds: object, space: Space, options: Options) -> Source:
+def _read_objective(
+    fun: object, bounds: object, space: Space, options: Options, is_fit: bool
+) -> Source:
     if isinstance(fun, Game):
         raise InputError(f"{fun.name} is a game for two sides: pass it to islands.coevolve")
     if isinstance(fun, Problem):
@@ -116,9 +119,13 @@ def _read_objective(fun: object, bounds: object, space: Space, options: Options)
     kind: type[PointFunction] = PointFunction
     if options["batch"]:
         kind = BatchFunction
-    elif jitted.is_jitted(function):
+    elif jitted.is_jitted(function) and not options["jac"]:
         kind = jitted.JittedFunction
-    return kind(function, options["args"], options["n_constraints"])
+    jac = options["jac"] if callable(options["jac"]) else None
+    if jac and options["jit"]:
+        jac = jitted.jit(jac)
+    form = Form(options["n_constraints"], options["jac"] is True, is_fit)
+    return kind(function, options["args"], form, jac)
 
 
 def _counted(given: int | str | None, earlier: int | None, options: Options) -> int | None:
@@ -154,6 +161,21 @@ def _pooled_rows(objective: Source, given: Given, islands: Archipelago) -> int:
     if not (objective.whole_batches and islands.preset.width):
         return 0
     return given.width or max(_LEAST_ROWS, math.ceil(islands.width / _MOST_CALLS))
+
+
+def _warn_of_unused_input(task: Task, islands: Archipelago, limits: Limits) -> None:
+    if limits.max_evals and len(task.starts) > limits.max_evals:
+        warnings.warn(
+            f"x0 has {len(task.starts):,} points, but max_evals lets only {limits.max_evals:,} be "
+            "evaluated",
+            stacklevel=2,
+        )
+    if task.has_jac and not any(member.algorithm.reads for member in islands.members):
+        warnings.warn(
+            "jac is not used: only the local methods of auto take derivatives, on real variables "
+            "without noise",
+            stacklevel=2,
+        )
 
 
 def _avoids_repeats(preset: Preset, task: Task, objective: Source, limits: Limits) -> bool:
@@ -200,7 +222,7 @@ def read_job(
     """
     space, starts = _read_variables(fun, bounds, options, plan)
     space, noisy = replace(space, n_objectives=len(signs)), options["noisy"]
-    objective = _read_objective(fun, bounds, space, options)
+    objective = _read_objective(fun, bounds, space, options, family.is_fit)
     tolerance = options["equality_tolerance"]
     constraints = read_constraints(options["constraints"], space, tolerance, options["jit"])
     sources = [objective, *constraints]
@@ -216,16 +238,14 @@ def read_job(
         exchange=given.exchange,
         n_g=room_for_g(sources),
         noisy=noisy,
+        has_jac=objective.has_jac,
+        is_fit=family.is_fit,
+        is_all_linear=all(source.n_g is not None for source in constraints) and not objective.n_g,
     )
     if given.method == "auto":
         task = _for_auto(task, plan, limits, options)
     islands = choose_islands(family, given, task)
-    if limits.max_evals and len(starts) > limits.max_evals:
-        warnings.warn(
-            f"x0 has {len(starts):,} points, but max_evals lets only {limits.max_evals:,} be "
-            "evaluated",
-            stacklevel=2,
-        )
+    _warn_of_unused_input(task, islands, limits)
     return Job(
         sources=sources,
         method=given.method if isinstance(given.method, str) else "custom",
@@ -249,6 +269,7 @@ def read_job(
         and _avoids_repeats(islands.preset, task, objective, limits),
         equalities=read_equalities(constraints, space, tolerance, noisy or len(signs) > 1),
         n_checks=_n_checks(sources, limits, noisy, len(starts)),
+        vector_room=task.vector_room,
         kept_back=noise.kept_back(limits.max_evals) if noisy else 0,
         extra=islands.preset.extra,
     )

@@ -24,6 +24,7 @@ class Family(NamedTuple):
     presets: Mapping[str, Preset]
     auto: Callable[[Task], Preset]
     evals_per_variable: int = EVALS_PER_VARIABLE
+    is_fit: bool = False  # whether the objective returns residuals
     may_move_trials: bool = True  # a test for a hill between two points needs just those places
 
 

@@ -50,6 +50,8 @@ def _read_job(fun: Any, bounds: Any, options: FrontOptions, plan: Plan) -> Job:
     if options["target"] is not None or options["noisy"]:
         name = "noisy" if options["target"] is None else "target"
         raise InputError(f"find_front takes no {name}: a front has no single value")
+    if options["jac"]:
+        raise InputError("find_front takes no jac: none of its methods uses derivatives")
     job = arguments.read_job(fun, bounds, options, plan, _FAMILY, signs)
     members = [_with_room_for(front_size, member) for member in job.members]
     return replace(job, goal=Goal(Answer.FRONT, front_size=front_size), members=members)

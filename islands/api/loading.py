@@ -12,13 +12,21 @@ from ..kernels.state.run import PHASES
 from ..records.life import Execution, Phase
 from ..results import building
 from ..results.reports import Comparison, Speedup
-from ..results.runs import CoevolutionResult, FrontResult, OptimaResult, Outcome, Result
+from ..results.runs import CoevolutionResult, FitResult, FrontResult, OptimaResult, Outcome, Result
 from ..storage import container, results
 from ..storage.checkpoints import file as checkpoint
 
 _TYPES = {
     kind.__name__: kind
-    for kind in (Result, OptimaResult, FrontResult, CoevolutionResult, Speedup, Comparison)
+    for kind in (
+        Result,
+        FitResult,
+        OptimaResult,
+        FrontResult,
+        CoevolutionResult,
+        Speedup,
+        Comparison,
+    )
 }
 
 

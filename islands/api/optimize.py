@@ -32,7 +32,8 @@ def minimize(fun: Callable[..., Any], bounds: Any = None, **options: Unpack[Opti
     ----------
     fun : callable
         Takes a point, then `args`, and returns a number. An `@njit` function or a problem from
-        `islands.problems` runs with no Python in the loop.
+        `islands.problems` runs with no Python in the loop. A Python function may return a dict,
+        with that number as "fun" and any further outputs beside it.
     bounds : list, dict, Bounds, Bits or Permutation
         A (low, high) pair, `Real`, `Integer` or `Choice` for each variable. With a dict, a Python
         `fun` gets a dict of values by name.
@@ -64,6 +65,9 @@ def minimize(fun: Callable[..., Any], bounds: Any = None, **options: Unpack[Opti
     noisy : bool, default False
         The same point can give different values. `x` is then the best estimate, `fun` the mean of
         fresh evaluations there, and `fun_error` its standard error.
+    jac : bool or callable, default False
+        The gradient, for the local methods: a function like `fun`, or True if `fun` returns
+        (value, gradient). It is checked once against differences.
     x0 : array_like or dict, optional
         A point, or any number of points, for the first sample.
     integrality : array_like, optional

@@ -63,6 +63,12 @@ def _function(name: str, value: Any) -> Any:
     return value
 
 
+def _jac(name: str, value: Any) -> Any:
+    if value is None or (isinstance(value, str) and value in ("2-point", "3-point", "cs")):
+        return False  # SciPy's words for differences
+    return value if callable(value) else flag(f"{name}, unless it is a function,", value)
+
+
 def _path(name: str, value: Any) -> str:
     """Make a path absolute, because an objective may change the working directory."""
     if not isinstance(value, str | os.PathLike):
@@ -132,6 +138,8 @@ class Options(RunOptions, total=False):
         None, _NOT_NEGATIVE, "stopping", "stop once the search agrees within this", "X")]
     batch: Annotated[bool, Option(False, flag, "problem", "the function takes rows of points")]
     noisy: Annotated[bool, Option(False, flag, "problem", "a point can give different values")]
+    jac: Annotated[Any, Option(
+        False, _jac, "problem", "the gradient; alone, the function returns it too", "FILE.py:G")]
     x0: Annotated[Any, Option(None, None, "problem", "a starting point", "A,B")]
     integrality: Annotated[Any, Option()]
     constraints: Annotated[Any, Option(())]

@@ -88,8 +88,9 @@ def scipy_method(
     Parameters
     ----------
     fun, x0, args, bounds, constraints, callback
-        As SciPy passes them. The bounds must be finite, and `x0` is clipped to them. Derivatives
-        are not used.
+        As SciPy passes them. The bounds must be finite, and `x0` is clipped to them.
+    jac, hess, hessp
+        The gradient is used as by `islands.minimize`. Second derivatives are not.
     **options
         SciPy's `options` and `tol`, which are those of `islands.minimize`. `maxiter`, `maxfev`
         and `disp` stand for `max_generations`, `max_evals` and `progress`. Any other gets a
@@ -111,7 +112,7 @@ def scipy_method(
         x0 = np.clip(x0, *box.T)
     if callback is not None:
         ours["callback"] = _reporter(callback)
-    result = minimize(fun, bounds, args=args, x0=x0, constraints=constraints, **ours)
+    result = minimize(fun, bounds, args=args, x0=x0, constraints=constraints, jac=jac, **ours)
     fields = {name: result[name] for name in result.keys()}
     if result.stop_reason == "callback":
         return OptimizeResult(fields, success=False, status=_STOPPED)

@@ -13,6 +13,8 @@ from ..engine.memory import layouts
 from ..engine.told import ToldExecutor
 from ..errors import InputError, flag
 from ..files import locked
+from ..objectives.base import ToldValues
+from ..objectives.returns import Form
 from ..objectives.told import Told
 from ..records.life import Phase
 from ..records.request import Plan
@@ -63,7 +65,11 @@ class Search:
         entry = MAXIMIZE if flag("maximize", maximize) else MINIMIZE
 
         def read_job(fun: None, bounds: Any, checked: Options, plan: Plan) -> Job:
-            job = entry.read_job(Told(checked["n_constraints"]), bounds, checked, plan)
+            if callable(checked["jac"]):
+                raise InputError("Search calls no jac: pass jac=True, and tell (value, gradient)")
+            job = entry.read_job(
+                Told(Form(checked["n_constraints"], bool(checked["jac"]))), bounds, checked, plan
+            )
             if any(source.keep_feasible for source in job.sources):
                 raise InputError(
                     "Search cannot keep a constraint: tell NaN for a point that breaks it"
@@ -143,7 +149,8 @@ class Search:
         with self._turn():
             if not self._engine.is_owed_values:
                 raise InputError("tell must follow ask")
-            executor.tell(objective.read(values, executor.n_waiting, monotonic() - self._asked_at))
+            told = objective.read(values, executor.n_waiting, self._job.space)
+            executor.tell(ToldValues(told, monotonic() - self._asked_at))
             self._go_on()
             if not self.done:
                 self._engine.save()

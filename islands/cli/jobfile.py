@@ -13,7 +13,7 @@ from ..files import read_text
 from ..space.variables import Choice, Integer, Real
 from ..studies.calls import EXCHANGE_SETTINGS
 
-VERSION = 2  # version 1 had fewer keys
+VERSION = 3  # older versions had fewer keys
 
 _ALIASES = {
     "problem": "fun",
@@ -23,7 +23,7 @@ _ALIASES = {
 }
 _OWN = (
     "version", "fun", "dim", "bounds", "bits", "permutation", "variables", "integers", "options",
-    "optima", "coevolve",
+    "optima", "coevolve", "least_squares",
 )  # fmt: skip
 _PATHS = ("checkpoint", "log", "output", "plot")
 KEYS = [*dict.fromkeys([*_OWN, *every_option(), *EXCHANGE_SETTINGS, *_PATHS, *_ALIASES])]

@@ -28,6 +28,8 @@ def _add(group: Any, flags: str, about: str, value: str | None = None, **more: A
         more.setdefault("action", "store_true")
     else:
         more |= {"metavar": value, "type": number if value in "NXS" else str.strip}
+    if flags == "--jac":
+        more |= {"nargs": "?", "const": True}
     group.add_argument(*flags.split(), help=about, **more)
 
 
@@ -52,6 +54,7 @@ def _job_options(command: argparse.ArgumentParser, *more: str) -> None:
     _add(group, "--permutation", "search orderings of this many items", "N")
     _add(group, "--integers", "the variables that are integers, counted from 0", "I,J")
     _add(group, "--constraint", "g(x) <= 0", "FILE.py:G", dest="constraints", action="append")
+    _add(group, "--least-squares", "the function returns the residuals of a fit")
     _add(group, "--optima --find-optima", "find every global optimum")
     _add(group, "--coevolve", "the function is a payoff (own, other) between bit strings")
     _declared(command, groups, "problem", "search", "stopping", *more)

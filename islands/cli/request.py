@@ -7,6 +7,7 @@ from typing import Any
 
 from .. import notes, problems
 from ..api.coevolution import coevolve
+from ..api.fitting import least_squares
 from ..api.fronts import find_front
 from ..api.optima import find_optima
 from ..api.optimize import maximize, minimize
@@ -110,6 +111,8 @@ def _entry(fun: Any, settings: dict[str, Any], methods: list[Any]) -> Any:
     """Choose the entry point that the problem, the settings and the methods call for."""
     if flag("coevolve", settings.pop("coevolve", False)) or isinstance(fun, problems.Game | list):
         return coevolve
+    if flag("least_squares", settings.pop("least_squares", False)):
+        return least_squares
     several = settings.get("n_objectives") or getattr(fun, "n_objectives", 1) > 1
     if several or any(isinstance(m, str) and m.lower() in FRONT_PRESETS for m in methods):
         return find_front
@@ -133,6 +136,7 @@ _READERS: dict[str, Callable[[Any, Path], Any]] = {
     "exchange": values.exchange,
     "topology": values.topology,
     "callback": values.code,
+    "jac": values.code_or_flag,
     "x0": lambda given, _: values.numbers("x0", given) if isinstance(given, str) else given,
     "constraints": _constraints,
 }

@@ -76,6 +76,14 @@ def code(reference: Any, folder: Path) -> Any:
     return getattr(module, one_of(f"name in {place}", name, public))
 
 
+def code_or_flag(given: Any, folder: Path) -> Any:
+    if isinstance(given, bool):
+        return given
+    return (
+        given.lower() == "true" if str(given).lower() in ("true", "false") else code(given, folder)
+    )
+
+
 def _as_table(text: str) -> dict[str, Any]:
     """Read text such as DE(F=0.7) as the table that a job file would have."""
     try:

@@ -11,7 +11,14 @@ import numpy as np
 
 from ..errors import InputError, one_of
 from ..files import PathLike, check_writable, replacing
-from ..records.runs import BestRecord, ContestRecord, FrontRecord, OptimaRecord, RunRecord
+from ..records.runs import (
+    BestRecord,
+    ContestRecord,
+    FitRecord,
+    FrontRecord,
+    OptimaRecord,
+    RunRecord,
+)
 from ..records.studies import ComparisonRecord, SpeedupRecord, StudyRecord
 from . import run_charts as runs
 from . import study_charts as studies
@@ -60,6 +67,8 @@ def _kinds(
         }
     if isinstance(thing, OptimaRecord):
         kinds["optima"] = [partial(runs.optima, thing, fun)]
+    if isinstance(thing, FitRecord):
+        kinds["residuals"] = [partial(runs.residuals, thing)]
     if isinstance(thing, BestRecord):
         curve, budget = partial(runs.convergence, thing), partial(runs.budget, thing)
         has_budget = runs.has_several_methods(thing) and not one_panel

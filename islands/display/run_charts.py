@@ -6,15 +6,24 @@ from typing import Any
 import numpy as np
 
 from .. import problems
-from ..records.runs import BestRecord, ContestRecord, FrontRecord, OptimaRecord, RunRecord
+from ..records.runs import (
+    BestRecord,
+    ContestRecord,
+    FitRecord,
+    FrontRecord,
+    OptimaRecord,
+    RunRecord,
+)
 from ..settings import Described
 from ..space.space import Array
 from .axes import Axes, legend_below, scale, text
 
 _GRID, _LINE = 150, 500  # points along each axis of a landscape, in two variables and in one
+_MOST_DOTS = 2000  # that are drawn large
 _METHODS = {
     "Annealing": "annealing",
     "Flips": "bit flips",
+    "Marquardt": "Levenberg-Marquardt",
     "Mixed": "mixed-variable search",
     "NoisyES": "CMA-ES for noise",
     "QuasiNewton": "local search",
@@ -106,6 +115,18 @@ def diversity(result: RunRecord, axes: Axes) -> None:
     scale(axes, history.diversity)
     _evaluations(axes)
     axes.set(ylabel="spread of an island, as a share of the box", title="Diversity")
+    legend_below(axes)
+
+
+def residuals(result: FitRecord, axes: Axes) -> None:
+    values = result.residuals
+    is_dense = len(values) > _MOST_DOTS
+    axes.plot(values, ".", ms=1 if is_dense else 5, rasterized=is_dense, label="residual")
+    axes.axhline(0, color="k", lw=0.8)
+    if len(values):
+        typical = float(np.sqrt(np.mean(values**2)))
+        axes.axhspan(-typical, typical, color="C0", alpha=0.12, lw=0, label="root mean square")
+    axes.set(xlabel="place among the residuals", ylabel="residual", title="Residuals at the answer")
     legend_below(axes)
 
 

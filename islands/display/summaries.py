@@ -1,6 +1,7 @@
 """Results and reports as text for 80 columns, as HTML, and as tables."""
 
 import math
+import reprlib
 import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,10 +10,18 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, counted
-from ..records.runs import BestRecord, ContestRecord, FrontRecord, OptimaRecord, RunRecord
+from ..records.runs import (
+    BestRecord,
+    ContestRecord,
+    FitRecord,
+    FrontRecord,
+    OptimaRecord,
+    RunRecord,
+)
 from ..records.studies import ComparisonRecord, SpeedupRecord, StudyRecord
 from ..space.choices import choice_labels
 from ..space.space import Array
+from ..storage.tables import free_name
 from . import tables
 
 _COLUMNS = 80
@@ -44,6 +53,12 @@ def _several(record: RunRecord, points: Array, values: Array, name: str) -> str:
     return "\n".join(lines)
 
 
+def _output(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return f"array of shape {value.shape}"
+    return f"{value:.10g}" if isinstance(value, float) else reprlib.repr(value)
+
+
 def _answer(record: RunRecord) -> dict[str, Any]:
     if isinstance(record, OptimaRecord):
         return {
@@ -60,7 +75,12 @@ def _answer(record: RunRecord) -> dict[str, Any]:
         return {"payoffs": record.fun, "first x": first, "second x": second}
     assert isinstance(record, BestRecord)
     error = "" if record.fun_error is None else f" +- {record.fun_error:.2g}"
-    return {"fun": f"{record.fun}{error}", "x": _point(record, record.x)}
+    lines = {"fun": f"{record.fun}{error}", "x": _point(record, record.x)}
+    if isinstance(record, FitRecord) and len(record.x) <= _MOST_SHOWN:
+        lines["x_error"] = "[" + ", ".join(f"{error:.3g}" for error in record.x_error) + "]"
+    if record.outputs:
+        lines["outputs"] = "\n".join(f"{k} = {_output(v)}" for k, v in record.outputs.items())
+    return lines
 
 
 def _lines(record: RunRecord) -> dict[str, Any]:
@@ -119,6 +139,21 @@ def answer_points(record: RunRecord) -> list[Array]:
     return _points_and_figures(record)[0]
 
 
+def _output_columns(record: RunRecord, with_arrays: bool) -> dict[str, list[Any]]:
+    tables = [getattr(record, "outputs", {})]
+    if isinstance(record, OptimaRecord):
+        tables = record.optima_outputs
+    elif isinstance(record, FrontRecord):
+        tables = record.front_outputs
+    names = {
+        name: None
+        for outputs in tables
+        for name, value in outputs.items()
+        if with_arrays or isinstance(value, float | int | str)
+    }
+    return {name: [outputs.get(name) for outputs in tables] for name in names}
+
+
 def answer_table(
     record: RunRecord, as_text: bool = False
 ) -> tuple[list[dict[str, Any]], list[str]]:
@@ -126,7 +161,15 @@ def answer_table(
     points, figures, n_variables = _points_and_figures(record)
     space = record.variables()
     names = list(space.names) if space and space.names else [f"x{k}" for k in range(n_variables)]
-    figures = {f"{name}_" if name in names else name: own for name, own in figures.items()}
+    further: list[tuple[str, list[Any]]] = list(figures.items())
+    if isinstance(record, FitRecord):
+        further += [
+            (f"{name}_error", [e]) for name, e in zip(names, record.x_error.tolist(), strict=True)
+        ]
+    further += _output_columns(record, with_arrays=not as_text).items()
+    figures = {}
+    for name, column in further:
+        figures[free_name(name, [*names, *figures])] = column
     if space and as_text:
         labelled = {k: tuple(choice_labels(values)) for k, values in space.choices.items()}
         space = replace(space, choices=labelled)

@@ -14,10 +14,10 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import ObjectiveWarning
+from ..objectives.base import FIRST_CHECK
 from ..records.core import Evaluated
 from ..records.life import Tally
 from ..space.space import Array
-from ..storage.log import FIRST_CHECK
 from . import probing
 from .context import Context
 from .executor import Checks, Executor, Tick

@@ -13,15 +13,14 @@ from ..kernels.runtime import commands
 from ..kernels.state.batch import IDLE, Batch
 from ..kernels.state.run import FAULT, HALT, HOOKS, PHASES, Worker
 from ..methods.base import Kernel, Member
-from ..objectives.base import Workspace, c_address, python_adapter
+from ..objectives.base import FIRST_CHECK, Workspace, c_address, python_adapter
 from ..records.life import Failure
 from ..space.space import BOX
 from ..storage.appending import Appender
-from ..storage.log import FIRST_CHECK
 from ..system import host
 from .job import Code
 from .memory.world import Map
-from .observer import Files, Observer
+from .observer import Files, News, Observer
 
 _LONGEST_DRIVE = 1e9  # seconds, so that its microseconds fit an integer
 
@@ -41,7 +40,7 @@ class Outlets(NamedTuple):
 
     files: Files
     appender: Appender
-    report: Callable[[Failure], object]  # hears of failures that may be the run's first
+    report: Callable[[News], object]  # brings news to the calling process
 
 
 def _address(kernel: Kernel | None) -> int:
@@ -136,6 +135,7 @@ class Context:
                 ]
             ),
             "objective": len(guards),
+            "for_closing": adapters[len(guards)].for_closing,
             "batch": batch_address,
             "observer": note.function,
             "first_failure": FIRST_CHECK if batch.lenient or objective.is_told else 0,
@@ -147,10 +147,19 @@ class Context:
         self.worker.clock_arguments[:], self.worker.clock_unit = arguments, unit
         self._command = entry(commands.command).call
 
-    def _report(self, failure: Failure) -> None:
-        if failure.number < self.worker.first_failure:
-            self.worker.first_failure = failure.number
-            self.outlets.report(failure)
+    def _report(self, news: News) -> None:
+        """Pass news on, but no failure that cannot be the run's first."""
+        if isinstance(news, Failure):
+            if news.number >= self.worker.first_failure:
+                return
+            self.worker.first_failure = news.number
+        self.outlets.report(news)
+
+    def set_log_columns(self, columns: list[str]) -> None:
+        """Take note of the log's columns. If they have changed, the file is a new one."""
+        if columns != self.outlets.files.log_columns:
+            self.outlets.files.log_columns[:] = columns
+            self.outlets.appender.close()
 
     def command(self, what: int, argument: int = 0) -> int:
         """Carry out one of `commands`, and leave the global generators as they were."""

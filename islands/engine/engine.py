@@ -15,13 +15,13 @@ from ..kernels.runtime import commands
 from ..kernels.state.run import PHASES, STOP_REASONS
 from ..methods.closing import noise
 from ..methods.closing.replay import OtherPoints, Replay, procedure_for
+from ..objectives.base import FIRST_CLOSING
 from ..records.core import Core, Evaluated
 from ..records.life import CUT_SHORT, Closing, Execution, HandedOut, LifeCycle, Phase
 from ..records.runs import State
 from ..results import building
 from ..results.runs import Outcome
 from ..space.space import Array
-from ..storage.log import FIRST_CLOSING
 from . import probing
 from .executor import Executor, Tick
 from .files import RunFiles
@@ -62,6 +62,27 @@ class Engine:
             self._final_core = stored_core or surveyed
         core = self._core_to_save() if self._files.has_checkpoint else None
         self._group.first(lambda: self._files.open(self._world, self.life, core))
+        self._share_log_columns(may_add=False)
+
+    def _share_log_columns(self, may_add: bool) -> None:
+        columns = self._group.first(lambda: self._files.log_columns(may_add))
+        self.executor.context.set_log_columns(columns)
+
+    def _drop_idle_outputs(self) -> None:
+        """Keep only the outputs of points that the run still holds. It must have all islands."""
+        if self.life.outputs.entries:
+            held = snapshot.held_points(self._world, self.life, self._final_core)
+            self.life.outputs.keep_only(held)
+
+    def tidy(self, log_lacks_columns: bool) -> None:
+        """Do what extra outputs call for during a pause, if any process has asked for that."""
+        flags = self._group.gather((log_lacks_columns, self.life.outputs.is_crowded))
+        if any(lacks_columns for lacks_columns, _ in flags):
+            self.executor.context.outlets.appender.flush()
+            self._share_log_columns(may_add=True)
+        if any(is_crowded for _, is_crowded in flags):
+            self.executor.collect(everywhere=True)
+            self._drop_idle_outputs()
 
     def _core(self, everywhere: bool = True) -> Core:
         """Read the core. Unless it is wanted `everywhere`, it holds only in the first process."""
@@ -107,7 +128,7 @@ class Engine:
         job, life, core = self._job, self.life, self._core()
         planned = noise.planned_after(life.stop_reason, job.kept_back, job.width)
         closing = life.closing or Closing(core.nfev, planned, Evaluated.none(job.space.row_cells))
-        procedure = procedure_for(job.request, core, closing.planned)
+        procedure = procedure_for(job.request, core, closing.planned, life.outputs)
         if procedure is None or closing.conclusion:
             return None
         life.closing = closing
@@ -116,6 +137,7 @@ class Engine:
 
     def _catch_up(self, hurried: bool = False) -> Array | None:
         """Give the next rows of closing, or None once it has reached its conclusion."""
+        self._agree_on_news()
         self._replay = self._replay or self._begin_replay()
         if self._replay is None or self.life.closing is None:
             return None
@@ -165,9 +187,18 @@ class Engine:
         self._ended = self._execution()
         self.save()
 
-    def _agree_on_first_failure(self) -> None:
-        failures = [failure for failure in self._group.gather(self.life.first_failure) if failure]
-        self.life.first_failure = min(failures, default=None)
+    def _agree_on_news(self) -> None:
+        """Give every process the first failure, and the outputs that any has heard of."""
+        life = self.life
+        if self._group.size == 1:
+            return
+        if self._group.any(bool(life.outputs.entries)):
+            self.executor.collect(everywhere=True)
+            self._drop_idle_outputs()
+        for failure, entries in self._group.gather((life.first_failure, life.outputs.entries)):
+            life.first_failure = min(filter(None, [life.first_failure, failure]), default=None)
+            for kept in entries.values():
+                life.outputs.add(kept)
 
     def _handed_out(self) -> HandedOut | None:
         world = self._world
@@ -180,10 +211,11 @@ class Engine:
     def _core_to_save(self) -> Core:
         """Bring the life cycle and the files up to date, and give the core."""
         self._take_in_closing()
-        self._agree_on_first_failure()
+        self._agree_on_news()
         self.life.handed_out = self._handed_out()
         self.life.asked = self.life.handed_out is not None
         self.executor.context.outlets.appender.flush()
+        self._drop_idle_outputs()
         return self._core(everywhere=False)
 
     def save(self) -> None:
@@ -221,7 +253,7 @@ class Engine:
     def result(self, stop_reason: str, is_last: bool = False) -> Outcome:
         """Build the result as it now stands. The `is_last` one may use up the islands' memory."""
         self._take_in_closing()
-        self._agree_on_first_failure()
+        self._agree_on_news()
         execution = self._ended or self._execution()
         run = building.Run(self._job.request, self._core(), self.life, execution, stop_reason)
         return building.build_result(run, self._world.release if is_last else None)

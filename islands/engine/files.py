@@ -10,6 +10,7 @@ from ..files import beside, check_writable, is_device, warn_about
 from ..kernels.state.run import PLANNED
 from ..records.core import Core
 from ..records.life import Execution, LifeCycle
+from ..records.request import Answer
 from ..storage import journal
 from ..storage.checkpoints import file as checkpoint
 from ..storage.checkpoints.header import Header
@@ -50,7 +51,10 @@ def files_of(world: World, control: Control, life: LifeCycle, resumes: bool) -> 
     """Say where evaluations go. Unless the run `resumes`, a journal is that of an earlier one."""
     path = _journal_path(world.job, control)
     recalled = _uncounted(path, world, life) if path and resumes else {}
-    return Files(control.log, path, layouts.journal_from(world.job), recalled)
+    job = world.job
+    keeps_best = job.goal.answer in (Answer.BEST, Answer.FIT)
+    sign = job.sign if keeps_best else 0.0
+    return Files(control.log, [], path, layouts.journal_from(job), recalled, sign)
 
 
 def _counted(world: World, life: LifeCycle) -> Counted:
@@ -114,6 +118,12 @@ class RunFiles:
             if not self._has_warned:
                 self._has_warned = True
                 warn_about(f"cannot write the checkpoint {self._checkpoint}: {error.strerror}")
+
+    def log_columns(self, may_add: bool) -> list[str]:
+        """Give the log's columns of outputs, perhaps after adding those that rows wait for."""
+        if self._log and may_add:
+            self._log.add_columns()
+        return self._log.columns if self._log else []
 
     def close(self, nfev: int | None) -> None:
         """Sort the log, which should have `nfev` rows, and remove the journal if it is empty."""

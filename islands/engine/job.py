@@ -107,6 +107,7 @@ class Job:
     pooled_rows: int = 0  # if the islands' trials are evaluated together: the most in one call
     avoids_repeats: bool = False
     equalities: Equalities | None = None
+    vector_room: int = 0  # as `Task.vector_room`
     n_checks: int = 0  # evaluations of `max_evals` that repeat a point, to check the workers
     kept_back: int = 0  # evaluations of `max_evals` that are left for closing
     extra: Contents = field(default_factory=dict)  # more fields of every `Island`
@@ -178,7 +179,9 @@ class Job:
         optional = {
             "width": self.plan.width,
             "noisy": self.noisy,
-            "n_constraints": self.objective.n_constraints,
+            "n_constraints": self.objective.form.n_constraints,
+            "jac": self.objective.has_jac,
+            "residuals": self.objective.form.is_fit,
             "keep_feasible": [k for k, one in enumerate(self.constraints) if one.keep_feasible],
         }
         settings = {

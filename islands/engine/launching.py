@@ -3,14 +3,12 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from time import monotonic
 
-from .. import notes
 from ..display.progress import Progress
 from ..errors import InputError
 from ..records.core import Core
-from ..records.life import Failure, LifeCycle
+from ..records.life import LifeCycle
 from ..storage.checkpoints.header import Header
 from ..system import cores, threads
 from ..system.interrupts import Interrupts
@@ -30,6 +28,7 @@ from .supervisor import Supervisor
 from .told import ToldExecutor
 from .watching.advice import Adviser
 from .watching.checkpoint_timer import CheckpointTimer
+from .watching.inbox import Inbox
 from .watching.progress import RunProgress
 from .watching.stop_requests import StopRequests
 
@@ -42,12 +41,6 @@ def _require_one_job(job: Job, group: Group) -> None:
                 raise InputError(
                     f"MPI ranks 0 and {rank} hold different jobs: their {name} differs"
                 )
-
-
-def _note_failure(life: LifeCycle, failure: Failure) -> None:
-    if life.first_failure is None:
-        notes.say(f"an evaluation failed, and is skipped like any later one: {failure.text}")
-    life.first_failure = min(life.first_failure or failure, failure)
 
 
 class _Launch:
@@ -73,10 +66,10 @@ class _Launch:
         world.allot(job.search_budget - life.closing_nfev)
         return world, core
 
-    def context(self, world: World, life: LifeCycle) -> Context:
+    def context(self, world: World, life: LifeCycle, inbox: Inbox) -> Context:
         group = self._group
         files = files_of(world, self._control, life, resumes=self._stored is not None)
-        outlets = Outlets(files, group.appender(files), partial(_note_failure, life))
+        outlets = Outlets(files, group.appender(files), inbox.hear)
         own_islands = group.share_of(world.job.n_islands) if group.relays else None
         role = Role(batch=self._most_workers, own_islands=own_islands)
         context = Context(world.job.code, world.map, world.memory, outlets, role)
@@ -112,8 +105,8 @@ class _Launch:
             return AdaptiveExecutor(world, context, checker, most, survives_sigterm, setup)
         return ProcessExecutor(world, context, most, survives_sigterm, Checks.MEANWHILE)
 
-    def adviser(self, job: Job) -> Adviser:
-        return Adviser(job, self._group.size if self._group.relays else self._most_workers)
+    def adviser(self, world: World) -> Adviser:
+        return Adviser(world, self._group.size if self._group.relays else self._most_workers)
 
 
 def _take_up(job: Job, control: Control, stored: Header | None) -> LifeCycle:
@@ -138,7 +131,8 @@ def launched(
     with contextlib.ExitStack() as held:
         launch = _Launch(control, group, stored, held)
         world, stored_core = group.each(lambda: launch.world(job, life))
-        context = group.each(lambda: launch.context(world, life))
+        inbox = Inbox(life)
+        context = group.each(lambda: launch.context(world, life, inbox))
         interrupts = launch.interrupts(job)
         interrupts.listen(context.workspace.note_signal)
         bar = held.enter_context(Progress(control.progress))
@@ -156,8 +150,9 @@ def launched(
             stops=StopRequests(engine, group, interrupts, control.callback),
             timer=CheckpointTimer(engine, group, control, first_cost=monotonic() - starting),
             progress=RunProgress(bar, world, life, clock.began),
-            adviser=launch.adviser(job),
+            adviser=launch.adviser(world),
             checker=checker,
+            inbox=inbox,
         )
         try:
             yield supervisor

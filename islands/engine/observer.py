@@ -8,14 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.state.batch import REJECTED, UNSET, has_failed, true_violation
-from ..objectives.base import Source, Workspace
+from ..kernels.state.vectors import cells_in_use
+from ..objectives.base import FIRST_CHECK, FIRST_CLOSING, Source, Workspace
 from ..objectives.values import BadValue
 from ..records.life import Failure
+from ..records.outputs import Kept
 from ..space.space import Array, Space
 from ..storage import journal
+from ..storage import outputs as stored_outputs
 from ..storage.appending import Appender
 from ..storage.journal import Entry, Key
-from ..storage.log import FIRST_CHECK
 from ..storage.log_rows import Outcome, RowWriter
 
 _KEEP_FEASIBLE = (
@@ -24,13 +26,32 @@ _KEEP_FEASIBLE = (
 )
 
 
+class NewColumns:
+    """The news that a row of the log holds outputs for which the header has no column."""
+
+
+News = Failure | Kept | NewColumns
+
+
 class Files(NamedTuple):
     """Where evaluations go as they end, and those that a killed run had finished."""
 
-    log: str | None = None
+    log: str | None
+    log_columns: list[str]  # of extra outputs; one list, which grows while the run is paused
     journal: str | None = None
     journal_from: float = math.inf  # seconds of a call
     recalled: Mapping[Key, Entry] = {}
+    # Where the answer is the best value, -1 or 1 as that is maximised or not. With 0, any point
+    # may become a part of the answer, and the outputs of all are sent to the caller.
+    sign_of_best: float = 0.0
+
+
+class _Record(NamedTuple):
+    """The best evaluation of an island whose outputs this process has sent."""
+
+    violation: float
+    f: float
+    serial: int
 
 
 def name_point(error: BaseException, space: Space, x: Array) -> None:
@@ -56,11 +77,13 @@ class Observer:
         sources: Sequence[Source],
         files: Files,
         appender: Appender,
-        report: Callable[[Failure], None],
+        report: Callable[[News], object],
     ) -> None:
         self._workspace, self._sources = workspace, sources
         self._files, self._appender, self._report = files, appender, report
-        self._writer = RowWriter(workspace.space) if files.log else None
+        self._writer = RowWriter(workspace.space, files.log_columns) if files.log else None
+        self._records: dict[int, _Record] = {}  # by the island's key
+        self._n_columns_at_news = -1
         self._was_recalled = False
         # A record's attributes are slow to read, and `note` may run for every evaluation.
         batch = workspace.batch
@@ -115,6 +138,31 @@ class Observer:
             owner, serial = batch.keys.item(row), batch.serials.item(row)
         return journal.key(owner, serial, self._workspace.point(row))
 
+    def _may_be_answer(self, row: int, outcome: Outcome) -> bool:
+        """Say whether the point can be part of the answer, as far as this process can tell."""
+        sign, batch = self._files.sign_of_best, self._workspace.batch
+        if outcome.number >= FIRST_CHECK or outcome.error:
+            return False
+        if outcome.number >= FIRST_CLOSING or not sign:
+            return True
+        if not math.isfinite(outcome.values[0]):
+            return False
+        key = batch.keys.item(row)
+        new = _Record(outcome.violation, sign * outcome.values[0], batch.serials.item(row))
+        # A record from later in the island's order may have been dropped at a pause.
+        if key in self._records and new[:2] >= self._records[key][:2]:
+            return new.serial <= self._records[key].serial
+        self._records[key] = new
+        return True
+
+    def _send_outputs(self, outcomes: list[Outcome]) -> None:
+        self._workspace.batch.has_outputs = 0
+        self._workspace.outputs.clear()
+        for row, outcome in enumerate(outcomes):
+            if outcome.outputs and self._may_be_answer(row, outcome):
+                point = self._workspace.point(row).tobytes()
+                self._report(Kept(point, outcome.number, outcome.outputs))
+
     def _outcomes(self, n: int) -> list[Outcome]:
         """Read the batch, and report its failures. A row that has no value gets NaN."""
         values = self._objectives[:n] if self._objectives.size else self._values[:n, None]
@@ -132,33 +180,50 @@ class Observer:
                     error = texts.pop(row, "") or error_text(self._error(row))
                     self._report(Failure(number, error))
                 violation = math.nan if error else true_violation(violation)
-            outcomes.append(Outcome(number, own_values, violation, error))
+            outputs = self._workspace.outputs.pop(row, {})
+            outcomes.append(Outcome(number, own_values, violation, error, outputs))
         return outcomes
 
-    def _journal_line(self, row: int, error: str) -> bytes:
-        batch, g = self._workspace.batch, []
+    def _journal_line(self, row: int, outcome: Outcome) -> bytes:
+        batch, g, vector = self._workspace.batch, [], None
         if batch.wants_g:
             g = batch.g[row, : int(batch.g[row, 0]) + 1].tolist()
+        if batch.vectors.lengths.size and batch.vectors.lengths[row] > 0:
+            cells = batch.vectors.values[row, : cells_in_use(batch.vectors, row)]
+            vector = [batch.vectors.lengths.item(row), *cells.tolist()]
         entry = Entry(
             seconds=batch.seconds,
             value=self._values.item(row),
             violation=self._violation.item(row),
             objectives=self._objectives[row].tolist(),
             g=g,
-            error=error,
+            error=outcome.error,
+            vector=vector,
+            outputs=stored_outputs.as_json(outcome.outputs),
         )
         return entry.line(self._key(row))
 
+    def _log(self, path: str, writer: RowWriter, outcomes: list[Outcome], seconds: float) -> None:
+        self._appender.append(
+            path, writer.rows(self._workspace.points[: len(outcomes)], outcomes, seconds)
+        )
+        n_columns = len(self._files.log_columns)
+        if writer.has_unplaced and n_columns > self._n_columns_at_news:
+            self._n_columns_at_news = n_columns
+            self._report(NewColumns())
+        writer.has_unplaced = False
+
     def note(self, n: int) -> int:
-        """Write the batch's first n rows to the log and the journal."""
+        """Write the batch's first n rows to the log and the journal, and pass their outputs on."""
         files, seconds = self._files, self._workspace.batch.seconds
-        outcomes = self._outcomes(n)
+        has_outputs, outcomes = bool(self._workspace.outputs), self._outcomes(n)
         if files.log and self._writer:
-            rows = self._writer.rows(self._workspace.points[:n], outcomes, seconds)
-            self._appender.append(files.log, rows)
+            self._log(files.log, self._writer, outcomes, seconds)
         if files.journal and n * seconds >= files.journal_from and not self._was_recalled:
-            lines = [self._journal_line(row, one.error) for row, one in enumerate(outcomes)]
+            lines = [self._journal_line(row, outcome) for row, outcome in enumerate(outcomes)]
             self._appender.append(files.journal, b"".join(lines))
+        if has_outputs:
+            self._send_outputs(outcomes)
         self._was_recalled = False
         return n
 
@@ -175,6 +240,10 @@ class Observer:
             batch.objectives[row] = entry.objectives
             if batch.wants_g:
                 batch.g[row, : len(entry.g)] = entry.g
+            if entry.vector and batch.vectors.lengths.size:
+                length, *cells = entry.vector
+                batch.vectors.lengths[row], batch.vectors.values[row, : len(cells)] = length, cells
+            self._workspace.add_outputs(row, stored_outputs.from_json(entry.outputs or {}))
             if entry.error:
                 self._workspace.failure_texts[row] = entry.error
         self._was_recalled = True

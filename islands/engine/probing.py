@@ -8,6 +8,7 @@ import numpy as np
 from ..kernels.compiler.layout import allocate
 from ..kernels.runtime import commands
 from ..kernels.state.island import Island
+from ..kernels.state.vectors import WANTED
 from ..records.core import Evaluated
 from ..space.space import Array
 from .context import Context
@@ -23,9 +24,12 @@ class Points(NamedTuple):
     keys: Array  # with `serials`, these decide what the objective draws from global generators
     serials: Array
     numbers: Array  # in the log
+    wants_vector: Array | None = None
 
     def part(self, first: int, end: int) -> "Points":
-        return Points(*(array[first:end] for array in self))
+        x, keys, serials, numbers = (array[first:end] for array in self[:4])
+        wants = None if self.wants_vector is None else self.wants_vector[first:end]
+        return Points(x, keys, serials, numbers, wants)
 
 
 class Found(NamedTuple):
@@ -41,13 +45,19 @@ def load(pool: Island, points: Points) -> None:
     origins.keys[:n] = points.keys
     origins.serials[:n] = points.serials
     origins.numbers[:n] = points.numbers
+    if pool.vectors.lengths.size:
+        pool.vectors.lengths[:n] = (
+            0 if points.wants_vector is None else WANTED * points.wants_vector
+        )
     pool.q.count, pool.done, pool.failures = n, 0, 0
 
 
 def loaded(pool: Island) -> Points:
     """Give views of all rows of the pool."""
     origins = pool.origins
-    return Points(pool.q.x, origins.keys, origins.serials, origins.numbers).part(0, pool.q.count)
+    wants = pool.vectors.lengths != 0 if pool.vectors.lengths.size else None
+    points = Points(pool.q.x, origins.keys, origins.serials, origins.numbers, wants)
+    return points.part(0, pool.q.count)
 
 
 def _take(pool: Island) -> Found:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from .. import notes
 from ..errors import InputError
+from ..kernels.state.island import ASKED
 from ..records.core import Core
 from ..records.life import CUT_SHORT, LifeCycle, Phase
 from ..records.request import Request
@@ -132,7 +133,10 @@ def life_cycle(job: Job, stored: Header) -> LifeCycle:
 def _restore_handed_out(world: World, life: LifeCycle) -> None:
     if life.handed_out:
         x, islands, keys, serials, numbers = life.handed_out
-        probing.load(world.pool, probing.Points(x, keys, serials, numbers))
+        reading = world.islands["reads_vectors"] * (world.islands["pending"] == ASKED)
+        reading *= 1 - world.islands["skips_vectors"]
+        wants = reading[islands] if life.phase is Phase.SEARCHING else None
+        probing.load(world.pool, probing.Points(x, keys, serials, numbers, wants))
         world.pool.origins.islands[: len(x)] = islands
         world.run.probing = life.phase is Phase.CLOSING
         world.run.handed_out = 1

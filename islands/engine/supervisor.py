@@ -11,6 +11,7 @@ from .engine import Engine
 from .executor import Checks
 from .watching.advice import Adviser
 from .watching.checkpoint_timer import CheckpointTimer
+from .watching.inbox import Inbox
 from .watching.progress import RunProgress
 from .watching.stop_requests import StopRequests
 
@@ -27,6 +28,7 @@ class Supervisor:
     progress: RunProgress
     adviser: Adviser
     checker: Checker
+    inbox: Inbox
 
     def run(self) -> None:
         """Go on as far as possible. An exception carries the result so far as `error.result`."""
@@ -46,7 +48,8 @@ class Supervisor:
         engine = self.engine
         while True:
             generation = engine.generation
-            engine.search(self._seconds_to_next_pause(), self._tick)
+            engine.search(self._seconds_to_next_pause(), self._tick_or_tidy)
+            self._tidy()
             request = self.stops.reason(engine.generation > generation)
             reason = engine.verdict or request
             if reason and not engine.is_owed_values:
@@ -70,10 +73,19 @@ class Supervisor:
             if not engine.has_more_to_close() or request:
                 engine.finish()
                 return
-            engine.close(self._seconds_to_next_pause(), self._tick)
+            engine.close(self._seconds_to_next_pause(), self._tick_or_tidy)
+            self._tidy()
             if engine.executor.n_waiting:
                 return
             self.timer.save_if_due()
+
+    def _tidy(self) -> None:
+        self.adviser.check_gradient()
+        self.engine.tidy(self.inbox.log_lacks_columns)
+        self.inbox.log_lacks_columns = False
+
+    def _tick_or_tidy(self) -> bool:
+        return self._tick() or self.inbox.needs_pause
 
     def _tick(self) -> bool:
         """Look at the run while the executor works, and say whether it should pause."""
@@ -82,6 +94,7 @@ class Supervisor:
         if elapsed > _QUIET_START:
             counts = executor.counts()
             self.progress.show(counts)
+            self.adviser.check_gradient()
             self.adviser.look(elapsed, counts.nfev, executor.size)
             if executor.checks is Checks.MEANWHILE and checker.early_due:
                 cost = elapsed * executor.size / max(counts.nfev, 1)

@@ -39,3 +39,4 @@ class ToldExecutor(Executor):
         finally:
             workspace.told = None
             workspace.failure_texts.clear()
+            workspace.outputs.clear()

@@ -17,6 +17,7 @@ Kernel = Callable[..., object]  # a function that is compiled, and then called b
 
 EVALS_PER_VARIABLE = 10_000  # the budget where no stop rule is given
 _MOST_USUAL_WIDTH = 4096
+_LEAST_SKETCH, _SKETCH_A_VARIABLE = 2048, 16  # more residuals than that are sketched
 
 
 def rows_in_use(these: Rows) -> Evaluated:
@@ -47,6 +48,7 @@ class Algorithm(Settings):
     sequential: ClassVar[bool] = False  # whether it asks for one point at a time
     stays_inside: ClassVar[bool] = False  # whether `ask` heeds `island.floor` and `island.ceiling`
     follows_constraints: ClassVar[bool] = False  # whether it reads `island.g`
+    reads: ClassVar[str] = ""  # "gradient" or "residuals", if it reads `island.vectors`
     follows_equalities: ClassVar[bool] = False  # whether its trials must not be moved onto them
 
     # What a run gets when the algorithm is given alone.
@@ -131,6 +133,17 @@ class Task(NamedTuple):
     exchange: Exchange | None
     n_g: int  # the most values g <= 0 that a point has
     noisy: bool
+    has_jac: bool = False
+    is_fit: bool = False
+    is_all_linear: bool = True  # whether all constraints are
+
+    @property
+    def vector_room(self) -> int:
+        """The cells for the vector that comes with a value: a gradient, or a fit's residuals."""
+        n = len(self.space.reals)
+        if not self.is_fit:
+            return n if self.has_jac else 0
+        return n * (n + 1) if self.has_jac else max(_LEAST_SKETCH, _SKETCH_A_VARIABLE * n)
 
     @property
     def usual_width(self) -> int:

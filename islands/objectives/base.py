@@ -10,15 +10,23 @@ from ..kernels.compiler.lanes import LANES
 from ..kernels.compiler.layout import Contents, round_up
 from ..kernels.compiler.native import CFunction
 from ..kernels.state.batch import Batch, points
+from ..kernels.state.vectors import vectors
 from ..space.space import BOX, Array, Space
 from .generators import Generators
+from .outputs import Outputs
+from .returns import Form, Returned
 
 _UNKNOWN_G = 160  # cells for the values of all constraints whose number is not known
 _NO_ROW = -1
 
+# The first numbers that closing and the checks have in the log, which so sort behind the search.
+FIRST_CLOSING, FIRST_CHECK = 10**14, 10**15
 
-def batch_contents(spaces: Sequence[Space], rows: int, rivals: int = 0, g: int = 0) -> Contents:
-    """Give the contents of a `Batch` for so many points, each with `g` cells of constraints."""
+
+def batch_contents(
+    spaces: Sequence[Space], rows: int, rivals: int = 0, g: int = 0, vector: int = 0
+) -> Contents:
+    """Give the contents of a `Batch` for so many points, with their constraints and vectors."""
     space, n_variables = spaces[0], max(space.n_variables for space in spaces)
     if space.kind == BOX:
         cells, bits = round_up(n_variables, LANES), 0
@@ -29,6 +37,7 @@ def batch_contents(spaces: Sequence[Space], rows: int, rivals: int = 0, g: int =
         **dict.fromkeys(("keys", "serials", "numbers", "values", "violation"), (rows,)),
         "objectives": (rows, space.n_objectives if space.n_objectives > 1 else 0),
         "g": (rows, g),
+        "vectors": vectors(rows, vector),
         "points": {"dim": space.n_variables, **points(rows, cells, bits)},
         "rivals": points(rivals, cells, bits),
     }
@@ -37,8 +46,7 @@ def batch_contents(spaces: Sequence[Space], rows: int, rivals: int = 0, g: int =
 class ToldValues(NamedTuple):
     """What the caller of `Search` has found for the points of a batch."""
 
-    f: Array  # NaN marks a failure
-    g: Array  # a row for each point, with a column for each of `n_constraints`
+    points: list[Returned]  # in which NaN marks a failure
     seconds: float  # since the points were handed out
 
 
@@ -59,6 +67,7 @@ class Workspace:
         # By row, until the engine has looked at them.
         self.errors: dict[int, BaseException] = {}
         self.failure_texts: dict[int, str] = {}  # of failures that have no exception here
+        self.outputs: dict[int, Outputs] = {}
 
     def note_signal(self) -> None:
         self.signalled = True
@@ -67,6 +76,14 @@ class Workspace:
         """Keep an exception, without the local variables of its traceback."""
         traceback.clear_frames(error.__traceback__)
         self.errors[row] = error
+
+    def add_outputs(self, row: int, outputs: Outputs) -> None:
+        if outputs:
+            self.outputs.setdefault(row, {}).update(outputs)
+            self.batch.has_outputs = 1
+
+    def is_closing(self, row: int) -> bool:
+        return FIRST_CLOSING <= self.batch.numbers[row] < FIRST_CHECK
 
     def take_own_error(self) -> BaseException | None:
         """Take an exception that was raised outside the user's functions, if there is one."""
@@ -89,6 +106,7 @@ class Adapter(NamedTuple):
     unpacks: bool  # whether it wants bits or items as integers, one to a cell
     owned: Any  # whatever must stay alive
     only_reads: bool = False  # whether it can do with the islands' own rows, and needs no copy
+    for_closing: int = 0  # see `Worker`
 
 
 def c_address(function: Any) -> int:
@@ -120,7 +138,8 @@ class Source:
     is_told = False  # whether the values come from the caller of `Search`
     is_constraint = False
     keep_feasible = False
-    n_constraints = 0  # that an objective returns with its value
+    form = Form()  # of what an objective returns
+    has_jac = False
 
     @property
     def n_g(self) -> int | None:

@@ -18,7 +18,8 @@ from ..settings import plain
 from ..space.space import BOX, Array, Space
 from . import jitted
 from .base import Adapter, Source, Workspace
-from .interpreted import by_name, constrainer, point_by_point
+from .interpreted import by_name, point_by_point
+from .storing import constrainer
 from .values import BadValue, as_reals
 
 _EPSILON = 2.0**-52
@@ -56,12 +57,14 @@ class FunctionConstraint(Source):
 
     def open(self, workspace: Workspace) -> Adapter:
         function, apply = by_name(self.function, workspace.space), constrainer(workspace)
-        return point_by_point(
-            workspace, function, self.args, lambda i, v: apply(i, *self._limited(v)), False
-        )
+
+        def store(row: int, returned: object) -> None:
+            apply(row, *self._limited(returned))
+
+        return point_by_point(workspace, function, self.args, store, may_stop=False)
 
     def replay(self, workspace: Workspace, x: Array) -> float:
-        function = by_name(self.function, workspace.space) if self.runs_python else self.function
+        function = by_name(self.function, workspace.space)
         return sum(map(excess, *self._limited(function(x, *self.args))))
 
     def describe(self) -> Any:

@@ -1,41 +1,26 @@
 """Python functions, behind a ctypes callback that is entered once for a batch of points."""
 
-import math
 import signal
 import traceback
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from itertools import repeat
 from time import monotonic
 from typing import Any
 
-from ..kernels.state.batch import FAILED, REJECTED, append_g, excess
+import numpy as np
+
+from ..kernels.compiler.dispatchers import is_jitted
+from ..kernels.state.batch import FAILED, REJECTED
 from ..settings import plain
 from ..space.space import Array, Space
 from .base import Adapter, Source, Workspace, python_adapter
-from .values import BadValue, as_number, as_table, read_returned
+from .returns import Form, read_derivatives, read_returned
+from .storing import Storer
+from .values import BadValue
 
 Store = Callable[[int, Any], None]  # puts what was returned for a row into the batch
 
-
-def constrainer(workspace: Workspace) -> Callable[..., None]:
-    """Make the Python counterpart of the kernels' `constrain`, for all values of one call."""
-    batch = workspace.batch
-    violation, g, has_room = batch.violation, batch.g, batch.g.size > 0
-
-    def constrain(
-        row: int, values: list[float], lows: Iterable[float], highs: Iterable[float]
-    ) -> None:
-        violation[row] += sum(map(excess, values, lows, highs))
-        if has_room and batch.wants_g:
-            cells = g[row]
-            for value, low, high in zip(values, lows, highs, strict=False):
-                if high < math.inf:
-                    append_g(cells, value - high)
-                if low > -math.inf:
-                    append_g(cells, low - value)
-
-    return constrain
+_SIMPLE = (float, np.int64, np.float32)
 
 
 def _is_from_signal_handler(error: BaseException) -> bool:
@@ -73,23 +58,18 @@ def point_by_point(
     workspace: Workspace,
     function: Callable[..., Any],
     args: tuple[Any, ...],
-    store: Store | None = None,
+    store: Store,
+    takes_floats: bool = False,
     may_stop: bool = True,
 ) -> Adapter:
     """Make the adapter of a function that takes one point at a time.
 
-    With no `store`, the function gives the one value. An objective `may_stop` between two points
-    when the run is halted, which a constraint must not.
+    If it `takes_floats`, a float goes into the batch as it is, and only other things to `store`. An
+    objective `may_stop` between two points when the run is halted, which a constraint must not.
     """
     batch, whole, generators = workspace.batch, workspace.points, workspace.generators
     out: Any = batch.values.data  # a memoryview is quicker to index than an array
     numpy, python, violation = generators.numpy, generators.python, batch.violation
-    simple = store is None and not len(batch.rivals.x)
-
-    def store_value(row: int, value: Any) -> None:
-        out[row] = value if isinstance(value, float) else as_number(value)
-
-    keep = store or store_value
 
     def carefully(n: int) -> int:
         row = 0
@@ -102,7 +82,10 @@ def point_by_point(
                     returned = function(workspace.point(row), *args)
                     if generators.note(before != (numpy[0], python[0])):
                         continue
-                    keep(row, returned)
+                    if takes_floats and isinstance(returned, _SIMPLE):
+                        out[row] = returned
+                    else:
+                        store(row, returned)
                 except BaseException as error:
                     if generators.note(before != (numpy[0], python[0])):
                         continue
@@ -123,7 +106,10 @@ def point_by_point(
             # A fresh copy, because the function may change its argument or keep it.
             for x in whole[:n].copy():
                 value = function(x, *args) if args else function(x)
-                out[done] = value if isinstance(value, float) else as_number(value)
+                if isinstance(value, _SIMPLE):
+                    out[done] = value
+                else:
+                    store(done, value)
                 done += 1
                 # Leaving at n spares the IndexError with which NumPy ends a loop.
                 if done == n or halt[0] or monotonic() > deadline:
@@ -137,12 +123,12 @@ def point_by_point(
             return carefully(n)
         return done
 
-    return python_adapter(workspace, quickly if simple else carefully)
+    return python_adapter(workspace, quickly if takes_floats else carefully)
 
 
 def by_name(function: Callable[..., Any], space: Space, rows: bool = False) -> Callable[..., Any]:
     """Wrap a function so that it gets its variables by name, if they have names."""
-    if space.names is None:
+    if space.names is None or is_jitted(function):
         return function
     if rows:
         return lambda points, *args: function(space.columns(points), *args)
@@ -151,51 +137,68 @@ def by_name(function: Callable[..., Any], space: Space, rows: bool = False) -> C
 
 @dataclass(frozen=True)
 class PointFunction(Source):
-    """An objective in Python that takes one point."""
+    """An objective in Python that takes one point. `jac` is a function of its own, if any."""
 
     function: Callable[..., Any]
     args: tuple[Any, ...] = ()
-    n_constraints: int = 0
+    form: Form = Form()  # noqa: RUF009
+    jac: Callable[..., Any] | None = None
 
     runs_python = True
 
     @property
     def n_g(self) -> int:
-        return self.n_constraints
+        return self.form.n_constraints
 
-    def storer(self, workspace: Workspace) -> Callable[[object, list[int], bool], None]:
+    @property
+    def has_jac(self) -> bool:  # type: ignore[override]
+        return self.form.with_jac or self.jac is not None
+
+    def storer(self, workspace: Workspace) -> Callable[[object, list[int]], None]:
         """Make the function that puts what a call returned for some rows into the batch."""
-        n_objectives, constrain = workspace.space.n_objectives, constrainer(workspace)
-        values, objectives = workspace.batch.values, workspace.batch.objectives
+        space, form, takes_rows = workspace.space, self.form, self.whole_batches
+        storer = Storer(workspace, form, self.has_jac)
+        jac = self.jac and by_name(self.jac, space, takes_rows)
 
-        def store(returned: object, rows: list[int], several: bool) -> None:
-            n_rows = len(rows) if several else None
-            found, g = read_returned(returned, n_rows, n_objectives, self.n_constraints)
-            if n_objectives > 1:
-                objectives[rows], values[rows] = found, 0.0
-            else:
-                values[rows] = found
-            if self.n_constraints:
-                for row, own in zip(rows, g.tolist(), strict=True):
-                    constrain(row, own, repeat(-math.inf), repeat(0.0))
+        def add_derivatives(rows: list[int], values: Array) -> None:
+            """Call jac, for the points whose islands want it and that have a value."""
+            for row in storer.wanting_vectors(rows):
+                own = values[rows.index(row)]
+                if jac and np.isfinite(own).all():
+                    x = workspace.point(row)
+                    given = jac(x[None] if takes_rows else x, *self.args)
+                    derivatives = read_derivatives(given, None, space, form.is_fit)
+                    storer.store_derivatives(row, derivatives[0], own)
+
+        def store(returned: object, rows: list[int]) -> None:
+            found = read_returned(returned, len(rows) if takes_rows else None, space, form)
+            storer.store(found, rows)
+            if jac:
+                add_derivatives(rows, found.values)
 
         return store
 
+    def returns_one_number(self, space: Space) -> bool:
+        return self.form == Form() and self.jac is None and space.n_objectives == 1
+
     def open(self, workspace: Workspace) -> Adapter:
-        function = by_name(self.function, workspace.space)
-        if not self.n_constraints and workspace.space.n_objectives == 1:
-            return point_by_point(workspace, function, self.args)
-        store = self.storer(workspace)
-        return point_by_point(workspace, function, self.args, lambda i, v: store(v, [i], False))
+        function, store = by_name(self.function, workspace.space), self.storer(workspace)
+        return point_by_point(
+            workspace,
+            function,
+            self.args,
+            lambda row, returned: store(returned, [row]),
+            takes_floats=self.returns_one_number(workspace.space),
+        )
 
     def landscape(self, space: Space) -> Callable[[Array], object]:
-        function = (
-            by_name(self.function, space, self.whole_batches) if self.runs_python else self.function
-        )
+        function = by_name(self.function, space, self.whole_batches)
 
         def value_at(x: Array) -> object:
             returned = function(x[None] if self.whole_batches else x, *self.args)
-            return returned[0] if self.n_constraints else returned
+            return read_returned(
+                returned, 1 if self.whole_batches else None, space, self.form
+            ).values
 
         return value_at
 
@@ -213,9 +216,11 @@ class BatchFunction(PointFunction):
 
     def _square_sizes(self, space: Space) -> set[int]:
         """Give the numbers of rows at which what a call returns could be read either way round."""
-        sizes = {space.n_objectives, self.n_constraints}
-        if self.n_constraints:
-            sizes.add(2)  # (values, g), or a pair for each of two rows
+        sizes = {space.n_objectives, self.form.n_constraints}
+        if self.form.n_constraints or self.form.with_jac:
+            sizes.add(2)  # a pair of columns, or a pair for each of two rows
+        if self.form.with_jac:
+            sizes.add(space.n_variables)
         return sizes - {0, 1}
 
     def open(self, workspace: Workspace) -> Adapter:
@@ -223,7 +228,7 @@ class BatchFunction(PointFunction):
         store, square_sizes = self.storer(workspace), self._square_sizes(workspace.space)
         batch, generators, guarded = workspace.batch, workspace.generators, workspace.batch.guarded
         numpy, python, values = generators.numpy, generators.python, batch.values
-        is_simple = not (guarded or square_sizes)
+        is_simple = self.returns_one_number(workspace.space) and not guarded
 
         def call(rows: list[int] | slice, seed_row: int) -> object:
             while True:
@@ -234,6 +239,13 @@ class BatchFunction(PointFunction):
                 if not generators.note(before != (numpy[0], python[0])):
                     return returned
 
+        def call_whole(n: int) -> None:
+            returned = call(slice(n), 0)
+            if type(returned) is np.ndarray and returned.shape == (n,) and returned.dtype == float:
+                values[:n] = returned
+            else:
+                store(returned, list(range(n)))
+
         def call_in_parts(rows: list[int]) -> None:
             done = 0
             while done < len(rows):
@@ -241,14 +253,14 @@ class BatchFunction(PointFunction):
                 while n in square_sizes:
                     n -= 1
                 part = rows[done : done + n]
-                store(call(part, done), part, True)
+                store(call(part, done), part)
                 done += n
 
         def evaluate(n: int) -> int:
             rows = (batch.violation[:n] == 0).nonzero()[0].tolist() if guarded else range(n)
             try:
                 if is_simple:
-                    values[:n] = as_table(call(slice(n), 0), n, 1, "real")[:, 0]
+                    call_whole(n)
                 else:
                     call_in_parts(list(rows))
             except BaseException as error:

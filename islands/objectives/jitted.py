@@ -20,11 +20,13 @@ from ..kernels.compiler.layout import allocate
 from ..kernels.compiler.machine import displaced, natural
 from ..kernels.compiler.native import SIGNATURE
 from ..kernels.state.batch import FAILED, REJECTED, Batch, constrain, open_batch, ticket
+from ..kernels.state.vectors import take_residuals
 from ..settings import plain
 from ..space.space import Array
 from .base import Adapter, Workspace
 from .interpreted import PointFunction
-from .values import read_returned
+from .returns import Form, read_returned
+from .values import SEVERAL_HINT
 
 
 class Call(Bundle):
@@ -76,7 +78,10 @@ def to_number(kind: Any) -> Any:
         return numba.njit(_itself, inline="always")
     if isinstance(kind, types.Array):
         return numba.njit(_only_element, inline="always")
-    raise InputError(f"the objective must return one real number, but it returns {kind}")
+    hint = (
+        "Extra outputs need a Python function" if isinstance(kind, types.DictType) else SEVERAL_HINT
+    )
+    raise InputError(f"the objective must return one real number, but it returns {kind}. {hint}")
 
 
 def to_sequence(kind: Any, what: str) -> Any:
@@ -168,12 +173,28 @@ def open_adapter(
     return Adapter(compiled.address, address, workspace.unpacks, (compiled, call, args))
 
 
+def _residual_writer(kind: Any) -> Any:
+    listed = to_sequence(kind, "the residuals")
+    if isinstance(kind, types.Array) and isinstance(kind.dtype, types.Complex):
+        raise InputError(f"the residuals must be real numbers, but the function returns {kind}")
+
+    def write(batch: Batch, i: int, value: Any) -> bool:
+        residuals = np.asarray(listed(value), np.float64)
+        batch.values[i] = take_residuals(batch.vectors, i, residuals)
+        return len(residuals) > 0
+
+    return numba.njit(write, inline="always")
+
+
 def _value_writer(kind: Any, several: bool) -> Any:
     convert = to_sequence(kind, "the objectives") if several else to_number(kind)
 
     def one(batch: Batch, i: int, value: Any) -> bool:
         batch.values[i] = convert(value)
         return True
+
+    def only_one(batch: Batch, i: int, value: Any) -> bool:
+        return value.size == 1 and write_one(batch, i, value)
 
     def many(batch: Batch, i: int, value: Any) -> bool:
         values, out = convert(value), batch.objectives[i]
@@ -182,19 +203,23 @@ def _value_writer(kind: Any, several: bool) -> Any:
         batch.values[i] = 0.0
         return len(values) == len(out)
 
-    return numba.njit(many if several else one, inline="always")
+    write_one = numba.njit(one, inline="always")
+    if several:
+        return numba.njit(many, inline="always")
+    return numba.njit(only_one) if isinstance(kind, types.Array) else write_one
 
 
 @lru_cache(maxsize=64)
 def _objective_adapter(
-    function: Any, integers: bool, args_kind: Any, several: bool, n_g: int
+    function: Any, integers: bool, args_kind: Any, several: bool, form: Form
 ) -> tuple[Any, bool]:
     """Compile an objective's adapter, and say whether that only reads its points."""
-    kinds = point_type(integers), *args_kind
+    kinds, n_g = (point_type(integers), *args_kind), form.n_constraints
     point, kind = point_getter(integers), result_type(function, kinds)
     if n_g and not (isinstance(kind, types.BaseTuple) and len(kind) == 2):
         raise InputError(f"with n_constraints the objective must return (value, g), not {kind}")
-    write = _value_writer(kind[0] if n_g else kind, several)
+    value_kind = kind[0] if n_g else kind
+    write = _residual_writer(value_kind) if form.is_fit else _value_writer(value_kind, several)
     listed: Any = to_sequence(kind[1], "g") if n_g else None
 
     def alone(batch: Batch, call: Call, i: int, args: Any) -> bool:
@@ -213,16 +238,22 @@ def _objective_adapter(
 
 @dataclass(frozen=True)
 class JittedFunction(PointFunction):
+    """An objective that numba has compiled."""
+
     runs_python = False
 
     def open(self, workspace: Workspace) -> Adapter:
         several, kind = workspace.space.n_objectives > 1, type_of_args(self.args)
         compiled, only_reads = _objective_adapter(
-            self.function, workspace.unpacks, kind, several, self.n_g
+            self.function, workspace.unpacks, kind, several, self.form
         )
-        return open_adapter(workspace, compiled, self.args)._replace(only_reads=only_reads)
+        own = open_adapter(workspace, compiled, self.args)
+        if not self.form.is_fit:
+            return own._replace(only_reads=only_reads)
+        in_python = super().open(workspace)  # which keeps all residuals, however many
+        return own._replace(owned=(own.owned, in_python.owned), for_closing=in_python.function)
 
     def replay(self, workspace: Workspace, x: Array) -> float:
         returned = self.function(x, *self.args)
-        read_returned(returned, None, workspace.space.n_objectives, self.n_constraints)
+        read_returned(returned, None, workspace.space, self.form)
         return 0.0

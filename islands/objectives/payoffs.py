@@ -32,7 +32,8 @@ class Payoffs(Source):
         return sum(as_number(function(own.copy(), other, *self.args)) for other in others)
 
     def open(self, workspace: Workspace) -> Adapter:
-        return point_by_point(workspace, lambda own: self.total(workspace, own), ())
+        store = workspace.batch.values.__setitem__
+        return point_by_point(workspace, lambda own: self.total(workspace, own), (), store)
 
     def describe(self) -> Any:
         return plain([*self.functions, *self.args])

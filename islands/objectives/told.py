@@ -1,8 +1,6 @@
 """The objective of a `Search`: values that the caller has found, and tells."""
 
-import math
 from dataclasses import dataclass
-from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -10,20 +8,30 @@ import numpy as np
 from ..errors import InputError
 from ..kernels.state.batch import FAILED
 from ..space import labels
-from .base import Adapter, Source, ToldValues, Workspace, python_adapter
-from .interpreted import constrainer
-from .values import BadValue, read_returned
+from ..space.space import Space
+from .base import Adapter, Source, Workspace, python_adapter
+from .returns import Form, Returned, read_returned
+from .storing import Storer
+from .values import BadValue
 
 _TOLD_NAN = "ArithmeticError: the value that was told is NaN"
 
 
 def _listed(given: Any, n: int) -> list[Any]:
     """Give what was told for each of n points, in their order."""
-    if labels.is_frame(given):
-        if len(given.columns) != 1:
-            raise InputError("tell needs one column of values, not a table: pass that column")
-        given = given[given.columns[0]]
+    if columns := labels.as_columns(given):
+        if "fun" not in columns.labels and len(columns.labels) == 1:
+            rows = list(columns.items[0])
+        else:
+            rows = [
+                dict(zip(columns.labels, row, strict=True))
+                for row in zip(*columns.items, strict=True)
+            ]
+        index = given.index.tolist() if hasattr(given, "iloc") else list(range(len(rows)))
+        return labels.by_position("what was told", labels.Labelled(index, rows, True), n)
     if record := labels.as_record(given):
+        if n == 1 and "fun" in record.labels:
+            return [given]
         return labels.by_position("what was told", record, n)
     if isinstance(given, set | frozenset):
         raise InputError("tell needs the values in the order of their points, which a set has not")
@@ -34,44 +42,44 @@ def _listed(given: Any, n: int) -> list[Any]:
 class Told(Source):
     """Its adapter copies `workspace.told` into the batch. With nothing told, it does no row."""
 
-    n_constraints: int = 0
+    form: Form = Form()  # noqa: RUF009
 
     whole_batches = runs_python = is_told = True
 
     @property
     def n_g(self) -> int:
-        return self.n_constraints
+        return self.form.n_constraints
 
-    def read(self, given: object, n: int, seconds: float) -> ToldValues:
+    @property
+    def has_jac(self) -> bool:  # type: ignore[override]
+        return self.form.with_jac
+
+    def read(self, given: object, n: int, space: Space) -> list[Returned]:
         """Check what the caller tells for n points."""
         values = _listed(given, n)
         if len(values) != n:
-            raise InputError(
-                f"tell needs a value for each of the {n} points of ask, not {len(values)}"
-            )
-        f, g = np.full(n, math.nan), np.zeros((n, self.n_constraints))
+            raise InputError(f"tell needs a value for each of its {n} points, not {len(values)}")
+        points = []
         for row, value in enumerate(values):
             try:
-                f[row], g[row] = read_returned(value, None, 1, self.n_constraints)
+                points.append(read_returned(value, None, space, self.form))
             except BadValue as error:
                 raise InputError(f"value {row} of tell cannot be used: {error}") from None
-        return ToldValues(f, g, seconds)
+        return points
 
     def open(self, workspace: Workspace) -> Adapter:
-        batch, constrain = workspace.batch, constrainer(workspace)
+        batch, storer = workspace.batch, Storer(workspace, self.form, self.has_jac)
 
         def take_in(n: int) -> int:
             told = workspace.told
             if told is None:
                 return 0
             batch.began -= told.seconds
-            batch.values[:n] = told.f
-            for row in np.flatnonzero(np.isnan(told.f)).tolist():
-                batch.violation[row] = FAILED
-                workspace.failure_texts[row] = _TOLD_NAN
-            if self.n_constraints:
-                for row, g in enumerate(told.g.tolist()):
-                    constrain(row, g, repeat(-math.inf), repeat(0.0))
+            for row, returned in enumerate(told.points):
+                storer.store(returned, [row])
+                if np.isnan(returned.values).any():
+                    batch.violation[row] = FAILED
+                    workspace.failure_texts[row] = _TOLD_NAN
             return n
 
         return python_adapter(workspace, take_in)

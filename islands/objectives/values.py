@@ -3,6 +3,7 @@
 import math
 import numbers
 import reprlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,10 @@ from ..space import labels
 from ..space.space import Array
 
 _NUMBERS, _NUMBERS_OR_FLAGS = "iuf", "biuf"  # NumPy's kinds
+SEVERAL_HINT = (
+    "For residuals, use least_squares; for several objectives, find_front. For (value, gradient) "
+    "pass jac=True, and for (value, constraints) n_constraints"
+)
 _OPTIONS = {"objective": "n_objectives", "constraint": "n_constraints"}
 
 
@@ -56,10 +61,10 @@ def as_number(value: object) -> float:
     if array is not None and array.size == 1:
         return float(array.item())
     message = f"the objective must return one real number, but it returned {shown(value)}"
-    if isinstance(value, tuple | list) and len(value) > 1:
-        message += (
-            ". For (value, constraints) pass n_constraints; for several objectives, use find_front"
-        )
+    if isinstance(value, Mapping):
+        message += '. A dict of outputs needs the entry "fun", which holds the value'
+    elif array is not None or (isinstance(value, tuple | list) and len(value) > 1):
+        message += f". {SEVERAL_HINT}"
     raise BadValue(message)
 
 
@@ -84,7 +89,7 @@ def _in_rows(value: Any, n_rows: int | None, n_columns: int, what: str) -> Any:
     except InputError as error:
         raise BadValue(str(error)) from None
     if n_rows is None:
-        return [math.nan] * n_columns if _is_bare_nan(value) else value
+        return [math.nan] * n_columns if is_bare_nan(value) else value
     if n_columns > 1 and isinstance(value, list | tuple) and len(value) == n_rows:
         return [_in_rows(row, None, n_columns, what) for row in value]
     return value
@@ -107,35 +112,13 @@ def as_table(value: object, n_rows: int | None, n_columns: int, what: str) -> Ar
         demand = f"must return {wanted}"
     else:
         demand = f"gets {n_rows} rows under batch=True and must return, for each, {wanted}"
-    hint = f". Their number is the option {_OPTIONS[what]}" if what in _OPTIONS else ""
+    hint = (
+        f". Their number is the option {_OPTIONS[what]}"
+        if what in _OPTIONS
+        else f". {SEVERAL_HINT}"
+    )
     raise BadValue(f"the objective {demand}, but it returned {shown(value)}{hint}")
 
 
-def _is_bare_nan(value: object) -> bool:
+def is_bare_nan(value: object) -> bool:
     return isinstance(value, float | np.floating) and math.isnan(value)
-
-
-def read_returned(
-    returned: object, n_rows: int | None, n_objectives: int, n_constraints: int
-) -> tuple[Array | float, Array]:
-    """Read the values and the g that the objective returned for a point, or for `n_rows` points.
-
-    A single NaN stands for all values of a point, or of the call.
-    """
-    n = 1 if n_rows is None else n_rows
-    g = np.zeros((n, n_constraints))
-    if _is_bare_nan(returned):
-        return math.nan, g
-    if n_constraints:
-        if not isinstance(returned, tuple | list) or len(returned) != 2:
-            raise BadValue(
-                "with n_constraints the objective must return (value, g), "
-                f"but it returned {shown(returned)}"
-            )
-        returned, own_g = returned
-        g = as_table(own_g, n_rows, n_constraints, "constraint")
-    if n_objectives > 1:
-        return as_table(returned, n_rows, n_objectives, "objective"), g
-    if n_rows is None:
-        return as_number(returned), g
-    return as_table(returned, n_rows, 1, "real")[:, 0], g

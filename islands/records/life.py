@@ -1,7 +1,8 @@
 """The life cycle of a run, which a checkpoint stores in full.
 
 A run searches, then closes, and then is done. Closing is all that is evaluated after the search:
-the checks of the workers, the estimate of a noisy answer, and the tests that tell optima apart.
+the checks of the workers, the estimate of a noisy answer, the differences for a fit's errors, and
+the tests that tell optima apart.
 """
 
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from typing import NamedTuple
 
 from ..space.space import Array
 from .core import Evaluated, Finds
+from .outputs import OutputStore
 
 # A search that ended for one of these reasons goes on when it is resumed under the same rules.
 CUT_SHORT = ("max_time", "interrupted", "callback")
@@ -43,11 +45,21 @@ class Failure(NamedTuple):
     text: str
 
 
+class FitStatistics(NamedTuple):
+    """What is known of a fit at its answer. The last two have a flag for each variable."""
+
+    residuals: Array  # empty if there was no time to evaluate the answer again
+    covariance: Array
+    undetermined: Array
+    on_bound: Array
+
+
 class Conclusion(NamedTuple):
-    """The answer that closing has reached: the distinct optima, or the one noisy estimate."""
+    """The answer that closing has reached: distinct optima, a noisy estimate or a fit's errors."""
 
     points: Evaluated
     error: float | None = None  # the standard error of a noisy value
+    fit: FitStatistics | None = None
 
 
 @dataclass
@@ -87,6 +99,7 @@ class LifeCycle:
     asked: bool = False  # whether the caller of `Search` owes values
     handed_out: HandedOut | None = None
     inherited: Finds | None = None  # from methods that a later release has replaced
+    outputs: OutputStore = field(default_factory=OutputStore)
 
     @property
     def closing_nfev(self) -> int:

@@ -15,6 +15,7 @@ class Answer(StrEnum):
     """The kinds of answer, one for each type of result."""
 
     BEST = "best"
+    FIT = "fit"
     OPTIMA = "optima"
     FRONT = "front"
     CONTEST = "contest"

@@ -10,6 +10,7 @@ from typing import Any, cast
 import cloudpickle
 import numpy as np
 
+from ..objectives.outputs import Outputs
 from ..space.reading import described_space
 from ..space.space import Array, Space
 from ..space.stored_choices import LostChoice
@@ -130,6 +131,7 @@ class BestRecord(RunRecord):
     population: Array
     population_fun: Array
     fun_error: float | None = field(default=None, kw_only=True)  # with noisy=True
+    outputs: Outputs = field(default_factory=dict, kw_only=True)  # of the objective, at `x`
 
     @property
     def params(self) -> dict[str, Any] | None:
@@ -142,6 +144,16 @@ class BestRecord(RunRecord):
 class OptimaRecord(BestRecord):
     optima: Array
     optima_fun: Array
+    optima_outputs: list[Outputs] = field(default_factory=list, kw_only=True)
+
+
+@dataclass(repr=False, eq=False)
+class FitRecord(BestRecord):
+    residuals: Array
+    x_error: Array  # NaN where it was not measured, as for integers
+    covariance: Array
+    undetermined: Array  # for each variable, whether the data leave it open
+    on_bound: Array
 
 
 @dataclass(repr=False, eq=False)
@@ -153,6 +165,7 @@ class FrontRecord(RunRecord):
     hypervolume: Array  # for each row of the history
     population: Array
     population_fun: Array
+    front_outputs: list[Outputs] = field(default_factory=list, kw_only=True)
 
 
 @dataclass(repr=False, eq=False)

@@ -1,23 +1,26 @@
 """The one builder of each kind of result. A run, `Search.result` and `load` all come here."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, TypedDict
 
 import numpy as np
 
 from ..kernels.state.batch import true_violation
+from ..methods.closing.fit import statistics as fit_statistics
 from ..methods.closing.replay import conclude_now
 from ..methods.fronts.subset import spread_subset
+from ..objectives.outputs import Outputs
+from ..objectives.storing import RESIDUALS
 from ..records.core import Core, Evaluated, Positions
-from ..records.life import Conclusion, Execution, LifeCycle
+from ..records.life import Conclusion, Execution, FitStatistics, LifeCycle
 from ..records.request import Answer, Request
 from ..records.runs import History, State
 from ..settings import Described
-from ..space.space import BOX, Array
+from ..space.space import BOX, Array, Space
 from .history import Timeline
-from .runs import CoevolutionResult, FrontResult, OptimaResult, Outcome, Result
+from .runs import CoevolutionResult, FitResult, FrontResult, OptimaResult, Outcome, Result
 
 MESSAGES = {
     "target": "reached the target",
@@ -82,6 +85,13 @@ class _Point(TypedDict):
     fun: float
     feasible: bool
     violation: float
+
+
+class _Best(_Common, _Point):
+    """The fields of a result with one answer, but for the population."""
+
+    fun_error: float | None
+    outputs: Outputs
 
 
 class _Population(TypedDict):
@@ -171,28 +181,66 @@ def _common(run: Run, timeline: Timeline, shortfall: str = "") -> _Common:
 
 
 def _conclusion(run: Run) -> Conclusion | None:
-    return conclude_now(run.request, run.core, run.life.closing)
+    return conclude_now(run.request, run.core, run.life.closing, run.life.outputs)
+
+
+def _outputs(run: Run, x: Array) -> Outputs:
+    outputs = run.life.outputs.at(x)
+    outputs.pop(RESIDUALS, None)
+    return outputs
+
+
+def _best_fields(run: Run, conclusion: Conclusion | None) -> _Best:
+    request, core = run.request, run.core
+    if conclusion is None:
+        best, fun_error = _point(request, core.best, core.leader), None
+    else:
+        best, fun_error = _point(request, conclusion.points, 0), conclusion.error
+    common = _common(run, Timeline(core), _shortfall(request, best))
+    return _Best(**common, **best, fun_error=fun_error, outputs=_outputs(run, best["x"]))
 
 
 def _best_result(run: Run, release: Release) -> Result:
-    request, core, estimate = run.request, run.core, _conclusion(run)
-    if estimate is None:
-        best, fun_error = _point(request, core.best, core.leader), None
-    else:
-        best, fun_error = _point(request, estimate.points, 0), estimate.error
-    common = _common(run, Timeline(core), _shortfall(request, best))
-    return Result(**common, **best, fun_error=fun_error, **_population(request, core, release))
+    best = _best_fields(run, _conclusion(run))
+    return Result(**best, **_population(run.request, run.core, release))
+
+
+def _fit_remarks(space: Space, fit: FitStatistics) -> Iterator[str]:
+    for flags, remark in (
+        (fit.undetermined, "not determined by the data"),
+        (fit.on_bound, "on a bound"),
+    ):
+        if flags.any():
+            yield f"{remark}: {', '.join(space.label(k) for k in np.flatnonzero(flags).tolist())}"
+
+
+def _fit_result(run: Run, release: Release) -> FitResult:
+    space, conclusion = run.request.space, _conclusion(run)
+    best = _best_fields(run, conclusion)
+    fit = conclusion.fit if conclusion else None
+    if fit is None:
+        fit = fit_statistics(space, best["x"], run.life.outputs.at(best["x"]).get(RESIDUALS), {})
+    best["message"] = "; ".join([best["message"], *_fit_remarks(space, fit)])
+    return FitResult(
+        **best,
+        residuals=fit.residuals,
+        x_error=np.sqrt(np.diag(fit.covariance)),
+        covariance=fit.covariance,
+        undetermined=fit.undetermined,
+        on_bound=fit.on_bound,
+        **_population(run.request, run.core, release),
+    )
 
 
 def _optima_result(run: Run, release: Release) -> OptimaResult:
     request, core, conclusion = run.request, run.core, _conclusion(run)
     assert conclusion is not None
-    best, optima = _point(request, core.best, core.leader), conclusion.points
+    optima = request.space.unpack(conclusion.points.x)
     return OptimaResult(
-        **_common(run, Timeline(core), _shortfall(request, best)),
-        **best,
-        optima=request.space.unpack(optima.x),
-        optima_fun=request.values(optima.x, optima.f),
+        **_best_fields(run, None),
+        optima=optima,
+        optima_fun=request.values(conclusion.points.x, conclusion.points.f),
+        optima_outputs=[_outputs(run, x) for x in optima],
         **_population(request, core, release),
     )
 
@@ -204,9 +252,11 @@ def _front_result(run: Run, release: Release) -> FrontResult:
     x = points.x[points.violation == 0]
     minimised = np.ascontiguousarray(x[:, space.cells : space.cells + space.n_objectives])
     chosen = spread_subset(minimised, request.goal.front_size)
+    front = space.unpack(x[chosen])
     return FrontResult(
         **_common(run, timeline, _shortfall(request, best)),
-        front=space.unpack(x[chosen]),
+        front=front,
+        front_outputs=[_outputs(run, point) for point in front],
         front_fun=minimised[chosen] * request.signs,
         feasible=len(chosen) > 0,
         violation=best["violation"],
@@ -248,6 +298,7 @@ def _contest_result(run: Run, release: Release) -> CoevolutionResult:
 
 _BUILDERS: dict[Answer, Callable[[Run, Release], Outcome]] = {
     Answer.BEST: _best_result,
+    Answer.FIT: _fit_result,
     Answer.OPTIMA: _optima_result,
     Answer.FRONT: _front_result,
     Answer.CONTEST: _contest_result,

@@ -9,7 +9,14 @@ import numpy as np
 from ..display import summaries
 from ..errors import InputError
 from ..files import PathLike, check_writable
-from ..records.runs import BestRecord, ContestRecord, FrontRecord, OptimaRecord, RunRecord
+from ..records.runs import (
+    BestRecord,
+    ContestRecord,
+    FitRecord,
+    FrontRecord,
+    OptimaRecord,
+    RunRecord,
+)
 from ..space.labels import by_objective
 from ..space.space import Array
 from ..storage import results, tables
@@ -39,9 +46,9 @@ class Outcome(RunRecord):
     ) -> Any:
         """Give a matplotlib figure, which is also written to `path` (PNG or SVG) if that is given.
 
-        `kind` is "history", "convergence", "budget", "diversity", "optima", "front", "parallel",
-        "hypervolume" or "trajectory". `fun` gives the landscape under the optima of a loaded
-        result. `ax` is the axes to draw on, or a list with one for each panel.
+        `kind` is "history", "convergence", "budget", "diversity", "residuals", "optima", "front",
+        "parallel", "hypervolume" or "trajectory". `fun` gives the landscape under the optima of a
+        loaded result. `ax` is the axes to draw on, or a list with one for each panel.
         """
         from ..display.plots import plot
 
@@ -78,6 +85,11 @@ class Result(Outcome, BestRecord):
 @dataclass(repr=False, eq=False)
 class OptimaResult(Result, OptimaRecord):
     """Distinct optima, best first."""
+
+
+@dataclass(repr=False, eq=False)
+class FitResult(Result, FitRecord):
+    """The least sum of squares, with its residuals and the standard errors of its variables."""
 
 
 @dataclass(repr=False, eq=False)

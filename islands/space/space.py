@@ -291,6 +291,11 @@ class Space:
             points[..., k] = grid.values(points[..., k])
         return np.ascontiguousarray(points)
 
+    def by_coordinates(self, x: Array, derivatives: Array) -> Array:
+        """Turn derivatives by the variables at the point x into those by the real coordinates."""
+        variables = self._owners[self.reals]
+        return derivatives[..., variables] * np.where(self.kinds == LOG_REAL, x, 1.0)[variables]
+
     @cached_property
     def _mutable_choices(self) -> list[int]:
         return [k for k, values in self.choices.items() if any(map(is_mutable, values))]

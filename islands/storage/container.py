@@ -48,6 +48,7 @@ class Writer:
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self.archive = archive
         self.names: list[str] = []
+        self.meta: Described = {}  # more entries of `meta.json`
 
     def array(self, name: str, array: Array) -> None:
         self.stacked(name, [array])
@@ -71,7 +72,7 @@ def writing(path: PathLike, kind: str, version: int, meta: Described) -> Iterato
     with replacing(path, sole_writer=is_locked) as file, zipfile.ZipFile(file, "w") as archive:
         writer = Writer(archive)
         yield writer
-        described = label(kind, version) | meta | {"arrays": writer.names}
+        described = label(kind, version) | meta | writer.meta | {"arrays": writer.names}
         archive.writestr("meta.json", json.dumps(described))
 
 

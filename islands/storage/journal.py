@@ -11,10 +11,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..settings import Described
 from ..space.space import Array
 from .container import label
 
-VERSION = 1
+VERSION = 2
 
 Key = tuple[int, int, int]  # the island's key, the evaluation's place there, the point's checksum
 
@@ -46,6 +47,9 @@ class Entry(NamedTuple):
     objectives: list[float]
     g: list[float]
     error: str
+    # Version 1 ends here.
+    vector: list[float] | None = None  # its length, and then its cells
+    outputs: Described | None = None
 
     def line(self, at: Key) -> bytes:
         return checked_line([*at, *self])

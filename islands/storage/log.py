@@ -7,6 +7,7 @@ and numbered from 1.
 
 import array
 import codecs
+import contextlib
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
@@ -16,12 +17,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..files import replacing, warn_about
+from ..objectives.base import FIRST_CHECK, FIRST_CLOSING
 from ..space.space import Array, Space
 from . import log_rows
 
-# The first numbers of closing and of the checks, which so sort behind all of the search.
-FIRST_CLOSING, FIRST_CHECK = 10**14, 10**15
-
+_LONGEST_OUTPUTS = 1 << 22  # bytes of their names in the header
 _BLOCK = 1 << 22  # bytes of rows that are put in order at a time
 
 
@@ -70,6 +70,7 @@ class _Index(NamedTuple):
     offsets: Array
     n_bytes: int
     is_ascii: bool
+    new_columns: list[str]  # of outputs that rows hold, and the header lacks
 
 
 def _with_number(row: bytes, number: int) -> bytes:
@@ -82,19 +83,28 @@ class Log:
     def __init__(self, path: str, space: Space, mark: LogMark | None) -> None:
         """Refuse a file that exists, unless the checkpoint's `mark` says that it is this run's."""
         self.path, self._header = path, log_rows.header(space)
+        self._n_own_columns = len(log_rows.own_columns(space))
         self._name = os.path.basename(path)
         labels = chain.from_iterable(log_rows.choice_cells(space).values())
         self._is_ascii = self._header.isascii() and all(label.isascii() for label in labels)
         self._mark = mark if mark and mark.name == self._name else None
         self._settled = self._before = 0
+        self.columns: list[str] = []  # of the extra outputs
         if os.path.lexists(path) and not (self._mark and self._has_our_header()):
             raise InputError(
                 f"the log {path} exists, and is never overwritten: move it, or name another"
             )
 
     def _skip_header(self, file: BinaryIO) -> bool:
-        first_line = file.readline(len(codecs.BOM_UTF8) + len(self._header))
-        return first_line.removeprefix(codecs.BOM_UTF8) == self._header
+        """Say whether the file begins with this run's header, and note the outputs' columns."""
+        first_line = file.readline(len(self._header) + _LONGEST_OUTPUTS).removeprefix(
+            codecs.BOM_UTF8
+        )
+        own, outputs = first_line[: len(self._header) - 1], first_line[len(self._header) - 1 :]
+        if own != self._header[:-1] or outputs[:1] not in b",\n" or not outputs.endswith(b"\n"):
+            return False
+        self.columns = log_rows.output_names(outputs)
+        return outputs == log_rows.output_header(self.columns)
 
     def _has_our_header(self) -> bool:
         with open(self.path, "rb") as file:
@@ -103,10 +113,11 @@ class Log:
     def _index(self) -> _Index:
         """A last row that a kill has cut short is left out."""
         numbers, offsets, is_ascii = array.array("q"), array.array("q"), True
+        first_seen: dict[str, tuple[int, int]] = {}
         with open(self.path, "rb") as file:
             if not self._skip_header(file):
                 raise _Foreign
-            offset = file.tell()
+            offset, width = file.tell(), self._n_own_columns + len(self.columns)
             for row in file:
                 if row.endswith(b"\n") and row.strip():
                     try:
@@ -115,8 +126,12 @@ class Log:
                         raise _Foreign from None
                     offsets.append(offset)
                     is_ascii = is_ascii and row.isascii()
+                    for place, name in enumerate(log_rows.unplaced(row, width)[1]):
+                        seen = numbers[-1], place
+                        first_seen[name] = min(first_seen.get(name, seen), seen)
                 offset += len(row)
-        return _Index(np.array(numbers), np.array(offsets), offset, is_ascii)
+        new_columns = sorted(first_seen.keys() - set(self.columns), key=first_seen.__getitem__)
+        return _Index(np.array(numbers), np.array(offsets), offset, is_ascii, new_columns)
 
     def _in_order(self, index: _Index) -> Array:
         """Give the places of the settled rows as they are, and then the others' by number."""
@@ -139,12 +154,26 @@ class Log:
         for number, row in enumerate(rows, self._before + 1):
             yield _with_number(row, number)
 
-    def _write(self, rows: Iterable[bytes], is_ascii: bool = True) -> None:
+    def _write(self, rows: Iterable[bytes], index: _Index | None = None) -> None:
+        """Replace the file. The outputs that the `index` has found get their columns."""
+        columns = self.columns + (index.new_columns if index else [])
+        if columns != self.columns:
+            width = self._n_own_columns + len(self.columns)
+            new = columns[len(self.columns) :]
+            rows = (log_rows.widened(row, width, new) for row in rows)
+        header = self._header[:-1] + log_rows.output_header(columns)
         with replacing(self.path, sole_writer=True) as file:
-            if not (is_ascii and self._is_ascii):
+            if not (self._is_ascii and header.isascii() and (index is None or index.is_ascii)):
                 file.write(codecs.BOM_UTF8)  # or Excel misreads it
-            file.write(self._header)
+            file.write(header)
             file.writelines(rows)
+        self.columns = columns
+
+    def add_columns(self) -> None:
+        """Give each new output its column. If that fails, its values stay in their spare cell."""
+        with contextlib.suppress(_Foreign, OSError):
+            index = self._index()
+            self._write(self._read_rows(index, np.arange(len(index.numbers))), index)
 
     def take_up(self, nfev: int, n_closing: int) -> None:
         """Keep the rows of the `nfev` evaluations that a resumed run counts, and drop the others.
@@ -170,7 +199,7 @@ class Log:
             rows = self._read_rows(index, places[counted | (places < self._settled)])
         checks = enumerate(mark.check_rows.splitlines(keepends=True), FIRST_CHECK)
         check_rows = [_with_number(row, number) for number, row in checks]
-        self._write(chain(rows, check_rows), index.is_ascii)
+        self._write(chain(rows, check_rows), index)
 
     def mark(self, counted: Counted, closed: bool) -> LogMark:
         return LogMark(self._name, self._settled, self._before, closed, counted)
@@ -193,7 +222,7 @@ class Log:
                     "not all could be written"
                 )
             rows = self._read_rows(index, self._in_order(index))
-            self._write(self._renumbered(rows) if renumber else rows, index.is_ascii)
+            self._write(self._renumbered(rows) if renumber else rows, index)
         except _Foreign:
             warn_about(f"another program has changed the log {self.path}, so it is left unsorted")
         except FileNotFoundError:

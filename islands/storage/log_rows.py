@@ -1,26 +1,65 @@
 """The text of the log: its header, and a CSV row for each evaluation."""
 
+import csv
+import json
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import orjson
 
 from ..errors import InputError
+from ..objectives.outputs import Outputs
 from ..space.choices import choice_labels
 from ..space.space import Array, Space
-from .tables import as_cell
+from .tables import as_cell, as_text, free_name, quoted
 
 _LARGEST_INTEGER = 2.0**63  # that orjson writes
 
 
-def header(space: Space) -> bytes:
+def own_columns(space: Space) -> list[str]:
+    """Give the columns that a log has from the start. Those of extra outputs follow them."""
     values = ["fun"] if space.n_objectives == 1 else [f"fun{k}" for k in range(space.n_objectives)]
-    names = ["evaluation", *space.column_names, *values, "violation", "seconds", "error"]
+    return ["evaluation", *space.column_names, *values, "violation", "seconds", "error"]
+
+
+def header(space: Space) -> bytes:
+    names = own_columns(space)
+    uses = Counter(names)
     for name in space.names or ():
-        if names.count(name) > 1:
+        if uses[name] > 1:
             raise InputError(f"the log has a column {name!r} of its own: rename that variable")
     return b",".join(map(as_cell, names)) + b"\n"
+
+
+def _cells(line: bytes) -> list[str]:
+    return next(csv.reader([line.decode(errors="replace").rstrip("\n")]), [])
+
+
+def output_header(names: Sequence[str]) -> bytes:
+    """Give the end of the header, after the log's own columns."""
+    return b"".join(b"," + quoted(name) for name in names) + b"\n"
+
+
+def output_names(end_of_header: bytes) -> list[str]:
+    return _cells(end_of_header)[1:]
+
+
+def unplaced(row: bytes, width: int) -> tuple[bytes, dict[str, str]]:
+    """Split a row into its first `width` cells, and the outputs that had no column.
+
+    Those stand as JSON in one more cell, since only the calling process can change the header.
+    """
+    if row.endswith(b'}"\n') and len(cells := _cells(row)) > width:
+        return row.removesuffix(b"," + quoted(cells[-1]) + b"\n"), json.loads(cells[-1])
+    return row.removesuffix(b"\n"), {}
+
+
+def widened(row: bytes, width: int, names: Sequence[str]) -> bytes:
+    """Give a row of `width` cells with one more for each of these outputs."""
+    start, outputs = unplaced(row, width)
+    return start + b"".join(b"," + quoted(outputs.get(name, "")) for name in names) + b"\n"
 
 
 def choice_cells(space: Space) -> dict[int, list[bytes]]:
@@ -35,14 +74,30 @@ class Outcome(NamedTuple):
     values: Sequence[float]
     violation: float
     error: str
+    outputs: Outputs
 
 
 class RowWriter:
     """Makes the rows of a log. orjson writes floats in full, ten times as fast as `repr`."""
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, columns: list[str]) -> None:
+        """The list of the outputs' `columns` grows when the calling process adds some."""
+        self._columns, self._taken = columns, set(own_columns(space))
+        self.has_unplaced = False
         self._whole = space.integers.tolist()
         self._choices = choice_cells(space)
+
+    def _output_cells(self, outputs: Outputs) -> bytes:
+        texts = {
+            as_text(free_name(name, self._taken)): as_text(value)
+            for name, value in outputs.items()
+            if isinstance(value, float | int | str)
+        }
+        cells = [texts.pop(name, "") for name in self._columns]
+        if texts:
+            self.has_unplaced = True
+            cells.append(json.dumps(texts, ensure_ascii=False))
+        return b"".join(b"," + quoted(cell) for cell in cells)
 
     def _row(self, x: list[float], outcome: Outcome, seconds: float) -> bytes:
         for k in self._whole:
@@ -58,7 +113,9 @@ class RowWriter:
                 if not math.isfinite(number):
                     cells[k] = repr(number).encode()
             line = b",".join(cells)
-        return b"%b,%b\n" % (line, as_cell(outcome.error) if outcome.error else b"")
+        error = as_cell(outcome.error) if outcome.error else b""
+        outputs = self._output_cells(outcome.outputs) if outcome.outputs or self._columns else b""
+        return b"%b,%b%b\n" % (line, error, outputs)
 
     def rows(self, points: Array, outcomes: Sequence[Outcome], seconds: float) -> bytes:
         pairs = zip(points.tolist(), outcomes, strict=True)

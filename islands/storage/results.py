@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..files import PathLike, read_text, replacing
+from ..objectives.outputs import Outputs
 from ..records.runs import History, RunRecord
 from ..records.studies import StudyRecord
 from ..settings import Described, plain
-from . import container
+from . import container, outputs
 
-VERSIONS = {"result": 2, "report": 1}
+VERSIONS = {"result": 3, "report": 1}
 REPORT_SUFFIXES = (".csv", ".json", ".png", ".svg")
 
 
@@ -34,6 +35,10 @@ _STUDY = "rows runs machine complete"
 RESULTS = {
     "Result": (named(_RUN, _BEST), named("x", _POPULATION)),
     "OptimaResult": (named(_RUN, _BEST), named("x", _POPULATION, "optima optima_fun")),
+    "FitResult": (
+        named(_RUN, _BEST),
+        named("x", _POPULATION, "residuals x_error covariance undetermined on_bound"),
+    ),
     "FrontResult": (
         named(_RUN, "feasible violation"),
         named("front front_fun hypervolume", _POPULATION),
@@ -45,6 +50,15 @@ REPORTS = {
     "Speedup": named(_STUDY, "mode problem seed compilation startup"),
     "Comparison": named(_STUDY, "measure sweep"),
 }
+# By type: the fields that hold the extra outputs of one point, or a list with those of each.
+OUTPUTS = {
+    "Result": ["outputs"],
+    "OptimaResult": ["outputs", "optima_outputs"],
+    "FitResult": ["outputs"],
+    "FrontResult": ["front_outputs"],
+    "CoevolutionResult": [],
+}
+_OF_ONE_POINT = "outputs"
 _SINCE_VERSION_2 = ("first_error", "width", "fun_error", "island_nfev")
 
 _PAIRED = "CoevolutionResult"  # whose arrays are pairs, one for each side
@@ -56,6 +70,15 @@ Read = tuple[str, dict[str, Any]]  # the type's name, and its fields
 
 def _picked(thing: object, names: Mapping[str, str]) -> dict[str, Any]:
     return {stored: getattr(thing, name) for stored, name in names.items()}
+
+
+def _output_tables(result: RunRecord) -> dict[str, list[Outputs]]:
+    tables = {name: getattr(result, name) for name in OUTPUTS[type(result).__name__]}
+    return {name: [own] if name == _OF_ONE_POINT else own for name, own in tables.items()}
+
+
+def _as_fields(tables: dict[str, list[Outputs]]) -> dict[str, Any]:
+    return {name: own[0] if name == _OF_ONE_POINT else own for name, own in tables.items()}
 
 
 def _listed(value: Any) -> Any:
@@ -77,6 +100,10 @@ def as_json(
         scalars, arrays = RESULTS[kind]
         history = {name: _listed(array) for name, array in _picked(thing.history, HISTORY).items()}
         values = _picked(thing, scalars | arrays) | {"history": history}
+        tables = _output_tables(thing)
+        values |= _as_fields(
+            {name: list(map(outputs.as_json, own)) for name, own in tables.items()}
+        )
     values = {name: _listed(value) for name, value in values.items() if name not in without}
     return json.dumps(values | plain(dict(more)) | label | {"type": kind})
 
@@ -99,6 +126,8 @@ def write_zip(result: RunRecord, path: PathLike) -> None:
                     writer.array(f"{name}.{side}", array)
             else:
                 writer.array(name, value)
+        for name, own in _output_tables(result).items():
+            writer.meta[name] = outputs.write(writer, name, own)
 
 
 def _present(names: Mapping[str, str], version: int) -> dict[str, str]:
@@ -124,6 +153,10 @@ def read_zip(reader: container.Reader) -> Read:
         name: reader.array(f"history.{stored}")
         for stored, name in _present(HISTORY, version).items()
     }
+    if version >= 3:
+        found |= _as_fields(
+            {name: outputs.read(reader, reader.meta[name]) for name in OUTPUTS[kind]}
+        )
     return kind, found | {"history": History(**history)}
 
 
@@ -131,7 +164,7 @@ def _unlisted(name: str, value: Any) -> Any:
     """Turn a JSON value back into an array or a float, where it stands for one."""
     if isinstance(value, list):
         array = np.array(value)
-        return array if array.dtype.kind in "if" else np.array(value, object).astype(float)
+        return array if array.dtype.kind in "bif" else np.array(value, object).astype(float)
     if isinstance(value, str) and value in _NOT_FINITE and name not in _TEXTS:
         return float(value)
     return value
@@ -163,6 +196,11 @@ def _read_result(kind: str, file: Described) -> Read:
             found[name] = _unlisted(name, file[stored])
     if kind != _PAIRED:
         _restore_columns(found)
+    for name in file.keys() & OUTPUTS[kind]:
+        own = file[name]
+        found[name] = (
+            outputs.from_json(own) if name == _OF_ONE_POINT else [*map(outputs.from_json, own)]
+        )
     history = {
         name: _unlisted(name, file["history"][stored])
         for stored, name in _present(HISTORY, file["version"]).items()

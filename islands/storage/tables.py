@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 # What a spreadsheet would take for a formula, a number, a date or a truth value.
@@ -14,12 +14,26 @@ def _as_label(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and _NOT_TEXT.fullmatch(value) else value
 
 
-def as_cell(value: Any) -> bytes:
-    """Give a value as a CSV cell on one line."""
-    text = " ".join(str(_as_label(value)).splitlines())
+def as_text(value: Any) -> str:
+    """Give a value as the text of a cell, on one line."""
+    return " ".join(str(_as_label(value)).splitlines())
+
+
+def quoted(text: str) -> bytes:
     if "," in text or '"' in text:
         text = '"' + text.replace('"', '""') + '"'
     return text.encode(errors="backslashreplace")
+
+
+def as_cell(value: Any) -> bytes:
+    return quoted(as_text(value))
+
+
+def free_name(name: str, taken: Container[str]) -> str:
+    """Give the name of a column, with underscores added while another column has it."""
+    while name in taken:
+        name += "_"
+    return name
 
 
 def as_csv(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -> bytes:

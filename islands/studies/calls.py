@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
-from ..api import coevolution, fronts, optima, optimize
+from ..api import coevolution, fitting, fronts, optima, optimize
 from ..api.options import read_options
 from ..api.running import EntryPoint
 from ..engine.job import Job
@@ -17,6 +17,7 @@ _KINDS: dict[Callable[..., Any], EntryPoint[Any, Any]] = {
     optimize.minimize: optimize.MINIMIZE,
     optimize.maximize: optimize.MAXIMIZE,
     optima.find_optima: optima.FIND_OPTIMA,
+    fitting.least_squares: fitting.LEAST_SQUARES,
     fronts.find_front: fronts.FIND_FRONT,
     coevolution.coevolve: coevolution.COEVOLVE,
 }
@@ -36,8 +37,8 @@ class Call:
     def __post_init__(self) -> None:
         if not callable(self.entry) or self.entry not in _KINDS:
             raise InputError(
-                f"entry must be islands.minimize, maximize, find_optima, find_front or coevolve, "
-                f"not {self.entry!r}"
+                "entry must be islands.minimize, maximize, least_squares, find_optima, find_front "
+                f"or coevolve, not {self.entry!r}"
             )
 
     def job(self, seed: int = 0) -> Job:

@@ -5,9 +5,10 @@ import math
 from ..compiler.jit import inline, kernel
 from ..compiler.machine import atomic_replace, atomic_store, call, natural
 from ..state.batch import BUSY, FAILED, REJECTED, UNSET, Batch, has_failed, lend, show
-from ..state.island import Island, neighbour, objectives, outbox, trials
+from ..state.island import Island, neighbour, objectives, outbox, trials, wants_vectors
 from ..state.rows import Rows, append, better, copy
 from ..state.run import BORROWS, CONTEST, DATA, FUNCTION, UNPACK, Worker, now, own_batch, shared
+from ..state.vectors import WANTED, copy_vector
 from .waiting import idle
 
 
@@ -15,6 +16,13 @@ from .waiting import idle
 def serial_of(island: Island, row: int) -> int:
     """Give the place of a trial among the island's evaluations."""
     return island.nfev - island.done + row
+
+
+@inline
+def _wants_vector(island: Island, row: int) -> bool:
+    if len(island.origins.keys):  # the pool, whose rows were marked when they came
+        return island.vectors.lengths[row] != 0
+    return wants_vectors(island)
 
 
 @inline
@@ -33,12 +41,15 @@ def load_batch(worker: Worker, island: Island, first: int, n: int) -> None:
         for i in range(n):
             keys[i], serials[i] = origins.keys[first + i], origins.serials[first + i]
             batch.numbers[i] = origins.numbers[first + i]
-    elif shared(worker).observed_from < math.inf or batch.lenient:
+    elif shared(worker).numbers_rows:
         for i in range(n):
             batch.numbers[i] = island.number_base + (serial + i) * island.number_step
     if batch.wants_g:
         for i in range(n):
             batch.g[i, 0] = 0.0
+    if len(batch.vectors.lengths):
+        for i in range(n):
+            batch.vectors.lengths[i] = WANTED if _wants_vector(island, first + i) else 0
 
 
 @kernel
@@ -74,7 +85,10 @@ def _call_adapters(worker: Worker, island: Island, n: int) -> int:
             lend(batch.points, trials(island), batch.first, n)
         else:
             _show(worker, island, n, worker.adapters[k, UNPACK])
-        n = call(worker.adapters[k, FUNCTION], worker.batch, worker.adapters[k, DATA], n)
+        function = worker.adapters[k, FUNCTION]
+        if worker.for_closing and k == worker.objective and shared(worker).probing:
+            function = worker.for_closing
+        n = call(function, worker.batch, worker.adapters[k, DATA], n)
         if not n:
             break
     return n
@@ -104,7 +118,8 @@ def _report(worker: Worker, island: Island, n: int) -> None:
         if has_failed(batch.violation[i]):
             failed += 1
             has_earliest_failure |= batch.numbers[i] < worker.first_failure
-    if n * batch.seconds >= shared(worker).observed_from or has_earliest_failure:
+    is_slow = n * batch.seconds >= shared(worker).observed_from
+    if is_slow or has_earliest_failure or batch.has_outputs:
         _show(worker, island, n, island.binary | island.ordering)
         call(worker.observer, worker.batch, 0, n)
     batch.failed += failed
@@ -121,7 +136,7 @@ def _store_g(batch: Batch, island: Island, n: int) -> None:
 def store_batch(worker: Worker, island: Island, n: int) -> None:
     """Tell the observer, and copy what was found into the trials."""
     batch, these = own_batch(worker), trials(island)
-    if batch.lenient or shared(worker).observed_from < math.inf:
+    if batch.lenient or batch.has_outputs or shared(worker).observed_from < math.inf:
         _report(worker, island, n)
     batch.evaluated += n
     first, f, violation = natural(batch.first), these.f, these.violation
@@ -131,6 +146,9 @@ def store_batch(worker: Worker, island: Island, n: int) -> None:
         _store_objectives(worker, island, n)
     if batch.wants_g:
         _store_g(batch, island, n)
+    for i in range(min(n, len(batch.vectors.lengths))):
+        if batch.vectors.lengths[i]:
+            copy_vector(island.vectors, first + i, batch.vectors, i)
 
 
 @kernel

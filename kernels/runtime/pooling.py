@@ -7,9 +7,10 @@ share slow evaluations.
 
 from ..compiler.bundle import Matrix
 from ..compiler.jit import inline, kernel
-from ..state.island import Island, trials, waiting_rows
+from ..state.island import Island, trials, waiting_rows, wants_vectors
 from ..state.rows import copy, copy_row, shrink
 from ..state.run import Worker, island_at, shared
+from ..state.vectors import WANTED, copy_vector
 from .epoch import next_trials, open_island_epoch
 from .evaluation import count_rows, serial_of
 
@@ -42,6 +43,8 @@ def hand_back(worker: Worker, pool: Island) -> None:
         copy_row(trials(island), island.done, trials(pool), row)
         if island.follows_constraints:
             _copy_g(island.g, island.done, pool.g, row)
+        if wants_vectors(island):
+            copy_vector(island.vectors, island.done, pool.vectors, row)
         count_rows(island, 1)
     trials(pool).count = pool.done = 0
 
@@ -83,9 +86,7 @@ def _share_step(worker: Worker, pool: Island) -> None:
 
 @kernel
 def next_pooled(worker: Worker, pool: Island) -> bool:
-    """Do what `next_trials` does, for all islands at once: fill the pool with rows that await
-    values.
-    """
+    """Do what `next_trials` does for all islands: fill the pool with rows that await values."""
     out, origins = trials(pool), pool.origins
     if pool.done < out.count or shared(worker).probing:
         return pool.done < out.count
@@ -98,5 +99,7 @@ def next_pooled(worker: Worker, pool: Island) -> bool:
             copy(out.x[i], trials(island).x[row])
             origins.islands[i], origins.keys[i], origins.serials[i] = index, island.key, serial
             origins.numbers[i] = island.number_base + serial * island.number_step
+            if len(pool.vectors.lengths):
+                pool.vectors.lengths[i] = WANTED if wants_vectors(island) else 0
             out.count += 1
     return out.count > 0

@@ -19,6 +19,7 @@ from ..numerics.stream import derive
 from .encoding import users_value
 from .island import Island
 from .rows import Rows
+from .vectors import Vectors
 
 UNSET = -1.2345678e-307  # in `values`, until the objective has returned
 FAILED = -math.inf  # in `violation` until the row is counted; adding to it gives itself or NaN
@@ -52,6 +53,7 @@ class Batch(Bundle):
     lenient: int  # whether an exception fails only its point
     guarded: int  # whether the objective must pass over points that have a violation
     wants_g: int
+    has_outputs: int  # whether Python holds extra outputs of these rows
     phase: Ints
     keys: Ints  # of the island, and the evaluation's place among the island's own
     serials: Ints
@@ -60,6 +62,7 @@ class Batch(Bundle):
     violation: Reals
     objectives: Matrix  # where there are several
     g: Matrix  # as `Island.g`
+    vectors: Vectors
     points: Points
     rivals: Points  # in a contest, the other side's sample
 

@@ -10,6 +10,7 @@ from ..compiler.jit import inline, view
 from .encoding import Encoding
 from .equalities import Equalities
 from .rows import Rows
+from .vectors import Vectors
 
 # Values of `Island.pending`: the trials come from the method's `ask`, or are a uniform sample.
 ASKED, SAMPLED = 1, 2
@@ -52,6 +53,8 @@ class Fixed(Bundle):
     ordering: int  # whether rows hold permutations
     n_objectives: int  # if more than one, their values follow the coordinates in each row
     follows_constraints: int  # whether `g` is kept for its trials
+    reads_vectors: int  # whether `vectors` are kept for the trials that its method asks for
+    has_jac: int  # whether those are the user's derivatives
     keeps_trials: int  # whether its method follows equalities itself, so that no trial is moved
     stays_inside: int  # whether its method's trials need no clipping
     sign: float  # -1 to maximise: rows hold the objective times this
@@ -101,6 +104,9 @@ class Reported(Bundle):
     gained_at: int  # with several objectives: the last generation that moved the front
     unsuited: float  # from 0 to 1: its method's own view that it does not suit the problem
     gaining: int  # whether its method gains steadily, and asks the planner for more
+    # Where the user's gradient has proved wrong: its slope along some direction, and the true one.
+    given_slope: float
+    measured_slope: float
     most_slots: int  # that its method can fill just now, or 0 for any number
     halted: int  # under MPI: how the island's rank left the round
     n_asked: int
@@ -119,6 +125,8 @@ class Private(Bundle):
     received: int  # the last migration that was taken in
     best_serial: int  # which of the island's evaluations found its best point
     g: Matrix  # for each trial: the number of its constraints, then their values
+    skips_vectors: int  # whether its method needs none for these trials, which spares calls of jac
+    vectors: Vectors
     first_points: Rows  # its first two that had a value, by which workers are checked
     first_serials: Ints
     order: Ints  # working room, one cell a row; what `ask` leaves here is still there for `tell`
@@ -185,6 +193,11 @@ def neighbour(island: Island, index: int) -> Island:
 def objectives(island: Island, these: Rows, i: int) -> Reals:
     """Give the values of row i for several objectives, each minimised."""
     return these.x[i][len(island.low) : len(island.low) + island.n_objectives]
+
+
+@inline
+def wants_vectors(island: Island) -> bool:
+    return island.reads_vectors != 0 and island.pending == ASKED and not island.skips_vectors
 
 
 @inline

@@ -46,6 +46,7 @@ class Rules(Bundle):
     skip_errors: int
     timeout: float  # or 0
     observed_from: float  # Python hears of each call that takes at least so many seconds
+    numbers_rows: int  # whether Python may need the numbers that evaluations have in the log
     one_by_one: int  # whether each point gets its objective and its constraints before the next
     rows_a_call: int  # where the objective takes rows: the most that it gets at once; or 0
     pooled: int  # whether the islands' trials are evaluated together, step by step
@@ -125,6 +126,7 @@ class Worker(Bundle):
     hooks: IntMatrix  # a row for each algorithm; they are dealt over the islands in turn
     adapters: IntMatrix  # a row each: `keep_feasible` constraints, the objective, the rest
     objective: int  # its row
+    for_closing: int  # another adapter of the objective, for Python's own points; or 0
     batch: int
     planner: int
     planner_state: int

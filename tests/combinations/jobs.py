@@ -48,6 +48,18 @@ def with_g(x):
     return ripples(x), [x[0] + x[1] - 1, -x[2] - 2]
 
 
+def with_gradient(x):
+    return ripples(x), 2 * (x - 1.3) + 5 * np.sin(5 * x)
+
+
+def residuals(x):
+    return x[0] * np.exp(-0.3 * x[1] * np.arange(6)) + x[2] - np.cos(np.arange(6))
+
+
+def with_outputs(fun):
+    return lambda x: {"fun": fun(x), "sum": x.sum(), "side": "+-"[int(x[0] < 0)], "twice": 2 * x}
+
+
 def noisy_g(x):
     return noisy(x), [x[0] + noise(x)]
 
@@ -138,6 +150,17 @@ JOBS = {
     "failures-ibde": best(fragile, BOX, on_error="skip", method="ibde", **small),
     "batch": best(by_rows(ripples), BOX, batch=True),
     "batch-pso": best(by_rows(ripples), BOX, batch=True, method="pso", constraints=DISC, **small),
+    # Gradients, residuals and outputs.
+    "jac": best(with_gradient, BOX, jac=True),
+    "jac-apart": best(
+        ripples, MIXED, jac=lambda x: with_gradient(x)[1], constraints=lambda x: x[0]
+    ),
+    "fit": job(islands.least_squares, residuals, MIXED),
+    "fit-outputs": job(islands.least_squares, with_outputs(residuals), BOX, width=8),
+    "outputs": best(with_outputs(with_g), MIXED, n_constraints=2),
+    "outputs-noisy": best(with_outputs(noisy), BOX, noisy=True),
+    "outputs-front": front(with_outputs(two), BOX, n_islands=3),
+    "outputs-optima": optima(with_outputs(himmelblau), BOX[:2]),
     # Stop rules.
     "target": best(ripples, BOX, target=-2.9, max_evals=5000, method="shade"),
     "stall": best(ripples, BOX, method="ibde", stall=4, max_evals=5000, **small),

@@ -120,7 +120,7 @@ def test_interrupted_and_resumed(name, alone, tmp_path, monkeypatch):
     """Ctrl-C comes in the first sample, in the middle of an epoch, and twice near the end."""
     monkeypatch.setattr(interrupts, "_IMPATIENT", 0.0)
     total = alone(name).calls
-    is_optima = JOBS[name].entry is islands.find_optima
+    closes_each_piece = JOBS[name].entry in (islands.find_optima, islands.least_squares)
     for cut in (4, total // 3, total - 15, total - 5):
         due = [cut]
 
@@ -133,7 +133,7 @@ def test_interrupted_and_resumed(name, alone, tmp_path, monkeypatch):
         assert due or piece.stop_reason == "interrupted"
         assert islands.load(tmp_path / "run.ckpt").nfev == piece.nfev
     finished = Finished(jobs.run(name, tmp_path, workers=2), tmp_path)
-    if is_optima:  # each piece tells its optima apart, with evaluations that the next one forgets
+    if closes_each_piece:  # with evaluations that the next one forgets
         assert_same(finished.result, alone(name).result)
         assert finished.log == alone(name).log
     else:
@@ -155,9 +155,8 @@ def test_stopped_by_a_callback_and_resumed(name, alone, tmp_path):
 def suits_search(job):
     options = job.options
     has_one_answer = job.entry in (islands.minimize, islands.maximize)
-    return (
-        has_one_answer and "batch" not in options and options.get("constraints") != jobs.KEPT_DISC
-    )
+    calls_for_us = "batch" in options or callable(options.get("jac"))
+    return has_one_answer and not calls_for_us and options.get("constraints") != jobs.KEPT_DISC
 
 
 def noise_by_repeat():

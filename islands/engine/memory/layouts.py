@@ -12,6 +12,7 @@ from ...kernels.state import equalities
 from ...kernels.state import run as codes
 from ...kernels.state.island import Island
 from ...kernels.state.rows import rows
+from ...kernels.state.vectors import vectors
 from ...methods.base import Member
 from ...objectives.base import batch_contents, room_for_g
 from ..job import Control, Job
@@ -33,6 +34,8 @@ _LEAST_POOL = 256  # rows, for Python's own points
 # A batch is small enough for a core's first cache, or for its second where a call costs more.
 _COMPILED_CELLS, _PYTHON_CELLS = 1 << 10, 1 << 14
 
+_VECTOR_CELLS = 1 << 17
+
 # A run ends if all of its first evaluations fail: a twentieth of them, within these limits.
 _FAILING_PART, _FEWEST_FAILURES, _MOST_FAILURES = 20, 50, 500
 
@@ -49,6 +52,17 @@ def g_cells(job: Job) -> int:
     n_values = room_for_g(job.sources)
     is_read = job.noisy or any(keeps_g(job, member) for member in job.members)
     return 1 + n_values if n_values and is_read else 0
+
+
+def keeps_vectors(job: Job, member: Member) -> bool:
+    """Say whether this algorithm reads the kind of vector that the objective gives, if any."""
+    wanted = "residuals" if job.objective.form.is_fit else "gradient"
+    return job.vector_room > 0 and member.algorithm.reads == wanted
+
+
+def vector_cells(job: Job) -> int:
+    """Give the cells of a point's vector, or 0 if no method reads it."""
+    return job.vector_room if any(keeps_vectors(job, member) for member in job.members) else 0
 
 
 def capacity(job: Job) -> int:
@@ -82,13 +96,15 @@ def batch(job: Job, whole_pool: bool) -> Contents:
         is_slow = any(source.runs_python or source.has_rivals for source in job.sources)
         room = _PYTHON_CELLS if is_slow else _COMPILED_CELLS
         cells = space.cells if space.binary else max(space.cells, space.n_variables)
-        n = min(capacity(job), max(1, room // cells))
+        n = min(
+            capacity(job), max(1, room // cells), max(1, _VECTOR_CELLS // (vector_cells(job) or 1))
+        )
     if whole_pool:
         n = max(n, pool_capacity(job))
     spaces = [member.space for member in job.members]
     n_rivals = capacity(job) if objective.has_rivals else 0
     return {
-        **batch_contents(spaces, n, n_rivals, g_cells(job)),
+        **batch_contents(spaces, n, n_rivals, g_cells(job), vector_cells(job)),
         # A told NaN is a failure, but an exception in a constraint is still the user's to see.
         "lenient": job.skip_errors and not objective.is_told,
         "guarded": any(source.keep_feasible for source in job.sources),
@@ -149,6 +165,7 @@ def island(job: Job) -> Layout:
     n_rows = capacity(job)
     cells = max(member.space.row_cells for member in job.members)
     reads_g = any(keeps_g(job, member) for member in job.members)
+    n_vectors = max(member.capacity if keeps_vectors(job, member) else 0 for member in job.members)
     slots = math.ceil(job.width / job.n_islands) if job.fits_width else 0
     outbox = rows(job.exchange.outbox_rows(n_rows), cells)
     contents = {
@@ -164,6 +181,8 @@ def island(job: Job) -> Layout:
         "order": (n_rows,),
         "weights": (n_rows,),
         "g": (n_rows if reads_g else 0, g_cells(job)),
+        "vectors": vectors(n_vectors, vector_cells(job)),
+        "has_jac": job.objective.has_jac,
         "first_points": rows(2, cells),
         "first_serials": (2,),
         "equalities": _equalities(job, n_rows),
@@ -191,6 +210,7 @@ def pool(job: Job, n_rows: int) -> Contents:
         "allowance": codes.NEVER,
         "follows_constraints": g_cells(job) > 0,
         "g": (n_rows, g_cells(job)),
+        "vectors": vectors(n_rows, vector_cells(job)),
         "origins": origins | dict.fromkeys(("waiting", "taken"), (job.n_islands,)),
     }
 
@@ -243,6 +263,10 @@ def _evaluation_rules(job: Job, control: Control) -> Contents:
         "skip_errors": job.skip_errors,
         "timeout": control.timeout or 0.0,
         "observed_from": observed_from,
+        "numbers_rows": observed_from < math.inf
+        or job.skip_errors
+        or objective.runs_python
+        or objective.form.is_fit,
         "one_by_one": bool(in_turn or control.timeout) and not objective.whole_batches,
         "rows_a_call": (job.pooled_rows or capacity(job)) if objective.whole_batches else 0,
         "pooled": job.pooled_rows > 0,

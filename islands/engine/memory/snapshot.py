@@ -1,5 +1,6 @@
 """Reading a paused run: its core, and the state of its methods. Most arrays are views."""
 
+from collections.abc import Iterator
 from itertools import islice, takewhile
 from typing import cast
 
@@ -9,6 +10,8 @@ from ...kernels.compiler.layout import Record, Table
 from ...kernels.state.island import STORED, Island
 from ...kernels.state.run import Minutes
 from ...records.core import Core, Counts, Evaluated, Finds, Positions, Traces
+from ...records.life import LifeCycle
+from ...records.request import Answer
 from ...space.space import Array
 from ...storage.checkpoints.method_state import MethodState
 from .world import World
@@ -84,6 +87,30 @@ def core(world: World, inherited: Finds | None) -> Core:
         exchanges=_exchanges(world),
         numbered=world.run.numbered,
     )
+
+
+def _held_rows(world: World) -> Iterator[Array]:
+    """Give the rows of every `Rows` bundle of the islands and their algorithms."""
+    for table in (world.islands, *world.states):
+        for name in table.layout.places:
+            stem = name.removesuffix(".words")
+            if stem != name and table[f"{stem}.x"].size:
+                for rows, f in zip(table[f"{stem}.x"], table[f"{stem}.f"], strict=True):
+                    # Some methods use rows beyond `count`. A row that was never used has no value.
+                    yield rows[: max(len(np.trim_zeros(f, "b")), table[f"{stem}.count"].max())]
+
+
+def held_points(world: World, life: LifeCycle, final: Core | None) -> set[bytes]:
+    """Give all of the user's points that can still become a part of the answer."""
+    job, parts = world.job, [world.islands["best_x"], world.pool.q.x[: world.pool.q.count]]
+    if job.goal.answer in (Answer.FRONT, Answer.OPTIMA):
+        parts.extend(_held_rows(world))
+        parts.extend(finds.points.x for finds in (life.inherited, final and final.finds) if finds)
+    if life.closing and life.closing.conclusion:
+        parts.append(life.closing.conclusion.points.x)
+    elif life.closing:
+        parts.append(life.closing.evaluated.x)
+    return {x.tobytes() for rows in parts for x in job.space.unpack(rows)}
 
 
 def method_state(world: World) -> MethodState:

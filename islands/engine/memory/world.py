@@ -158,6 +158,8 @@ class World:
             islands["dim"][own] = member.space.dim
             islands["stays_inside"][own] = algorithm.stays_inside and not needs_clipping
             islands["follows_constraints"][own] = layouts.keeps_g(job, member) and has_g
+            islands["reads_vectors"][own] = layouts.keeps_vectors(job, member)
+            islands["has_jac"][own] &= islands["reads_vectors"][own]
             islands["keeps_trials"][own] = algorithm.follows_equalities
 
     def _place_starts(self) -> None:

@@ -48,7 +48,7 @@ class Sharing:
             run.step_rows, run.multiple = len(world.pool.q.f), group.size
 
     def _evaluate_own(self, points: probing.Points, table: Array) -> bool:
-        """Write this rank's values, violations, objectives and g into the table.
+        """Write this rank's values, violations, objectives, g and vectors into the table.
 
         Gives False after a fault.
         """
@@ -59,7 +59,9 @@ class Sharing:
                 return False
             n = pool.done
             objectives = pool.q.x[:n, first_objective : first_objective + len(self._signs)]
-            columns = pool.q.f[:n], pool.q.violation[:n], objectives * self._signs, pool.g[:n]
+            columns = [pool.q.f[:n], pool.q.violation[:n], objectives * self._signs, pool.g[:n]]
+            if table.shape[1] > 2 + len(self._signs) + pool.g.shape[1]:
+                columns += [pool.vectors.lengths[:n].astype(float), pool.vectors.values[:n]]
             table[first : first + n] = np.column_stack(columns)
         return True
 
@@ -68,7 +70,10 @@ class Sharing:
         world, batch = self._world, self._context.workspace.batch
         points = probing.loaded(world.pool).part(batch.first, batch.first + n)
         first_g = 2 + len(self._signs)
-        message = np.zeros(_FLAGS + n * (first_g + world.pool.g.shape[1]), np.int64)
+        width = end_of_g = first_g + world.pool.g.shape[1]
+        if points.wants_vector is not None and points.wants_vector.any():
+            width += 1 + batch.vectors.values.shape[1]
+        message = np.zeros(_FLAGS + n * width, np.int64)
         table = message[_FLAGS:].view(np.float64).reshape(n, -1)
         checksum = zlib.crc32(points.x[:, : world.job.space.cells].tobytes())
         has_faulted = not self._evaluate_own(points, table)
@@ -81,7 +86,10 @@ class Sharing:
         if any_faulted:
             return 0
         batch.values[:n], batch.violation[:n] = table[:, 0], table[:, 1]
-        batch.objectives[:n], batch.g[:n] = table[:, 2:first_g], table[:, first_g:]
+        batch.objectives[:n], batch.g[:n] = table[:, 2:first_g], table[:, first_g:end_of_g]
+        if width > end_of_g:
+            batch.vectors.lengths[:n] = table[:, end_of_g]
+            batch.vectors.values[:n] = table[:, end_of_g + 1 :]
         if any_wants_pause:
             world.halt()
         return n

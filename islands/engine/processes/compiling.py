@@ -25,10 +25,7 @@ def prepare(code: Code, helped: bool = True) -> None:
     If `helped`, a worker takes the list from its far end, and each side finds the other's part
     cached.
     """
-    kernels: Kernels = [commands.command]
-    if helped:
-        kernels.append(keep_vigil)
-    kernels += code.kernels
+    kernels: Kernels = [commands.command, keep_vigil, *code.kernels]
     kernels = [kernel for kernel in dict.fromkeys(kernels) if kernel not in _ready]
     missing = [kernel for kernel in kernels if is_missing(kernel)]
     if helped and len(missing) > 1 and cores.usable() > 1:

@@ -80,7 +80,7 @@ class ProcessExecutor(Executor):
         try:
             for remote in self._remotes:
                 with contextlib.suppress(WorkerError):  # the wait sees it too
-                    remote.ask(serving.drive)
+                    remote.ask(serving.drive, self.context.outlets.files.log_columns)
             self._wait(end, tick)
         except BaseException as error:
             self._stop_all(patiently=isinstance(error, Exception))
@@ -111,7 +111,7 @@ class ProcessExecutor(Executor):
         report = remote.result()
         if remote in self._joining:
             self._joining.remove(remote)
-            remote.ask(serving.drive)
+            remote.ask(serving.drive, self.context.outlets.files.log_columns)
         elif report:
             self._reports[remote.number] = report
 

@@ -22,7 +22,7 @@ _registries: dict[str, dict[Any, Any]] = {}  # in the caller: what was shown alr
 class Message(NamedTuple):
     """A call for the caller to make, which is no answer to anything that it asked."""
 
-    function: Callable[..., None] | None  # None for the first failure of the run
+    function: Callable[..., None] | None  # None for news of the run
     arguments: tuple[Any, ...]
 
 

@@ -40,7 +40,7 @@ class Remote:
         self.cpus: list[int] = []
         self.owed = 0  # answers that have yet to be read; only the last is wanted
         self.answer: Any = None
-        self.report: Callable[..., object] | None = None  # hears of the run's first failures
+        self.report: Callable[..., object] | None = None  # hears the run's news
         self.idle_since = monotonic()
 
     @property

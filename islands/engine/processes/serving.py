@@ -55,10 +55,11 @@ def join(
         signal.signal(signal.SIGTERM, _note_signal)
 
 
-def drive() -> Report | None:
+def drive(log_columns: list[str]) -> Report | None:
     """Work on the run until it is halted."""
     if not _context:
         return None
+    _context.set_log_columns(log_columns)
     _context.workspace.signalled = False
     _context.drive()
     _context.raise_failure()

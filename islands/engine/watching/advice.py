@@ -1,12 +1,15 @@
-"""What a user should hear early in a run, and once: idle workers, and a long wait."""
+"""What a user should hear early in a run, and once: idle workers, a long wait, a wrong jac."""
 
 import math
+import warnings
+
+import numpy as np
 
 from ... import notes
 from ...display.progress import duration
-from ...errors import counted
+from ...errors import ObjectiveWarning, counted
 from ...kernels.runtime.driver import EXPENSIVE
-from ..job import Job
+from ..memory.world import World
 
 # Seconds.
 _SETTLING = 0.25  # before costs are known
@@ -20,9 +23,28 @@ _TOO_MANY = 1.5  # times the width, from which most workers are idle
 class Adviser:
     """Looks at the first costs of a run, and says what would make it faster."""
 
-    def __init__(self, job: Job, workers: int) -> None:
-        self._job, self._workers = job, workers
+    def __init__(self, world: World, workers: int) -> None:
+        job = world.job
+        self._job, self._islands, self._workers = job, world.islands, workers
+        self._watches_jac = job.objective.has_jac
         self._done = job.objective.is_told  # its times are those of the caller's own program
+
+    def check_gradient(self) -> None:
+        """Warn if an island has found that the user's derivatives are wrong."""
+        if not self._watches_jac:
+            return
+        given, measured = self._islands["given_slope"], self._islands["measured_slope"]
+        wrong = np.flatnonzero((given != measured) & (measured == measured))
+        if len(wrong):
+            self._watches_jac, sign = False, self._job.sign
+            warnings.warn(
+                "jac does not match the objective: along a random direction the gradient gives the "
+                f"slope {sign * given[wrong[0]]:.6g}, and differences give "
+                f"{sign * measured[wrong[0]]:.6g}. It must be by the variables themselves, also on "
+                "a log scale, and have the objective's own sign",
+                ObjectiveWarning,
+                stacklevel=2,
+            )
 
     def look(self, elapsed: float, evaluated: int, busy: int) -> None:
         """Advise, once `busy` processes have made enough evaluations in that time to judge by."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from time import monotonic
 
+from ...records.request import Answer
 from ...records.runs import State
 from ...system.interrupts import Interrupts
 from ..engine import Engine
@@ -60,12 +61,14 @@ class StopRequests:
     def turn_to_closing(self, is_urgent: bool) -> None:
         """Give closing all the time that it needs, or if it `is_urgent`, only a moment.
 
-        A noisy estimate has no limit even then, since it plans for few evaluations.
+        A noisy estimate has no limit even then, since it plans for few evaluations. Nor have the
+        errors of a fit after `max_time`, which is how a fit of a slow model usually ends.
         """
         self.deadline = math.inf
         if is_urgent:
             executor = self._engine.executor
             self._heeded = self._engine.life.stop_reason == "interrupted"
             executor.context.workspace.signalled = False
-            if not self._job.noisy:
+            is_fit = self._job.goal.answer is Answer.FIT
+            if not (self._job.noisy or (is_fit and not self._heeded)):
                 self.deadline = monotonic() + _HURRIED - executor.cost

@@ -19,6 +19,7 @@ from ..pbil import PBIL
 from ..presets import PRESETS
 from .annealing import Annealing
 from .flips import Flips
+from .marquardt import Marquardt
 from .mixed import Mixed
 from .noisy import NoisyES
 from .portfolio import TEAM_LENGTH, Portfolio, Terms
@@ -87,10 +88,22 @@ def _on_bits(task: Task, width: int) -> Methods:
 
 def _local(task: Task) -> Algorithm | None:
     """Choose the local method, if there are real variables."""
-    n = len(task.space.reals)
+    n, patient = len(task.space.reals), not task.is_wide
     if n > (_MOST_CONSTRAINED if task.n_g else _MOST_DENSE):
-        return QuasiNewton()
-    return SQP(task.n_g, not task.is_wide) if n else None
+        return QuasiNewton(patient)
+    return SQP(task.n_g, patient, task.has_jac and task.is_all_linear) if n else None
+
+
+def _for_a_fit(task: Task, methods: list[_Maybe], local: Algorithm | None) -> list[_Maybe]:
+    """Put Levenberg-Marquardt islands first. The others are for where descents do not serve."""
+    patient = task.asked_width is None
+    n_islands = 1 if patient else min(max(1, 2 * task.width // len(task.space.reals)), 32)
+    share = (0.5 if task.n_g else 2.0) / n_islands
+    descents: list[_Maybe] = [(Marquardt(task.vector_room, patient), Terms(share))] * n_islands
+    others: list[_Maybe] = [
+        (algorithm, terms._replace(opening=0.0)) for algorithm, terms in methods
+    ]
+    return descents + _with_terms(others, local, share=0.6)
 
 
 def _by_length(task: Task, local: Algorithm | None, length: float) -> list[_Maybe]:
@@ -147,12 +160,18 @@ def _in_a_box(task: Task, length: float) -> Methods:
     methods = _by_length(task, local, length)
     if task.n_g:  # only SQP can follow a boundary
         methods = _with_terms(methods, local, share=0.5 if length < _MEDIUM else 0.25)
-    if length < _MEDIUM:  # a descent is short of slots, so more width buys several side by side
+    if (
+        length < _MEDIUM and not task.is_fit
+    ):  # a descent is short of slots, so more width buys several side by side
         spare = (0.5 if task.is_wide else 0.3) * task.width / max(len(space.reals), 1)
         terms = Terms(0.12 if task.is_wide else 0.08, opening=0.3, trial=100)
         methods += [(local, terms)] * min(int(spare), 8)
     if len(space.discrete):
         methods = _with_terms(_with_discrete(task, methods, length), local, opening=0.0)
+    if task.is_fit and len(space.reals):
+        methods = _for_a_fit(task, methods, local)
+    elif task.has_jac:
+        methods = _with_terms(methods, local, share=1.0, opening=0.1)
     return [(algorithm, terms) for algorithm, terms in methods if algorithm]
 
 
@@ -173,6 +192,11 @@ def _second_scale(task: Task) -> Contents:
         centre[vast], unit[vast] = start[vast], size[vast]
     decades = real & (low > 0) & (high >= _DECADES * low)
     centre[decades], unit[decades] = 0.0, low[decades]
+    if task.is_fit:  # a constant of a model is known to some orders of magnitude, and no better
+        largest = np.maximum(np.abs(low), np.abs(high))
+        smallest = np.where(low * high > 0, np.minimum(np.abs(low), np.abs(high)), 0.0)
+        wide = real & (unit == 0) & (largest > 10 * smallest)
+        unit[wide] = np.maximum(smallest, 1e-3 * largest)[wide]
     if not unit.any():
         return {}
     centre, unit = space.padded(np.array([centre, unit]))

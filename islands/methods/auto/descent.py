@@ -14,6 +14,7 @@ from ...kernels.numerics.vectors import blend, combine, dot
 from ...kernels.operators.line import Line
 from ...kernels.state.island import Island, trials
 from ...kernels.state.rows import Rows, copy, fill
+from .gradient_check import GradientCheck
 
 # Steps of differences along the axes, as shares of a variable's size: the square and the cube root
 # of the rounding error, about.
@@ -66,6 +67,10 @@ class State(Bundle):
     known: Rows  # the best point that needs no more descent
     line: Line
     qp: Program
+    is_all_linear: int  # whether the constraints' slopes need measuring only once in a descent
+    gradient: Reals  # the user's, at `here` and at `lowest`
+    lowest_gradient: Reals
+    check: GradientCheck
 
 
 @inline
@@ -152,6 +157,17 @@ def take_probes(island: Island, sqp: State) -> None:
             for k in range(n):
                 slopes[k] = dot(sqp.J[k], sqp.scratch)
         sqp.margins[row] = sqp.margin * terms
+
+
+@kernel
+def use_gradient(island: Island, sqp: State) -> None:
+    """Set the objective's slopes along the rows of J from the user's gradient."""
+    fill(sqp.scratch, 0.0)
+    for k in range(len(sqp.J)):
+        sqp.scratch[island.reals[k]] = sqp.gradient[k]
+    for k in range(len(sqp.J)):
+        sqp.slopes[0, k] = dot(sqp.J[k], sqp.scratch)
+    sqp.on_axes = 1
 
 
 @kernel

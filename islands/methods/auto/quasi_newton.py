@@ -1,9 +1,10 @@
-"""Limited-memory BFGS on finite differences, restarted again and again. It stands in for `sqp`
-where there are too many variables for a dense matrix.
+"""Limited-memory BFGS, restarted again and again. It stands in for `sqp` where there are too many
+variables for a dense matrix.
 
 A descent starts from the best known point if another island has found a new one, and otherwise
-from a random point. Gradients and line searches are batches, so idle workers can share them.
-Integers keep the values that they start with. Lengths are in shares of the box.
+from a random point. Its slopes are the user's gradient, or else differences, which are batches that
+idle workers can share. Integers keep the values that they start with. Vectors have a cell for each
+real coordinate, and lengths are in shares of the box.
 """
 
 import math
@@ -11,30 +12,50 @@ from dataclasses import dataclass
 
 from ...kernels.compiler.bundle import Bundle, Matrix, Reals
 from ...kernels.compiler.jit import inline, kernel
-from ...kernels.compiler.layout import Contents
+from ...kernels.compiler.lanes import LANES
+from ...kernels.compiler.layout import Contents, round_up
 from ...kernels.numerics.vectors import blend, dot
+from ...kernels.operators.line import Line, add_point, begin_line, line, next_length
 from ...kernels.state.best_known import best_value, fetch_best
 from ...kernels.state.island import Island, swap, trials
 from ...kernels.state.rows import Rows, beats, best_row, copy, copy_row, fill, rows
 from ...kernels.state.sampling import scatter
 from ...space.space import Space
 from ..base import Algorithm
+from .gradient_check import (
+    N_POINTS,
+    GradientCheck,
+    ask_check,
+    gradient_check,
+    is_due,
+    take_check,
+    take_gradient,
+    trusts_gradient,
+)
 
-CHOOSING, SLOPES, LINE = range(3)
-_LENGTHS = (1.0, 0.35, 2.5, 0.06)  # that a line search tries
-_MOST_AT_ONCE = 128
+CHOOSING, SLOPES, LINE, CHECKING = range(4)
+HERE, LOWEST = range(2)  # rows of `points`
+
+_MOST_AT_ONCE = 128  # variables whose differences are asked for together
+_FORWARD, _CENTRAL = 1e-9, 2e-8  # steps of differences
+_FIRST_STEP, _LONGEST_STEP = 0.05, 0.5
+_MOST_TRIES = 12  # points of a line
+# The gain that a further point of the line must promise, as a share of the line's so far.
+_WORTH_A_POINT, _WORTH_A_GRADIENT = 0.02, 1.0
+_STEADY = 10  # iterations, after which a descent that leads asks for more of the budget
 
 
 class State(Bundle):
+    patient: int  # whether the run's other slots may wait for a descent that leads
     phase: int
     sides: int  # 1 for forward differences; 2 for central ones, once those no longer serve
     measured: int  # variables whose slope is known
     stored: int  # pairs that were ever put into s and y in this descent
     iterations: int
-    tries: int  # of this line search
     length: float
     pace: float  # the recent gain of an iteration
     gradient: Reals
+    lowest_gradient: Reals
     before: Reals  # the last gradient
     direction: Reals
     step: Reals  # since the last gradient
@@ -42,153 +63,249 @@ class State(Bundle):
     curvatures: Reals
     s: Matrix
     y: Matrix
-    here: Rows
+    points: Rows
     known: Rows  # the best point that needs no more descent
+    line: Line
+    check: GradientCheck
 
 
 @inline
-def _height(these: Rows, i: int, here: Rows) -> float:
+def _height(these: Rows, i: int, points: Rows) -> float:
     """Give what the descent lowers: the value, or at an infeasible point the violation."""
-    return these.f[i] if here.violation[0] == 0.0 else these.violation[i]
+    if points.violation[HERE] != 0.0:
+        return these.violation[i]
+    return these.f[i] if these.violation[i] == 0.0 else math.inf
+
+
+@inline
+def _has_gradient(island: Island, bfgs: State) -> bool:
+    return trusts_gradient(island) and bfgs.points.violation[HERE] == 0.0
 
 
 @kernel
 def _begin(bfgs: State, these: Rows, i: int) -> None:
-    copy_row(bfgs.here, 0, these, i)
+    copy_row(bfgs.points, HERE, these, i)
     fill(bfgs.step, 0.0)
     bfgs.phase, bfgs.sides, bfgs.pace = SLOPES, 1, 0.0
     bfgs.measured = bfgs.stored = bfgs.iterations = 0
 
 
-def ask(island: Island, bfgs: State) -> int:
-    x, here = trials(island).x, bfgs.here.x[0]
-    if bfgs.phase == CHOOSING:
-        if not (fetch_best(island, bfgs.known) and island.is_first_of_kind):
-            return scatter(island, 0, island.size)
-        _begin(bfgs, bfgs.known, 0)
-    if bfgs.phase == LINE:
-        for i in range(len(_LENGTHS)):
-            for j in range(island.dim):
-                span = island.high[j] - island.low[j]
-                x[i, j] = here[j] + bfgs.length * _LENGTHS[i] * bfgs.direction[j] * span
-        return len(_LENGTHS)
-    n = bfgs.sides * min(island.dim - bfgs.measured, _MOST_AT_ONCE)
-    for i in range(n):
-        j = bfgs.measured + i // bfgs.sides
-        reach = (1e-9 if bfgs.sides == 1 else 2e-8) * (island.high[j] - island.low[j])
-        reach = max(reach, 1e-12 * abs(here[j]))
-        back = i & 1 if bfgs.sides == 2 else here[j] + reach > island.high[j]
-        copy(x[i], here)
-        x[i, j] += -reach if back else reach
-    return n
-
-
 @kernel
-def _aim(island: Island, bfgs: State) -> None:
-    """Set the direction by Nocedal's two-loop recursion, on variables that no bound holds."""
-    gradient, q = bfgs.gradient, bfgs.direction
-    s, y, memory = bfgs.s, bfgs.y, len(bfgs.s)
-    blend(bfgs.before, 1.0, gradient, -1.0, bfgs.before)
+def _end(island: Island, bfgs: State) -> None:
+    """End the descent, and note the best point as one that needs no other if it came from here."""
+    bfgs.phase = CHOOSING
+    if not beats(bfgs.known, 0, bfgs.points, HERE):
+        bfgs.known.count = 0
+        fetch_best(island, bfgs.known)
+
+
+@inline
+def _remember_step(bfgs: State) -> None:
+    blend(bfgs.before, 1.0, bfgs.gradient, -1.0, bfgs.before)
     curvature = dot(bfgs.step, bfgs.before)
     if 0.0 < curvature < math.inf:
-        newest = bfgs.stored % memory
-        copy(s[newest], bfgs.step)
-        copy(y[newest], bfgs.before)
+        newest = bfgs.stored % len(bfgs.s)
+        copy(bfgs.s[newest], bfgs.step)
+        copy(bfgs.y[newest], bfgs.before)
         bfgs.curvatures[newest] = curvature
         bfgs.stored += 1
-    copy(bfgs.before, gradient)
+    copy(bfgs.before, bfgs.gradient)
     fill(bfgs.step, 0.0)
-    blend(q, -1.0, gradient, 0.0, gradient)
-    oldest, scale = max(0, bfgs.stored - memory), 0.05 / math.sqrt(dot(q, q))
+
+
+@inline
+def _two_loops(bfgs: State) -> None:
+    """Multiply the direction by the inverse Hessian, with Nocedal's recursion."""
+    q, s, y, memory = bfgs.direction, bfgs.s, bfgs.y, len(bfgs.s)
+    oldest, scale = max(0, bfgs.stored - memory), _FIRST_STEP / math.sqrt(dot(q, q))
     for age in range(bfgs.stored - 1, oldest - 1, -1):
         k = age % memory
         bfgs.alphas[k] = dot(s[k], q) / bfgs.curvatures[k]
         blend(q, 1.0, q, -bfgs.alphas[k], y[k])
-        own = bfgs.curvatures[k] / dot(y[k], y[k])
-        scale = own if age == bfgs.stored - 1 else max(scale, own)
+        if age == bfgs.stored - 1:
+            scale = bfgs.curvatures[k] / dot(y[k], y[k])
     blend(q, scale, q, 0.0, q)
     for age in range(oldest, bfgs.stored):
         k = age % memory
         blend(q, 1.0, q, bfgs.alphas[k] - dot(y[k], q) / bfgs.curvatures[k], s[k])
-    for j in range(island.dim):
-        if gradient[j] == 0.0 or not abs(q[j]) < math.inf:
-            q[j] = 0.0
-    bfgs.phase, bfgs.tries, bfgs.length = LINE, 0, min(1.0, 0.5 / math.sqrt(dot(q, q)))
+
+
+@kernel
+def _stalled(island: Island, bfgs: State) -> None:
+    """Measure more carefully, and then forget the curvature, before giving up."""
+    is_careful = bfgs.sides == 2 or _has_gradient(island, bfgs)
+    is_over = (is_careful and not bfgs.stored) or best_value(island) < bfgs.points.f[HERE]
+    if is_careful:
+        bfgs.stored = 0
+    bfgs.phase, bfgs.sides = SLOPES, 2
+    if is_over:
+        _end(island, bfgs)
+
+
+@kernel
+def _aim(island: Island, bfgs: State) -> None:
+    """Begin a search along a line, on the variables that no bound holds back."""
+    x, gradient, direction = bfgs.points.x[HERE], bfgs.gradient, bfgs.direction
+    for k in range(len(island.reals)):
+        j = island.reals[k]
+        if x[j] <= island.floor[j] if gradient[k] > 0.0 else x[j] >= island.ceiling[j]:
+            gradient[k] = 0.0
+    _remember_step(bfgs)
+    blend(direction, -1.0, gradient, 0.0, gradient)
+    _two_loops(bfgs)
+    for k in range(len(island.reals)):
+        if gradient[k] == 0.0 or not abs(direction[k]) < math.inf:
+            direction[k] = 0.0
+    slope, norm = dot(direction, gradient), math.sqrt(dot(direction, direction))
+    if not slope < 0.0:
+        _stalled(island, bfgs)
+        return
+    longest = _LONGEST_STEP * math.sqrt(len(island.reals)) / norm
+    begin_line(bfgs.line, _height(bfgs.points, HERE, bfgs.points), slope, longest)
+    bfgs.phase, bfgs.length = LINE, min(1.0, _LONGEST_STEP / norm)
 
 
 @inline
-def _take_slopes(island: Island, bfgs: State) -> None:
-    found, here = trials(island), bfgs.here
+def _ask_differences(island: Island, bfgs: State) -> int:
+    out, x = trials(island).x, bfgs.points.x[HERE]
+    n = bfgs.sides * min(len(island.reals) - bfgs.measured, _MOST_AT_ONCE)
+    for i in range(n):
+        j = island.reals[bfgs.measured + i // bfgs.sides]
+        reach = (_FORWARD if bfgs.sides == 1 else _CENTRAL) * (island.high[j] - island.low[j])
+        reach = max(reach, 1e-12 * abs(x[j]))
+        goes_back = i & 1 if bfgs.sides == 2 else x[j] + reach > island.high[j]
+        copy(out[i], x)
+        out[i, j] += -reach if goes_back else reach
+    return n
+
+
+def ask(island: Island, bfgs: State) -> int:
+    out, x = trials(island).x, bfgs.points.x[HERE]
+    while bfgs.phase == SLOPES and _has_gradient(island, bfgs):
+        for k in range(len(island.reals)):
+            j = island.reals[k]
+            bfgs.gradient[k] = bfgs.lowest_gradient[k] * (island.high[j] - island.low[j])
+        _aim(island, bfgs)
+    is_steady = bfgs.phase != CHOOSING and bfgs.iterations > _STEADY
+    island.gaining = bfgs.patient and (is_steady or trusts_gradient(island))
+    island.most_slots = 0 if island.gaining else _MOST_AT_ONCE // 4
+    island.skips_vectors = bfgs.phase == SLOPES or not trusts_gradient(island)
+    if bfgs.phase == CHOOSING:
+        if not (fetch_best(island, bfgs.known) and island.is_first_of_kind):
+            return scatter(island, 0, island.size)
+        if trusts_gradient(island):  # only its value was kept; a hair's breadth away is no repeat
+            copy(out[0], bfgs.known.x[0])
+            out[0, island.reals[0]] += 1e-15 * abs(out[0, island.reals[0]]) + 1e-300
+            return 1
+        _begin(bfgs, bfgs.known, 0)
+    if bfgs.phase == CHECKING:
+        return ask_check(island, bfgs.check, x)
+    if bfgs.phase == SLOPES:
+        return _ask_differences(island, bfgs)
+    copy(out[0], x)
+    for k in range(len(island.reals)):
+        j = island.reals[k]
+        out[0, j] += bfgs.length * bfgs.direction[k] * (island.high[j] - island.low[j])
+    return 1
+
+
+@inline
+def _take_differences(island: Island, bfgs: State) -> None:
+    found, points = trials(island), bfgs.points
     for i in range(0, found.count, bfgs.sides):
-        j = bfgs.measured
-        other, k = (found, i + 1) if bfgs.sides == 2 else (here, 0)
-        run = (found.x[i, j] - other.x[k, j]) * island.scale[j]
-        slope = (_height(found, i, here) - _height(other, k, here)) / run
-        held = here.x[0, j] == (island.low[j] if slope > 0.0 else island.high[j])
-        bfgs.gradient[j] = slope if abs(slope) < 1e150 and not held else 0.0
+        j = island.reals[bfgs.measured]
+        other, row = (found, i + 1) if bfgs.sides == 2 else (points, HERE)
+        run = (found.x[i, j] - other.x[row, j]) * island.scale[j]
+        slope = (_height(found, i, points) - _height(other, row, points)) / run
+        bfgs.gradient[bfgs.measured] = slope if abs(slope) < 1e150 else 0.0
         bfgs.measured += 1
-    if bfgs.measured == island.dim:
+    if bfgs.measured == len(island.reals):
         bfgs.measured = 0
         _aim(island, bfgs)
 
 
 @inline
-def _take_line(island: Island, bfgs: State) -> bool:
-    """Take in the points of a line search, and say whether the descent is over."""
-    found, here = trials(island), bfgs.here
-    best = best_row(found)
-    bfgs.tries += 1
-    if not beats(found, best, here, 0):
-        bfgs.length *= 0.01
-        if bfgs.tries < 3:
-            return False
-        over = bfgs.sides == 2 and not bfgs.stored
-        if bfgs.sides == 2:
-            bfgs.stored = 0
-        bfgs.phase, bfgs.sides = SLOPES, 2
-        return over or best_value(island) < here.f[0]
-    gain = _height(here, 0, here) - _height(found, best, here)
-    bfgs.pace = 0.8 * bfgs.pace + 0.2 * gain if abs(gain) < math.inf else 0.0
-    for j in range(island.dim):
-        bfgs.step[j] = (found.x[best, j] - here.x[0, j]) * island.scale[j]
-    copy_row(here, 0, found, best)
+def _step(island: Island, bfgs: State, gain: float) -> None:
+    """Move to the lowest point of the line, and go on unless the best is too far ahead."""
+    points = bfgs.points
+    bfgs.pace = 0.8 * bfgs.pace + 0.2 * gain if gain < math.inf else 0.0
+    for k in range(len(island.reals)):
+        j = island.reals[k]
+        bfgs.step[k] = (points.x[LOWEST, j] - points.x[HERE, j]) * island.scale[j]
+    copy_row(points, HERE, points, LOWEST)
     bfgs.phase = SLOPES
     bfgs.iterations += 1
-    behind = here.f[0] - best_value(island)
-    return bfgs.iterations > 3 and bfgs.pace * (100.0 + 10.0 * island.dim) < behind
+    behind = points.f[HERE] - best_value(island)
+    if bfgs.iterations > 3 and bfgs.pace * (100.0 + 10.0 * island.dim) < behind:
+        _end(island, bfgs)
+    elif gain <= 1e-15 * abs(points.f[HERE]) and points.violation[HERE] == 0.0:
+        _stalled(island, bfgs)
+
+
+@inline
+def _take_line(island: Island, bfgs: State) -> None:
+    found, search = trials(island), bfgs.line
+    if add_point(search, bfgs.length, _height(found, 0, bfgs.points)):
+        copy_row(bfgs.points, LOWEST, found, 0)
+        if trusts_gradient(island):
+            take_gradient(island, 0, bfgs.lowest_gradient)
+    bfgs.length, promised = next_length(search)
+    gain = search.heights[0] - search.heights[search.best]
+    worth = _WORTH_A_GRADIENT if _has_gradient(island, bfgs) else _WORTH_A_POINT
+    is_spent = search.count > _MOST_TRIES
+    if search.best and (is_spent or not promised > worth * gain):
+        _step(island, bfgs, gain)
+    elif is_spent or -search.slope * bfgs.length < 2e-16 * abs(search.heights[0]):
+        _stalled(island, bfgs)
 
 
 def tell(island: Island, bfgs: State) -> bool:
-    island.most_slots = _MOST_AT_ONCE // 4
+    found = trials(island)
     if bfgs.phase == CHOOSING:
-        _begin(bfgs, trials(island), best_row(trials(island)))
+        best = best_row(found)
+        if found.f[best] < math.inf:
+            _begin(bfgs, found, best)
+            if trusts_gradient(island):
+                take_gradient(island, best, bfgs.lowest_gradient)
+            if is_due(island, bfgs.check):
+                bfgs.phase = CHECKING
+    elif bfgs.phase == CHECKING:
+        take_check(island, bfgs.check, bfgs.lowest_gradient)
+        bfgs.phase = SLOPES
     elif bfgs.phase == SLOPES:
-        _take_slopes(island, bfgs)
-    elif _take_line(island, bfgs):
-        bfgs.phase = CHOOSING
-        if not beats(bfgs.known, 0, bfgs.here, 0):
-            bfgs.known.count = 0
-            fetch_best(island, bfgs.known)
+        _take_differences(island, bfgs)
+    else:
+        _take_line(island, bfgs)
     swap(island)
     return True
 
 
 @dataclass(frozen=True)
 class QuasiNewton(Algorithm):
+    """Limited-memory BFGS descents. The island size is the points to choose a start from."""
+
+    patient: bool = False
+
     State = State
     kernels = (ask, tell)
+    reads = "gradient"
 
     def default_size(self, space: Space) -> int:
         return 4
 
     def capacity(self, size: int, space: Space) -> int:
-        return max(size, len(_LENGTHS), 2 * min(space.dim, _MOST_AT_ONCE))
+        return max(size, N_POINTS, 2 * min(space.dim, _MOST_AT_ONCE))
 
     def state(self, size: int, space: Space) -> Contents:
-        memory = min(10 + 4 * space.dim, 128)
+        memory, cells = min(10 + 4 * space.dim, 128), round_up(len(space.reals), LANES)
+        vectors = ("gradient", "lowest_gradient", "before", "direction", "step")
         return {
-            **dict.fromkeys(("gradient", "before", "direction", "step"), (space.cells,)),
+            "patient": self.patient,
+            **dict.fromkeys(vectors, (cells,)),
             **dict.fromkeys(("alphas", "curvatures"), (memory,)),
-            **dict.fromkeys(("s", "y"), (memory, space.cells)),
-            **dict.fromkeys(("here", "known"), rows(1, space.cells)),
+            **dict.fromkeys(("s", "y"), (memory, cells)),
+            "points": rows(2, space.cells),
+            "known": rows(1, space.cells),
+            "line": line(),
+            "check": gradient_check(space.cells),
         }

@@ -22,14 +22,33 @@ from ...kernels.state.rows import Rows, beats, best_row, copy, copy_row, fill, r
 from ...kernels.state.sampling import random_start
 from ...space.space import Space
 from ..base import Algorithm
-from .descent import State, aim, ask_probes, correct, extent, learn, merit, take_probes
+from .descent import (
+    State,
+    aim,
+    ask_probes,
+    correct,
+    extent,
+    learn,
+    merit,
+    take_probes,
+    use_gradient,
+)
+from .gradient_check import (
+    ask_check,
+    gradient_check,
+    is_due,
+    take_check,
+    take_gradient,
+    trusts_gradient,
+)
 
-CHOOSING, PROBING, LINE, CORRECTING = range(4)
+CHOOSING, PROBING, LINE, CORRECTING, CHECKING = range(5)
 
 _MOST_AT_ONCE = 16  # points of a line
 _MOST_ROUNDS = 8  # of a line search
 _FIRST_TRY = 0.2  # at most, as a share of any variable's size
 _WORTH_A_POINT = 0.03  # a promised gain, as a share of the line's so far
+_WORTH_A_GRADIENT = 1.0  # the same, where a new direction costs no more than a point
 _MARGIN, _WIDEST_MARGIN = 4e-16, 1e-8
 _LAST_DIGIT = 2e-16
 _NEAR, _ASIDE = 0.02, 1e-4  # as shares of any variable's size
@@ -42,6 +61,8 @@ def _copy_g(island: Island, sqp: State, out: Rows, i: int, into_lowest: bool) ->
     g = sqp.lowest_g if into_lowest else sqp.g
     for k in range(1, 1 + sqp.n_g):
         g[k] = island.g[i, k]
+    if trusts_gradient(island):
+        take_gradient(island, i, sqp.lowest_gradient if into_lowest else sqp.gradient)
 
 
 @kernel
@@ -86,7 +107,7 @@ def _ask_start(island: Island, sqp: State) -> int:
                 for j in island.reals:
                     out[i, j] = sqp.scratch[j]
         return n
-    if island.follows_constraints:  # its constraints are not kept one by one, so ask again
+    if island.follows_constraints or trusts_gradient(island):  # only its value was kept
         copy(out[0], sqp.known.x[0])
         j = island.reals[0]
         out[0, j] += 4.0 * _LAST_DIGIT * abs(out[0, j]) + 1e-300  # not as a repeat
@@ -114,12 +135,27 @@ def _length_of(sqp: State, i: int) -> float:
     return longer if longer <= sqp.line.longest else sqp.length / (1.3 * factor)
 
 
+@inline
+def _needs_no_probes(island: Island, sqp: State) -> bool:
+    knows_constraints = sqp.n_g == 0 or (sqp.is_all_linear != 0 and sqp.iterations > 0)
+    return trusts_gradient(island) and knows_constraints
+
+
 def ask(island: Island, sqp: State) -> int:
+    while sqp.phase == PROBING and _needs_no_probes(island, sqp):
+        use_gradient(island, sqp)
+        learn(sqp)
+        _start_line(island, sqp)
     # A curved valley takes thousands of steps, which is more than a wide run has.
-    island.gaining = alone = 0 < sqp.patience < sqp.crawl
+    island.gaining = alone = 0 < sqp.patience < sqp.crawl or (
+        sqp.patience > 0 and trusts_gradient(island)
+    )
     island.most_slots = 0 if alone else len(sqp.J) * sqp.sides
+    island.skips_vectors = sqp.phase == PROBING or not trusts_gradient(island)
     if sqp.phase == CHOOSING:
         return _ask_start(island, sqp)
+    if sqp.phase == CHECKING:
+        return ask_check(island, sqp.check, sqp.here.x[0])
     if sqp.phase == PROBING:
         return ask_probes(island, sqp)
     n = min(island.slots, _MOST_AT_ONCE, MOST_POINTS - sqp.line.count)
@@ -186,6 +222,7 @@ def _step(island: Island, sqp: State, length: float, gain: float) -> None:
     copy_row(sqp.here, 0, sqp.lowest, 0)
     for k in range(1, 1 + sqp.n_g):
         sqp.g[k] = sqp.lowest_g[k]
+    copy(sqp.gradient, sqp.lowest_gradient)
     sqp.reach, sqp.moved, sqp.phase = math.sqrt(dot(sqp.s, sqp.s)), 1, PROBING
     earlier = min(sqp.pace, 0.2 * sqp.pace + 100.0 * gain)  # a first steep drop is soon forgotten
     sqp.pace = 0.8 * earlier + 0.2 * gain if sqp.iterations else gain
@@ -234,7 +271,8 @@ def _take_line(island: Island, sqp: State) -> None:
     sqp.length, promised = next_length(search)
     gain = search.heights[0] - search.heights[search.best]
     spent = sqp.rounds >= _MOST_ROUNDS or search.count == MOST_POINTS
-    tries_another = not sqp.n_g and found.count == 1 and promised > _WORTH_A_POINT * gain
+    worth = _WORTH_A_GRADIENT if trusts_gradient(island) else _WORTH_A_POINT
+    tries_another = not sqp.n_g and found.count == 1 and promised > worth * gain
     if search.best and (spent or not tries_another):
         _step(island, sqp, search.lengths[search.best], gain)
     elif spent or -search.slope * sqp.length < _LAST_DIGIT * abs(search.heights[0]):
@@ -250,8 +288,15 @@ def tell(island: Island, sqp: State) -> bool:
                 sqp.n_g = min(int(island.g[best, 0]), len(sqp.g) - 1)
             _copy_g(island, sqp, sqp.here, best, False)
             _begin(island, sqp)
+            if is_due(island, sqp.check):
+                sqp.phase = CHECKING
+    elif sqp.phase == CHECKING:
+        take_check(island, sqp.check, sqp.gradient)
+        sqp.phase = PROBING
     elif sqp.phase == PROBING:
         take_probes(island, sqp)
+        if trusts_gradient(island):
+            use_gradient(island, sqp)
         learn(sqp)
         _start_line(island, sqp)
     else:
@@ -264,10 +309,12 @@ def tell(island: Island, sqp: State) -> bool:
 class SQP(Algorithm):
     n_g: int = 0  # room for constraints
     patient: bool = False  # whether a long descent may leave the run's other slots waiting
+    is_all_linear: bool = False  # whether the constraints are, which spares probes under jac
 
     State = State
     kernels = (ask, tell)
     follows_constraints = follows_equalities = True
+    reads = "gradient"
 
     def default_size(self, space: Space) -> int:
         return 3
@@ -280,9 +327,13 @@ class SQP(Algorithm):
         own = round_up(n, LANES)
         return {
             "patience": 10 + 10 * n if self.patient else 0,
+            "is_all_linear": self.is_all_linear,
+            "check": gradient_check(cells),
             "J": (n, cells),
             **dict.fromkeys(("sizes", "direction", "scratch"), (cells,)),
-            **dict.fromkeys(("steps", "bends", "before", "s"), (own,)),
+            **dict.fromkeys(
+                ("steps", "bends", "before", "s", "gradient", "lowest_gradient"), (own,)
+            ),
             **dict.fromkeys(
                 ("g", "lowest_g", "margins", "multipliers", "penalties"), (1 + self.n_g,)
             ),

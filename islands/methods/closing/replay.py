@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
+from ...objectives.storing import RESIDUALS
 from ...records.core import Core, Evaluated
 from ...records.life import Closing, Conclusion
+from ...records.outputs import OutputStore
 from ...records.request import Answer, Request
 from ...space.space import Array
-from . import noise, optima
+from . import fit, noise, optima
 from .procedure import Procedure
 
 
@@ -16,12 +18,18 @@ class OtherPoints(Exception):
     """The stored evaluations are not those that the procedure asks for."""
 
 
-def procedure_for(request: Request, core: Core, planned: int) -> Procedure[Conclusion] | None:
+def procedure_for(
+    request: Request, core: Core, planned: int, outputs: OutputStore
+) -> Procedure[Conclusion] | None:
     """Give the procedure that closes this run, or None if the search alone gives its answer."""
     if request.goal.answer is Answer.OPTIMA:
         return optima.distinguish(request.space, request.goal, core)
-    if request.noisy and math.isfinite(core.best.f[core.leader]):
+    if not math.isfinite(core.best.f[core.leader]):
+        return None
+    if request.noisy:
         return noise.estimate(request.space, core, planned)
+    if request.goal.answer is Answer.FIT:
+        return fit.measure_errors(request.space, core, lambda x: outputs.at(x).get(RESIDUALS))
     return None
 
 
@@ -66,18 +74,20 @@ class Replay:
         return self._request[:0], 0
 
 
-def conclude_now(request: Request, core: Core, closing: Closing | None) -> Conclusion | None:
+def conclude_now(
+    request: Request, core: Core, closing: Closing | None, outputs: OutputStore
+) -> Conclusion | None:
     """Give the best answer that needs no further evaluation."""
     if closing is None or closing.after_nfev != core.nfev:
         closing = Closing(core.nfev, 0, Evaluated.none(request.space.row_cells))
     if closing.conclusion is not None:
         return closing.conclusion
-    procedure = procedure_for(request, core, closing.planned)
+    procedure = procedure_for(request, core, closing.planned, outputs)
     if procedure is None:
         return None
     replay = Replay(procedure, closing, math.inf)
     try:
         replay.catch_up(hurried=True)
     except OtherPoints:  # another release has stored them
-        return conclude_now(request, core, None)
+        return conclude_now(request, core, None, outputs)
     return replay.conclusion

@@ -14,15 +14,18 @@ from ...records.life import (
     Conclusion,
     Execution,
     Failure,
+    FitStatistics,
     HandedOut,
     LifeCycle,
     Phase,
     Tally,
 )
+from ...records.outputs import Kept, OutputStore
 from ...records.request import Answer, Goal, Plan, Request
 from ...settings import Described
 from ...space.reading import described_space
 from ...space.space import Array, Space
+from .. import outputs
 from ..container import Reader, Writer
 from ..log import Counted, LogMark
 from .header import Header
@@ -31,6 +34,7 @@ _COUNTS = (
     "generation", "nfev", "failures", "best_generation", "best_serial", "gained_at", "stream",
 )  # fmt: skip
 _SLOTTED = ("f", "violation", "diversity", "nfev", "ones", "front")
+_FIT = ("residuals", "covariance", "undetermined", "on_bound")
 _HANDED_OUT = ("x", "islands", "keys", "serials", "numbers")
 
 
@@ -118,6 +122,15 @@ def _write_traces(writer: Writer, traces: Traces) -> None:
         writer.array(f"core/trace.{name}", getattr(traces, name)[:, slots])
 
 
+def _write_outputs(writer: Writer, store: OutputStore) -> None:
+    entries = list(store.entries.values())
+    described = outputs.write(writer, "life/outputs", [kept.outputs for kept in entries])
+    writer.meta["outputs"] = [
+        {"point": kept.point.hex(), "number": kept.number, "outputs": own}
+        for kept, own in zip(entries, described, strict=True)
+    ]
+
+
 def write_arrays(writer: Writer, life: LifeCycle, core: Core) -> None:
     _write_points(writer, "core/best", [core.best])
     _write_points(writer, "core/population", core.populations)
@@ -133,11 +146,15 @@ def write_arrays(writer: Writer, life: LifeCycle, core: Core) -> None:
             writer.array("life/closing.g", life.closing.evaluated.g)
         if life.closing.conclusion:
             _write_points(writer, "life/conclusion", [life.closing.conclusion.points])
+            if fit := life.closing.conclusion.fit:
+                for name in _FIT:
+                    writer.array(f"life/fit.{name}", getattr(fit, name))
     if life.handed_out:
         for name in _HANDED_OUT:
             writer.array(f"life/handed_out.{name}", getattr(life.handed_out, name))
     if life.inherited:
         _write_finds(writer, "life/inherited", life.inherited)
+    _write_outputs(writer, life.outputs)
 
 
 def read_space(described: Described, keeps_fixed: bool, n_objectives: int) -> Space:
@@ -171,13 +188,25 @@ def _read_finds(reader: Reader, prefix: str) -> Finds:
     return Finds(_read_points(reader, prefix), standings, typical)
 
 
+def _read_outputs(reader: Reader) -> OutputStore:
+    stored = reader.meta.get("outputs", [])
+    tables = outputs.read(reader, [entry["outputs"] for entry in stored])
+    return OutputStore(
+        Kept(bytes.fromhex(entry["point"]), entry["number"], own)
+        for entry, own in zip(stored, tables, strict=True)
+    )
+
+
 def _read_closing(reader: Reader, stored: Described) -> Closing:
     evaluated = _read_points(reader, "life/closing")
     if "life/closing.g" in reader.names:
         evaluated = replace(evaluated, g=reader.array("life/closing.g"))
     closing = Closing(stored["after_nfev"], stored["planned"], evaluated, stored["n_failed"])
     if "life/conclusion.x" in reader.names:
-        closing.conclusion = Conclusion(_read_points(reader, "life/conclusion"), stored["error"])
+        points, fit = _read_points(reader, "life/conclusion"), None
+        if "life/fit.residuals" in reader.names:
+            fit = FitStatistics(**{name: reader.array(f"life/fit.{name}") for name in _FIT})
+        closing.conclusion = Conclusion(points, stored["error"], fit)
     return closing
 
 
@@ -188,6 +217,7 @@ def _read_life(reader: Reader, stored: Described) -> LifeCycle:
         checks=Tally(*stored["checks"]),
         earlier=Tally(*stored["earlier"]),
         asked=stored["asked"],
+        outputs=_read_outputs(reader),
     )
     if stored["first_failure"]:
         life.first_failure = Failure(*stored["first_failure"])

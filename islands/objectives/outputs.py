@@ -1,0 +1,78 @@
+"""Extra outputs: the entries beside "fun", where the objective returns a dict."""
+
+import numbers
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..space import labels, typed_json
+from ..space.choices import is_flag
+from .values import BadValue
+
+Outputs = dict[str, Any]
+
+
+def _own(value: Any) -> Any:
+    """Give a copy that the objective cannot change later, in a form that every file can hold."""
+    if value is None or type(value) in (float, int, str):
+        return value
+    if is_flag(value):
+        return bool(value)
+    if isinstance(value, numbers.Real):
+        return int(value) if isinstance(value, numbers.Integral) else float(value)
+    if isinstance(value, os.PathLike | np.str_):
+        return str(value)
+    if hasattr(value, "__array__"):
+        array = np.array(np.asarray(value))
+        if array.dtype.kind in typed_json.ARRAY_KINDS:
+            return array if array.ndim else _own(array.item())
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(map(_own, value))
+    if isinstance(value, Mapping):
+        return {_own(key): _own(part) for key, part in value.items()}
+    return value if type(value) in (complex, bytes) else str(value)
+
+
+def _entries(returned: object) -> Outputs | None:
+    """Give the entries of a dict or a labelled row or table, if "fun" is one of them."""
+    found = labels.as_columns(returned) or labels.as_record(returned)
+    if found is None or "fun" not in found.labels:
+        return None
+    entries = dict(zip(map(str, found.labels), found.items, strict=True))
+    if labels.is_frame(returned):  # whose rows have labels too
+        return {name: returned[label] for name, label in zip(entries, found.labels, strict=True)}  # type: ignore[index]
+    return entries
+
+
+def split_point(returned: object) -> tuple[object, Outputs]:
+    """Give what the objective would otherwise return for a point, and the other entries."""
+    entries = _entries(returned)
+    if entries is None:
+        return returned, {}
+    value = entries.pop("fun")
+    return value, {name: _own(output) for name, output in entries.items()}
+
+
+def _for_each_row(name: str, column: Any, n_rows: int) -> list[Any]:
+    if record := labels.as_record(column):
+        column = labels.by_position(f"the output {name!r}", record, n_rows)
+    if isinstance(column, str) or not np.iterable(column):
+        return [column] * n_rows
+    if len(listed := list(column)) == n_rows:
+        return listed
+    raise BadValue(f"under batch=True the output {name!r} needs a value for each of {n_rows} rows")
+
+
+def split_batch(returned: object, n_rows: int) -> tuple[object, list[Outputs]]:
+    """Do the same for a batch, which returns one dict of columns, or a dict for each row."""
+    if isinstance(returned, list) and any(isinstance(row, Mapping) for row in returned):
+        values, outputs = zip(*map(split_point, returned), strict=True)
+        return list(values), list(outputs)
+    entries = _entries(returned)
+    if entries is None:
+        return returned, []
+    value = entries.pop("fun")
+    columns = {name: _for_each_row(name, column, n_rows) for name, column in entries.items()}
+    return value, [{name: _own(columns[name][row]) for name in columns} for row in range(n_rows)]

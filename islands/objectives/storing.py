@@ -1,0 +1,120 @@
+"""Putting what a Python objective has returned into the batch."""
+
+import math
+from collections.abc import Callable, Iterable
+from itertools import repeat
+
+import numpy as np
+
+from ..compilation.functions import entry
+from ..kernels.compiler.bundle import Bundle, Reals
+from ..kernels.compiler.lanes import LANES
+from ..kernels.compiler.layout import allocate, round_up
+from ..kernels.state.batch import Batch, append_g, excess
+from ..kernels.state.vectors import WANTED, take_residuals
+from ..space.space import Array
+from .base import Workspace
+from .returns import Form, Returned
+from .values import BadValue
+
+RESIDUALS = ""  # the name of the output that holds all residuals of a point in closing
+
+
+def constrainer(workspace: Workspace) -> Callable[..., None]:
+    """Make the Python counterpart of the kernels' `constrain`, for all values of one call."""
+    batch = workspace.batch
+    violation, g, has_room = batch.violation, batch.g, batch.g.size > 0
+
+    def constrain(
+        row: int, values: list[float], lows: Iterable[float], highs: Iterable[float]
+    ) -> None:
+        violation[row] += sum(map(excess, values, lows, highs))
+        if has_room and batch.wants_g:
+            cells = g[row]
+            for value, low, high in zip(values, lows, highs, strict=False):
+                if high < math.inf:
+                    append_g(cells, value - high)
+                if low > -math.inf:
+                    append_g(cells, low - value)
+
+    return constrain
+
+
+class Residuals(Bundle):
+    values: Reals
+
+
+def sum_squares(batch: Batch, residuals: Residuals, row: int) -> None:
+    """Store a row's residuals just as an `@njit` function's are stored, to the last bit."""
+    batch.values[row] = take_residuals(batch.vectors, row, residuals.values)
+
+
+class Storer:
+    """Writes values, constraints, vectors and outputs into one process's batch."""
+
+    def __init__(self, workspace: Workspace, form: Form, has_jac: bool) -> None:
+        self._workspace, self._form, self._has_jac = workspace, form, has_jac
+        self._constrain = constrainer(workspace)
+        batch = workspace.batch
+        self._values, self._objectives = batch.values, batch.objectives
+        self._lengths, self._vectors = batch.vectors.lengths, batch.vectors.values
+        self._residuals, self._address = np.zeros(0), 0
+
+    def wanting_vectors(self, rows: list[int]) -> list[int]:
+        """Give those of the rows whose islands want a gradient or the residuals."""
+        return [row for row in rows if self._lengths[row] == WANTED] if self._lengths.size else []
+
+    def _store_residuals(self, row: int, residuals: Array) -> None:
+        if len(residuals) != len(self._residuals):
+            if not np.isfinite(residuals).all():
+                self._values[row] = math.nan
+                return
+            if len(self._residuals):
+                raise BadValue(
+                    f"the function returned {len(residuals)} residuals, and earlier "
+                    f"{len(self._residuals)}: their number must not change"
+                )
+            room, self._address = allocate(Residuals, {"values": (len(residuals),)})
+            self._residuals = room.values
+        self._residuals[:] = residuals
+        is_for_jac = self._has_jac and self.wanting_vectors([row])
+        if is_for_jac:
+            self._lengths[row] = 0
+        entry(sum_squares).call(self._workspace.address, self._address, row)
+        if is_for_jac:
+            self._lengths[row] = WANTED
+        if self._workspace.is_closing(row):
+            self._workspace.add_outputs(row, {RESIDUALS: residuals.copy()})
+
+    def store_derivatives(self, row: int, derivatives: Array, residuals: Array) -> None:
+        """Store a gradient by the coordinates, or for a fit that of half the sum, and J.T @ J."""
+        space = self._workspace.space
+        slopes = space.by_coordinates(self._workspace.point(row), derivatives)
+        if self._form.is_fit:
+            if not np.isfinite(residuals).all():
+                return
+            if len(slopes) != len(residuals):
+                raise BadValue(f"jac gave {len(slopes)} rows for {len(residuals)} residuals")
+            slopes = np.concatenate([(residuals @ slopes)[None], slopes.T @ slopes])
+        self._lengths[row] = slopes.size
+        self._vectors[row, : round_up(slopes.size, LANES)] = 0.0
+        self._vectors[row, : slopes.size] = slopes.ravel()
+
+    def store(self, returned: Returned, rows: list[int]) -> None:
+        """Store all that one call gave for these rows."""
+        for row, outputs in zip(rows, returned.outputs, strict=False):
+            self._workspace.add_outputs(row, outputs)
+        if self._form.is_fit:
+            for row, residuals in zip(rows, returned.values, strict=True):
+                self._store_residuals(row, residuals)
+        elif self._objectives.size:
+            self._objectives[rows], self._values[rows] = returned.values, 0.0
+        else:
+            self._values[rows] = returned.values[:, 0]
+        if self._form.n_constraints:
+            for row, g in zip(rows, returned.g.tolist(), strict=True):
+                self._constrain(row, g, repeat(-math.inf), repeat(0.0))
+        if returned.derivatives is not None:
+            for row in self.wanting_vectors(rows):
+                place = rows.index(row)
+                self.store_derivatives(row, returned.derivatives[place], returned.values[place])

@@ -1,0 +1,103 @@
+"""The user's gradient takes the place of differences, and is checked once."""
+
+import numba
+import numpy as np
+import pytest
+from scipy import optimize
+from scipy.optimize import LinearConstraint, rosen, rosen_der
+from support import BOX, assert_same, bowl, solve
+
+import islands
+from islands import Integer, Real
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def with_gradient(x):
+    return rosen(x), rosen_der(x)
+
+
+@pytest.mark.parametrize(("n", "budget"), [(50, 2000), (200, 4000)])
+def test_rosenbrock(n, budget):
+    for seed in range(3):
+        job = {"max_evals": budget, "seed": seed}
+        together = solve("auto", with_gradient, [(-5, 10)] * n, jac=True, **job)
+        assert together.fun < 1e-8
+    assert_same(solve("auto", rosen, [(-5, 10)] * n, jac=rosen_der, **job), together, ["objective"])
+
+
+def test_log_scales_names_and_maximize():
+    space = {f"k{j}": Real(1e-6, 1e3, log=True) for j in range(30)} | {"n": Integer(2, 2)}
+
+    def errors(p):
+        return np.log([p[f"k{j}"] for j in range(30)]) + np.arange(30) / 3
+
+    def gradient(p):
+        slopes = np.cumsum(np.cumsum(errors(p))[::-1])[::-1]
+        return {f"k{j}": -2 * slopes[j] / p[f"k{j}"] for j in reversed(range(30))}
+
+    job = {"jac": gradient, "max_evals": 600, "seed": 1, "workers": 1}
+    assert islands.maximize(lambda p: -np.sum(np.cumsum(errors(p)) ** 2), space, **job).fun > -1e-10
+
+
+def test_a_linear_constraint_needs_no_probes_after_the_first():
+    limit = LinearConstraint(np.ones(30), -np.inf, 20)
+    job = {"bounds": [(-2, 2)] * 30, "constraints": limit}
+    peer = optimize.minimize(
+        rosen, np.full(30, 0.6), jac=rosen_der, tol=1e-13, options={"maxiter": 999}, **job
+    )
+    found = islands.minimize(with_gradient, jac=True, max_evals=1500, seed=1, workers=1, **job)
+    assert found.fun < peer.fun + 1e-6
+
+
+@pytest.mark.parametrize("n", [5, 80])
+@pytest.mark.parametrize("spoil", [np.negative, lambda g: 1.1 * g, lambda g: np.roll(g, 1)])
+def test_a_wrong_gradient_gets_a_warning_and_differences_take_over(n, spoil):
+    job = {"jac": lambda x: spoil(2 * (x - 1.5)), "max_evals": 40 * n}
+    with pytest.warns(islands.ObjectiveWarning, match="jac does not match") as heard:
+        result = solve("auto", bowl, [(-5, 5)] * n, **job)
+    assert len(heard) == 1 and result.fun < 1e-8
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_single_precision_raises_no_false_alarm(seed):
+    result = solve(
+        "auto",
+        lambda x: with_gradient(x.astype(np.float32)),
+        BOX,
+        jac=True,
+        max_evals=300,
+        seed=seed,
+    )
+    assert result.fun < 1e-3
+
+
+def test_a_wrong_jacobian_of_a_fit():
+    with pytest.warns(islands.ObjectiveWarning, match="jac does not match"):
+        islands.least_squares(
+            lambda x: x**3 - 1, BOX, jac=np.diag, max_evals=200, seed=1, workers=1
+        )
+
+
+def test_compiled_functions_batches_and_scipy():
+    job = {"jac": True, "max_evals": 200}
+    expected = solve("auto", lambda x: (np.sum(x * x), 2 * x), BOX, **job)
+    compiled = solve("auto", numba.njit(lambda x: (np.sum(x * x), 2 * x)), BOX, **job)
+    rows = solve("auto", lambda xs: ((xs * xs).sum(axis=1), 2 * xs), BOX, batch=True, **job)
+    assert expected.fun == compiled.fun == rows.fun < 1e-20
+    job = {"bounds": [(-5, 10)] * 30, "options": {"maxfev": 1500, "seed": 1, "workers": 1}}
+    found = optimize.minimize(
+        with_gradient, np.zeros(30), jac=True, method=islands.scipy_method, **job
+    )
+    assert found.fun < 1e-8
+
+
+def test_where_it_cannot_be_used():
+    with pytest.warns(UserWarning, match="jac is not used"):
+        solve("ibde", with_gradient, BOX, jac=True, max_evals=300)
+    with pytest.raises(islands.InputError, match="no jac"):
+        islands.find_front(with_gradient, BOX, jac=True)
+    with pytest.raises(islands.InputError, match="each of the 3 variables, but it gave 2 values"):
+        solve("auto", rosen, BOX, jac=lambda x: x[:2], max_evals=300)
+    with pytest.raises(islands.InputError, match=r"\(value, gradient\)"):
+        solve("auto", rosen, BOX, jac=True)
