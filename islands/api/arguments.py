@@ -6,6 +6,8 @@ import warnings
 from dataclasses import replace
 from typing import Any, cast
 
+import numpy as np
+
 from ..engine.group import Group
 from ..engine.job import Control, Given, Job, Limits
 from ..errors import InputError, one_of
@@ -23,6 +25,7 @@ from ..space.reading import TRANSPOSE_HINT, read_space
 from ..space.space import Array, Space
 from ..system import cores
 from .choosing import Archipelago, Family, choose_islands, read_exchange
+from .known import read_known
 from .options import Options, RunOptions
 
 _LEAST_CHECKED = 40  # evaluations: a smaller budget has none to spare for checks
@@ -52,6 +55,7 @@ def read_control(options: RunOptions) -> Control:
         checkpoint_every=options["checkpoint_every"],
         resume=options["resume"],
         timeout=more.get("timeout"),
+        retries=more.get("retries", 0),
         log=cast(str | None, more.get("log")),
     )
 
@@ -151,8 +155,12 @@ def _for_auto(task: Task, plan: Plan, limits: Limits, options: Options) -> Task:
     """Add to the user's sizes those that `auto` took before, or takes from the machine."""
     width = task.asked_width or plan.width
     has_only_time_limit = not task.budget and limits.stall is None
-    if width is None and has_only_time_limit:
+    if width is None and (
+        has_only_time_limit or (task.asynchronous and options["workers"] is None)
+    ):
         width = _counted("cores", None, options)
+    elif width is None and task.asynchronous and options["workers"] != 1:
+        width = _counted("cores", None, options) if options["workers"] == -1 else options["workers"]
     return task._replace(asked_width=width, n_islands=task.n_islands or plan.n_islands)
 
 
@@ -161,6 +169,21 @@ def _pooled_rows(objective: Source, given: Given, islands: Archipelago) -> int:
     if not (objective.whole_batches and islands.preset.width):
         return 0
     return given.width or max(_LEAST_ROWS, math.ceil(islands.width / _MOST_CALLS))
+
+
+def _require_asynchronous(job: Job) -> None:
+    if job.restores:
+        raise InputError(
+            "asynchronous=True cannot follow a nonlinear equality under noise or on a front, "
+            "where trials are corrected a generation at a time"
+        )
+    if not job.can_be_asynchronous:
+        name = next(type(m.algorithm).__name__ for m in job.members if not m.takes_arrivals)
+        method = name if job.method == "custom" else f"{job.method!r} ({name})"
+        raise InputError(
+            f"the method {method} needs whole generations, so it cannot be asynchronous: use the "
+            "default of minimize, DE, CMAES, or a method of find_front"
+        )
 
 
 def _warn_of_unused_input(task: Task, islands: Archipelago, limits: Limits) -> None:
@@ -187,6 +210,8 @@ def _avoids_repeats(preset: Preset, task: Task, objective: Source, limits: Limit
     if task.noisy:
         return False
     is_costly = task.budget <= _COSTLY * space.dim if task.budget else objective.runs_python
+    if task.has_known and len(space.reals) < space.dim:
+        return True
     can_exhaust = space.n_points <= (task.budget or _MOST_EXHAUSTED)
     if preset.avoids_repeats:
         return is_costly or can_exhaust or len(space.discrete) > 0
@@ -210,7 +235,7 @@ def _read_variables(
         bounds = fun.bounds
     space = read_space(bounds, options["integrality"], plan.keeps_fixed)
     starts = read_starts(options["x0"], space)
-    return exact_for(anchored(space, starts), starts), starts
+    return anchored(space, starts), starts
 
 
 def read_job(
@@ -226,6 +251,8 @@ def read_job(
     tolerance = options["equality_tolerance"]
     constraints = read_constraints(options["constraints"], space, tolerance, options["jit"])
     sources = [objective, *constraints]
+    known = read_known(options["known"], space, sources, signs, noisy)
+    space = exact_for(space, np.vstack([starts, known.points]) if known else starts)
     limits = _read_limits(options, space, family.evals_per_variable * max(1, space.n_free))
 
     given = _read_given(options, plan)
@@ -238,6 +265,8 @@ def read_job(
         exchange=given.exchange,
         n_g=room_for_g(sources),
         noisy=noisy,
+        asynchronous=options["asynchronous"],
+        has_known=known is not None,
         has_jac=objective.has_jac,
         is_fit=family.is_fit,
         is_all_linear=all(source.n_g is not None for source in constraints) and not objective.n_g,
@@ -246,8 +275,10 @@ def read_job(
         task = _for_auto(task, plan, limits, options)
     islands = choose_islands(family, given, task)
     _warn_of_unused_input(task, islands, limits)
-    return Job(
+    job = Job(
         sources=sources,
+        known=known,
+        asynchronous=task.asynchronous,
         method=given.method if isinstance(given.method, str) else "custom",
         given=given,
         members=islands.members,
@@ -273,3 +304,6 @@ def read_job(
         kept_back=noise.kept_back(limits.max_evals) if noisy else 0,
         extra=islands.preset.extra,
     )
+    if job.asynchronous:
+        _require_asynchronous(job)
+    return job

@@ -70,6 +70,8 @@ def minimize(fun: Callable[..., Any], bounds: Any = None, **options: Unpack[Opti
         (value, gradient). It is checked once against differences.
     x0 : array_like or dict, optional
         A point, or any number of points, for the first sample.
+    known : path, DataFrame or (points, values), optional
+        Earlier evaluations, such as a log. The search starts from them, and does not repeat them.
     integrality : array_like, optional
         True for each variable that is an integer.
     constraints : callable, constraint or list
@@ -81,6 +83,10 @@ def minimize(fun: Callable[..., Any], bounds: Any = None, **options: Unpack[Opti
         Within which an equality holds.
     on_error : {"raise", "skip"}, default "raise"
         "skip" ranks a point last if its evaluation raises, overruns or ends its worker.
+    retries : int, default 0
+        Further tries for an evaluation that raises, overruns or ends its worker.
+    asynchronous : bool, default False
+        No worker waits for another's evaluation. The run then does not repeat from its seed.
     timeout : float, optional
         Seconds for one evaluation. One that overruns is ended, with all that it started.
     callback : callable, optional

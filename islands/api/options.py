@@ -141,6 +141,11 @@ class Options(RunOptions, total=False):
     jac: Annotated[Any, Option(
         False, _jac, "problem", "the gradient; alone, the function returns it too", "FILE.py:G")]
     x0: Annotated[Any, Option(None, None, "problem", "a starting point", "A,B")]
+    known: Annotated[Any, Option(None, None, "problem", "the log of an earlier run", "FILE")]
+    retries: Annotated[int, Option(
+        0, _whole(0), "problem", "further tries for an evaluation that fails", "N")]
+    asynchronous: Annotated[bool, Option(
+        False, flag, "search", "wait for no slow evaluation; the run then does not repeat")]
     integrality: Annotated[Any, Option()]
     constraints: Annotated[Any, Option(())]
     n_constraints: Annotated[int, Option(

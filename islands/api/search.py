@@ -4,30 +4,39 @@ import contextlib
 import os
 from collections.abc import Iterator
 from dataclasses import replace
-from time import monotonic
 from typing import Any, Unpack, cast
+
+import numpy as np
 
 from ..engine.job import Job
 from ..engine.launching import launched
 from ..engine.memory import layouts
 from ..engine.told import ToldExecutor
-from ..errors import InputError, flag
+from ..errors import InputError, count, flag
 from ..files import locked
-from ..objectives.base import ToldValues
 from ..objectives.returns import Form
 from ..objectives.told import Told
 from ..records.life import Phase
 from ..records.request import Plan
-from ..results.runs import Result
+from ..results.runs import Outcome
+from ..space.labels import in_order_of
+from ..space.matching import candidates
+from ..space.points import is_one_point, misfits, read_points
+from ..space.space import Array
 from ..system.interrupts import Interrupts
+from .fronts import FIND_FRONT
 from .optimize import MAXIMIZE, MINIMIZE
-from .options import Options
-from .running import prepare
+from .options import FrontOptions, Options
+from .running import EntryPoint, prepare
 
 # The options about calling the objective, which is the caller's own business here.
 _CALLERS_OWN = (
-    "workers", "timeout", "args", "batch", "jit", "on_error", "backend", "checkpoint_every",
+    "workers", "timeout", "retries", "args", "batch", "jit", "on_error", "backend",
+    "checkpoint_every",
 )  # fmt: skip
+
+_DONE = "the search is done: its answer is search.result()"
+_NOTHING: Any = object()
 
 
 def _stamp(path: str | None) -> tuple[int, int, int] | None:
@@ -46,8 +55,10 @@ class Search:
     bounds, **options
         As for `minimize`, without those about calling the objective. With `checkpoint` and
         `resume=True`, the program may exit at any time, also between `ask` and `tell`.
-    maximize : bool, default False
-        Seek the greatest value.
+    maximize : bool or list of bool, default False
+        Seek the greatest value: of all objectives, or of each that is marked.
+    n_objectives : int, default 1
+        With more, it takes the options of `find_front`, and its result is a `FrontResult`.
 
     Examples
     --------
@@ -58,11 +69,15 @@ class Search:
     True
     """
 
-    def __init__(self, bounds: Any, *, maximize: bool = False, **options: Unpack[Options]) -> None:
+    def __init__(self, bounds: Any, **options: Unpack[FrontOptions]) -> None:
         for name in _CALLERS_OWN:
             if name in options:
                 raise InputError(f"Search takes no {name}, since you evaluate the points yourself")
-        entry = MAXIMIZE if flag("maximize", maximize) else MINIMIZE
+        given: dict[str, object] = {"progress": False, **options, "workers": 1, "on_error": "skip"}
+        entry: EntryPoint[Any, Any] = FIND_FRONT
+        if options.get("n_objectives") in (None, 1):
+            given.pop("n_objectives", None)
+            entry = MAXIMIZE if flag("maximize", given.pop("maximize", False)) else MINIMIZE
 
         def read_job(fun: None, bounds: Any, checked: Options, plan: Plan) -> Job:
             if callable(checked["jac"]):
@@ -76,22 +91,15 @@ class Search:
                 )
             return replace(job, pooled_rows=layouts.step_rows(job))
 
-        given = {"progress": False, **options, "workers": 1, "on_error": "skip"}
         with contextlib.ExitStack() as lock:
             call = prepare(replace(entry, read_job=read_job), None, bounds, given, lock)
-            # An old checkpoint may say that points are out, and not which. They are the next ones.
-            owed = call.stored and call.stored.life.asked and not call.stored.life.handed_out
             self._job, self._checkpoint = call.job, call.control.checkpoint
             self._held = contextlib.ExitStack()
             self._supervisor = self._held.enter_context(launched(*call))
             self._engine = self._supervisor.engine
             self._executor = cast(ToldExecutor, self._engine.executor)
-            self._result: Result | None = None
-            self._asked_at = monotonic()
+            self._result: Outcome | None = None
             self._go_on()
-            if owed and not self.done:
-                self._executor.hand_out()
-                self._engine.save()
             self._seen = _stamp(self._checkpoint)
 
     def _go_on(self) -> None:
@@ -99,13 +107,13 @@ class Search:
         self._supervisor.run()
         if self._engine.life.phase is Phase.DONE:
             with self._held:
-                self._result = cast(Result, self._supervisor.last_result())
+                self._result = self._supervisor.last_result()
 
     @contextlib.contextmanager
     def _turn(self) -> Iterator[None]:
         """Hold Ctrl-C back, and lock the checkpoint, which others may use between turns."""
         if self.done:
-            raise InputError("the search is done: its answer is search.result()")
+            raise InputError(_DONE)
         path = self._checkpoint
         with locked("the checkpoint", path) if path else contextlib.nullcontext():
             if _stamp(path) not in (self._seen, None):
@@ -123,38 +131,80 @@ class Search:
     def done(self) -> bool:
         return self._result is not None
 
-    def ask(self) -> Any:
-        """Give about `width` points: rows, or dicts if the variables have names.
-
-        Until `tell`, it gives the same ones again.
-        """
+    def _as_given(self, points: Array) -> Any:
         space = self._job.space
+        return [space.params(x, as_copies=True) for x in points] if space.names else points
+
+    def ask(self, n: int | None = None) -> Any:
+        """Give points to evaluate: rows, or dicts if the variables have names.
+
+        With `n`, it gives up to n that are not handed out yet. That may be none, while others are
+        out. Without it, it gives about `width` points, and the same ones again until they are told.
+        """
+        executor = self._executor
+        if n is not None:
+            n = count("n", n, 0)
+            if self.done:
+                return self._as_given(executor.points())
         with self._turn():
             if not self._engine.is_owed_values:
                 self._go_on()  # an exception may have cut the last `tell` short
-                if self.done:
-                    raise InputError("the search is done: its answer is search.result()")
-                self._executor.hand_out()
+            if self.done:
+                if n is None:
+                    raise InputError(_DONE)
+                return self._as_given(executor.points())
+            if n is not None:
+                rows = new = executor.hand_out(n)
+            else:
+                has_enough = self._job.asynchronous and len(executor.open_rows())
+                new = executor.hand_out(0 if has_enough else self._job.pooled_rows)
+                rows = executor.open_rows()
+            if len(new):
                 self._engine.save()
-                self._asked_at = monotonic()
-            points = self._executor.waiting()
-        return [space.params(x, as_copies=True) for x in points] if space.names else points
+            return self._as_given(executor.points(rows))
 
-    def tell(self, values: Any) -> None:
-        """Take a value for each point of `ask`, in that order.
+    def _rows_of(self, given: Any) -> Array:
+        """Find each of the given points among those that await values."""
+        space, known = self._job.space, self._executor.points()
+        is_open = np.zeros(len(known), bool)
+        is_open[self._executor.open_rows()] = True
+        rows = []
+        for place, x in enumerate(read_points("tell", given, space)):
+            fitting = candidates(space, x, known)
+            if not is_open[fitting].any():
+                shown = x.tolist() if misfits(space, x[None]).any() else self._as_given(x[None])[0]
+                raise InputError(
+                    f"point {place} of tell, {shown}, awaits no value: it was never asked for, "
+                    "has been told already, or has lost too many digits"
+                )
+            rows.append(fitting[is_open[fitting]][0])
+            is_open[rows[-1]] = False
+        return np.array(rows, np.int64)
 
-        NaN marks a failure. With `n_constraints`, each value is (value, g).
+    def tell(self, points: Any = _NOTHING, values: Any = _NOTHING) -> None:
+        """Take values: `tell(points, values)` for any open points, or `tell(values)` for all.
+
+        NaN marks a failure. A value is what an objective would return, such as (value, g) with
+        `n_constraints`, or a dict with outputs. An error changes nothing.
         """
-        objective, executor = cast(Told, self._job.objective), self._executor
+        objective, space = cast(Told, self._job.objective), self._job.space
+        if points is _NOTHING and values is _NOTHING:
+            raise InputError("tell needs values, or points and their values")
         with self._turn():
-            if not self._engine.is_owed_values:
-                raise InputError("tell must follow ask")
-            told = objective.read(values, executor.n_waiting, self._job.space)
-            executor.tell(ToldValues(told, monotonic() - self._asked_at))
-            self._go_on()
-            if not self.done:
-                self._engine.save()
+            if points is _NOTHING or values is _NOTHING:
+                values, rows = points if values is _NOTHING else values, self._executor.open_rows()
+                if not len(rows):
+                    raise InputError("tell must follow ask")
+            else:
+                rows = self._rows_of(points)
+                values = [values] if is_one_point(points, space) else in_order_of(points, values)
+            told = objective.read(values, len(rows), space)
+            if len(rows):
+                self._executor.tell(rows, told)
+                self._go_on()
+                if not self.done:
+                    self._engine.save()
 
-    def result(self) -> Result:
+    def result(self) -> Any:
         """Give the final result, or the best so far."""
-        return self._result or cast(Result, self._engine.result("running"))
+        return self._result or self._engine.result("running")

@@ -25,7 +25,7 @@ _OWN = (
     "version", "fun", "dim", "bounds", "bits", "permutation", "variables", "integers", "options",
     "optima", "coevolve", "least_squares",
 )  # fmt: skip
-_PATHS = ("checkpoint", "log", "output", "plot")
+_PATHS = ("checkpoint", "log", "output", "plot", "known")
 KEYS = [*dict.fromkeys([*_OWN, *every_option(), *EXCHANGE_SETTINGS, *_PATHS, *_ALIASES])]
 
 _QUOTED_NUMBER = re.compile(r"""["']\s*[-+]?(\d[\d_]*\.?\d*|\.\d+)([eE][-+]?\d+)?\s*["']""")

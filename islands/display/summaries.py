@@ -90,6 +90,8 @@ def _lines(record: RunRecord) -> dict[str, Any]:
     lines["nfev"] = record.nfev
     if record.n_failed:
         lines["n_failed"] = record.n_failed
+    if record.n_retried:
+        lines["n_retried"] = record.n_retried
     if record.first_error:
         lines["first_error"] = record.first_error
     lines |= {"nit": record.nit, "seed": record.seed}

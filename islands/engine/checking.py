@@ -97,6 +97,8 @@ class Checker:
             rows = Evaluated(*(islands[f"first_points.{n}"][0] for n in ("x", "f", "violation")))
             return rows[[k]], islands["key"][0], islands["first_serials"][0, k]
         leader = self._world.run.best_island
+        if islands["best_serial"][leader] < 0 and self.has_early_points:  # it was known before
+            return self._original(0)
         rows = Evaluated(islands["best_x"], islands["best_f"], islands["best_violation"])
         return rows[[leader]], islands["key"][leader], islands["best_serial"][leader]
 
@@ -185,6 +187,8 @@ class Checker:
         if self._spent.nfev >= n_checks:
             return
         if not math.isfinite(world.islands["best_f"][world.run.best_island]):
+            return
+        if world.job.known and not self.has_early_points:
             return
         if executor.checks is Checks.ON_WORKERS:
             speaks = executor.size > 1 and self._group.rank == 0

@@ -9,10 +9,11 @@ import numpy as np
 
 from ..compilation.functions import entry
 from ..kernels.compiler.layout import Contents, Layout, Record, Table, allocate
+from ..kernels.flow import commands as flow
 from ..kernels.runtime import commands
 from ..kernels.state.batch import IDLE, Batch
 from ..kernels.state.run import FAULT, HALT, HOOKS, PHASES, Worker
-from ..methods.base import Kernel, Member
+from ..methods.base import Kernel
 from ..objectives.base import FIRST_CHECK, Workspace, c_address, python_adapter
 from ..records.life import Failure
 from ..space.space import BOX
@@ -23,6 +24,9 @@ from .memory.world import Map
 from .observer import Files, News, Observer
 
 _LONGEST_DRIVE = 1e9  # seconds, so that its microseconds fit an integer
+
+# What a worker takes over from the batch of one that it replaces.
+_INHERITED = ("evaluated", "failed", "tries", "island", "first", "count", "offered")
 
 
 class Role(NamedTuple):
@@ -47,21 +51,21 @@ def _address(kernel: Kernel | None) -> int:
     return entry(kernel).address if kernel else 0
 
 
-def _hooks(member: Member) -> list[int]:
-    kernels = {kernel.__name__: kernel for kernel in member.kernels}
+def _hooks(kernels: dict[str, Kernel]) -> list[int]:
     return [_address(kernels.get(name)) for name in HOOKS]
 
 
 def _open_batch(places: Map, memory: host.Block, place: int | None) -> tuple[Batch, int]:
-    """Give a batch and its address. A shared one keeps the counts of a worker that it replaces."""
+    """Give a batch and its address: a private one, or that at a place in the shared memory."""
     if place is None:
         return allocate(Batch, places.batch)
     offset = places.batches + place * places.batch_stride
     table = Table(Layout(Batch, places.batch), memory.buffer, offset)
-    counts = table["evaluated"][0], table["failed"][0]
+    inherited = {name: table[name][0] for name in _INHERITED}
     table.initialise()
+    for name, value in inherited.items():
+        table[name][0] = value
     batch = cast(Batch, Record(table))
-    batch.evaluated, batch.failed = counts
     batch.phase[0] = IDLE
     return batch, memory.address + offset
 
@@ -118,13 +122,14 @@ class Context:
         adapters = [source.open(workspace) for source in sources]
         note = python_adapter(workspace, self.observer.note)
         recall = python_adapter(workspace, self.observer.recall)
-        self._keep_alive = [*adapters, note, recall]
+        retry = python_adapter(workspace, self.observer.retry)
+        self._keep_alive = [*adapters, note, recall, retry]
 
         rows_are_points = space.kind == BOX and not space.mapped and space.n_objectives == 1
         contents = {
             **_role_fields(role, places, memory),
             **_time_fields(),
-            "hooks": np.array([_hooks(member) for member in code.members]),
+            "hooks": np.array([_hooks(code.hooks(member)) for member in code.members]),
             "planner": _address(code.plan),
             "correct_before": _address(code.correct_before),
             "correct_after": _address(code.correct_after),
@@ -138,6 +143,7 @@ class Context:
             "for_closing": adapters[len(guards)].for_closing,
             "batch": batch_address,
             "observer": note.function,
+            "retrier": retry.function,
             "first_failure": FIRST_CHECK if batch.lenient or objective.is_told else 0,
             "recall": recall.function if outlets.files.recalled else 0,
         }
@@ -146,6 +152,8 @@ class Context:
         self.worker.read_clock = c_address(read_clock)
         self.worker.clock_arguments[:], self.worker.clock_unit = arguments, unit
         self._command = entry(commands.command).call
+        self._is_asynchronous = code.asynchronous
+        self._probing = np.frombuffer(memory.buffer, np.int64, 1, places.probing)
 
     def _report(self, news: News) -> None:
         """Pass news on, but no failure that cannot be the run's first."""
@@ -168,9 +176,39 @@ class Context:
         finally:
             self.workspace.generators.restore()
 
+    def flow_command(self, what: int, argument: int = 0) -> int:
+        """Carry out one of the commands of the asynchronous mode."""
+        try:
+            return entry(flow.command).call(self._address, what, argument)
+        finally:
+            self.workspace.generators.restore()
+
+    @property
+    def flows(self) -> bool:
+        """Whether points go out one at a time just now. Closing is the same in both modes."""
+        return self._is_asynchronous and not self._probing[0]
+
     def drive(self, seconds: float = math.inf) -> int:
         self.workspace.deadline = monotonic() + seconds
-        return self.command(commands.DRIVE, int(min(seconds, _LONGEST_DRIVE) * 1e6))
+        microseconds = int(min(seconds, _LONGEST_DRIVE) * 1e6)
+        if self.flows:
+            return self.flow_command(flow.DRIVE, microseconds)
+        return self.command(commands.DRIVE, microseconds)
+
+    def redo(self) -> None:
+        """Try again what the worker that had this batch died in."""
+        self.workspace.deadline = math.inf
+        if self.flows:
+            self.flow_command(flow.REDO)
+        else:
+            self.command(commands.REDO)
+
+    def recover(self, batch_address: int) -> None:
+        """Fail what the worker of another batch died in."""
+        if self.flows:
+            self.flow_command(flow.RECOVER, batch_address)
+        else:
+            self.command(commands.RECOVER, batch_address)
 
     def raise_failure(self, has_faulted: bool = False) -> None:
         """Raise what has stopped the run, if that was raised in this process."""
@@ -185,5 +223,5 @@ class Context:
         self.outlets.appender.close()
         self.observer.leave()
         self.workspace.leave()
-        del self._memory, self._keep_alive
+        del self._memory, self._keep_alive, self._probing
         self._signals = np.ones(FAULT + 1, np.int64)

@@ -17,7 +17,7 @@ from ..methods.closing import noise
 from ..methods.closing.replay import OtherPoints, Replay, procedure_for
 from ..objectives.base import FIRST_CLOSING
 from ..records.core import Core, Evaluated
-from ..records.life import CUT_SHORT, Closing, Execution, HandedOut, LifeCycle, Phase
+from ..records.life import CUT_SHORT, Closing, Execution, LifeCycle, Phase
 from ..records.runs import State
 from ..results import building
 from ..results.runs import Outcome
@@ -51,18 +51,23 @@ class Engine:
         self._final_core: Core | None = None  # from the end of the search on
         self._replay: Replay | None = None
         self._ended: Execution | None = None
+        self._agreed_retries = life.n_retried  # that all processes have heard of
 
     def start(self, stored_core: Core | None) -> None:
         """Open the run and its files. The methods may have restarted from a `stored_core`."""
-        if self.life.phase is Phase.SEARCHING:
+        is_searching, flows = self.life.phase is Phase.SEARCHING, self._job.asynchronous
+        if is_searching:
             self.life.stop_reason = "running"
-            self.executor.resume()
+            if not flows:
+                self.executor.resume()
         else:
             surveyed = self._core()
             self._final_core = stored_core or surveyed
         core = self._core_to_save() if self._files.has_checkpoint else None
         self._group.first(lambda: self._files.open(self._world, self.life, core))
         self._share_log_columns(may_add=False)
+        if is_searching and flows:  # which logs what the journal holds, so the log must be ready
+            self.executor.resume()
 
     def _share_log_columns(self, may_add: bool) -> None:
         columns = self._group.first(lambda: self._files.log_columns(may_add))
@@ -106,7 +111,7 @@ class Engine:
     @property
     def is_owed_values(self) -> bool:
         """Whether points have been handed out, so that the search cannot end just now."""
-        return bool(self._world.run.handed_out)
+        return self.life.is_owed_values
 
     def search(self, seconds: float, tick: Tick) -> None:
         """Search for a while, unless a stop rule is met already."""
@@ -116,7 +121,7 @@ class Engine:
     def end_search(self, reason: str) -> None:
         life, self._final_core = self.life, self._core()
         probing.end(self._world)  # a step that `Search` has not handed out may be in the pool
-        self.executor.n_waiting = 0
+        self.executor.is_waiting, self.life.step = False, None
         if life.closing and (
             life.closing.after_nfev != self._final_core.nfev or reason in CUT_SHORT
         ):
@@ -183,7 +188,7 @@ class Engine:
         self._take_in_closing()
         self._catch_up(hurried=True)
         self.life.phase = Phase.DONE
-        self.executor.n_waiting = 0
+        self.executor.is_waiting, self.life.step = False, None
         self._ended = self._execution()
         self.save()
 
@@ -195,25 +200,17 @@ class Engine:
         if self._group.any(bool(life.outputs.entries)):
             self.executor.collect(everywhere=True)
             self._drop_idle_outputs()
-        for failure, entries in self._group.gather((life.first_failure, life.outputs.entries)):
+        own = life.first_failure, life.outputs.entries, life.n_retried - self._agreed_retries
+        for failure, entries, n_retried in self._group.gather(own):
+            self._agreed_retries = life.n_retried = self._agreed_retries + n_retried
             life.first_failure = min(filter(None, [life.first_failure, failure]), default=None)
             for kept in entries.values():
                 life.outputs.add(kept)
-
-    def _handed_out(self) -> HandedOut | None:
-        world = self._world
-        if not world.run.handed_out:
-            return None
-        points = probing.loaded(world.pool).part(0, world.run.rows_a_call)
-        islands = world.pool.origins.islands[: len(points.x)]
-        return HandedOut(points.x, islands, points.keys, points.serials, points.numbers)
 
     def _core_to_save(self) -> Core:
         """Bring the life cycle and the files up to date, and give the core."""
         self._take_in_closing()
         self._agree_on_news()
-        self.life.handed_out = self._handed_out()
-        self.life.asked = self.life.handed_out is not None
         self.executor.context.outlets.appender.flush()
         self._drop_idle_outputs()
         return self._core(everywhere=False)
@@ -246,6 +243,7 @@ class Engine:
 
     def state(self) -> State:
         """Give what a callback gets. The islands must have been collected."""
+        self.executor.context.command(commands.SURVEY)
         run, positions = self._world.run, snapshot.positions(self._world)
         elapsed = monotonic() - self.clock.began
         return building.build_state(self._job.request, positions, run.nfev, run.generation, elapsed)

@@ -1,18 +1,22 @@
 """Who does the work of a run. This executor is the calling process alone."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from enum import Enum, auto
 from time import monotonic
 
 import numpy as np
 
+from ..kernels.flow import commands as flow
 from ..kernels.runtime import commands
 from ..records.life import Tally
 from ..space.space import Array
+from . import tickets
 from .context import Context
 from .memory.world import World
 
 TICK = 0.1  # seconds between looks at signals and at the progress bar
+_LONGEST_FREEZING = 50_000  # microseconds of waiting for the lock
 
 # Called now and then while the executor works. True asks it to pause.
 Tick = Callable[[], bool]
@@ -34,14 +38,32 @@ class Executor:
     is_whole = True  # false while a worker may be writing, or after one was lost while it wrote
     remote = False  # whether another process has evaluated any point
     ready_at = 0.0  # when the workers had started, if the run had to wait for them
-    n_waiting = 0  # rows of the pool that await values from the caller
+    is_waiting = False  # whether points await values from the caller
+    keeps_open_points = False  # whether points may stay out during a pause
 
     def __init__(self, world: World, context: Context) -> None:
         self.world, self.context = world, context
 
     def resume(self) -> None:
         """Open the first epoch, or the one that a checkpoint was in."""
-        self.context.command(commands.RESUME)
+        if not self.world.job.asynchronous:
+            self.context.command(commands.RESUME)
+            return
+        if not self.keeps_open_points:
+            self.context.flow_command(flow.FORGET)
+        self.context.command(commands.SURVEY)
+        tickets.take_in_journal(self.world, self.context)
+        self.context.flow_command(flow.RESUME)
+
+    @contextlib.contextmanager
+    def frozen(self) -> Iterator[bool]:
+        """Try to keep the islands of an asynchronous run still while workers evaluate."""
+        is_frozen = self.context.flow_command(flow.FREEZE, _LONGEST_FREEZING)
+        try:
+            yield bool(is_frozen)
+        finally:
+            if is_frozen:
+                self.context.flow_command(flow.THAW)
 
     def advance(self, seconds: float, tick: Tick) -> None:
         """Work until the search stops, Python has something to do, or the time is up."""

@@ -41,10 +41,11 @@ def _journal_path(job: Job, control: Control) -> str | None:
 
 def _uncounted(path: str, world: World, life: LifeCycle) -> dict[journal.Key, journal.Entry]:
     """Read the entries of the journal that the run has not counted."""
-    islands = world.islands
-    counts = dict(zip(islands["key"].tolist(), islands["nfev"].tolist(), strict=True))
+    islands, entries = world.islands, journal.read(path)
+    counted = islands["flow.issued" if world.job.asynchronous else "nfev"]
+    counts = dict(zip(islands["key"].tolist(), counted.tolist(), strict=True))
     counts |= {world.run.key: life.closing_nfev, journal.CHECKS: life.checks.nfev}
-    return journal.uncounted(journal.read(path), counts)
+    return journal.uncounted(entries, counts)
 
 
 def files_of(world: World, control: Control, life: LifeCycle, resumes: bool) -> Files:
@@ -59,12 +60,14 @@ def files_of(world: World, control: Control, life: LifeCycle, resumes: bool) -> 
 
 def _counted(world: World, life: LifeCycle) -> Counted:
     islands, n_checks = world.islands, life.checks.nfev
+    numbers_out = life.step.points.numbers.tolist() if life.step else []
+    gaps = [[number, number + 1] for number in numbers_out]
+    if world.job.asynchronous:
+        return Counted(last=world.run.numbered, gaps=gaps, n_checks=n_checks)
     if world.job.exchange.kind != PLANNED:
         return Counted(by_island=islands["nfev"].tolist(), n_checks=n_checks)
     unused = np.column_stack([islands["nfev"], islands["allowance"]])
-    gaps = (islands["number_base"][:, None] + unused).tolist()
-    if life.handed_out:  # after a restart of the methods, these lie in no island's range
-        gaps += [[number, number + 1] for number in life.handed_out.numbers.tolist()]
+    gaps += (islands["number_base"][:, None] + unused).tolist()
     return Counted(last=world.run.numbered, gaps=gaps, n_checks=n_checks)
 
 

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 from ..exchange import Exchange, Planner
 from ..kernels.compiler.layout import Contents
+from ..kernels.flow import commands as flow
 from ..kernels.operators.projection import project_trials
 from ..kernels.operators.restoration import predict_trials, restore_trials
 from ..kernels.state.run import NEVER
 from ..methods.base import Kernel, Member
 from ..objectives.base import Source
 from ..objectives.constraints import Equalities
+from ..records.known import Known
 from ..records.request import Answer, Goal, Plan, Request
 from ..records.runs import State
 from ..settings import Described, plain
@@ -65,13 +67,26 @@ class Code:
     plan: Kernel | None
     correct_before: Kernel | None = None  # see `Worker`
     correct_after: Kernel | None = None
+    asynchronous: bool = False
 
     @property
     def kernels(self) -> list[Kernel]:
         """All kernels that the driver calls by address."""
-        own = (self.plan, self.correct_before, self.correct_after)
-        of_members = (kernel for member in self.members for kernel in member.kernels)
+        own = (
+            self.plan,
+            self.correct_before,
+            self.correct_after,
+            self.asynchronous and flow.command,
+        )
+        of_members = (kernel for member in self.members for kernel in self.hooks(member).values())
         return [*(kernel for kernel in own if kernel), *of_members]
+
+    def hooks(self, member: Member) -> dict[str, Kernel]:
+        """Give the kernels of an algorithm that this run calls, by name."""
+        hooks = {kernel.__name__: kernel for kernel in member.kernels}
+        if not self.asynchronous:
+            hooks.pop("arrive", None)
+        return hooks
 
 
 def over_islands(amounts: list[int], n_islands: int) -> int:
@@ -107,6 +122,8 @@ class Job:
     pooled_rows: int = 0  # if the islands' trials are evaluated together: the most in one call
     avoids_repeats: bool = False
     equalities: Equalities | None = None
+    known: Known | None = None
+    asynchronous: bool = False
     vector_room: int = 0  # as `Task.vector_room`
     n_checks: int = 0  # evaluations of `max_evals` that repeat a point, to check the workers
     kept_back: int = 0  # evaluations of `max_evals` that are left for closing
@@ -139,13 +156,24 @@ class Job:
         return self.plan.width is not None
 
     @property
+    def can_be_asynchronous(self) -> bool:
+        takes_arrivals = [member.takes_arrivals for member in self.members]
+        is_planned = isinstance(self.exchange, Planner)
+        return (any if is_planned else all)(takes_arrivals) and not self.restores
+
+    @property
     def restores(self) -> bool:
         """Whether trials that miss a nonlinear equality are corrected and evaluated again."""
         return self.equalities is not None and self.equalities.are_modelled
 
     @property
     def code(self) -> Code:
-        code = Code(self.sources, self.members, getattr(type(self.exchange), "plan", None))
+        code = Code(
+            self.sources,
+            self.members,
+            getattr(type(self.exchange), "plan", None),
+            asynchronous=self.asynchronous,
+        )
         if self.restores:
             return replace(code, correct_before=predict_trials, correct_after=restore_trials)
         return replace(code, correct_before=project_trials) if self.equalities else code
@@ -180,6 +208,8 @@ class Job:
             "width": self.plan.width,
             "noisy": self.noisy,
             "n_constraints": self.objective.form.n_constraints,
+            "known": self.known and self.known.describe(),
+            "asynchronous": self.asynchronous,
             "jac": self.objective.has_jac,
             "residuals": self.objective.form.is_fit,
             "keep_feasible": [k for k, one in enumerate(self.constraints) if one.keep_feasible],
@@ -229,4 +259,5 @@ class Control:
     checkpoint_every: float | None = None
     resume: bool = False
     timeout: float | None = None
+    retries: int = 0
     log: str | None = None

@@ -7,12 +7,13 @@ from time import monotonic
 
 from ..display.progress import Progress
 from ..errors import InputError
-from ..records.core import Core
+from ..records.core import Core, Finds, Standing
 from ..records.life import LifeCycle
+from ..records.request import Answer
 from ..storage.checkpoints.header import Header
 from ..system import cores, threads
 from ..system.interrupts import Interrupts
-from . import resuming
+from . import probing, resuming
 from .checking import Checker
 from .context import Context, Outlets, Role
 from .engine import Clock, Engine
@@ -20,6 +21,7 @@ from .executor import Checks, Executor
 from .files import RunFiles, files_of
 from .group import Group
 from .job import Control, Job
+from .memory import seeding
 from .memory.world import World
 from .processes import compiling
 from .processes.adaptive import AdaptiveExecutor
@@ -56,13 +58,18 @@ class _Launch:
     def world(self, job: Job, life: LifeCycle) -> tuple[World, Core | None]:
         """Lay out the world and fill it. Gives the core too, if the methods restarted from one."""
         control, core = self._control, None
-        if life.handed_out:  # today's methods may ask for fewer at a time
-            job = replace(job, pooled_rows=max(job.pooled_rows, len(life.handed_out.x)))
+        if life.step and job.asynchronous and not job.objective.is_told:
+            life.step = None  # a `Search` had handed them out, and now nobody will tell them
+        if life.step and not job.asynchronous:  # today's methods may ask for fewer at a time
+            job = replace(job, pooled_rows=max(job.pooled_rows, len(life.step.is_out)))
         world = World(job, control, self._most_workers, on_ranks=self._group.relays)
         self._held.callback(world.memory.close)
         compiling.prepare(job.code, helped=self._most_workers > 1)
+        seeding.show_known(world)
         if self._stored and control.checkpoint:
             core = resuming.restore(world, control.checkpoint, self._stored, life)
+        else:
+            seeding.place_first_points(world)
         world.allot(job.search_budget - life.closing_nfev)
         return world, core
 
@@ -74,6 +81,8 @@ class _Launch:
         role = Role(batch=self._most_workers, own_islands=own_islands)
         context = Context(world.job.code, world.map, world.memory, outlets, role)
         self._held.callback(context.leave)
+        if world.job.known and not world.run.n_known:
+            probing.learn(world, context, world.job.known.all_points)
         return context
 
     def interrupts(self, job: Job) -> Interrupts:
@@ -85,11 +94,14 @@ class _Launch:
             self._held.enter_context(interrupts)
         return interrupts
 
-    def executor(self, world: World, context: Context, checker: Checker, clock: Clock) -> Executor:
+    def executor(
+        self, world: World, context: Context, checker: Checker, clock: Clock, life: LifeCycle
+    ) -> Executor:
         control, most = self._control, self._most_workers
         survives_sigterm = control.checkpoint is not None
         if world.job.objective.is_told:
-            return ToldExecutor(world, context)
+            return ToldExecutor(world, context, life)
+        life.step, life.asked = None, False  # any points that are out are in the pool, too
         if self._group.relays:
             from .mpi.executor import MpiExecutor
             from .mpi.ranks import ranks
@@ -106,11 +118,19 @@ class _Launch:
         return ProcessExecutor(world, context, most, survives_sigterm, Checks.MEANWHILE)
 
     def adviser(self, world: World) -> Adviser:
-        return Adviser(world, self._group.size if self._group.relays else self._most_workers)
+        return Adviser(
+            world,
+            self._group.size if self._group.relays else self._most_workers,
+            self._group.relays,
+        )
 
 
 def _take_up(job: Job, control: Control, stored: Header | None) -> LifeCycle:
     if stored is None or control.checkpoint is None:
+        if job.known and job.goal.answer in (Answer.FRONT, Answer.OPTIMA):
+            return LifeCycle(
+                inherited=Finds.of(job.known.rows(job.space)[job.known.seeds], Standing.GOOD)
+            )
         return LifeCycle()
     resuming.require_same_job(job, control.checkpoint, stored)
     return resuming.life_cycle(job, stored)
@@ -138,7 +158,7 @@ def launched(
         bar = held.enter_context(Progress(control.progress))
         checker = Checker(world, context, group, life.checks)
         clock = Clock(called, monotonic())
-        executor = launch.executor(world, context, checker, clock)
+        executor = launch.executor(world, context, checker, clock, life)
         held.callback(executor.close)
         interrupts.listen(executor.halt)
 

@@ -30,7 +30,13 @@ class NewColumns:
     """The news that a row of the log holds outputs for which the header has no column."""
 
 
-News = Failure | Kept | NewColumns
+class Retried(NamedTuple):
+    """The news that so many evaluations get another try."""
+
+    n: int
+
+
+News = Failure | Kept | NewColumns | Retried
 
 
 class Files(NamedTuple):
@@ -200,6 +206,8 @@ class Observer:
             error=outcome.error,
             vector=vector,
             outputs=stored_outputs.as_json(outcome.outputs),
+            number=outcome.number,
+            row=batch.rows[row].view(np.int64).tolist() if batch.rows.size else None,
         )
         return entry.line(self._key(row))
 
@@ -226,6 +234,20 @@ class Observer:
             self._send_outputs(outcomes)
         self._was_recalled = False
         return n
+
+    def retry(self, n: int) -> int:
+        """Say whether a failed batch is worth another try, and if so forget its failure."""
+        workspace = self._workspace
+        errors = workspace.errors.values()
+        is_final = any(
+            isinstance(one, BadValue) or not isinstance(one, Exception) for one in errors
+        )
+        if is_final or workspace.signalled:
+            return 0
+        workspace.errors.clear()
+        workspace.outputs.clear()
+        self._report(Retried(n))
+        return 1
 
     def recall(self, n: int) -> int:
         """Fill the batch from the journal if that has all its points, and otherwise give 0."""

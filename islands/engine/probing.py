@@ -16,6 +16,8 @@ from .job import Job
 from .memory import layouts
 from .memory.world import World
 
+_LEARNT_AT_ONCE = 1 << 14  # points, so that their coordinates take little memory
+
 
 class Points(NamedTuple):
     """Rows of coordinates, with what identifies each one's evaluation."""
@@ -82,6 +84,30 @@ def end(world: World) -> Found:
     return _take(world.pool)
 
 
+def evaluate_all(context: Context, pool: Island, address: int) -> bool:
+    """Leave the values of a pool's rows as the adapters gave them. Gives False after a fault."""
+    context.workspace.deadline = math.inf
+    while pool.done < pool.q.count:
+        n = context.command(commands.EVALUATE, address)
+        if not n:
+            return False
+        pool.done += n
+    return True
+
+
+def learn(world: World, context: Context, points: Array) -> None:
+    """Add the user's points to those that the run will not ask for."""
+    pool, room = world.pool, len(world.pool.q.f)
+    if not world.run.known.size:
+        return
+    for first in range(0, len(points), _LEARNT_AT_ONCE):
+        packed = world.job.space.pack(points[first : first + _LEARNT_AT_ONCE])
+        for rows in np.array_split(packed, math.ceil(len(packed) / room)):
+            pool.q.x[: len(rows), : rows.shape[1]], pool.q.count = rows, len(rows)
+            context.command(commands.LEARN)
+    pool.q.count = 0
+
+
 class Private:
     """Evaluates in this process, and touches nothing that running workers use."""
 
@@ -92,13 +118,7 @@ class Private:
     def evaluate(self, points: Points) -> bool:
         """Leave the values in `pool` as the adapters gave them. Gives False after a fault."""
         load(self.pool, points)
-        self.context.workspace.deadline = math.inf
-        while self.pool.done < len(points.x):
-            n = self.context.command(commands.EVALUATE, self._address)
-            if not n:
-                return False
-            self.pool.done += n
-        return True
+        return evaluate_all(self.context, self.pool, self._address)
 
     def take(self) -> Found:
         """Count the evaluated rows as an island would, and take them out."""

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from .. import notes
 from ..errors import InputError
-from ..kernels.state.island import ASKED
 from ..records.core import Core
 from ..records.life import CUT_SHORT, LifeCycle, Phase
 from ..records.request import Request
@@ -13,7 +12,7 @@ from ..settings import Described
 from ..storage.checkpoints import file as checkpoint
 from ..storage.checkpoints import old_auto
 from ..storage.checkpoints.header import Header
-from . import probing
+from . import tickets
 from .job import Control, Job
 from .memory import snapshot
 from .memory.restart import restart
@@ -114,7 +113,7 @@ def _has_other_rules(stored: Request, ours: Request) -> bool:
 def life_cycle(job: Job, stored: Header) -> LifeCycle:
     """Give the stored life cycle, turned back to an earlier phase if this job needs more of it."""
     life = stored.life
-    if life.phase is Phase.SEARCHING or life.asked:
+    if life.phase is Phase.SEARCHING or life.is_owed_values:
         return life
     may_go_on = life.stop_reason == "failed" or _has_other_rules(stored.request, job.request)
     if life.stop_reason in CUT_SHORT:
@@ -130,16 +129,15 @@ def life_cycle(job: Job, stored: Header) -> LifeCycle:
     return life
 
 
-def _restore_handed_out(world: World, life: LifeCycle) -> None:
-    if life.handed_out:
-        x, islands, keys, serials, numbers = life.handed_out
-        reading = world.islands["reads_vectors"] * (world.islands["pending"] == ASKED)
-        reading *= 1 - world.islands["skips_vectors"]
-        wants = reading[islands] if life.phase is Phase.SEARCHING else None
-        probing.load(world.pool, probing.Points(x, keys, serials, numbers, wants))
-        world.pool.origins.islands[: len(x)] = islands
+def _restore_step(world: World, life: LifeCycle) -> None:
+    """Put the points that a `Search` has handed out back where the engine expects them."""
+    if life.step is None:
+        return
+    if world.job.asynchronous and life.phase is Phase.SEARCHING:
+        world.run.n_out = len(life.step.is_out)
+    else:
+        tickets.load(world.pool, life.step.points)
         world.run.probing = life.phase is Phase.CLOSING
-        world.run.handed_out = 1
 
 
 def restore(world: World, path: str, stored: Header, life: LifeCycle) -> Core | None:
@@ -161,5 +159,5 @@ def restore(world: World, path: str, stored: Header, life: LifeCycle) -> Core | 
             )
     if life.stop_reason == "failed":  # the cause may be mended, so it gets as many tries again
         world.run.most_failures += int(world.islands["nfev"].sum())
-    _restore_handed_out(world, life)
+    _restore_step(world, life)
     return core

@@ -47,15 +47,14 @@ class Supervisor:
     def _search(self) -> None:
         engine = self.engine
         while True:
-            generation = engine.generation
             engine.search(self._seconds_to_next_pause(), self._tick_or_tidy)
             self._tidy()
-            request = self.stops.reason(engine.generation > generation)
+            request = self.stops.reason(may_call_back=True)
             reason = engine.verdict or request
             if reason and not engine.is_owed_values:
                 engine.end_search(reason)
                 return
-            if engine.executor.n_waiting:
+            if engine.executor.is_waiting:
                 return
             self.timer.save_if_due()
 
@@ -75,7 +74,7 @@ class Supervisor:
                 return
             engine.close(self._seconds_to_next_pause(), self._tick_or_tidy)
             self._tidy()
-            if engine.executor.n_waiting:
+            if engine.executor.is_waiting:
                 return
             self.timer.save_if_due()
 
@@ -85,7 +84,7 @@ class Supervisor:
         self.inbox.log_lacks_columns = False
 
     def _tick_or_tidy(self) -> bool:
-        return self._tick() or self.inbox.needs_pause
+        return self._tick() or self.inbox.needs_pause or self.stops.call_back_meanwhile()
 
     def _tick(self) -> bool:
         """Look at the run while the executor works, and say whether it should pause."""
@@ -96,6 +95,7 @@ class Supervisor:
             self.progress.show(counts)
             self.adviser.check_gradient()
             self.adviser.look(elapsed, counts.nfev, executor.size)
+            self.adviser.look_at_times(elapsed, executor.size)
             if executor.checks is Checks.MEANWHILE and checker.early_due:
                 cost = elapsed * executor.size / max(counts.nfev, 1)
                 if checker.has_early_points and self.stops.has_time_for(2 * cost):

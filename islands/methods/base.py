@@ -37,6 +37,10 @@ class Algorithm(Settings):
     Optional: `snap` may move the first sample before it is evaluated, `start` sees it afterwards,
     and `adopt(island, state, row)` hears that a migrant has taken a row of the population.
     Setting `island.restart` asks for a new first sample.
+
+    With `arrive`, it can run in the asynchronous mode. There `ask` may be called again and again,
+    and `arrive` in place of `tell`, for each result as it joins `island.flow.arrivals`. It gives
+    whether that ends a generation.
     """
 
     State: ClassVar[type[Bundle]]
@@ -49,6 +53,7 @@ class Algorithm(Settings):
     stays_inside: ClassVar[bool] = False  # whether `ask` heeds `island.floor` and `island.ceiling`
     follows_constraints: ClassVar[bool] = False  # whether it reads `island.g`
     reads: ClassVar[str] = ""  # "gradient" or "residuals", if it reads `island.vectors`
+    reads_earlier: ClassVar[bool] = False  # whether it reads `island.earlier`
     follows_equalities: ClassVar[bool] = False  # whether its trials must not be moved onto them
 
     # What a run gets when the algorithm is given alone.
@@ -98,6 +103,10 @@ class Member:
         return self.algorithm.code_for(self.space)[1]
 
     @property
+    def takes_arrivals(self) -> bool:
+        return any(kernel.__name__ == "arrive" for kernel in self.kernels)
+
+    @property
     def bundle(self) -> type[Bundle]:
         return self.algorithm.code_for(self.space)[0]
 
@@ -133,6 +142,8 @@ class Task(NamedTuple):
     exchange: Exchange | None
     n_g: int  # the most values g <= 0 that a point has
     noisy: bool
+    asynchronous: bool = False
+    has_known: bool = False
     has_jac: bool = False
     is_fit: bool = False
     is_all_linear: bool = True  # whether all constraints are
@@ -172,5 +183,5 @@ class Task(NamedTuple):
         An island waits for the last row of its step, so keeping `width` workers busy takes half
         as many slots again. The usual width has that margin in it already.
         """
-        with_margin = self.width * 3 // 2
+        with_margin = self.width if self.asynchronous else self.width * 3 // 2
         return with_margin if self.is_wide else min(with_margin, self.usual_width)

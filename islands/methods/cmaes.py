@@ -7,6 +7,7 @@ from ..kernels.compiler.bundle import Bundle
 from ..kernels.compiler.jit import kernel
 from ..kernels.compiler.layout import Contents
 from ..kernels.numerics.stream import uniform
+from ..kernels.operators.arrivals import has_generation
 from ..kernels.operators.covariance import (
     Strategy,
     inject,
@@ -97,6 +98,7 @@ def ask(island: Island, cma: State) -> int:
     return size
 
 
+@kernel
 def tell(island: Island, cma: State) -> bool:
     es, n = cma.es, island.dim
     rank(trials(island), island.order)
@@ -110,6 +112,10 @@ def tell(island: Island, cma: State) -> bool:
         cma.wanted = max(4 * island.size, int(0.85 * cma.wanted))
     swap(island)
     return True
+
+
+def arrive(island: Island, cma: State) -> bool:
+    return has_generation(island, cma.es) and tell(island, cma)
 
 
 def adopt(island: Island, cma: State, row: int) -> None:
@@ -137,7 +143,7 @@ class CMAES(Algorithm):
     diagonal: bool | None = None
 
     State = State
-    kernels = (ask, tell, adopt)
+    kernels = (ask, tell, adopt, arrive)
     default_islands = 1
 
     def __post_init__(self) -> None:

@@ -11,7 +11,7 @@ from ..kernels.compiler.machine import displaced, natural, wide_product
 from ..kernels.numerics.stream import three_others, two_more
 from ..kernels.operators.differential import Mutant, binomial, exponential, run_chances
 from ..kernels.state.island import Island, buffer, neighbour, population, swap, trials
-from ..kernels.state.rows import best_row, take_better
+from ..kernels.state.rows import beats, best_row, copy_row, take_better
 from ..space.space import Space
 from .base import Algorithm
 
@@ -91,6 +91,16 @@ def tell(island: Island, de: State) -> bool:
     return True
 
 
+def arrive(island: Island, de: State) -> bool:
+    """Let the newest arrival take the place of its target at once, if it is no worse."""
+    arrivals, these = island.flow.arrivals, population(island)
+    newest = arrivals.count - 1
+    target = island.flow.arrival_tags[newest] % these.count
+    if not beats(these, target, arrivals, newest):
+        copy_row(these, target, arrivals, newest)
+    return arrivals.count == island.size
+
+
 @dataclass(frozen=True)
 class DE(Algorithm):
     """Differential evolution, with scale factor `F` and crossover rate `CR`.
@@ -103,7 +113,7 @@ class DE(Algorithm):
     CR: float = 0.9
 
     State = State
-    kernels = (ask, tell)
+    kernels = (ask, tell, arrive)
     panmictic = stays_inside = True
     default_islands = 16
     default_exchange = Panmixia()

@@ -24,7 +24,11 @@ FIRST_CLOSING, FIRST_CHECK = 10**14, 10**15
 
 
 def batch_contents(
-    spaces: Sequence[Space], rows: int, rivals: int = 0, g: int = 0, vector: int = 0
+    spaces: Sequence[Space],
+    rows: int,
+    rivals: int = 0,
+    g: int = 0,
+    vector: int = 0,
 ) -> Contents:
     """Give the contents of a `Batch` for so many points, with their constraints and vectors."""
     space, n_variables = spaces[0], max(space.n_variables for space in spaces)

@@ -63,9 +63,11 @@ class FunctionConstraint(Source):
 
         return point_by_point(workspace, function, self.args, store, may_stop=False)
 
+    def violation_at(self, space: Space, x: Array) -> float:
+        return sum(map(excess, *self._limited(by_name(self.function, space)(x, *self.args))))
+
     def replay(self, workspace: Workspace, x: Array) -> float:
-        function = by_name(self.function, workspace.space)
-        return sum(map(excess, *self._limited(function(x, *self.args))))
+        return self.violation_at(workspace.space, x)
 
     def describe(self) -> Any:
         return plain([self.function, self.low, self.high, *self.args])
@@ -162,8 +164,12 @@ class LinearConstraint(Source):
         record, address = allocate(Linear, {"integers": workspace.unpacks, **contents})
         return Adapter(entry(linear_violation).address, address, workspace.unpacks, record)
 
+    def violations(self, points: Array) -> Array:
+        values = points @ self.matrix.T
+        return np.maximum(np.maximum(self.low - values, values - self.high), 0.0).sum(axis=1)
+
     def replay(self, workspace: Workspace, x: Array) -> float:
-        return sum(map(excess, self.matrix @ x, self.low, self.high))
+        return float(self.violations(x[None])[0])
 
     def describe(self) -> Any:
         return plain([self.matrix, self.low, self.high])

@@ -79,6 +79,7 @@ class RunRecord:
     settings: dict[str, Any]
     _: KW_ONLY
     first_error: str | None = None  # of the evaluations that failed
+    n_retried: int = 0  # further tries, which do not count in `nfev`
     width: int | None = None  # the evaluations that the search kept in flight
 
     # These are no fields. A result that was loaded has neither, and a pickle holds no objective.

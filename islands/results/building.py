@@ -68,6 +68,7 @@ class _Common(TypedDict):
     message: str
     stop_reason: str
     n_failed: int
+    n_retried: int
     first_error: str | None
     seed: int
     elapsed: float
@@ -155,6 +156,8 @@ def _message(run: Run, first_error: str | None, shortfall: str) -> str:
         message = MESSAGES[reason]
     if shortfall and reason != "failed":
         message += f"; {shortfall}"
+    if run.request.search.get("asynchronous"):
+        message += "; the run was asynchronous, so its seed does not repeat it"
     return message
 
 
@@ -169,6 +172,7 @@ def _common(run: Run, timeline: Timeline, shortfall: str = "") -> _Common:
         message=_message(run, first_error, shortfall),
         stop_reason=run.stop_reason,
         n_failed=int(core.counts.failures.sum()) + beyond.n_failed,
+        n_retried=run.life.n_retried,
         first_error=first_error,
         seed=request.plan.seed,
         elapsed=run.execution.elapsed,

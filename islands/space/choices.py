@@ -1,9 +1,11 @@
 """The values of a `Choice`: telling them apart, handing them out, and naming them."""
 
 import copy
+import math
 import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -63,6 +65,20 @@ class ChoiceIndex:
             if same_choice(self._values[place], value):
                 return place
         return None
+
+    @cached_property
+    def _by_text(self) -> dict[str, int | None]:
+        """The places by the text that a CSV file gives each value, where no other has that text."""
+        places: dict[str, int | None] = {}
+        for place, value in enumerate(self._values):
+            for text in {str(value), "" if value is None else str(value)}:
+                places[text] = None if text in places else place
+        return places
+
+    def find_by_text(self, value: Any) -> int | None:
+        """Find a value that has been through a CSV file, where pandas reads None as NaN."""
+        is_missing = isinstance(value, float) and math.isnan(value)
+        return self._by_text.get("" if is_missing else str(value))
 
 
 def check_choice(label: str, values: Any) -> tuple[Any, ...]:

@@ -121,6 +121,17 @@ def in_order(what: str, given: Labelled, names: Sequence[str], are_own: bool) ->
     return by_position(what, given, len(names))
 
 
+def in_order_of(points: Any, values: Any) -> Any:
+    """Give the values in the order of their points, if pandas has labelled the rows of both."""
+    if not (hasattr(points, "iloc") and hasattr(values, "iloc")):
+        return values
+    if not points.index.equals(values.index):
+        if not (values.index.is_unique and points.index.isin(values.index).all()):
+            raise InputError("the points and their values have different labels")
+        values = values.loc[points.index]
+    return values.reset_index(drop=True)
+
+
 def by_objective(what: str, given: Any, n: int) -> Any:
     """Put a setting for each of n objectives in order, if it is labelled, as by fun0 and fun1."""
     record = as_record(given)

@@ -1,5 +1,6 @@
 """Reading points that the user gives, such as `x0`, and checking that they lie in the space."""
 
+import contextlib
 import numbers
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,6 +21,8 @@ _ON_GRID = 1e-9  # of a step: a value that was computed may be off by so much
 def _choice_index(what: str, space: Space, k: int, value: Any) -> int:
     index = space.choice_indices[k].find(value)
     if index is None:
+        index = space.choice_indices[k].find_by_text(value)
+    if index is None:
         raise InputError(f"{what} has {value!r} for {space.label(k)}, which is not its choice")
     return index
 
@@ -30,6 +33,9 @@ def _numbers(what: str, space: Space, items: Sequence[Any], has_values: bool) ->
     if len(items) == space.n_variables:
         for k in space.choices:
             is_index = isinstance(items[k], numbers.Real) and not is_flag(items[k])
+            if isinstance(items[k], str) and not has_values and not space.names:
+                with contextlib.suppress(ValueError):  # an index that has been through a file
+                    items[k], is_index = float(items[k]), True
             if has_values or not is_index:
                 items[k] = _choice_index(what, space, k, items[k])
     return items
@@ -81,6 +87,17 @@ def _is_one_point(space: Space, given: Sequence[Any]) -> bool:
         np.isscalar(item) or space.choice_indices[k].find(item) is not None
         for k, item in enumerate(given)
     )
+
+
+def is_one_point(given: Any, space: Space) -> bool:
+    """Say whether this is a single point, and not a list or a table of them."""
+    if labels.as_columns(given):
+        return False
+    if record := labels.as_record(given):
+        return not _is_table(space, _in_order("tell", space, record)[0])
+    if isinstance(given, list | tuple):
+        return bool(given) and _is_one_point(space, given)
+    return np.ndim(given) < 2 and np.size(given) > 0
 
 
 def _rows(what: str, space: Space, given: Any) -> Any:

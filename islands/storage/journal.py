@@ -50,6 +50,9 @@ class Entry(NamedTuple):
     # Version 1 ends here.
     vector: list[float] | None = None  # its length, and then its cells
     outputs: Described | None = None
+    # An asynchronous run does not ask for the same points again, so it needs these too.
+    number: int = 0
+    row: list[int] | None = None  # the coordinates, bit for bit
 
     def line(self, at: Key) -> bytes:
         return checked_line([*at, *self])

@@ -18,10 +18,20 @@ from .tables import as_cell, as_text, free_name, quoted
 _LARGEST_INTEGER = 2.0**63  # that orjson writes
 
 
+def value_columns(space: Space) -> list[str]:
+    return ["fun"] if space.n_objectives == 1 else [f"fun{k}" for k in range(space.n_objectives)]
+
+
 def own_columns(space: Space) -> list[str]:
     """Give the columns that a log has from the start. Those of extra outputs follow them."""
-    values = ["fun"] if space.n_objectives == 1 else [f"fun{k}" for k in range(space.n_objectives)]
-    return ["evaluation", *space.column_names, *values, "violation", "seconds", "error"]
+    return [
+        "evaluation",
+        *space.column_names,
+        *value_columns(space),
+        "violation",
+        "seconds",
+        "error",
+    ]
 
 
 def header(space: Space) -> bytes:

@@ -25,7 +25,7 @@ def named(*groups: str) -> dict[str, str]:
 
 _RUN = (
     "nfev nit success message stop_reason n_failed seed elapsed workers timing settings "
-    "first_error width"
+    "first_error width n_retried"
 )
 _BEST = "fun feasible violation fun_error"
 _POPULATION = "population population_fun"
@@ -59,7 +59,9 @@ OUTPUTS = {
     "CoevolutionResult": [],
 }
 _OF_ONE_POINT = "outputs"
-_SINCE_VERSION_2 = ("first_error", "width", "fun_error", "island_nfev")
+
+# The version in which a field came, if that is not the first.
+_SINCE = {"first_error": 2, "width": 2, "fun_error": 2, "island_nfev": 2, "n_retried": 3}
 
 _PAIRED = "CoevolutionResult"  # whose arrays are pairs, one for each side
 _NOT_FINITE = ("inf", "-inf", "nan")  # as JSON holds them
@@ -131,12 +133,8 @@ def write_zip(result: RunRecord, path: PathLike) -> None:
 
 
 def _present(names: Mapping[str, str], version: int) -> dict[str, str]:
-    """Give the names that a version has. What version 1 lacks keeps the default of its field."""
-    return {
-        stored: name
-        for stored, name in names.items()
-        if version > 1 or stored not in _SINCE_VERSION_2
-    }
+    """Give the names that a version has. A field that it lacks keeps its default."""
+    return {stored: name for stored, name in names.items() if _SINCE.get(stored, 1) <= version}
 
 
 def read_zip(reader: container.Reader) -> Read:

@@ -29,6 +29,7 @@ class Strategy(Bundle):
     size: int  # lambda
     generation: int
     factored_at: int
+    first_issued: int  # in the asynchronous mode: the island's points before this run
     sigma: float
     mu_eff: float
     c_sigma: float
@@ -112,6 +113,7 @@ def resize(es: Strategy, n: int, size: int) -> None:
 def launch(island: Island, es: Strategy, x: Reals, sigma: float, size: int) -> None:
     """Start a new run at the point x."""
     es.sigma, es.generation, es.factored_at = sigma, 0, 0
+    es.first_issued = island.flow.issued
     resize(es, island.dim, size)
     fill(es.path_sigma, 0.0)
     fill(es.path_c, 0.0)
@@ -169,11 +171,21 @@ def sample(island: Island, es: Strategy) -> int:
     return es.size
 
 
+@inline
+def _from_mean(es: Strategy, place: float, j: int) -> float:
+    """Give the offset from the mean to the nearest of the places that fold onto this one."""
+    period = 2.0 + 4.0 * _BEND
+    direct, mirrored = place - es.mean[j], -2.0 * _BEND - place - es.mean[j]
+    direct -= period * np.rint(direct / period)
+    mirrored -= period * np.rint(mirrored / period)
+    return direct if abs(direct) <= abs(mirrored) else mirrored
+
+
 @kernel
 def whiten(island: Island, es: Strategy, x: Reals, z: Reals) -> None:
     """Work out the z that would give the point x."""
     for j in range(island.dim):
-        z[j] = (_unfolded(island, es, x, j) - es.mean[j]) / es.sigma
+        z[j] = _from_mean(es, _unfolded(island, es, x, j), j) / es.sigma
         if es.diagonal:
             z[j] /= es.U[0, j]
     if not es.diagonal:
@@ -181,11 +193,31 @@ def whiten(island: Island, es: Strategy, x: Reals, z: Reals) -> None:
 
 
 @kernel
-def inject_step(island: Island, es: Strategy) -> None:
-    """Make trial 0 of z[0], cut to the length that a sampled one might have."""
-    z, n = es.z[0], island.dim
+def _shorten(island: Island, es: Strategy, i: int) -> None:
+    """Cut z[i] to the length that a sampled one might have, and make the step y[i] of it."""
+    z, n = es.z[i], island.dim
     blend(z, min(1.0, (math.sqrt(n) + 2.0 * n / (n + 2.0)) / math.sqrt(dot(z, z))), z, 0.0, z)
-    _stretch(island, es, 0)
+    _stretch(island, es, i)
+
+
+@kernel
+def adopt_trials(island: Island, es: Strategy) -> None:
+    """Treat the trials as this generation's sample, though earlier generations drew some.
+
+    The worst are not held against their directions, since they may only be out of date.
+    """
+    resize(es, island.dim, trials(island).count)
+    for i in range(es.size):
+        whiten(island, es, trials(island).x[i], es.z[i])
+        es.z[i, 0] += 1e-12  # a step of length 0 would have no direction
+        _shorten(island, es, i)
+        es.weights[i] = max(es.weights[i], 0.0)
+
+
+@kernel
+def inject_step(island: Island, es: Strategy) -> None:
+    """Make trial 0 of z[0]."""
+    _shorten(island, es, 0)
     _fold(island, es, 0)
 
 

@@ -1,5 +1,7 @@
 """What Python asks of compiled code. All commands are one C function, and so are compiled once."""
 
+import math
+
 from ..compiler.jit import inline, kernel
 from ..compiler.machine import atomic_load, atomic_replace
 from ..state.batch import BUSY, IDLE, KILLED, Batch, open_batch
@@ -17,11 +19,12 @@ from ..state.run import (
     shared,
 )
 from ..state.trace import write_slot
-from .driver import drive, recover
+from .driver import drive, recover, redo
 from .evaluation import count_rows, evaluate_rows
 from .meeting import meet, survey
 from .offers import withdraw
 from .pooling import hand_back
+from .repeats import learn_points
 from .steps import ask, tell
 
 (
@@ -37,7 +40,9 @@ from .steps import ask, tell
     COUNT,  # count all trials of the island at this address
     CONDEMN,  # say whether the batch at this address has overrun, and if so keep it from going on
     RECOVER,  # fail the rows of the batch at this address, whose worker is dead
-) = range(12)
+    REDO,  # evaluate the rows of the own batch again, in place of a worker that is dead
+    LEARN,  # add the rows of the pool to the known points
+) = range(14)
 
 
 @inline
@@ -76,7 +81,6 @@ def _tell_pool(worker: Worker, n: int) -> int:
     n = evaluate_rows(worker, pool, pool.done, n)
     if n:
         tell(worker, pool, n)
-        run.handed_out = 0
         if not run.probing:
             hand_back(worker, pool)
     return n
@@ -136,6 +140,11 @@ def command(worker: Worker, what: int, argument: int) -> int:
         _count_all(open_island(argument))
     elif what == RECOVER:
         recover(worker, open_batch(argument))
+    elif what == REDO:
+        worker.deadline = math.inf
+        redo(worker)
+    elif what == LEARN:
+        learn_points(shared(worker), pool_of(worker))
     elif what == SETTLE:
         _settle(worker)
     elif what == CLOSE:

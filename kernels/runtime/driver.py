@@ -6,7 +6,7 @@ watches the halt flag.
 
 from ..compiler.jit import inline, kernel
 from ..compiler.machine import atomic_load, atomic_store
-from ..state.batch import BUSY, IDLE, Batch
+from ..state.batch import BUSY, IDLE, Batch, note_time
 from ..state.island import Island
 from ..state.run import (
     COMPUTING,
@@ -42,7 +42,7 @@ _MOST_GROWTH, _LEAST_SAMPLE = 8, 64
 
 
 @inline
-def _fault(worker: Worker) -> None:
+def fault(worker: Worker) -> None:
     atomic_store(shared(worker).signals, FAULT, 1)
     atomic_store(shared(worker).signals, HALT, 1)
 
@@ -111,7 +111,7 @@ def _carry_on(worker: Worker, island: Island) -> bool:
             n = min(n, run.rows_a_call or worker.until_clock)
         n = evaluate_rows(worker, island, island.done, n)
         if not n:
-            _fault(worker)
+            fault(worker)
             return False
         tell(worker, island, n)
         worker.until_clock -= n
@@ -139,11 +139,12 @@ def _evaluate_offered(worker: Worker, island: Island, began: float) -> bool:
     while done < n:
         more = evaluate_rows(worker, island, first + done, n - done)
         if not more:
-            _fault(worker)
+            fault(worker)
             return False
         done += more
     moment = now(worker)
     worker.cost = max((moment - began) / n, _LEAST_COST)
+    note_time(own_batch(worker), moment - began)
     _restart_clock(worker, moment)
     return _give_back(worker, island, n)
 
@@ -244,16 +245,34 @@ def drive(worker: Worker) -> bool:
 
 
 @kernel
+def _take_over(worker: Worker, island: Island, n: int, were_offered: int) -> None:
+    """Go on from rows that have their values now, as their dead worker would have."""
+    if not were_offered:
+        tell(worker, island, n)
+    elif not _give_back(worker, island, n):
+        return
+    if _carry_on(worker, island):
+        _end_round(worker)
+
+
+@kernel
+def redo(worker: Worker) -> None:
+    """Evaluate the rows of the own batch again, since the worker that had it is dead."""
+    batch = own_batch(worker)
+    island, n = island_at(worker, batch.island), batch.count
+    if evaluate_rows(worker, island, batch.first, n):
+        _take_over(worker, island, n, batch.offered)
+    else:
+        fault(worker)
+
+
+@kernel
 def recover(worker: Worker, dead: Batch) -> None:
     """Fail the rows that a dead worker was evaluating, and offer its island to the others."""
     run, island, n = shared(worker), island_at(worker, dead.island), dead.count
     if n > 1 and not run.rows_a_call:  # any of them may be to blame, so try them one by one
         run.one_by_one = 1
+        _take_over(worker, island, 0, 0)
     else:
         fail_rows(worker, island, dead.first, n, now(worker) - dead.began)
-        if not dead.offered:
-            tell(worker, island, n)
-        elif not _give_back(worker, island, n):
-            return
-    if _carry_on(worker, island):
-        _end_round(worker)
+        _take_over(worker, island, n, dead.offered)

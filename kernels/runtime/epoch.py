@@ -1,6 +1,6 @@
 """One island's part of an epoch: ask and tell, until the goal is reached."""
 
-from ..compiler.bundle import Ints, address_of
+from ..compiler.bundle import address_of
 from ..compiler.jit import inline, kernel
 from ..compiler.machine import call
 from ..state.island import ASKED, SAMPLED, Island, outbox, population, swap, trials
@@ -17,6 +17,7 @@ from ..state.run import (
     START,
     TELL,
     Worker,
+    hooks_of,
     now,
     shared,
 )
@@ -28,16 +29,23 @@ from .repeats import avoid_repeats
 
 
 @inline
-def _hook(worker: Worker, hooks: Ints, which: int, island: Island, row: int) -> int:
+def call_hook(worker: Worker, which: int, island: Island, row: int) -> int:
     """Call one of the method's kernels, if it has that one."""
-    if not hooks[which]:
-        return 0
-    address = address_of(island)
-    return call(hooks[which], address, address + shared(worker).state_offset, row)
+    function, address = hooks_of(worker, island)[which], address_of(island)
+    return call(function, address, address + shared(worker).state_offset, row) if function else 0
+
+
+@inline
+def make_valid(worker: Worker, island: Island, first: int, is_sample: int) -> None:
+    """Bring the trials from `first` on into the space, and onto its equalities."""
+    if not (island.binary or island.ordering) and (is_sample or not island.stays_inside):
+        conform(island, first)
+    if worker.correct_before and (is_sample or not island.keeps_trials):
+        call(worker.correct_before, address_of(island), first, 0)
 
 
 @kernel
-def _ask(worker: Worker, hooks: Ints, island: Island) -> None:
+def ask_method(worker: Worker, island: Island) -> bool:
     """Fill the trials, from the method or with a new sample, and make them valid points."""
     fresh, given = island.restart, 0
     if fresh:
@@ -45,30 +53,35 @@ def _ask(worker: Worker, hooks: Ints, island: Island) -> None:
             island.given = island.seeded
         given = island.given
         trials(island).count = scatter(island, given, max(island.size, given))
-        _hook(worker, hooks, SNAP, island, 0)
+        call_hook(worker, SNAP, island, 0)
     else:
-        trials(island).count = _hook(worker, hooks, ASK, island, 0)
-    if not (island.binary or island.ordering) and (fresh or not island.stays_inside):
-        conform(island, given)
-    if worker.correct_before and (fresh or not island.keeps_trials):
-        call(worker.correct_before, address_of(island), given, 0)
+        trials(island).count = call_hook(worker, ASK, island, 0)
+    make_valid(worker, island, given, fresh)
     if len(island.asked):
         avoid_repeats(shared(worker), island, given)
     island.pending = SAMPLED if fresh else ASKED
     island.n_trials, island.done = trials(island).count, island.seeded
     island.restart, island.seeded = 0, 0
+    return True
 
 
 @inline
-def _tell(worker: Worker, hooks: Ints, island: Island) -> None:
+def end_generation(worker: Worker, island: Island) -> None:
+    """Count a generation of the method. Under a planner, an epoch counts as one instead."""
+    if shared(worker).exchange != PLANNED:
+        island.generation += 1
+        record(island)
+
+
+@inline
+def tell_method(worker: Worker, island: Island) -> None:
     """Hand the evaluated trials to the method."""
     pending, ends_generation = island.pending, True
     island.pending = 0
-    planned = shared(worker).exchange == PLANNED
-    if planned and not island.gaining:  # a step is a step, however few slots it fills
-        island.allowance -= max(island.slots - trials(island).count, 0)
+    if shared(worker).exchange == PLANNED and not island.gaining:
+        island.allowance -= max(island.slots - trials(island).count, 0)  # a step is a step
     if pending == ASKED:
-        ends_generation = _hook(worker, hooks, TELL, island, 0) != 0
+        ends_generation = call_hook(worker, TELL, island, 0) != 0
     elif trials(island).count > island.size and island.n_objectives == 1:
         # The best of too many starting points are the sample. A front's method chooses by itself.
         shrink(trials(island), island.size)
@@ -76,10 +89,9 @@ def _tell(worker: Worker, hooks: Ints, island: Island) -> None:
         ends_generation = False
     else:
         swap(island)
-        _hook(worker, hooks, START, island, 0)
-    if ends_generation and not planned:
-        island.generation += 1
-        record(island)
+        call_hook(worker, START, island, 0)
+    if ends_generation:
+        end_generation(worker, island)
 
 
 @inline
@@ -90,7 +102,7 @@ def _charge_exchange(worker: Worker, began: float) -> None:
 
 
 @kernel
-def _receive(worker: Worker, hooks: Ints, island: Island) -> None:
+def receive_migrants(worker: Worker, island: Island) -> None:
     """Take in the migrants that the island's senders have left in their outboxes."""
     run, began = shared(worker), now(worker)
     island.received = run.generation
@@ -98,12 +110,12 @@ def _receive(worker: Worker, hooks: Ints, island: Island) -> None:
         for k in range(immigrate(run, island)):
             if island.n_objectives < 2:
                 consider(island, population(island), island.order[k], run.generation + 1, -1)
-            _hook(worker, hooks, ADOPT, island, island.order[k])
+            call_hook(worker, ADOPT, island, island.order[k])
     _charge_exchange(worker, began)
 
 
 @kernel
-def _close(worker: Worker, hooks: Ints, island: Island) -> None:
+def _close(worker: Worker, island: Island) -> None:
     """Leave what other islands will read after the barrier.
 
     Doing this again, after a pause, changes nothing.
@@ -114,7 +126,7 @@ def _close(worker: Worker, hooks: Ints, island: Island) -> None:
         record(island)
     elif run.exchange == CONTEST:  # the next sample is what the other side is scored against
         if not island.pending:
-            _ask(worker, hooks, island)
+            ask_method(worker, island)
         out = outbox(island, run.goal)
         out.count = 0
         for i in range(trials(island).count):
@@ -139,7 +151,7 @@ def open_island_epoch(worker: Worker, island: Island) -> None:
     """
     run = shared(worker)
     if migrates_at(run, run.generation) and island.received < run.generation:
-        _receive(worker, worker.hooks[island.index % len(worker.hooks)], island)
+        receive_migrants(worker, island)
     island.mixing, island.leader = run.mixing, run.leader
 
 
@@ -149,7 +161,6 @@ def next_trials(worker: Worker, island: Island) -> bool:
 
     Gives False if the island has ended its epoch.
     """
-    hooks = worker.hooks[island.index % len(worker.hooks)]
     while True:
         if island.pending and island.done == trials(island).count:
             if island.exhausted:
@@ -157,11 +168,11 @@ def next_trials(worker: Worker, island: Island) -> bool:
             if worker.correct_after:
                 call(worker.correct_after, address_of(island), 0, 0)
             if island.done == trials(island).count:
-                _tell(worker, hooks, island)
+                tell_method(worker, island)
         if island.generation >= shared(worker).goal or island.nfev >= island.allowance:
             break
         if island.pending:
             return True
-        _ask(worker, hooks, island)
-    _close(worker, hooks, island)
+        ask_method(worker, island)
+    _close(worker, island)
     return False

@@ -47,6 +47,8 @@ def load_batch(worker: Worker, island: Island, first: int, n: int) -> None:
     if batch.wants_g:
         for i in range(n):
             batch.g[i, 0] = 0.0
+    for i in range(min(n, len(batch.rows))):
+        copy(batch.rows[i], trials(island).x[first + i])
     if len(batch.vectors.lengths):
         for i in range(n):
             batch.vectors.lengths[i] = WANTED if _wants_vector(island, first + i) else 0
@@ -151,11 +153,42 @@ def store_batch(worker: Worker, island: Island, n: int) -> None:
             copy_vector(island.vectors, first + i, batch.vectors, i)
 
 
+@inline
+def _try_rows(worker: Worker, island: Island, n: int) -> int:
+    """Call the adapters once, in the open, where the calling process can time and end the call."""
+    run, batch = shared(worker), own_batch(worker)
+    timed = run.observed_from < math.inf or run.timeout > 0.0
+    phase = batch.evaluated + 1
+    if timed:
+        batch.began = now(worker)
+    atomic_store(batch.phase, 0, phase)
+    n = _call_adapters(worker, island, n)
+    if timed:
+        while not atomic_replace(batch.phase, 0, phase, BUSY):
+            idle(worker, 1.0)  # too late: this process is about to be killed
+        batch.seconds = (now(worker) - batch.began) / max(n, 1)
+    batch.phase[0] = BUSY
+    return n
+
+
+@kernel
+def _tries_again(worker: Worker, island: Island) -> bool:
+    """Say whether the batch has failed and gets another try, and if so make it ready for that."""
+    batch, has_failure = own_batch(worker), False
+    for i in range(batch.count):
+        has_failure |= has_failed(batch.violation[i])
+    if not (has_failure and call(worker.retrier, worker.batch, 0, batch.count)):
+        return False
+    batch.tries += 1
+    load_batch(worker, island, batch.first, batch.count)
+    return True
+
+
 @kernel
 def evaluate_rows(worker: Worker, island: Island, first: int, n: int) -> int:
     """Evaluate up to n trials, with their constraints. Gives the number done, or 0 after a fault.
 
-    Every evaluation of a run passes through here, and then through `count_rows`.
+    Every evaluation of a run passes through here, and then through `count_row`.
     """
     run, batch = shared(worker), own_batch(worker)
     recalls_singly = worker.recall != 0 and not run.rows_a_call
@@ -170,22 +203,16 @@ def evaluate_rows(worker: Worker, island: Island, first: int, n: int) -> int:
             return n
         if worker.recalls_all:
             return 0
-    timed = run.observed_from < math.inf or run.timeout > 0.0
-    phase = batch.evaluated + 1
-    if timed:
-        batch.began = now(worker)
-    atomic_store(batch.phase, 0, phase)
-    n = _call_adapters(worker, island, n)
-    if timed:
-        while not atomic_replace(batch.phase, 0, phase, BUSY):
-            idle(worker, 1.0)  # too late: this process is about to be killed
-        batch.seconds = (now(worker) - batch.began) / max(n, 1)
-    batch.phase[0] = BUSY
-    if n:
-        store_batch(worker, island, n)
+    while True:
+        done = _try_rows(worker, island, n)
+        if batch.tries >= run.retries or not _tries_again(worker, island):
+            break
+    batch.tries = 0
+    if done:
+        store_batch(worker, island, done)
     else:  # the error names the point as it was
         _show(worker, island, batch.count, island.binary | island.ordering)
-    return n
+    return done
 
 
 @kernel
@@ -209,33 +236,37 @@ def consider(island: Island, these: Rows, i: int, generation: int, serial: int) 
 
 
 @inline
-def _note_first_points(island: Island, n: int) -> None:
-    """Keep the island's first trials that have a value, by which workers are checked."""
-    these, kept = trials(island), island.first_points
-    for i in range(island.done, island.done + n):
-        if these.f[i] < math.inf and kept.count < len(kept.f):
-            island.first_serials[kept.count] = serial_of(island, i)
-            append(kept, these, i)
+def note_first_point(island: Island, these: Rows, i: int, serial: int) -> None:
+    """Keep the island's first points that have a value, by which workers are checked."""
+    kept = island.first_points
+    if these.f[i] < math.inf and kept.count < len(kept.f):
+        island.first_serials[kept.count] = serial
+        append(kept, these, i)
+
+
+@inline
+def count_row(island: Island, these: Rows, i: int, serial: int) -> None:
+    """Make an evaluated row one that can be compared, and count it if it has failed."""
+    f, violation = these.f, these.violation
+    f[i] *= island.sign
+    if not (abs(f[i]) < math.inf and violation[i] >= 0.0):
+        island.failures += has_failed(violation[i])
+        f[i] = math.inf
+        if not violation[i] >= REJECTED:
+            violation[i] = math.inf
+    consider(island, these, i, island.generation + 1, serial)
 
 
 @kernel
 def count_rows(island: Island, n: int) -> None:
     """Take in the next n evaluated trials, in order, whoever evaluated them."""
-    these = trials(island)
-    f, violation = these.f, these.violation
-    sign, serial = island.sign, serial_of(island, 0)
-    if island.nfev == 0:
+    these, serial = trials(island), serial_of(island, 0)
+    if island.nfev == 0 and island.best_violation == math.inf:
         copy(island.best_x, these.x[0])
     for row in range(island.done, island.done + n):
-        i = natural(row)
-        f[i] *= sign
-        if not (abs(f[i]) < math.inf and violation[i] >= 0.0):
-            island.failures += has_failed(violation[i])
-            f[i] = math.inf
-            if not violation[i] >= REJECTED:
-                violation[i] = math.inf
-        consider(island, these, i, island.generation + 1, serial + i)
+        count_row(island, these, natural(row), serial + row)
     if island.first_points.count < len(island.first_points.f):
-        _note_first_points(island, n)
+        for row in range(island.done, island.done + n):
+            note_first_point(island, these, row, serial + row)
     island.done += n
     island.nfev += n

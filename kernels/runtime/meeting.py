@@ -97,6 +97,15 @@ def survey(worker: Worker) -> int:
     return furthest
 
 
+@inline
+def shuffle_places(run: Run) -> None:
+    """Give the islands new places in the topology."""
+    run.stream = derive(run.key, run.generation)
+    choose(run, run.island_at, run.n_islands, run.n_islands)
+    for place in range(run.n_islands):
+        run.place_of[run.island_at[place]] = place
+
+
 @kernel
 def meet(worker: Worker, resuming: int) -> None:
     """Close the epoch and plan the next. When `resuming`, an open epoch stays open."""
@@ -124,7 +133,4 @@ def meet(worker: Worker, resuming: int) -> None:
     elif run.exchange == PLANNED:
         call(worker.planner, address_of(worker), worker.planner_state, 0)
     elif run.shuffled and migrates_at(run, run.generation):
-        run.stream = derive(run.key, run.generation)
-        choose(run, run.island_at, run.n_islands, run.n_islands)
-        for place in range(run.n_islands):
-            run.place_of[run.island_at[place]] = place
+        shuffle_places(run)

@@ -68,7 +68,7 @@ def take_rows(worker: Worker, island: Island) -> tuple[int, int]:
             return 0, 0
         if run.rows_a_call:
             n = min(run.rows_a_call, end - first)
-        elif run.skip_errors:  # if the worker dies, the point that is to blame must be known
+        elif run.skip_errors or run.retries:  # if the worker dies, its point must be known
             n = 1
         else:
             n = max(1, min(int(_GRAIN / worker.cost), (end - first) // 2))

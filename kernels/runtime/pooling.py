@@ -21,6 +21,16 @@ def _copy_g(target: Matrix, i: int, source: Matrix, j: int) -> None:
         target[i, k] = source[j, k]
 
 
+@kernel
+def copy_from_pool(island: Island, i: int, pool: Island, row: int) -> None:
+    """Make an evaluated row of the pool the island's trial i."""
+    copy_row(trials(island), i, trials(pool), row)
+    if island.follows_constraints:
+        _copy_g(island.g, i, pool.g, row)
+    if wants_vectors(island):
+        copy_vector(island.vectors, i, pool.vectors, row)
+
+
 @inline
 def _add_to_seeds(island: Island) -> None:
     """Make the next row that the island counts part of its coming first sample.
@@ -40,11 +50,7 @@ def hand_back(worker: Worker, pool: Island) -> None:
         island = island_at(worker, pool.origins.islands[row])
         if not island.pending:
             _add_to_seeds(island)
-        copy_row(trials(island), island.done, trials(pool), row)
-        if island.follows_constraints:
-            _copy_g(island.g, island.done, pool.g, row)
-        if wants_vectors(island):
-            copy_vector(island.vectors, island.done, pool.vectors, row)
+        copy_from_pool(island, island.done, pool, row)
         count_rows(island, 1)
     trials(pool).count = pool.done = 0
 

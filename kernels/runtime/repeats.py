@@ -6,7 +6,7 @@ point nearby. Both sets have a fixed size, and take no more when half full.
 """
 
 from ..compiler.bundle import Ints
-from ..compiler.jit import kernel
+from ..compiler.jit import inline, kernel
 from ..compiler.machine import bits_of
 from ..numerics.stream import below, derive, uniform
 from ..operators.genome import flip
@@ -65,6 +65,25 @@ def _find(table: Ints, code: int) -> int:
     return cell
 
 
+@inline
+def _has(table: Ints, code: int) -> bool:
+    return len(table) > 0 and table[_find(table, code)] != 0
+
+
+@kernel
+def _make_new(run: Run, island: Island, row: int, may_move: bool) -> int:
+    """Move a trial until it is a new point, and give its hash, or 0 if it is still a known one."""
+    tries = 0
+    while True:
+        code = hash_of(island, trials(island), row)
+        if not _has(island.asked, code) and not _has(run.known, code):
+            return code
+        if not may_move or (tries == _MOST_TRIES and not run.n_points):
+            return 0
+        _move_aside(island, row, tries >= _NEAR_TRIES)
+        tries += 1
+
+
 @kernel
 def avoid_repeats(run: Run, island: Island, first: int) -> None:
     """Make the trials from `first` on new points. Those for which none is left are dropped."""
@@ -73,18 +92,31 @@ def avoid_repeats(run: Run, island: Island, first: int) -> None:
         if 0 < run.n_points <= run.n_known + island.n_asked and i >= first:
             these.count, island.exhausted = i, 1
             return
-        tries = 0
-        while True:
-            code = hash_of(island, these, i)
-            cell = _find(asked, code)
-            new = not asked[cell] and not run.known[_find(run.known, code)]
-            if new or i < first or (tries == _MOST_TRIES and not run.n_points):
-                break
-            _move_aside(island, i, tries >= _NEAR_TRIES)
-            tries += 1
-        if new and 2 * island.n_asked < len(asked):
-            asked[cell] = code
+        code = _make_new(run, island, i, i >= first)
+        if code and 2 * island.n_asked < len(asked):
+            asked[_find(asked, code)] = code
             island.n_asked += 1
+
+
+@inline
+def _add_known(run: Run, code: int) -> None:
+    if code and 2 * run.n_known < len(run.known):
+        cell = _find(run.known, code)
+        run.n_known += not run.known[cell]
+        run.known[cell] = code
+
+
+@kernel
+def claim_point(run: Run, island: Island, row: int, may_move: bool) -> None:
+    """Make one trial a new point, and add it to the run's set at once."""
+    _add_known(run, _make_new(run, island, row, may_move))
+
+
+@kernel
+def learn_points(run: Run, pool: Island) -> None:
+    """Add the pool's rows to the run's set."""
+    for i in range(trials(pool).count):
+        _add_known(run, hash_of(pool, trials(pool), i))
 
 
 @kernel
@@ -93,9 +125,6 @@ def pool_knowledge(run: Run, island: Island) -> None:
     if not island.n_asked:
         return
     for code in island.asked:
-        if code and 2 * run.n_known < len(run.known):
-            cell = _find(run.known, code)
-            run.n_known += not run.known[cell]
-            run.known[cell] = code
+        _add_known(run, code)
     fill(island.asked, 0)
     island.n_asked = 0

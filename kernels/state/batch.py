@@ -50,6 +50,11 @@ class Batch(Bundle):
     seconds: float
     evaluated: int  # by this worker, in all
     failed: int
+    # Of the slow calls that this worker has shared with others: their number, seconds and squares.
+    n_timed: int
+    time: float
+    squares: float
+    tries: int  # of these rows, that have failed so far
     lenient: int  # whether an exception fails only its point
     guarded: int  # whether the objective must pass over points that have a violation
     wants_g: int
@@ -63,6 +68,7 @@ class Batch(Bundle):
     objectives: Matrix  # where there are several
     g: Matrix  # as `Island.g`
     vectors: Vectors
+    rows: Matrix  # the coordinates, which the journal of an asynchronous run keeps
     points: Points
     rivals: Points  # in a contest, the other side's sample
 
@@ -79,6 +85,13 @@ def points(capacity: int, cells: int, bits: int = 0) -> Contents:
 def ticket(batch: Batch, i: int) -> int:
     """Give a random word that belongs to evaluation i, whichever process makes it."""
     return derive(batch.keys[i], batch.serials[i])
+
+
+@inline
+def note_time(batch: Batch, seconds: float) -> None:
+    batch.n_timed += 1
+    batch.time += seconds
+    batch.squares += seconds * seconds
 
 
 @inline

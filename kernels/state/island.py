@@ -9,6 +9,7 @@ from ..compiler.bundle import Bundle, Ints, Matrix, Reals, address_of, opener
 from ..compiler.jit import inline, view
 from .encoding import Encoding
 from .equalities import Equalities
+from .flow import Flow
 from .rows import Rows
 from .vectors import Vectors
 
@@ -36,6 +37,8 @@ class Origins(Bundle):
     keys: Ints
     serials: Ints
     numbers: Ints
+    steps: Ints  # in the asynchronous mode, as in `Flow`
+    tags: Ints
     waiting: Ints  # for each island: the trials that await values
     taken: Ints  # and those of them that go into this step
 
@@ -72,6 +75,7 @@ class Fixed(Bundle):
     centre: Reals  # a second scale to search on: x = centre + unit * sinh(u), where unit is not 0
     unit: Reals
     encoding: Encoding
+    earlier: Rows  # the best points from before the run, best first, for methods with a model
 
 
 class Granted(Bundle):
@@ -132,6 +136,7 @@ class Private(Bundle):
     order: Ints  # working room, one cell a row; what `ask` leaves here is still there for `tell`
     weights: Reals
     equalities: Equalities
+    flow: Flow
     trace: Trace
     p: Rows
     q: Rows

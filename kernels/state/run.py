@@ -1,7 +1,7 @@
 """What all workers of a run share, and what each keeps to itself."""
 
 from ..compiler.bundle import Bundle, IntMatrix, Ints, Reals, opener
-from ..compiler.jit import inline
+from ..compiler.jit import inline, view
 from ..compiler.machine import atomic_load, call
 from .batch import Batch, open_batch
 from .island import Island, open_island
@@ -20,14 +20,14 @@ TARGET, STALL, MAX_GENERATIONS, MAX_EVALS, CONVERGED, EXHAUSTED, ALL_FAILED = ra
 # Cells of Run.signals. Those with different writers are two cache lines apart, because processors
 # fetch lines in pairs. OFFERS is the first word of a bit for each island.
 APART = 16
-ROUND, FINISHED, HALT, FAULT, IDLE_IN, OFFERS = range(0, 6 * APART, APART)
+ROUND, FINISHED, HALT, FAULT, IDLE_IN, LOCK, OFFERS = range(0, 7 * APART, APART)
 
 # Cells of a row of Queues.cells. The last two are used in the first row of each group of queues.
 CLAIMS, QUEUE_FINISHED, GROUP_FINISHED, GROUP_EMPTY_IN = 0, 1, APART, 2 * APART
 
 # Columns of Worker.hooks: an algorithm's functions.
-HOOKS = ("snap", "start", "ask", "tell", "adopt")
-SNAP, START, ASK, TELL, ADOPT = range(5)
+HOOKS = ("snap", "start", "ask", "tell", "adopt", "arrive")
+SNAP, START, ASK, TELL, ADOPT, ARRIVE = range(6)
 
 # Columns of Worker.adapters
 FUNCTION, DATA, UNPACK, BORROWS = range(4)
@@ -44,6 +44,8 @@ class Rules(Bundle):
     state_offset: int  # bytes from an island to its algorithm's state
     key: int
     skip_errors: int
+    retries: int
+    asynchronous: int
     timeout: float  # or 0
     observed_from: float  # Python hears of each call that takes at least so many seconds
     numbers_rows: int  # whether Python may need the numbers that evaluations have in the log
@@ -101,7 +103,7 @@ class Status(Bundle):
     best_island: int  # as last surveyed; `leader` stays what it was when the epoch opened
     stop: int
     probing: int  # whether the pool holds Python's own points, and is all that there is to do
-    handed_out: int  # whether the caller has been given the pool's rows, and owes their values
+    n_out: int  # in the asynchronous mode: the points that have gone out, and are not back
     stream: int
     ranking: Ints  # under a planner: the islands, those with the most work first
     signals: Ints
@@ -138,6 +140,7 @@ class Worker(Bundle):
 
     # Python functions, with an adapter's signature.
     observer: int  # hears of evaluations
+    retrier: int  # says whether a batch that has failed is worth another try
     first_failure: int  # it also hears of each failure that has a lower number than this
     recall: int  # gives values that were found elsewhere: by a killed run, or by other ranks
     recalls_all: int  # whether it always does
@@ -186,6 +189,11 @@ def island_at(worker: Worker, index: int) -> Island:
 def pool_of(worker: Worker) -> Island:
     """Give the pool, which lies after the last island."""
     return island_at(worker, shared(worker).n_islands)
+
+
+@view
+def hooks_of(worker: Worker, island: Island) -> Ints:
+    return worker.hooks[island.index % len(worker.hooks)]
 
 
 @inline

@@ -15,11 +15,13 @@ from islands.methods.presets import NICHING_PRESETS, PRESETS
 BOX = [(-5, 5)] * 3
 GRID = [Integer(0, 11)] * 3
 MIXED = [(-5, 5), Integer(-4, 9), Real(0.01, 10, log=True), (2, 2)]
+STEPS = [Real(-5, 5, step=0.05), Integer(-20, 20, step=5), Real(-5, 5)]
 NAMED = {
     "depth": (-5, 5),
     "rate": Real(1e-3, 1e2, log=True),
     "layers": Integer(1, 40, log=True),
     "kind": Choice(["a", "b", "c"]),
+    "size": Choice([6, 8, 10, 16], ordered=True),
 }
 
 
@@ -94,6 +96,12 @@ def changing(n, rng):
     return rng.integers(n, size=(2 * n, 2))
 
 
+def earlier(fun, n=40):
+    """Gives points and their values, of which some lie outside `BOX`."""
+    points = np.random.default_rng(0).uniform(-6, 6, (n, 3))
+    return points, [fun(x) for x in points]
+
+
 DISC = NonlinearConstraint(lambda x: x @ x, 0, 4)
 KEPT_DISC = NonlinearConstraint(lambda x: x @ x, 0, 30, keep_feasible=True)
 SPHERE = NonlinearConstraint(lambda x: x @ x, 4, 4)
@@ -132,10 +140,11 @@ JOBS = {
     "reals-long": best(ripples, BOX[:2], max_evals=5200),
     "maximize-x0": job(islands.maximize, ripples, BOX, x0=np.linspace(-4, 4, 90).reshape(-1, 3)),
     "mixed": best(ripples, MIXED),
-    "named": best(named, NAMED, x0={"depth": 1, "rate": 0.5, "layers": 3, "kind": "c"}),
+    "named": best(named, NAMED, x0={"depth": 1, "rate": 0.5, "layers": 3, "kind": "c", "size": 8}),
     "bits": best(weighted, islands.Bits(70)),
     "ordering": best(weighted, islands.Permutation(9)),
     "log-x0": best(ripples, MIXED, x0=[[1, 2, 0.3, 2], [1, 2, 0.07, 2], [0, 0, 10, 2]]),
+    "steps": best(ripples, STEPS),
     "few-bits": best(weighted, islands.Bits(8)),
     "grid": best(ripples, GRID, max_evals=3000),
     "grid-migration": best(ripples, GRID, exchange="migration", n_islands=4, max_evals=3000),
@@ -161,6 +170,15 @@ JOBS = {
     "outputs-noisy": best(with_outputs(noisy), BOX, noisy=True),
     "outputs-front": front(with_outputs(two), BOX, n_islands=3),
     "outputs-optima": optima(with_outputs(himmelblau), BOX[:2]),
+    # Earlier evaluations and further tries.
+    "known": best(ripples, BOX, known=earlier(ripples), x0=[1, 2, 3]),
+    "known-few": best(ripples, BOX, known=earlier(ripples), max_evals=80),
+    "known-ibde": best(
+        ripples, BOX, known=earlier(ripples), constraints=DISC, method="ibde", **small
+    ),
+    "known-noisy": best(noisy, BOX, known=earlier(ripples), noisy=True),
+    "known-front": front(two, BOX, known=earlier(two), n_islands=3),
+    "retries": best(fragile, BOX, retries=2, on_error="skip"),
     # Stop rules.
     "target": best(ripples, BOX, target=-2.9, max_evals=5000, method="shade"),
     "stall": best(ripples, BOX, method="ibde", stall=4, max_evals=5000, **small),
@@ -223,6 +241,9 @@ JOBS = {
         }.items()
     },
 }
+
+
+MUST_WAIT = {"noisy-equality"}  # the jobs of `auto` that refuse the asynchronous mode
 
 
 @dataclass

@@ -62,7 +62,7 @@ def assert_accounted_for(name, finished):
     kept_from_objective = 0
     if job.options.get("constraints") is jobs.KEPT_DISC:
         kept_from_objective = sum(float(row["violation"]) > 0 for row in finished.log)
-    assert finished.calls == nfev - kept_from_objective
+    assert finished.calls == nfev - kept_from_objective + finished.result.n_retried
     assert nfev <= job.options.get("max_evals", math.inf)
 
 
@@ -152,11 +152,36 @@ def test_stopped_by_a_callback_and_resumed(name, alone, tmp_path):
         assert len(finished.log) == finished.result.nfev
 
 
+@every_job
+def test_asynchronous(name, tmp_path, monkeypatch):
+    """Such a run does not repeat, but it keeps its accounts, also across a Ctrl-C."""
+    monkeypatch.setattr(interrupts, "_IMPATIENT", 0.0)
+    job = JOBS[name]
+
+    def ctrl_c(calls):
+        if calls == 50:
+            signal.raise_signal(signal.SIGINT)
+
+    try:
+        jobs.run(name, tmp_path, after_call=ctrl_c, asynchronous=True)
+    except islands.InputError as refusal:
+        assert "asynchronous" in str(refusal) and not (tmp_path / "calls").exists()
+        is_plain = job.entry is islands.minimize and "method" not in job.options
+        assert not is_plain or name in jobs.MUST_WAIT
+        return
+    result = jobs.run(name, tmp_path, asynchronous=True, workers=3)
+    if job.entry is not islands.least_squares:  # whose first piece has closed as well
+        assert_accounted_for(name, Finished(result, tmp_path))
+    assert_same(islands.load(tmp_path / "run.ckpt"), result)
+    if job.fun is jobs.ripples:
+        assert result.fun == jobs.ripples(result.x)
+
+
 def suits_search(job):
     options = job.options
-    has_one_answer = job.entry in (islands.minimize, islands.maximize)
-    calls_for_us = "batch" in options or callable(options.get("jac"))
-    return has_one_answer and not calls_for_us and options.get("constraints") != jobs.KEPT_DISC
+    has_search = job.entry in (islands.minimize, islands.maximize, islands.find_front)
+    calls_for_us = "batch" in options or "retries" in options or callable(options.get("jac"))
+    return has_search and not calls_for_us and options.get("constraints") != jobs.KEPT_DISC
 
 
 def noise_by_repeat():
@@ -177,7 +202,7 @@ def save_if_done(engine, save=Engine.save):
 
 @pytest.mark.parametrize("name", [name for name, job in JOBS.items() if suits_search(job)])
 def test_search(name, tmp_path, monkeypatch):
-    """The program starts again before every tenth `tell`, and before each one near the end."""
+    """The program starts again in the middle of every tenth step, and of each one near the end."""
     entry, fun, bounds, options = JOBS[name]
     monkeypatch.setattr(arguments, "_CHECKS", 0)  # a search has no workers to check
     monkeypatch.setattr(jobs, "noise", noise_by_repeat())
@@ -187,7 +212,11 @@ def test_search(name, tmp_path, monkeypatch):
     monkeypatch.setattr(jobs, "noise", noise_by_repeat())
     tallied = jobs.Tallied(fun, str(tmp_path / "calls"), False)
     options = {key: value for key, value in options.items() if key != "on_error"}
-    options |= jobs.files_in(tmp_path, name) | {"maximize": entry is islands.maximize}
+    options |= jobs.files_in(tmp_path, name)
+    if entry is islands.find_front:
+        options.setdefault("n_objectives", 2)
+    else:
+        options["maximize"] = entry is islands.maximize
 
     def value_at(x):
         try:
@@ -199,9 +228,12 @@ def test_search(name, tmp_path, monkeypatch):
     while not search.done:
         n_steps += 1
         if n_steps % 10 == 0 or search.result().nfev > expected.result.nfev - 40:
-            values = [value_at(x) for x in search.ask()]
-            search = islands.Search(bounds, **options)
-            search.tell(values)
+            points = [*search.ask(2), *search.ask(10_000)]
+            values = [value_at(x) for x in points]
+            search.tell(points[:1], values[:1])
+            if len(points) > 1:
+                search = islands.Search(bounds, **options)
+                search.tell(points[1:], values[1:])
         else:
             with monkeypatch.context() as patch:  # writing every checkpoint would take a minute
                 patch.setattr(Engine, "save", save_if_done)

@@ -10,6 +10,7 @@ from ...kernels.compiler.layout import Contents, Layout
 from ...kernels.runtime.stopping import REVIEW
 from ...kernels.state import equalities
 from ...kernels.state import run as codes
+from ...kernels.state.flow import flow
 from ...kernels.state.island import Island
 from ...kernels.state.rows import rows
 from ...kernels.state.vectors import vectors
@@ -28,6 +29,7 @@ _LEAST_GAIN = 1e-300  # stands for tol=0, since 0 means that no gain is asked
 _FEWEST_KNOWN, _MOST_KNOWN, _MOST_ASKED = 1 << 14, 1 << 20, 1 << 12
 _ROOM_TO_EXTEND = 4  # times the budget, for the points that the run's set can hold
 
+_MOST_EARLIER = 1024
 _MOST_POOLED = 1 << 12
 _LEAST_POOL = 256  # rows, for Python's own points
 
@@ -84,7 +86,7 @@ def journal_from(job: Job) -> float:
     """Give the seconds of a call from which its evaluations are worth a line in the journal."""
     if not job.objective.users_code or job.objective.has_rivals:
         return math.inf
-    return 0.0 if job.objective.is_told else _JOURNAL_FROM
+    return 0.0 if job.objective.is_told or job.asynchronous else _JOURNAL_FROM
 
 
 def batch(job: Job, whole_pool: bool) -> Contents:
@@ -105,6 +107,7 @@ def batch(job: Job, whole_pool: bool) -> Contents:
     n_rivals = capacity(job) if objective.has_rivals else 0
     return {
         **batch_contents(spaces, n, n_rivals, g_cells(job), vector_cells(job)),
+        "rows": (n if job.asynchronous else 0, space.row_cells),
         # A told NaN is a failure, but an exception in a constraint is still the user's to see.
         "lenient": job.skip_errors and not objective.is_told,
         "guarded": any(source.keep_feasible for source in job.sources),
@@ -161,6 +164,11 @@ def _equalities(job: Job, n_rows: int) -> Contents:
     }
 
 
+def _n_earlier(job: Job) -> int:
+    is_read = any(member.algorithm.reads_earlier for member in job.members)
+    return min(len(job.known.points), _MOST_EARLIER) if job.known and is_read else 0
+
+
 def island(job: Job) -> Layout:
     n_rows = capacity(job)
     cells = max(member.space.row_cells for member in job.members)
@@ -177,7 +185,9 @@ def island(job: Job) -> Layout:
         "restart": 1,
         "best_f": math.inf,
         "best_violation": math.inf,
-        "asked": (_MOST_ASKED if job.avoids_repeats else 0,),
+        "asked": (_MOST_ASKED if job.avoids_repeats and not job.asynchronous else 0,),
+        "flow": flow(n_rows, cells) if job.asynchronous else {},
+        "earlier": rows(_n_earlier(job), cells),
         "order": (n_rows,),
         "weights": (n_rows,),
         "g": (n_rows if reads_g else 0, g_cells(job)),
@@ -202,7 +212,7 @@ def island(job: Job) -> Layout:
 
 def pool(job: Job, n_rows: int) -> Contents:
     """Give the contents of an island that runs no method, and holds the rows of others."""
-    origins = dict.fromkeys(("islands", "keys", "serials", "numbers"), (n_rows,))
+    origins = dict.fromkeys(("islands", "keys", "serials", "numbers", "steps", "tags"), (n_rows,))
     return {
         **_any_island(job, n_rows),
         "index": job.n_islands,
@@ -225,7 +235,8 @@ def _known_points(job: Job) -> Contents:
     if not job.avoids_repeats:
         return {}
     n_points = job.space.n_points
-    most = min(n_points, _ROOM_TO_EXTEND * (job.plan.budget or math.inf), _MOST_KNOWN // 2)
+    most = min(_ROOM_TO_EXTEND * (job.plan.budget or math.inf), _MOST_KNOWN // 2)
+    most = min(n_points, most + (len(job.known.all_points) if job.known else 0))
     cells = max(1 << (2 * int(most) - 1).bit_length(), _FEWEST_KNOWN)
     return {"known": (cells,), "n_points": n_points if 2 * n_points <= cells else 0}
 
@@ -261,15 +272,18 @@ def _evaluation_rules(job: Job, control: Control) -> Contents:
     in_turn = job.constraints and any(s.runs_python or s.keep_feasible for s in job.sources)
     return {
         "skip_errors": job.skip_errors,
+        "retries": control.retries,
+        "asynchronous": job.asynchronous,
         "timeout": control.timeout or 0.0,
         "observed_from": observed_from,
         "numbers_rows": observed_from < math.inf
         or job.skip_errors
         or objective.runs_python
         or objective.form.is_fit,
-        "one_by_one": bool(in_turn or control.timeout) and not objective.whole_batches,
+        "one_by_one": bool(in_turn or control.timeout or control.retries)
+        and not objective.whole_batches,
         "rows_a_call": (job.pooled_rows or capacity(job)) if objective.whole_batches else 0,
-        "pooled": job.pooled_rows > 0,
+        "pooled": job.pooled_rows > 0 and not job.asynchronous,
         "step_rows": step_rows(job),
     }
 
@@ -287,7 +301,7 @@ def rules(job: Job, control: Control) -> Contents:
         "exchange": job.exchange.kind,
         "longest_epoch": _longest_epoch(job),
         "watched": watched,
-        "hold": watched or job.exchange.changing,
+        "hold": (watched and not job.asynchronous) or job.exchange.changing,
         "signs": np.array(job.signs),
         "generation": before_start,
         "goal": before_start,

@@ -9,6 +9,7 @@ import numpy as np
 from ...kernels.compiler.layout import Table
 from ...kernels.state.run import PLANNED
 from ...records.core import Core, Counts, Traces
+from .seeding import put_rows
 from .world import World
 
 
@@ -30,9 +31,7 @@ def _seed_populations(islands: Table, core: Core) -> None:
         seeds = population.best(islands["size"][index])
         # One buffer shows the population until the new sample, in the other, is complete.
         for buffer in "pq":
-            islands[f"{buffer}.x"][index, : len(seeds)] = seeds.x
-            islands[f"{buffer}.f"][index, : len(seeds)] = seeds.f
-            islands[f"{buffer}.violation"][index, : len(seeds)] = seeds.violation
+            put_rows(islands, buffer, index, seeds)
         islands["p.count"][index] = islands["seeded"][index] = len(seeds)
 
 
@@ -51,6 +50,9 @@ def restart(world: World, core: Core) -> None:
     generation = int(core.counts.generation.max())
     islands["generation"][:] = islands["received"][:] = generation
     run.generation, run.goal = generation - 1, generation
-    if world.job.exchange.kind == PLANNED:
+    if world.job.asynchronous:  # no later point may have the serial of one that is still out
+        run.generation, run.numbered = generation, core.numbered
+        islands["flow.issued"][:] = core.numbered
+    elif world.job.exchange.kind == PLANNED:
         islands["allowance"][:] = core.counts.nfev
         run.numbered = max(core.numbered, islands.count * int(core.counts.nfev.max()))

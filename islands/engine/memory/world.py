@@ -26,6 +26,7 @@ class Map(NamedTuple):
     """Byte offsets into the block. The `Run` lies at 0, and the pool after the last island."""
 
     signals: int
+    probing: int
     planner: int
     queues: int
     batches: int  # one for each worker, and then the caller's
@@ -84,11 +85,13 @@ class World:
         island = layouts.island(job)
         states = [Layout(m.bundle, m.algorithm.state(m.size, m.space)) for m in job.members]
         stride = round_up(island.nbytes + max(state.nbytes for state in states), _ALIGN)
-        pool = Layout(Island, layouts.pool(job, layouts.pool_capacity(job)))
+        pool = Layout(Island, layouts.pool(job, max(layouts.pool_capacity(job), n_workers)))
         _require_memory(job, n * stride + pool.nbytes, on_ranks)
 
         edges = job.exchange.edges(n, job.seed, 1)
-        keys = np.random.SeedSequence(job.seed).generate_state(1 + 2 * n, np.uint64).view(np.int64)
+        # With the seed of the run that made the known points, it would draw those again.
+        entropy = [job.seed, int(job.known.digest, 16)] if job.known else job.seed
+        keys = np.random.SeedSequence(entropy).generate_state(1 + 2 * n, np.uint64).view(np.int64)
         run = _run_layout(job, control, island.nbytes, keys[0], len(edges))
         planner = layouts.planner(job)
         queues = Layout(Queues, {"cells": (n_workers, 3 * codes.APART)})
@@ -100,6 +103,7 @@ class World:
         at_islands = at_batches + (n_workers + 1) * _aligned(batch)
         self.map = places = Map(
             signals=run.places["signals"].offset,
+            probing=run.places["probing"].offset,
             planner=_aligned(run),
             queues=at_queues,
             batches=at_batches,
@@ -127,7 +131,6 @@ class World:
         self.pool = cast(Island, Record(pool_table))
         self._n_released = 0
         self._tell_islands_apart(keys[1:].reshape(n, 2))
-        self._place_starts()
         self._connect(edges)
 
     def _state_table(self, k: int, layout: Layout) -> Table:
@@ -149,7 +152,7 @@ class World:
         islands["number_step"][:] = job.n_islands
         has_g = islands["g"].size > 0
         # Integers need rounding, and a starting point may lie on a bound and pass that on.
-        needs_clipping = len(job.space.discrete) > 0 or len(job.starts) > 0
+        needs_clipping = len(job.space.discrete) > 0 or len(job.starts) > 0 or job.known is not None
         kinds = [type(member.algorithm) for member in job.members]
         for k, member in enumerate(job.members):
             islands["is_first_of_kind"][k] = kinds.index(kinds[k]) == k
@@ -161,13 +164,6 @@ class World:
             islands["reads_vectors"][own] = layouts.keeps_vectors(job, member)
             islands["has_jac"][own] &= islands["reads_vectors"][own]
             islands["keeps_trials"][own] = algorithm.follows_equalities
-
-    def _place_starts(self) -> None:
-        job = self.job
-        for index in range(min(job.n_islands, len(job.starts))):
-            given = job.space.pack(job.starts[index :: job.n_islands])
-            self.islands["given"][index] = len(given)
-            self.islands["q.x"][index, : len(given), : job.space.cells] = given
 
     def _connect(self, edges: Array) -> None:
         if len(edges) > len(self.run.sources):
@@ -207,7 +203,7 @@ class World:
         run = self.run
         if run.probing:
             return self.pool.done == self.pool.q.count
-        return bool(run.stop or (run.hold and run.generation > generation_before))
+        return bool(run.stop or ((run.hold or run.watched) and run.generation > generation_before))
 
     def release(self, n_islands: int) -> None:
         """Give up the memory of the first islands, once there is enough of it."""

@@ -19,6 +19,7 @@ from ...space.space import Array
 from ..context import Context
 from ..executor import TICK, Checks, Executor, Tick
 from ..memory.world import World
+from .dispatch import dispatch, evaluate_for_first
 from .gathering import Gather
 from .ranks import Ranks
 from .sharing import Sharing
@@ -99,7 +100,35 @@ class MpiExecutor(Executor):
             if not since:
                 self._send_outboxes(migration)
 
+    def _copy_from_first(self) -> None:
+        """Give every rank the world of rank 0, which alone changes in the asynchronous mode."""
+        places, memory = self.world.map, memoryview(self.world.memory.buffer)
+        for start, end in ((0, places.queues), (places.islands, places.pool)):
+            self._group.wait(self._group.comm.Ibcast(memory[start:end]))
+
+    def _dispatch(self, seconds: float, tick: Tick) -> None:
+        world, context, group = self.world, self.context, self._group
+
+        def take_part() -> None:
+            world.reopen()
+            if self.size == 1:
+                Executor.advance(self, seconds, tick)
+            elif group.rank == 0:
+                dispatch(world, context, group, seconds, tick)
+            else:
+                evaluate_for_first(world, context, group, tick)
+                context.raise_failure(has_faulted=True)
+
+        try:
+            group.each(take_part)
+        finally:
+            self._copy_from_first()
+
     def resume(self) -> None:
+        if self.world.job.asynchronous:
+            self._group.first(super().resume)
+            self._copy_from_first()
+            return
         super().resume()
         if self.world.run.pooled:
             self._start_sharing()
@@ -123,7 +152,9 @@ class MpiExecutor(Executor):
             )
 
     def halt(self) -> None:
-        if self._sharing is None:  # or else the ranks would leave at different steps
+        if (
+            self._sharing is None and not self.world.job.asynchronous
+        ):  # or else the ranks would leave at different steps
             super().halt()
 
     def _counts_in_all(self) -> Tally:
@@ -161,6 +192,9 @@ class MpiExecutor(Executor):
     def advance(self, seconds: float, tick: Tick) -> None:
         """Work for one slice of time only: the ranks must agree before any starts another."""
         world, context = self.world, self.context
+        if context.flows:
+            self._dispatch(seconds, tick)
+            return
         if world.run.probing:
             self._start_sharing()
         if self._sharing:
@@ -178,7 +212,7 @@ class MpiExecutor(Executor):
         self._consider_sharing(cost)
 
     def collect(self, everywhere: bool) -> None:
-        if self._sharing:  # every rank has all islands
+        if self._sharing or self.world.job.asynchronous:  # every rank has all islands
             return
         if everywhere:
             self._everything.to_all()

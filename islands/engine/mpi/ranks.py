@@ -50,10 +50,10 @@ class Ranks(Group):
         """Only what comes through `each` or `first` is raised on all ranks."""
         return self.size == 1 or error is self._raised_on_all
 
-    def wait(self, request: Any) -> None:
+    def _wait_for(self, condition: Callable[[], T]) -> T:
         """Wait, but do not spin as MPI does, which would take the core from a rank with work."""
         began = monotonic()
-        while not request.Test():
+        while not (outcome := condition()):
             waited = monotonic() - began
             if waited > _SPIN:
                 if self._courier:
@@ -61,6 +61,18 @@ class Ranks(Group):
                 sleep(min(_OVERSLEEP * waited + _LEAST_SLEEP, _LONGEST_SLEEP))
             elif waited > _SPIN / 10:
                 self._yield_core()
+        return outcome
+
+    def wait(self, request: Any) -> None:
+        self._wait_for(request.Test)
+
+    def receive(self, source: int, tag: int) -> tuple[Any, int]:
+        """Give the next message with this tag, and the rank that has sent it."""
+        status = self.mpi.Status()
+        message = self._wait_for(lambda: self.comm.improbe(source, tag, status))
+        if self._courier:
+            self._courier.receive()
+        return message.recv(), status.source
 
     def merge(self, cells: Array) -> None:
         """Set each bit that any rank has set."""

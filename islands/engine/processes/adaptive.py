@@ -75,6 +75,8 @@ class AdaptiveExecutor(Executor):
     def _most_for_steps(self, cost: float) -> int:
         """Give the most workers that the trials of a step can keep busy."""
         job = self.world.job
+        if job.asynchronous:
+            return self._most if cost >= EXPENSIVE else 1
         if job.pooled_rows:
             is_slow = cost * job.pooled_rows > EXPENSIVE
             return math.ceil(job.width / job.pooled_rows) if is_slow else 1

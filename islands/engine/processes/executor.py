@@ -15,7 +15,7 @@ from ...system import cores
 from ..context import Context, Role
 from ..executor import TICK, Checks, Executor, Tick
 from ..memory.world import World
-from ..observer import name_point
+from ..observer import Retried, name_point
 from . import payload as payloads
 from . import pool, serving
 
@@ -38,7 +38,8 @@ class ProcessExecutor(Executor):
         self.size, self.checks, self._survives_sigterm = size, checks, survives_sigterm
         self._joined = False
         self._reports: dict[int, serving.Report] = {}
-        self._joining: set[pool.Remote] = set()  # workers that take the place of lost ones
+        # Workers that take the place of lost ones, and whether they are to try the lost rows again.
+        self._joining: dict[pool.Remote, bool] = {}
         self.payload = payloads.pack(world.job.code)
         self._held = contextlib.ExitStack()
         self._remotes = self._held.enter_context(pool.lease(size))
@@ -110,8 +111,8 @@ class ProcessExecutor(Executor):
     def _take_answer(self, remote: pool.Remote) -> None:
         report = remote.result()
         if remote in self._joining:
-            self._joining.remove(remote)
-            remote.ask(serving.drive, self.context.outlets.files.log_columns)
+            redoes = self._joining.pop(remote)
+            remote.ask(serving.drive, self.context.outlets.files.log_columns, redoes)
         elif report:
             self._reports[remote.number] = report
 
@@ -179,28 +180,39 @@ class ProcessExecutor(Executor):
         texts.update(dict.fromkeys(range(self.world.batches["count"][remote.number]), text))
         worker.n_workers, worker.passive = self.size, 1
         try:
-            self.context.command(commands.RECOVER, self._batch_address(remote))
+            self.context.recover(self._batch_address(remote))
         finally:
             worker.n_workers, worker.passive = 1, 0
             texts.clear()
 
     def _replace(self, remote: pool.Remote, error: WorkerError, text: str) -> None:
-        """Fail a lost worker's evaluation and start another worker, or else raise the error."""
+        """Start another worker for a lost one, and retry or fail its evaluation; or raise the
+        error.
+        """
         world = self.world
         remote.kill()
         was_evaluating = self._was_evaluating(remote)
         if was_evaluating and world.job.objective.users_code:
             name_point(error, world.job.space, self._culprit(remote.number))
         can_go_on = self._has_left_islands_whole(remote) and remote not in self._joining
-        if not (world.job.skip_errors and can_go_on) or world.run.signals[FAULT]:
+        tries = world.batches["tries"][remote.number : remote.number + 1]
+        has_tries_left = bool(tries[0] < world.run.retries)
+        if (
+            not ((world.job.skip_errors or has_tries_left) and can_go_on)
+            or world.run.signals[FAULT]
+        ):
             raise error
-        if was_evaluating:
+        redoes = was_evaluating and has_tries_left
+        tries[0] = tries[0] + 1 if redoes else 0
+        if redoes:
+            self.context.outlets.report(Retried(world.batches["count"].item(remote.number)))
+        elif was_evaluating:
             self._fail_rows_of(remote, text)
         world.batches["phase"][remote.number] = IDLE
         new = self._remotes[remote.number] = pool.Remote()
         new.number = remote.number
         new.pin(remote.cpus)
-        self._joining.add(new)
+        self._joining[new] = redoes
         self._join(new)
 
     def seconds(self) -> Array:

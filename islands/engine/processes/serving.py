@@ -55,12 +55,14 @@ def join(
         signal.signal(signal.SIGTERM, _note_signal)
 
 
-def drive(log_columns: list[str]) -> Report | None:
-    """Work on the run until it is halted."""
+def drive(log_columns: list[str], redoes: bool = False) -> Report | None:
+    """Work on the run until it is halted. If it `redoes`, it begins where its forerunner died."""
     if not _context:
         return None
     _context.set_log_columns(log_columns)
     _context.workspace.signalled = False
+    if redoes:
+        _context.redo()
     _context.drive()
     _context.raise_failure()
     return Report(_context.worker.seconds.tolist(), _context.worker.cost)

@@ -17,15 +17,23 @@ _WORTH_SAYING = 2.0  # of the run that is still to come
 _LONG_CHEAP_RUN = 5.0
 _LONG_WAIT = 120.0
 
+_SLOW = 1e-3  # of an evaluation; shorter ones vary with the machine's load
+
+_FEWEST_TIMES = 30
+_UNEVEN = 0.4  # the standard deviation of the evaluations' times, over their mean
+_MOSTLY_BUSY = 0.7
 _TOO_MANY = 1.5  # times the width, from which most workers are idle
 
 
 class Adviser:
     """Looks at the first costs of a run, and says what would make it faster."""
 
-    def __init__(self, world: World, workers: int) -> None:
-        job = world.job
+    def __init__(self, world: World, workers: int, is_on_ranks: bool) -> None:
+        job, self._is_on_ranks = world.job, is_on_ranks
         self._job, self._islands, self._workers = job, world.islands, workers
+        self._batches = world.batches
+        self._watches_times = not (job.asynchronous or job.objective.is_told or job.pooled_rows)
+        self._watches_times &= job.can_be_asynchronous
         self._watches_jac = job.objective.has_jac
         self._done = job.objective.is_told  # its times are those of the caller's own program
 
@@ -65,9 +73,27 @@ class Adviser:
         if time_left > _LONG_WAIT:
             self._advise_on_budget(time_left)
 
+    def look_at_times(self, elapsed: float, n_workers: int) -> None:
+        """Say so if the workers spend much of their time waiting for the slowest evaluation."""
+        if not self._watches_times or n_workers < 2 or elapsed < _WORTH_SAYING:
+            return
+        n, total, squares = (self._batches[name].sum() for name in ("n_timed", "time", "squares"))
+        if n < max(_FEWEST_TIMES, 3 * n_workers):
+            return
+        mean, n_usable = total / n, min(n_workers, self._job.width)
+        spread = math.sqrt(max(squares / n - mean * mean, 0.0)) / mean
+        # Under MPI these are the times of one rank.
+        busy = total / (elapsed * (1 if self._is_on_ranks else n_usable))
+        if spread > _UNEVEN and busy < _MOSTLY_BUSY and mean > _SLOW and n_usable > 1:
+            self._watches_times = False
+            notes.say(
+                f"evaluations take uneven times, so the workers are idle for {1 - busy:.0%} of the "
+                "run: asynchronous=True (--asynchronous) keeps them busy, but does not repeat"
+            )
+
     def _advise_on_width(self) -> None:
         width, workers = self._job.width, self._workers
-        if workers >= max(_TOO_MANY * width, width + 2):
+        if not self._job.asynchronous and workers >= max(_TOO_MANY * width, width + 2):
             notes.say(
                 f"the search keeps {width} evaluations in flight, so most of {workers} workers "
                 f"are idle: pass width={workers} (--width {workers}) to use them all"

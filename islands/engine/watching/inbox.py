@@ -3,11 +3,11 @@
 from ... import notes
 from ...records.life import Failure, LifeCycle
 from ...records.outputs import Kept
-from ..observer import News
+from ..observer import News, Retried
 
 
 class Inbox:
-    """Hears of failures, of outputs, and of columns that the log lacks."""
+    """Hears of failures, of further tries, of outputs, and of columns that the log lacks."""
 
     def __init__(self, life: LifeCycle) -> None:
         self._life = life
@@ -21,6 +21,8 @@ class Inbox:
             life.first_failure = min(life.first_failure or news, news)
         elif isinstance(news, Kept):
             life.outputs.add(news)
+        elif isinstance(news, Retried):
+            life.n_retried += news.n
         else:
             self.log_lacks_columns = True
 

@@ -27,6 +27,8 @@ class StopRequests:
         self._interrupts, self._callback = interrupts, callback
         self._job = engine.executor.world.job
         self._heeded = False  # whether the signal has ended the search, and so lets closing go on
+        self._called_at = engine.generation
+        self._callback_has_stopped = False
         self.deadline = engine.clock.began + (self._job.limits.max_time or math.inf)
 
     @property
@@ -40,18 +42,41 @@ class StopRequests:
     def has_time_for(self, seconds: float) -> bool:
         return not self.is_signalled and monotonic() + seconds < self.deadline
 
-    def _call_back(self) -> bool:
+    def _call_back(self, state: State) -> bool:
         assert self._callback
         try:
-            return bool(self._callback(self._engine.state()))
+            return bool(self._callback(state))
         except StopIteration:  # as in SciPy
             return True
 
-    def reason(self, generation_has_ended: bool = False) -> str:
+    def call_back_meanwhile(self) -> bool:
+        """Call back while the workers of an asynchronous run go on. Says whether it is to stop."""
+        engine, executor = self._engine, self._engine.executor
+        is_due = self._callback and engine.generation > self._called_at and self._group.rank == 0
+        if is_due and executor.context.flows and not self._callback_has_stopped:
+            with executor.frozen() as is_frozen:
+                state = engine.state() if is_frozen else None
+            if state:
+                self._called_at, self._callback_has_stopped = state.nit, self._call_back(state)
+        return self._callback_has_stopped
+
+    def _callback_stops(self) -> bool:
+        """Call back at a pause, if a generation has ended since the last call."""
+        engine = self._engine
+        has_ended, has_stopped = engine.generation > self._called_at, self._callback_has_stopped
+        if self._job.asynchronous:  # only the first process has been called back meanwhile
+            has_ended, has_stopped = self._group.gather((has_ended, has_stopped))[0]
+        self._called_at = engine.generation
+        if has_stopped or not has_ended:
+            return has_stopped
+        engine.executor.collect(everywhere=False)
+        return self._group.first(lambda: self._call_back(engine.state()))
+
+    def reason(self, may_call_back: bool = False) -> str:
         """Give the reason to stop now, or nothing."""
-        if self._callback and generation_has_ended:
-            self._engine.executor.collect(everywhere=False)
-            if self._group.first(self._call_back):
+        if self._callback and may_call_back:
+            self._callback_has_stopped = self._callback_stops()
+            if self._callback_has_stopped:
                 return "callback"
         flags = self._group.gather((self.is_signalled, monotonic() >= self.deadline))
         if any(signalled for signalled, _ in flags):
@@ -64,7 +89,7 @@ class StopRequests:
         A noisy estimate has no limit even then, since it plans for few evaluations. Nor have the
         errors of a fit after `max_time`, which is how a fit of a slow model usually ends.
         """
-        self.deadline = math.inf
+        self.deadline, self._callback_has_stopped = math.inf, False
         if is_urgent:
             executor = self._engine.executor
             self._heeded = self._engine.life.stop_reason == "interrupted"

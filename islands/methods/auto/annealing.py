@@ -9,9 +9,10 @@ import math
 from dataclasses import dataclass
 
 from ...kernels.compiler.bundle import Bundle, Ints, Reals
-from ...kernels.compiler.jit import inline
+from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.layout import Contents
 from ...kernels.numerics.stream import uniform
+from ...kernels.operators.arrivals import has_arrived
 from ...kernels.operators.orderings import MOVES, move
 from ...kernels.operators.schedule import Schedule, begin, progress
 from ...kernels.state.best_known import fetch_best
@@ -57,6 +58,8 @@ def ask(island: Island, search: State) -> int:
         search.moves[i] = (draw > 0.0) + (draw > search.chances[1])
         copy(trials(island).x[i], search.here.x[0])
         move(island, trials(island).x[i], island.dim, search.moves[i])
+    for i in range(min(n, len(island.flow.tags))):
+        island.flow.tags[i] = search.moves[i]
     return n
 
 
@@ -96,6 +99,7 @@ def _review(island: Island, search: State) -> None:
         begin(island, search.schedule)
 
 
+@kernel
 def tell(island: Island, search: State) -> bool:
     found, here, chosen = trials(island), search.here, -1
     for i in range(found.count):
@@ -127,10 +131,16 @@ def tell(island: Island, search: State) -> bool:
     return True
 
 
+def arrive(island: Island, search: State) -> bool:
+    """Judge each arrival against the present ordering, though it may come from an older one."""
+    search.moves[0] = island.flow.arrival_tags[0] % len(MOVES)
+    return has_arrived(island, 1) and tell(island, search)
+
+
 @dataclass(frozen=True)
 class Annealing(Algorithm):
     State = State
-    kernels = (start, ask, tell)
+    kernels = (start, ask, tell, arrive)
     spaces = (ORDERING,)
 
     def default_size(self, space: Space) -> int:

@@ -81,7 +81,7 @@ def _on_bits(task: Task, width: int) -> Methods:
         (WidePBIL(size=size), Terms(0.25, patience=100)),
         (Flips(follows=False), Terms(0.3)),
     ]
-    if task.noisy:  # a climb from one string would follow its luck
+    if task.noisy and not task.asynchronous:  # a climb from one string would follow its luck
         return [(algorithm, Terms(0.5)) for algorithm, _ in methods[::2]]
     return methods
 
@@ -96,7 +96,7 @@ def _local(task: Task) -> Algorithm | None:
 
 def _for_a_fit(task: Task, methods: list[_Maybe], local: Algorithm | None) -> list[_Maybe]:
     """Put Levenberg-Marquardt islands first. The others are for where descents do not serve."""
-    patient = task.asked_width is None
+    patient = not task.is_wide
     n_islands = 1 if patient else min(max(1, 2 * task.width // len(task.space.reals)), 32)
     share = (0.5 if task.n_g else 2.0) / n_islands
     descents: list[_Maybe] = [(Marquardt(task.vector_room, patient), Terms(share))] * n_islands
@@ -112,7 +112,7 @@ def _by_length(task: Task, local: Algorithm | None, length: float) -> list[_Mayb
     if length < _SHORT:
         modelled = n <= _MOST_MODELLED and not task.n_g and not len(space.discrete)
         return [
-            (Surrogate() if modelled else CMAES(), Terms(0.5)),
+            (Surrogate() if modelled and not task.asynchronous else CMAES(), Terms(0.5)),
             (local, Terms(0.2, opening=30.0, trial=100)),
             (Sweep(), Terms(0.03, opening=0.2, trial=60)),
         ]

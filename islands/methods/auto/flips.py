@@ -7,8 +7,10 @@ can leave a local optimum. It moves to equally good strings too.
 from dataclasses import dataclass
 
 from ...kernels.compiler.bundle import Bundle
+from ...kernels.compiler.jit import kernel
 from ...kernels.compiler.layout import Contents
 from ...kernels.numerics.stream import below, uniform
+from ...kernels.operators.arrivals import has_arrived
 from ...kernels.operators.genome import flip
 from ...kernels.state.best_known import fetch_best
 from ...kernels.state.island import Island, population, swap, trials
@@ -39,6 +41,7 @@ def ask(island: Island, search: State) -> int:
     return n
 
 
+@kernel
 def tell(island: Island, search: State) -> bool:
     found, base = trials(island), search.base
     best = best_row(found)
@@ -50,12 +53,16 @@ def tell(island: Island, search: State) -> bool:
     return True
 
 
+def arrive(island: Island, search: State) -> bool:
+    return has_arrived(island, island.size) and tell(island, search)
+
+
 @dataclass(frozen=True)
 class Flips(Algorithm):
     follows: bool = True  # or else it climbs from one random string after another
 
     State = State
-    kernels = (start, ask, tell)
+    kernels = (start, ask, tell, arrive)
     spaces = (BITS,)
 
     def default_size(self, space: Space) -> int:

@@ -13,6 +13,7 @@ from ...kernels.compiler.bundle import Bundle, Reals
 from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.layout import Contents
 from ...kernels.numerics.stream import below, normal_pair, uniform
+from ...kernels.operators.arrivals import has_arrived
 from ...kernels.state.best_known import fetch_best
 from ...kernels.state.encoding import set_discrete, value_of
 from ...kernels.state.island import Island, population, trials
@@ -130,6 +131,7 @@ def ask(island: Island, search: State) -> int:
     return n
 
 
+@kernel
 def tell(island: Island, search: State) -> bool:
     these, found = population(island), trials(island)
     best, search.quiet = island.order[0], search.quiet + found.count
@@ -149,12 +151,19 @@ def tell(island: Island, search: State) -> bool:
     return True
 
 
+def arrive(island: Island, search: State) -> bool:
+    if not has_arrived(island, min(max(island.slots // 4, 1), len(island.order))):
+        return False
+    rank(population(island), island.order)
+    return tell(island, search)
+
+
 @dataclass(frozen=True)
 class Mixed(Algorithm):
     children: int = 1
 
     State = State
-    kernels = (start, ask, tell)
+    kernels = (start, ask, tell, arrive)
 
     def default_size(self, space: Space) -> int:
         return min(8 + 2 * space.n_free, 40)

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from ...kernels.compiler.bundle import Bundle, Reals
-from ...kernels.compiler.jit import inline
+from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.layout import Contents
 from ...kernels.numerics.vectors import blend
+from ...kernels.operators.arrivals import has_generation
 from ...kernels.operators.covariance import Strategy, launch, resize, sample, strategy, update
 from ...kernels.state.batch import REJECTED
 from ...kernels.state.best_known import fetch_best
@@ -115,7 +116,7 @@ def _adapt_margins(island: Island, search: State) -> None:
 def _rank_with_margins(island: Island, search: State) -> None:
     """Rank the trials. A noisy constraint holds by luck for half of those just beyond it."""
     found, true_violation = trials(island), island.weights
-    if not island.follows_constraints or len(island.equalities.errors):
+    if not island.follows_constraints or len(island.equalities.errors) or len(island.flow.tags):
         rank(found, island.order)
         return
     _adapt_margins(island, search)
@@ -130,6 +131,7 @@ def _rank_with_margins(island: Island, search: State) -> None:
         found.violation[i] = true_violation[i]
 
 
+@kernel
 def tell(island: Island, search: State) -> bool:
     found, es = trials(island), search.es
     size, ahead = es.size, 0
@@ -155,13 +157,17 @@ def tell(island: Island, search: State) -> bool:
     return True
 
 
+def arrive(island: Island, search: State) -> bool:
+    return has_generation(island, search.es) and tell(island, search)
+
+
 @dataclass(frozen=True)
 class NoisyES(Algorithm):
     size: int = 32
     n_g: int = 0  # room for constraints
 
     State = State
-    kernels = (ask, tell)
+    kernels = (ask, tell, arrive)
     follows_constraints = True
 
     def default_size(self, space: Space) -> int:

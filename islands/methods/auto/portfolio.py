@@ -176,7 +176,7 @@ def plan(worker: Worker, accounts: State) -> None:
         accounts.nfev[index] = island.nfev
         island.horizon = island.nfev + int((whole - run.nfev) * share) if whole else 0
         _restart_if_stalled(island, accounts)
-        if leader.nfev:
+        if leader.nfev or leader.best_f < math.inf:
             inbox = island.inbox
             copy(inbox.x[0], leader.best_x)
             inbox.f[0], inbox.violation[0], inbox.count = leader.best_f, leader.best_violation, 1

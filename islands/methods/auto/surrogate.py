@@ -186,6 +186,10 @@ def _next_run(island: Island, model: State) -> None:
     size = min(int(island.size * 1.5**model.runs), _MOST_SAMPLES)
     model.runs = min(model.runs + 1, 20)
     model.seen = model.data.count = model.n_terms = 0
+    if model.runs == 1:
+        model.seen = model.data.count = min(island.earlier.count, len(model.data.f))
+        for i in range(model.seen):  # the best go in last, and so are the last to be dropped
+            copy_row(model.data, i, island.earlier, model.seen - 1 - i)
     reset(model.watch)
     launch(island, model.es, model.origin.x[0], _SIGMA, size)
 
@@ -271,6 +275,7 @@ def tell(island: Island, model: State) -> bool:
 class Surrogate(Algorithm):
     State = State
     kernels = (ask, tell)
+    reads_earlier = True
 
     def default_size(self, space: Space) -> int:
         return usual_size(space.dim)

@@ -10,9 +10,10 @@ import numpy as np
 
 from ...exchange import Migration
 from ...kernels.compiler.bundle import Reals
-from ...kernels.compiler.jit import inline
+from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.layout import Contents
 from ...kernels.numerics.stream import uniform
+from ...kernels.operators.arrivals import has_arrived
 from ...kernels.operators.covariance import launch, sample, strategy, update, widest
 from ...kernels.operators.pareto import front_end, measure_range, table
 from ...kernels.operators.stagnation import reset, stagnant, watch
@@ -82,12 +83,15 @@ def ask(island: Island, front: State) -> int:
     front.scalar = island.nfev < front.opening * length
     if not front.scalar:
         breed(island, front, front.offspring)
+        for i in range(min(front.offspring, len(island.flow.tags))):
+            island.flow.tags[i] = front.operators[i]
         return front.offspring
     if not front.es.size:
         _next_run(island, front)
     return sample(island, front.es)
 
 
+@kernel
 def tell(island: Island, front: State) -> bool:
     found, es = trials(island), front.es
     if front.scalar:
@@ -102,6 +106,14 @@ def tell(island: Island, front: State) -> bool:
     if front.adaptive:
         measure_range(front.table, 0, max(front_end(front.table, 0), island.size // 2))
     return True
+
+
+def arrive(island: Island, front: State) -> bool:
+    if not has_arrived(island, front.offspring):
+        return False
+    for i in range(front.offspring):
+        front.operators[i] = island.flow.arrival_tags[i] % N_OPERATORS
+    return tell(island, front)
 
 
 def _lattice(m: int, most: int) -> Array:
@@ -133,7 +145,7 @@ class FrontAlgorithm(Algorithm):
     archive: int = 600  # the points of the whole run that an island keeps
 
     State = State
-    kernels = (start, ask, tell)
+    kernels = (start, ask, tell, arrive)
     spaces = (BOX, BITS, ORDERING)
     finds_fronts = True
     default_islands = 1
@@ -263,7 +275,8 @@ def choose(task: Task) -> Preset:
     plain = Adaptive(offspring=offspring, size=_population_size(budget, m), sbx_share=0.3)
     algorithms = [plain]
     if n_islands > 1:
-        opening = 0.3 if space.kind == BOX and space.dim <= _MOST_OPENED else 0.0
+        can_open = space.kind == BOX and space.dim <= _MOST_OPENED and not task.asynchronous
+        opening = 0.3 if can_open else 0.0
         algorithms = [replace(plain, sbx_share=1.0), replace(plain, opening=opening), plain]
     exchange = LateMigration(
         topology="complete" if n_islands <= 4 else "torus",

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ...records.core import Core, Counts, Evaluated, Finds, Standing, Traces
-from ...records.life import Failure, HandedOut, LifeCycle, Tally
+from ...records.life import Failure, HandedOut, LifeCycle, Step, Tally
 from ...records.request import Answer, Goal, Plan, Request
 from ...settings import Described
 from ...space.space import BITS, Array, Space
@@ -142,6 +142,9 @@ def _read_handed_out(islands: _Arrays, run: _Arrays, width: int | None) -> Hande
         keys=islands["key"][owners],
         serials=serials,
         numbers=islands["number_base"][owners] + serials * islands["number_step"][owners],
+        steps=np.zeros_like(owners),
+        tags=rows,
+        wants_vector=np.zeros(len(owners), bool),
     )
 
 
@@ -171,8 +174,8 @@ def read_header(reader: Reader) -> Header:
     life = LifeCycle(checks=Tally(n_checks, n_failed), asked=meta.get("asked", False))
     if meta.get("first_error"):
         life.first_failure = Failure(*meta["first_error"])
-    if life.asked:
-        life.handed_out = _read_handed_out(islands, run, request.plan.width)
+    if life.asked and (points := _read_handed_out(islands, run, request.plan.width)):
+        life.step, life.asked = Step.of(points, is_out=True), False
     log = _read_log(meta, islands, run) if meta.get("log") else None
     return Header(request, life, log, None, meta["version"])
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...objectives.returns import Returned
 from ...records.core import Core, Counts, Evaluated, Finds, Traces
 from ...records.life import (
     Closing,
@@ -18,11 +19,13 @@ from ...records.life import (
     HandedOut,
     LifeCycle,
     Phase,
+    Step,
     Tally,
 )
 from ...records.outputs import Kept, OutputStore
 from ...records.request import Answer, Goal, Plan, Request
 from ...settings import Described
+from ...space import typed_json
 from ...space.reading import described_space
 from ...space.space import Array, Space
 from .. import outputs
@@ -35,7 +38,8 @@ _COUNTS = (
 )  # fmt: skip
 _SLOTTED = ("f", "violation", "diversity", "nfev", "ones", "front")
 _FIT = ("residuals", "covariance", "undetermined", "on_bound")
-_HANDED_OUT = ("x", "islands", "keys", "serials", "numbers")
+_TOLD = ("values", "g", "derivatives", "outputs")
+_HANDED_OUT = ("x", "islands", "keys", "serials", "numbers", "steps", "tags", "wants_vector")
 
 
 def _describe_space(space: Space) -> Described:
@@ -69,6 +73,10 @@ def _describe_closing(closing: Closing) -> Described:
     }
 
 
+def _describe_told(told: Returned) -> Described:
+    return {name: typed_json.encode(getattr(told, name)) for name in _TOLD}
+
+
 def _describe_life(life: LifeCycle) -> Described:
     return {
         "phase": life.phase,
@@ -77,7 +85,11 @@ def _describe_life(life: LifeCycle) -> Described:
         "earlier": [life.earlier.nfev, life.earlier.n_failed],
         "closing": _describe_closing(life.closing) if life.closing else None,
         "first_failure": life.first_failure,
+        "n_retried": life.n_retried,
         "asked": life.asked,
+        "told": {row: _describe_told(told) for row, told in life.step.told.items()}
+        if life.step
+        else {},
     }
 
 
@@ -149,9 +161,10 @@ def write_arrays(writer: Writer, life: LifeCycle, core: Core) -> None:
             if fit := life.closing.conclusion.fit:
                 for name in _FIT:
                     writer.array(f"life/fit.{name}", getattr(fit, name))
-    if life.handed_out:
+    if life.step and life.is_owed_values:
         for name in _HANDED_OUT:
-            writer.array(f"life/handed_out.{name}", getattr(life.handed_out, name))
+            writer.array(f"life/step.{name}", getattr(life.step.points, name))
+        writer.array("life/step.is_out", life.step.is_out)
     if life.inherited:
         _write_finds(writer, "life/inherited", life.inherited)
     _write_outputs(writer, life.outputs)
@@ -210,12 +223,22 @@ def _read_closing(reader: Reader, stored: Described) -> Closing:
     return closing
 
 
+def _read_step(reader: Reader, stored: Described) -> Step:
+    points = HandedOut(**{name: reader.array(f"life/step.{name}") for name in _HANDED_OUT})
+    told = {
+        int(row): Returned(**{name: typed_json.decode(parts[name]) for name in _TOLD})
+        for row, parts in stored.items()
+    }
+    return Step(points, reader.array("life/step.is_out"), told)
+
+
 def _read_life(reader: Reader, stored: Described) -> LifeCycle:
     life = LifeCycle(
         phase=Phase(stored["phase"]),
         stop_reason=stored["stop_reason"],
         checks=Tally(*stored["checks"]),
         earlier=Tally(*stored["earlier"]),
+        n_retried=stored["n_retried"],
         asked=stored["asked"],
         outputs=_read_outputs(reader),
     )
@@ -223,9 +246,8 @@ def _read_life(reader: Reader, stored: Described) -> LifeCycle:
         life.first_failure = Failure(*stored["first_failure"])
     if stored["closing"]:
         life.closing = _read_closing(reader, stored["closing"])
-    if "life/handed_out.x" in reader.names:
-        arrays = {name: reader.array(f"life/handed_out.{name}") for name in _HANDED_OUT}
-        life.handed_out = HandedOut(**arrays)
+    if "life/step.x" in reader.names:
+        life.step = _read_step(reader, stored["told"])
     if "life/inherited.x" in reader.names:
         life.inherited = _read_finds(reader, "life/inherited")
     return life

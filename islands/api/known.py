@@ -1,0 +1,123 @@
+"""Choosing, among earlier evaluations, those from which a run starts."""
+
+import hashlib
+import math
+import warnings
+from typing import Any
+
+import moocore
+import numpy as np
+
+from .. import notes
+from ..errors import InputError, counted
+from ..methods.fronts.subset import spread_subset
+from ..objectives.base import Source
+from ..objectives.constraints import FunctionConstraint, LinearConstraint
+from ..records.known import Known
+from ..space.points import misfits, on_grids
+from ..space.space import BOX, Array, Space
+from .known_tables import Earlier, read_earlier
+
+_MOST_RANKED = 20_000  # points at which constraint functions are called, and seeds are sought
+_MOST_MODELLED, _MOST_SEEDS = 1024, 2048
+_GRAIN = 1e-3  # of the box: no two seeds lie in one cell of this size
+
+
+def _take(earlier: Earlier, rows: Array | np.bool_) -> Earlier:
+    return Earlier(*(array[rows] for array in earlier))
+
+
+def _inside(earlier: Earlier, space: Space) -> Earlier:
+    points = on_grids(space, earlier.points)
+    fits = ~misfits(space, points).any(axis=1)
+    if len(points) and not fits.any():
+        warnings.warn(
+            f"none of the {len(points):,} known points lies within the bounds", stacklevel=2
+        )
+    elif not fits.all():
+        notes.say(f"left out {counted(int((~fits).sum()), 'known point')} outside today's bounds")
+    return _take(earlier._replace(points=points + 0.0), fits)
+
+
+def _distinct(earlier: Earlier, is_noisy: bool) -> Earlier:
+    """Give each point once, in an order that does not depend on that of the rows.
+
+    Under noise a point gets the mean of its values, and otherwise the least.
+    """
+    earlier = _take(earlier, np.lexsort([*earlier.values.T[::-1], *earlier.points.T[::-1]]))
+    is_first = np.append(True, (earlier.points[1:] != earlier.points[:-1]).any(axis=1))
+    firsts = np.flatnonzero(is_first)
+    distinct = _take(earlier, firsts)
+    if not is_noisy:
+        return distinct
+    counts = np.diff(firsts, append=len(is_first))
+    return distinct._replace(values=np.add.reduceat(earlier.values, firsts) / counts[:, None])
+
+
+def _violations(earlier: Earlier, sources: list[Source]) -> Array:
+    """Give what can be said of all points at once: the objective's own, and linear constraints."""
+    violation = np.zeros(len(earlier.points))
+    for source in sources:
+        if isinstance(source, LinearConstraint):
+            violation += source.violations(earlier.points)
+    if not sources[0].form.n_constraints:
+        return violation
+    if np.isnan(earlier.violation[np.isfinite(earlier.values).all(axis=1)]).any():
+        raise InputError(
+            "with n_constraints, known needs the column 'violation', or values such as (value, g)"
+        )
+    return np.maximum(violation, earlier.violation)
+
+
+def _ranking(values: Array, violation: Array) -> Array:
+    """Give the rows best first. With several objectives, that is a spread of the front first."""
+    if values.shape[1] == 1:
+        return np.lexsort([values[:, 0], violation])
+    standing, feasible = np.full(len(values), 2.0), np.flatnonzero(violation == 0)
+    if len(feasible):
+        front = feasible[moocore.is_nondominated(values[feasible], keep_weakly=True)]
+        standing[front] = 1.0
+        for n, better in ((_MOST_SEEDS, 0.5), (100, 0.0)):
+            front = front[spread_subset(np.ascontiguousarray(values[front]), n)]
+            standing[front] = better
+    scaled = (values - values.min(axis=0)) / (np.ptp(values, axis=0) + 1e-300)
+    return np.lexsort([scaled.sum(axis=1), standing, violation])
+
+
+def _apart(space: Space, points: Array) -> Array:
+    """Give the rows of the points that have no earlier one close by."""
+    if space.kind != BOX:
+        return np.arange(len(points))
+    low, high = space.box
+    cells = (space.pack(points)[:, : space.dim] - low) / (_GRAIN * (high - low) + 1e-300)
+    return np.sort(np.unique(np.floor(cells), axis=0, return_index=True)[1])
+
+
+def read_known(
+    given: Any, space: Space, sources: list[Source], signs: list[float], is_noisy: bool
+) -> Known | None:
+    """Read the option `known`, and judge its points by today's bounds and constraints."""
+    if given is None:
+        return None
+    earlier = _inside(read_earlier(given, space, sources[0].form), space)
+    if not len(earlier.points):
+        return None
+    earlier = _distinct(earlier._replace(values=earlier.values * signs + 0.0), is_noisy)
+    all_points, violation = earlier.points, _violations(earlier, sources)
+    earlier = _take(earlier._replace(violation=violation), np.isfinite(earlier.values).all(axis=1))
+    if len(earlier.points) > _MOST_RANKED:
+        earlier = _take(earlier, _ranking(earlier.values, earlier.violation)[:_MOST_RANKED])
+    # The log does not say which constraints its run had.
+    points = earlier.points.astype(float if space.kind == BOX else np.int64)
+    functions = [source for source in sources if isinstance(source, FunctionConstraint)]
+    if functions:
+        found = [sum(one.violation_at(space, x.copy()) for one in functions) for x in points]
+        earlier.violation[:] = np.maximum(earlier.violation, found)
+    earlier = _take(earlier, earlier.violation < math.inf)
+    if len(earlier.points):
+        earlier = _take(earlier, _ranking(earlier.values, earlier.violation))
+    seeds = _apart(space, earlier.points)[:_MOST_SEEDS]
+    rows = np.union1d(seeds, np.arange(min(len(earlier.points), _MOST_MODELLED)))
+    best = _take(earlier, rows)
+    digest = hashlib.sha256(b"".join(array.tobytes() for array in (all_points, *best)))
+    return Known(all_points, *best, np.searchsorted(rows, seeds), digest.hexdigest()[:16])

@@ -1,0 +1,46 @@
+"""Putting the user's points into a new world: earlier evaluations, and then `x0`."""
+
+from ...kernels.compiler.layout import Table
+from ...records.core import Evaluated
+from .world import World
+
+_SEEDED_SHARE = 0.5  # of an island's first sample. The rest is new, as the bounds may be too.
+
+
+def put_rows(islands: Table, name: str, index: int | slice, rows: Evaluated) -> None:
+    """Write evaluated points into the first rows of a `Rows` field."""
+    islands[f"{name}.x"][index, : len(rows)] = rows.x
+    islands[f"{name}.f"][index, : len(rows)] = rows.f
+    islands[f"{name}.violation"][index, : len(rows)] = rows.violation
+
+
+def show_known(world: World) -> None:
+    """Give the methods that model the objective the best of the known points."""
+    job, room = world.job, world.islands["earlier.f"].shape[1]
+    if job.known and room:
+        put_rows(world.islands, "earlier", slice(None), job.known.rows(job.space)[:room])
+        world.islands["earlier.count"][:] = room
+
+
+def place_first_points(world: World) -> None:
+    """Deal the known points and the starting points over the islands' first samples."""
+    job, islands = world.job, world.islands
+    seeds = Evaluated.none(job.space.row_cells)
+    starts = job.starts
+    if job.known:
+        seeds, starts = (
+            job.known.rows(job.space)[job.known.seeds],
+            starts[job.known.are_new(starts)],
+        )
+    for index in range(min(job.n_islands, max(len(seeds), len(starts)))):
+        given, size = job.space.pack(starts[index :: job.n_islands]), int(islands["size"][index])
+        share = 1.0 if job.space.n_objectives > 1 else _SEEDED_SHARE
+        own = seeds[index :: job.n_islands]
+        if len(own):
+            islands["best_x"][index], islands["best_serial"][index] = own.x[0], -1
+            islands["best_f"][index], islands["best_violation"][index] = own.f[0], own.violation[0]
+        own = own[: max(0, min(int(share * size), size - len(given)))]
+        if len(own):
+            put_rows(islands, "q", index, own)
+        islands["q.x"][index, len(own) : len(own) + len(given), : job.space.cells] = given
+        islands["seeded"][index], islands["given"][index] = len(own), len(own) + len(given)

@@ -1,0 +1,239 @@
+"""Reading the columns of a CSV file, also after a spreadsheet has saved it.
+
+The file is read a block of rows at a time, so memory goes only to the columns that are wanted.
+"""
+
+import codecs
+import csv
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..files import PathLike, marked_encoding
+from ..space.space import Array
+
+_SEPARATORS = ",;\t|"
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp932", "gbk")
+_MOST_TITLE_LINES = 200
+_BLOCK = 20_000  # rows
+_SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how Excel's own formats begin
+_NO_VALUE = re.compile(r"|na|n/a|none|null|#.*", re.I)  # the last is a spreadsheet's error
+_GROUPED = r"[-+]?[1-9]\d{{0,2}}(\{0}\d{{3}})+"
+
+
+def plain_text(cell: str) -> str:
+    """Give a cell without the padding and the marks by which spreadsheets keep text as text."""
+    text = unicodedata.normalize("NFC", cell).strip().lstrip("\ufeff")
+    if text.startswith('="') and text.endswith('"'):
+        return text[2:-1]
+    return text.removeprefix("'")
+
+
+class _NeedsDecimalMark(Exception):
+    """A number has a comma, so the whole file must show what its commas and points mean."""
+
+
+class Numbers:
+    """Reads numbers with the decimal mark of one file, or with none yet."""
+
+    def __init__(self, mark: str | None) -> None:
+        self._mark = mark
+
+    def one(self, cell: str) -> float:
+        """Raise ValueError for a cell that is no number."""
+        text = re.sub(r"[\s']", "", plain_text(cell)).replace("\u2212", "-").replace("∞", "inf")
+        if "," in text and self._mark is None and re.fullmatch(r"[-+\d.,eE]+", text):
+            raise _NeedsDecimalMark
+        decimal, group = (",", ".") if self._mark == "," else (".", ",")
+        whole, point, rest = text.partition(decimal)
+        if group in text:
+            if not re.fullmatch(_GROUPED.format(group), whole):
+                raise ValueError(cell)
+            whole = whole.replace(group, "")
+        return float(whole + ("." if point else "") + rest)
+
+    def all_plain(self, cells: Sequence[str]) -> Array | None:
+        """Read a column quickly, or give None if a cell needs a closer look."""
+        if self._mark == ",":
+            if any("." in cell for cell in cells):
+                return None
+            cells = [cell.replace(",", ".") for cell in cells]
+        try:
+            return np.array(list(map(float, cells)))
+        except ValueError:
+            return None
+
+
+class Column(NamedTuple):
+    """How a column is read. A cell's reader raises ValueError for what it cannot read."""
+
+    is_needed: bool = True
+    may_be_empty: bool = False
+    read_cell: Callable[[str, Numbers], float] | None = None  # by default it is a number
+
+
+class _Header(NamedTuple):
+    encoding: str
+    separator: str
+    n_lines: int  # up to its end
+    cells: list[str]
+    places: dict[str, int]
+
+
+def _encodings(path: PathLike) -> Sequence[str]:
+    with open(path, "rb") as file:
+        start = file.read(4)
+        if start in _SPREADSHEETS:
+            raise InputError(f"{path} is a workbook or a zip, not a table as text: save it as CSV")
+        encoding = marked_encoding(start)
+        file.seek(0)
+        decoder = codecs.getincrementaldecoder(encoding)()
+        try:
+            while block := file.read(1 << 20):
+                decoder.decode(block)
+        except UnicodeDecodeError:
+            return _CODE_PAGES
+    return [encoding]
+
+
+def _places(cells: list[str], wanted: Mapping[str, Column], path: PathLike) -> dict[str, int]:
+    """Find the wanted columns by name, or where that fails, by name in any case."""
+    names, places = [plain_text(cell) for cell in cells], {}
+    for name in wanted:
+        own = plain_text(name)
+        found = [k for k, other in enumerate(names) if other == own]
+        found = found or [k for k, other in enumerate(names) if other.lower() == own.lower()]
+        if len(found) > 1 and wanted[name].is_needed:
+            raise InputError(f"{path} has the column {name!r} twice")
+        if found:
+            places[name] = found[0]
+    return places
+
+
+def _find_header(path: PathLike, wanted: Mapping[str, Column]) -> _Header:
+    needed = [name for name, column in wanted.items() if column.is_needed]
+    nearest = _Header("", "", 0, [], {})
+    encodings = _encodings(path)
+    for encoding in encodings:
+        with open(path, encoding=encoding, errors="replace") as file:
+            lines = list(islice(file, _MOST_TITLE_LINES))
+        for number, line in enumerate(lines, 1):
+            for separator in _SEPARATORS:
+                cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+                header = _Header(encoding, separator, number, cells, _places(cells, wanted, path))
+                if all(name in header.places for name in needed):
+                    return header
+                if len(header.places) > len(nearest.places):
+                    nearest = header
+    missing = next(name for name in needed if name not in nearest.places)
+    found = f": its columns are {', '.join(nearest.cells)}" if nearest.cells else ""
+    advice = ". It is not UTF-8: save it as CSV UTF-8" if len(encodings) > 1 else ""
+    raise InputError(f"{path} has no column {missing!r}{found}{advice}")
+
+
+def _rows(path: PathLike, header: _Header) -> Iterator[tuple[int, list[str]]]:
+    """Give the rows with their line numbers, but no empty one, and no repeat of the header."""
+    n_needed, first = max(header.places.values()) + 1, min(header.places.values())
+    with open(path, encoding=header.encoding, errors="replace") as file:
+        for _ in range(header.n_lines):
+            file.readline()
+        reader = csv.reader(file, delimiter=header.separator, skipinitialspace=True)
+        short = None
+        for cells in reader:
+            if not (cells and cells[0].strip()) and not "".join(cells).strip():
+                continue
+            if short:  # only the last row may be cut short, as a kill leaves it
+                raise InputError(f"{path}, line {short}: the row has too few cells")
+            number = header.n_lines + reader.line_num
+            if len(cells) < n_needed - 1:
+                short = number
+            elif len(cells) > len(header.cells) and _has_surplus(cells[len(header.cells) :]):
+                raise InputError(
+                    f"{path}, line {number}: the row has more cells than the header, as when a "
+                    "decimal comma is taken for the separator"
+                )
+            elif cells[first].lstrip("\ufeff") != header.cells[first]:
+                yield number, cells if len(cells) >= n_needed else [*cells, ""]
+
+
+def _has_surplus(cells: list[str]) -> bool:
+    """Say whether cells beyond the header hold more than the outputs of a run that was killed."""
+    return any(cell.strip() and not cell.startswith("{") for cell in cells)
+
+
+def _decimal_mark(path: PathLike, header: _Header, places: list[int]) -> str:
+    """Find a number that can be read only one way, and give its decimal mark."""
+    doubtful = ""
+    for line, cells in _rows(path, header):
+        for text in (cells[place].strip() for place in places):
+            marks = re.findall(r"[.,]", text) if re.fullmatch(r"[-+\d\s.,eE]+", text) else []
+            if len(set(marks)) == 2 or (
+                marks and not re.fullmatch(_GROUPED.format(marks[0]), text)
+            ):
+                return marks[-1]
+            if marks and not doubtful:
+                doubtful = f"line {line}: {text!r}"
+    if header.separator == ";" and "," in doubtful:
+        return ","
+    raise InputError(f"{path}, {doubtful} may have a decimal mark or one for thousands")
+
+
+def _read_column(
+    path: PathLike,
+    name: str,
+    column: Column,
+    cells: list[str],
+    lines: Sequence[int],
+    numbers: Numbers,
+) -> Array:
+    if column.read_cell is None and (values := numbers.all_plain(cells)) is not None:
+        return values
+    seen: dict[str, float] = {}
+    for line, cell in zip(lines, cells, strict=True):
+        if cell in seen:
+            continue
+        try:
+            if column.read_cell:
+                seen[cell] = column.read_cell(cell, numbers)
+            elif column.may_be_empty and _NO_VALUE.fullmatch(plain_text(cell)):
+                seen[cell] = math.nan
+            else:
+                seen[cell] = numbers.one(cell)
+        except ValueError as error:
+            why = str(error) if isinstance(error, InputError) else "is not a number"
+            raise InputError(f"{path}, line {line}: {cell!r} in column {name!r} {why}") from None
+    return np.array([seen[cell] for cell in cells])
+
+
+def _read(
+    path: PathLike, wanted: Mapping[str, Column], header: _Header, numbers: Numbers
+) -> dict[str, Array]:
+    parts = {name: [np.zeros(0)] for name in header.places}
+    rows = _rows(path, header)
+    while block := list(islice(rows, _BLOCK)):
+        lines = [line for line, _ in block]
+        for name, place in header.places.items():
+            cells = [row[place] for _, row in block]
+            parts[name].append(_read_column(path, name, wanted[name], cells, lines, numbers))
+    return {name: np.concatenate(parts.pop(name)) for name in header.places}
+
+
+def read_columns(path: PathLike, wanted: Mapping[str, Column]) -> dict[str, Array]:
+    """Give those of the wanted columns that the file has."""
+    try:
+        header = _find_header(path, wanted)
+        try:
+            return _read(path, wanted, header, Numbers(None))
+        except _NeedsDecimalMark:
+            places = [place for name, place in header.places.items() if name != "error"]
+            return _read(path, wanted, header, Numbers(_decimal_mark(path, header, places)))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except csv.Error as error:
+        raise InputError(f"{path} is not a CSV file: {error}") from None

@@ -1,0 +1,194 @@
+"""Handing out one point, and taking in its result. Each passes through a row of the pool."""
+
+import math
+
+from ..compiler.jit import inline, kernel
+from ..runtime.epoch import ask_method, call_hook, end_generation, make_valid, tell_method
+from ..runtime.evaluation import count_row, note_first_point
+from ..runtime.pooling import copy_from_pool
+from ..runtime.repeats import claim_point
+from ..state.flow import BACK, FRESH, OUT
+from ..state.island import SAMPLED, Island, trials, wants_vectors
+from ..state.rows import append, copy, copy_row
+from ..state.run import ARRIVE, PLANNED, Worker, hooks_of, island_at, pool_of, shared
+from ..state.sampling import scatter
+from ..state.vectors import WANTED
+from .meetings import meet_if_due
+
+
+@inline
+def _waits(worker: Worker, island: Island) -> bool:
+    """Say whether the island's method needs all results of a step before it can go on."""
+    return hooks_of(worker, island)[ARRIVE] == 0
+
+
+@inline
+def _is_users(island: Island, row: int) -> bool:
+    """Say whether a trial is one of the starting points, which are still to go out."""
+    is_first_sample = island.flow.step == 0 or (island.flow.step == 1 and island.pending == SAMPLED)
+    has_starts = island.given > island.seeded
+    return is_first_sample and has_starts and island.flow.issued <= row < island.given
+
+
+@kernel
+def _restock(worker: Worker, island: Island) -> bool:
+    """Ask the island's method for trials. Gives False after a fault in the user's code."""
+    flow = island.flow
+    for i in range(len(flow.tags)):
+        flow.tags[i] = i
+    island.mixing, island.leader = shared(worker).mixing, shared(worker).leader
+    while ask_method(worker, island):
+        if island.done < trials(island).count:
+            flow.step += 1
+            for i in range(trials(island).count):
+                flow.states[i] = FRESH if i >= island.done else BACK
+            # Going on from the same row gives each row of a stock its turn.
+            is_whole = island.pending == SAMPLED or _waits(worker, island)
+            flow.next_row = island.done if is_whole else flow.next_row % trials(island).count
+            return True
+        tell_method(worker, island)  # a sample whose values are all known
+    return False
+
+
+@inline
+def _fresh_row(island: Island) -> int:
+    """Give the first trial of a waiting island that has not gone out, or -1."""
+    flow = island.flow
+    while flow.next_row < trials(island).count and flow.states[flow.next_row] != FRESH:
+        flow.next_row += 1
+    return flow.next_row if flow.next_row < trials(island).count else -1
+
+
+@kernel
+def _choose_island(worker: Worker) -> int:
+    """Give the island that is furthest behind its share, or -1.
+
+    One that waits goes first while it is within its share, since its steps are a chain.
+    """
+    run, chosen, least = shared(worker), -1, math.inf
+    for index in range(run.n_islands):
+        island = island_at(worker, index)
+        flow, share = island.flow, float(island.size)
+        if run.exchange == PLANNED:
+            share = flow.share + 1e-9
+        lag = (flow.issued_since + 0.5) / share
+        if _is_users(island, flow.next_row):
+            lag = -2.0
+        elif _waits(worker, island):
+            has_row = not island.pending or _fresh_row(island) >= 0
+            lag = lag - 1.0 if has_row and lag < 1.0 else math.inf
+        if lag < least:
+            chosen, least = index, lag
+    return chosen
+
+
+@inline
+def _next_row(worker: Worker, island: Island) -> int:
+    """Give the trial that is to go out, after making more if there is none; or -1."""
+    flow, these = island.flow, trials(island)
+    if island.pending and flow.next_row >= these.count and not _waits(worker, island):
+        if island.pending == SAMPLED:  # too little of the first sample is back to start from
+            flow.next_row = island.done
+            scatter(island, island.done, these.count)
+            make_valid(worker, island, island.done, True)
+        else:
+            island.pending, flow.next_row = 0, 0
+    if not island.pending and not _restock(worker, island):
+        return -1
+    return _fresh_row(island) if _waits(worker, island) else flow.next_row
+
+
+@kernel
+def issue(worker: Worker, slot: int) -> bool:
+    """Put the next point into a row of the pool, and say whether there is one."""
+    run, pool = shared(worker), pool_of(worker)
+    if run.stop or run.nfev + run.n_out >= run.max_evals or 0 < run.n_points <= run.n_known:
+        return False
+    island = island_at(worker, _choose_island(worker))
+    row, flow, origins = _next_row(worker, island), island.flow, pool.origins
+    if row < 0:
+        return False
+    if len(run.known):
+        claim_point(run, island, row, not _is_users(island, row))
+    copy(trials(pool).x[slot], trials(island).x[row])
+    run.numbered += 1
+    origins.islands[slot], origins.keys[slot] = island.index, island.key
+    origins.serials[slot], origins.numbers[slot] = flow.issued, run.numbered
+    origins.steps[slot], origins.tags[slot] = flow.step, flow.tags[row]
+    if len(pool.vectors.lengths):
+        pool.vectors.lengths[slot] = WANTED if wants_vectors(island) else 0
+    flow.states[row], flow.next_row = OUT, row + 1
+    flow.issued += 1
+    flow.issued_since += 1
+    run.n_out += 1
+    return True
+
+
+@inline
+def _return_to_step(worker: Worker, island: Island, slot: int) -> None:
+    """Put a result into its row, and tell the method once all are there."""
+    flow, origins = island.flow, pool_of(worker).origins
+    row = origins.tags[slot]
+    if not island.pending or origins.steps[slot] != flow.step or flow.states[row] == BACK:
+        return  # of a step that a resumed run does not know
+    copy_from_pool(island, row, pool_of(worker), slot)
+    flow.states[row] = BACK
+    island.done += 1
+    if island.done == trials(island).count:
+        tell_method(worker, island)
+
+
+@inline
+def _arrive(worker: Worker, island: Island, slot: int) -> None:
+    """Hand a result to a method that takes them as they come. Any will do for a first sample."""
+    flow, pool, these = island.flow, pool_of(worker), trials(island)
+    if island.restart and not _restock(worker, island):
+        return
+    flow.arrival_tags[flow.arrivals.count] = pool.origins.tags[slot]
+    flow.arrived = pool.origins.serials[slot]
+    append(flow.arrivals, trials(pool), slot)
+    if island.pending == SAMPLED:
+        if island.done + flow.arrivals.count == these.count:
+            for i in range(flow.arrivals.count):
+                copy_row(these, island.done + i, flow.arrivals, i)
+            island.done, flow.arrivals.count = these.count, 0
+            tell_method(worker, island)
+    elif call_hook(worker, ARRIVE, island, 0):
+        island.pending, flow.arrivals.count = 0, 0
+        end_generation(worker, island)
+
+
+@kernel
+def take_in(worker: Worker, slot: int) -> bool:
+    """Count the evaluated point in a row of the pool. Says whether a meeting was held."""
+    run, pool = shared(worker), pool_of(worker)
+    island, found = island_at(worker, pool.origins.islands[slot]), trials(pool)
+    serial = pool.origins.serials[slot]
+    if island.nfev == 0 and island.best_violation == math.inf:
+        copy(island.best_x, found.x[slot])
+    count_row(island, found, slot, serial)
+    note_first_point(island, found, slot, serial)
+    island.nfev, run.nfev, run.n_out = island.nfev + 1, run.nfev + 1, max(run.n_out - 1, 0)
+    island.flow.issued = max(island.flow.issued, serial + 1)  # it may come from the journal
+    run.numbered = max(run.numbered, pool.origins.numbers[slot])
+    meets_target = found.violation[slot] == 0.0 and found.f[slot] <= run.target
+    if _waits(worker, island):
+        _return_to_step(worker, island, slot)
+    else:
+        _arrive(worker, island, slot)
+    is_spent = run.nfev >= run.max_evals or 0 < run.n_points <= run.n_known
+    return meet_if_due(worker, meets_target or is_spent)
+
+
+@kernel
+def forget_open_points(worker: Worker) -> None:
+    """Let the points that went out and will never come back go out again."""
+    run = shared(worker)
+    run.n_out = 0
+    for index in range(run.n_islands):
+        island = island_at(worker, index)
+        if island.pending and _waits(worker, island):
+            island.flow.next_row = 0
+            for i in range(trials(island).count):
+                if island.flow.states[i] == OUT:
+                    island.flow.states[i] = FRESH
