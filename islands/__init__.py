@@ -23,6 +23,8 @@ _MODULES = {
     ".errors": "InputError ObjectiveWarning WorkerError",
     ".exchange": "Isolation Migration Panmixia",
     ".methods.abc": "ABC",
+    ".methods.ask_tell": "AskTell",
+    ".methods.fronts.algorithms": "NSGA2 NSGA3 SMSEMOA",
     ".methods.cmaes": "CMAES",
     ".methods.de": "DE",
     ".methods.ga": "GA",
@@ -52,8 +54,10 @@ if TYPE_CHECKING:
     from .errors import InputError, ObjectiveWarning, WorkerError
     from .exchange import Isolation, Migration, Panmixia
     from .methods.abc import ABC
+    from .methods.ask_tell import AskTell
     from .methods.cmaes import CMAES
     from .methods.de import DE
+    from .methods.fronts.algorithms import NSGA2, NSGA3, SMSEMOA
     from .methods.ga import GA
     from .methods.niching.de import NichingDE
     from .methods.pbil import PBIL
@@ -71,9 +75,13 @@ __all__ = [
     "CMAES",
     "DE",
     "GA",
+    "NSGA2",
+    "NSGA3",
     "PBIL",
     "PSO",
     "SHADE",
+    "SMSEMOA",
+    "AskTell",
     "Bits",
     "Choice",
     "CoevolutionResult",

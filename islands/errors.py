@@ -1,5 +1,6 @@
 """The package's exceptions, and the checks that raise them."""
 
+import inspect
 import math
 import numbers
 from collections.abc import Collection
@@ -40,6 +41,24 @@ def one_of(what: str, name: object, valid: Collection[str]) -> str:
     near = near or [other for other in valid if other.lower() == lower]
     guess = f" Did you mean {near[0]!r}?" if near else ""
     raise InputError(f"unknown {what} {name!r}.{guess} Choose from: {', '.join(valid)}")
+
+
+def takes(name: str, function: Any, parameters: str) -> Any:
+    """Give the function if it can be called with these parameters, such as "x, rng"."""
+    if not callable(function):
+        raise InputError(f"{name} must be a function of ({parameters}), not {function!r}")
+    try:
+        signature = inspect.signature(function)
+    except ValueError:  # a built-in function may have none
+        return function
+    try:
+        signature.bind(*parameters.split())
+    except TypeError:
+        raise InputError(
+            f"{name} must be a function of ({parameters}), but "
+            f"{getattr(function, '__name__', 'this one')} takes {signature}"
+        ) from None
+    return function
 
 
 def _is_number(value: Any) -> bool:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from . import topologies
-from .errors import InputError, count, number, one_of, positive
+from .errors import InputError, count, number, one_of, positive, takes
 from .kernels.compiler.bundle import Bundle
 from .kernels.compiler.layout import Contents
 from .kernels.runtime.meeting import next_panmictic_pass
@@ -99,14 +99,17 @@ class Migration(Exchange):
     `topology` is a name, a list of (sender, receiver) pairs, an adjacency matrix, or a function
     `(n_islands, rng) -> edges` that is asked again at each migration. An island gives up half its
     places at most, or `rate` if that is more. When more migrants arrive, it takes the best of them
-    under `select="best"`, and a random sample under `select="random"`.
+    under `select="best"`, and otherwise a random sample.
+
+    `select` is "best" or "random", and `replace` is "worst" or "random". Either may be a function
+    `(population, values, n, rng)` that gives the indices of n rows.
     """
 
     topology: Any = "ring"
     interval: int = 25
     rate: float = 0.25
-    select: str = "best"
-    replace: str = "worst"
+    select: str | Callable[..., Any] = "best"
+    replace: str | Callable[..., Any] = "worst"
 
     kind: ClassVar[int] = run.MIGRATION
 
@@ -120,8 +123,11 @@ class Migration(Exchange):
             object.__setattr__(self, "topology", list(self.topology))
         count("interval", self.interval)
         number("rate", positive("rate", self.rate), 0, 1)
-        one_of("select", self.select, ("best", "random"))
-        one_of("replace", self.replace, ("worst", "random"))
+        for name, usual in (("select", "best"), ("replace", "worst")):
+            if callable(rule := getattr(self, name)):
+                takes(name, rule, "population, values, n, rng")
+            else:
+                one_of(name, rule, (usual, "random"))
 
     @property
     def _shuffled(self) -> bool:

@@ -8,9 +8,11 @@ from typing import Any, cast
 
 import numpy as np
 
+from ..custom.functions import Function
 from ..engine.group import Group
 from ..engine.job import Control, Given, Job, Limits
 from ..errors import InputError, one_of
+from ..methods.ask_tell import AskTell
 from ..methods.base import Preset, Task
 from ..methods.closing import noise
 from ..objectives import jitted
@@ -63,6 +65,10 @@ def read_control(options: RunOptions) -> Control:
 def draw_seed() -> int:
     """Draw a seed that is small enough to type, and exact in JSON."""
     return secrets.randbits(32)
+
+
+def read_repair(options: RunOptions) -> Function | None:
+    return None if options["repair"] is None else Function("repair", options["repair"])
 
 
 def _read_limits(options: Options, space: Space, default_budget: int) -> Limits:
@@ -207,8 +213,8 @@ def _avoids_repeats(preset: Preset, task: Task, objective: Source, limits: Limit
     The answer must not depend on timings, so a short budget is the sign of costly evaluations.
     """
     space = task.space
-    if task.noisy:
-        return False
+    if task.noisy or any(isinstance(algorithm, AskTell) for algorithm in preset.algorithms):
+        return False  # which must be told the values of the very points that it asked for
     is_costly = task.budget <= _COSTLY * space.dim if task.budget else objective.runs_python
     if task.has_known and len(space.reals) < space.dim:
         return True
@@ -251,7 +257,8 @@ def read_job(
     tolerance = options["equality_tolerance"]
     constraints = read_constraints(options["constraints"], space, tolerance, options["jit"])
     sources = [objective, *constraints]
-    known = read_known(options["known"], space, sources, signs, noisy)
+    repair = read_repair(options)
+    known = read_known(options["known"], space, sources, signs, noisy, repair)
     space = exact_for(space, np.vstack([starts, known.points]) if known else starts)
     limits = _read_limits(options, space, family.evals_per_variable * max(1, space.n_free))
 
@@ -278,6 +285,7 @@ def read_job(
     job = Job(
         sources=sources,
         known=known,
+        repair=repair,
         asynchronous=task.asynchronous,
         method=given.method if isinstance(given.method, str) else "custom",
         given=given,

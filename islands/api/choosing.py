@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from ..engine.job import Given, natural_width
 from ..errors import InputError, count, one_of
 from ..exchange import EXCHANGES, Exchange, Migration, Panmixia
+from ..methods.ask_tell import AskTell
 from ..methods.base import EVALS_PER_VARIABLE, Algorithm, Member, Preset, Task
 from ..space.space import Space
 
@@ -117,7 +119,11 @@ def _deal(preset: Preset, given: Given, task: Task) -> tuple[int, list[Member]]:
     size, slots = given.island_size, math.ceil(to_fill / n_islands)
     if size is None and preset.island_size:
         size = max(preset.island_size, slots)
-    algorithms = preset.algorithms[:n_islands]
+    tape = AskTell.tape_for(math.ceil(task.budget / n_islands))
+    algorithms = [
+        replace(algorithm, tape=tape) if isinstance(algorithm, AskTell) else algorithm
+        for algorithm in preset.algorithms[:n_islands]
+    ]
     return n_islands, [read_member(algorithm, size, task.space, slots) for algorithm in algorithms]
 
 

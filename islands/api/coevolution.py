@@ -20,6 +20,7 @@ from ..results.runs import CoevolutionResult
 from ..space.reading import read_space
 from ..space.space import Space
 from ..space.variables import Bits
+from .arguments import read_repair
 from .choosing import read_member
 from .options import CoevolveOptions, spell_out
 from .running import EntryPoint, run
@@ -101,6 +102,7 @@ def _read_job(payoff: Any, bounds: Any, options: CoevolveOptions, plan: Plan) ->
         starts=np.zeros((0, spaces[0].dim)),
         goal=Goal(Answer.CONTEST),
         signs=(-1.0,),
+        repair=read_repair(options),
         skip_errors=options["on_error"] == "skip",
     )
 
@@ -128,7 +130,7 @@ def coevolve(
         The size of a sample.
     max_generations : int, optional
         1,000 if there is no `max_time` either.
-    workers, seed, max_time, args, jit, on_error, callback, progress : optional
+    workers, seed, max_time, args, jit, repair, on_error, callback, progress : optional
         As for `minimize`.
     checkpoint, checkpoint_every, resume, backend : optional
         As for `minimize`.

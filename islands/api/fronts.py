@@ -78,8 +78,9 @@ def find_front(
         For all objectives, or for each.
     front_size : int, default 100
         The most points of the result.
-    method : str, default "auto"
-        "auto", "nsga2", "sms-emoa" or "nsga3".
+    method : str or algorithm, default "auto"
+        "auto", "nsga2", "sms-emoa" or "nsga3". `NSGA2`, `SMSEMOA` and `NSGA3` take a mutation and a
+        crossover of your own.
     stall : int, optional
         Stop after so many generations in which the front has not moved by `tol`, or by 0.001.
     tol : float, optional

@@ -9,6 +9,7 @@ import moocore
 import numpy as np
 
 from .. import notes
+from ..custom.functions import Function, differs, repaired
 from ..errors import InputError, counted
 from ..methods.fronts.subset import spread_subset
 from ..objectives.base import Source
@@ -94,9 +95,14 @@ def _apart(space: Space, points: Array) -> Array:
 
 
 def read_known(
-    given: Any, space: Space, sources: list[Source], signs: list[float], is_noisy: bool
+    given: Any,
+    space: Space,
+    sources: list[Source],
+    signs: list[float],
+    is_noisy: bool,
+    repair: Function | None,
 ) -> Known | None:
-    """Read the option `known`, and judge its points by today's bounds and constraints."""
+    """Read the option `known`, and judge its points by today's bounds, constraints and repair."""
     if given is None:
         return None
     earlier = _inside(read_earlier(given, space, sources[0].form), space)
@@ -107,8 +113,12 @@ def read_known(
     earlier = _take(earlier._replace(violation=violation), np.isfinite(earlier.values).all(axis=1))
     if len(earlier.points) > _MOST_RANKED:
         earlier = _take(earlier, _ranking(earlier.values, earlier.violation)[:_MOST_RANKED])
+    point_type = float if space.kind == BOX else np.int64
+    if repair:
+        mended = repaired(repair, space, earlier.points.astype(point_type))
+        earlier = _take(earlier, ~differs(space, earlier.points, mended))
     # The log does not say which constraints its run had.
-    points = earlier.points.astype(float if space.kind == BOX else np.int64)
+    points = earlier.points.astype(point_type)
     functions = [source for source in sources if isinstance(source, FunctionConstraint)]
     if functions:
         found = [sum(one.violation_at(space, x.copy()) for one in functions) for x in points]

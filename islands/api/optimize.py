@@ -70,6 +70,8 @@ def minimize(fun: Callable[..., Any], bounds: Any = None, **options: Unpack[Opti
         (value, gradient). It is checked once against differences.
     x0 : array_like or dict, optional
         A point, or any number of points, for the first sample.
+    repair : callable, optional
+        `repair(x)` gives the valid point that is evaluated and kept in place of each x.
     known : path, DataFrame or (points, values), optional
         Earlier evaluations, such as a log. The search starts from them, and does not repeat them.
     integrality : array_like, optional

@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import Annotated, Any, NamedTuple, TypedDict, TypeVar, cast, get_type_hints
 
-from ..errors import InputError, count, flag, number, one_of, positive
+from ..errors import InputError, count, flag, number, one_of, positive, takes
 
 Check = Callable[[str, Any], Any]
 Path = str | os.PathLike[str]
@@ -93,6 +93,9 @@ class RunOptions(TypedDict, total=False):
     max_generations: Annotated[int | None, Option(None, _whole(0), "stopping", "generations", "N")]
     max_time: Annotated[float | None, Option(None, positive, "stopping", "seconds", "S")]
     args: Annotated[Any, Option((), _args)]
+    repair: Annotated[Callable[..., Any] | None, Option(
+        None, partial(takes, parameters="x"), "problem",
+        "a function that makes each point valid", "FILE.py:F")]
     jit: Annotated[bool, Option(False, flag, "problem", "compile the function with numba")]
     on_error: Annotated[str, Option(
         "raise", _among("raise", "skip"), "problem",

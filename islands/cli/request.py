@@ -114,9 +114,9 @@ def _entry(fun: Any, settings: dict[str, Any], methods: list[Any]) -> Any:
     if flag("least_squares", settings.pop("least_squares", False)):
         return least_squares
     several = settings.get("n_objectives") or getattr(fun, "n_objectives", 1) > 1
-    if several or any(isinstance(m, str) and m.lower() in FRONT_PRESETS for m in methods):
-        return find_front
     methods = [m.lower() if isinstance(m, str) else m for m in methods]
+    if several or any(getattr(m, "finds_fronts", False) or m in [*FRONT_PRESETS] for m in methods):
+        return find_front
     niching = any(isinstance(m, NichingDE) or m in [*NICHING_PRESETS] for m in methods)
     if flag("optima", settings.pop("optima", False)) or niching or "local" in settings:
         return find_optima
@@ -130,7 +130,10 @@ def _constraints(given: Any, folder: Path) -> list[Any]:
 
 # How a setting's text becomes its value, given the folder that its paths are relative to.
 _READERS: dict[str, Callable[[Any, Path], Any]] = {
-    "method": lambda given, _: values.method(given),
+    "method": values.method,
+    "repair": values.code,
+    "select": values.name_or_code,
+    "replace": values.name_or_code,
     "n_islands": lambda given, _: values.number_or_name(given),
     "width": lambda given, _: values.number_or_name(given),
     "exchange": values.exchange,

@@ -13,7 +13,10 @@ from typing import Any
 from ..errors import InputError, one_of
 from .parser import number
 
-_ALGORITHMS = ("ABC", "CMAES", "DE", "GA", "NichingDE", "PBIL", "PSO", "SHADE")
+_ALGORITHMS = (
+    "ABC", "AskTell", "CMAES", "DE", "GA", "NichingDE", "NSGA2", "NSGA3", "PBIL", "PSO", "SHADE",
+    "SMSEMOA",
+)  # fmt: skip
 _EXCHANGES = ("isolation", "migration", "panmixia")
 
 
@@ -98,35 +101,49 @@ def _as_table(text: str) -> dict[str, Any]:
         raise InputError(f"write settings by name, as in DE(F=0.7), not {text!r}") from None
 
 
-def _settings(what: str, table: Mapping[str, Any], names: tuple[str, ...]) -> Any:
+def name_or_code(given: Any, folder: Path) -> Any:
+    """Give the function that a setting names as FILE.py:NAME, and any other setting as it is."""
+    return code(given, folder) if isinstance(given, str) and ":" in given else given
+
+
+def _settings(what: str, table: Mapping[str, Any], names: tuple[str, ...], folder: Path) -> Any:
     """Make the algorithm or the exchange that a table describes."""
     if "name" not in table:
         raise InputError(f"the {what} needs a name: one of {', '.join(names)}")
     known = {name.lower(): name for name in names}
     name = one_of(what, known.get(str(table["name"]).lower(), table["name"]), names)
     kind = getattr(sys.modules["islands"], name[0].upper() + name[1:])
-    return kind(**{key: value for key, value in table.items() if key != "name"})
+    if name == "AskTell" and "make" not in table:
+        raise InputError('AskTell needs make = "FILE.py:FUNCTION"')
+    return kind(
+        **{key: name_or_code(value, folder) for key, value in table.items() if key != "name"}
+    )
 
 
-def method(given: Any) -> Any:
-    """Read a preset's name, an algorithm with its settings, or several of those."""
+def method(given: Any, folder: Path = Path()) -> Any:
+    """Read a preset's name, an algorithm with its settings or as FILE.py:NAME, or several."""
     if isinstance(given, str):
         parts = [part for listed in split(given) for part in split(listed, "+")]
         if len(parts) > 1:
             given = parts
         elif "(" in given:
             given = _as_table(given)
+        elif ":" in given:
+            found = code(given, folder)
+            return sys.modules["islands"].AskTell(found) if callable(found) else found
         elif given in _ALGORITHMS or given.lower() in ("de", "ga"):
             given = {"name": given}
     if isinstance(given, list):
-        return [method(part) for part in given]
-    return _settings("algorithm", given, _ALGORITHMS) if isinstance(given, Mapping) else given
+        return [method(part, folder) for part in given]
+    if isinstance(given, Mapping):
+        return _settings("algorithm", given, _ALGORITHMS, folder)
+    return given
 
 
 def topology(given: Any, folder: Path) -> Any:
     if isinstance(given, list):
         return [tuple(edge) if isinstance(edge, list) else edge for edge in given]
-    return code(given, folder) if isinstance(given, str) and ":" in given else given
+    return name_or_code(given, folder)
 
 
 def exchange(given: Any, folder: Path) -> Any:
@@ -136,4 +153,4 @@ def exchange(given: Any, folder: Path) -> Any:
         return given
     if "topology" in given:
         given = {"name": "migration", **given, "topology": topology(given["topology"], folder)}
-    return _settings("exchange", given, _EXCHANGES)
+    return _settings("exchange", given, _EXCHANGES, folder)

@@ -8,6 +8,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ..compilation.functions import entry
+from ..custom import desks
 from ..kernels.compiler.layout import Contents, Layout, Record, Table, allocate
 from ..kernels.flow import commands as flow
 from ..kernels.runtime import commands
@@ -123,7 +124,11 @@ class Context:
         note = python_adapter(workspace, self.observer.note)
         recall = python_adapter(workspace, self.observer.recall)
         retry = python_adapter(workspace, self.observer.retry)
-        self._keep_alive = [*adapters, note, recall, retry]
+        open_desks = []
+        if any(code.functions):
+            for functions, member in zip(code.functions, code.members, strict=True):
+                open_desks.append(desks.set_up(functions, member, places.n_islands, workspace))
+        self._keep_alive = [*adapters, *open_desks, note, recall, retry]
 
         rows_are_points = space.kind == BOX and not space.mapped and space.n_objectives == 1
         contents = {
@@ -139,6 +144,7 @@ class Context:
                     for a in adapters
                 ]
             ),
+            "desks": np.array([desk.address for desk in open_desks], np.int64),
             "objective": len(guards),
             "for_closing": adapters[len(guards)].for_closing,
             "batch": batch_address,

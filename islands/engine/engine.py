@@ -6,11 +6,13 @@ from the objective or from the caller of `Search`.
 
 import contextlib
 import math
+from functools import partial
 from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
 
+from ..custom.functions import repaired_rows
 from ..kernels.runtime import commands
 from ..kernels.state.run import PHASES, STOP_REASONS
 from ..methods.closing import noise
@@ -138,7 +140,8 @@ class Engine:
             return None
         life.closing = closing
         spent = core.nfev + life.checks.nfev + life.earlier.nfev
-        return Replay(procedure, closing, (job.limits.max_evals or math.inf) - spent)
+        repair = job.repair and partial(repaired_rows, job.repair, job.space)
+        return Replay(procedure, closing, (job.limits.max_evals or math.inf) - spent, repair)
 
     def _catch_up(self, hurried: bool = False) -> Array | None:
         """Give the next rows of closing, or None once it has reached its conclusion."""

@@ -6,12 +6,14 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
+from ..custom.functions import Function, functions_of
 from ..exchange import Exchange, Planner
 from ..kernels.compiler.layout import Contents
+from ..kernels.equalities.projection import project_trials
+from ..kernels.equalities.restoration import predict_trials, restore_trials
 from ..kernels.flow import commands as flow
-from ..kernels.operators.projection import project_trials
-from ..kernels.operators.restoration import predict_trials, restore_trials
 from ..kernels.state.run import NEVER
+from ..methods.ask_tell import AskTell
 from ..methods.base import Kernel, Member
 from ..objectives.base import Source
 from ..objectives.constraints import Equalities
@@ -68,6 +70,13 @@ class Code:
     correct_before: Kernel | None = None  # see `Worker`
     correct_after: Kernel | None = None
     asynchronous: bool = False
+    # For each member: the user's operators, repair or algorithm.
+    functions: list[list[Function]] = field(default_factory=list)
+
+    @property
+    def is_users(self) -> bool:
+        """Whether any of it is the user's own."""
+        return any(self.functions) or any(source.users_code for source in self.sources)
 
     @property
     def kernels(self) -> list[Kernel]:
@@ -123,6 +132,7 @@ class Job:
     avoids_repeats: bool = False
     equalities: Equalities | None = None
     known: Known | None = None
+    repair: Function | None = None
     asynchronous: bool = False
     vector_room: int = 0  # as `Task.vector_room`
     n_checks: int = 0  # evaluations of `max_evals` that repeat a point, to check the workers
@@ -162,17 +172,25 @@ class Job:
         return (any if is_planned else all)(takes_arrivals) and not self.restores
 
     @property
+    def has_users_algorithm(self) -> bool:
+        return any(isinstance(member.algorithm, AskTell) for member in self.members)
+
+    @property
     def restores(self) -> bool:
         """Whether trials that miss a nonlinear equality are corrected and evaluated again."""
         return self.equalities is not None and self.equalities.are_modelled
 
     @property
     def code(self) -> Code:
+        repairs = [self.repair] if self.repair else []
         code = Code(
             self.sources,
             self.members,
             getattr(type(self.exchange), "plan", None),
             asynchronous=self.asynchronous,
+            functions=[
+                functions_of(member.algorithm, self.exchange) + repairs for member in self.members
+            ],
         )
         if self.restores:
             return replace(code, correct_before=predict_trials, correct_after=restore_trials)
@@ -209,6 +227,7 @@ class Job:
             "noisy": self.noisy,
             "n_constraints": self.objective.form.n_constraints,
             "known": self.known and self.known.describe(),
+            "repair": self.repair and self.repair.call,
             "asynchronous": self.asynchronous,
             "jac": self.objective.has_jac,
             "residuals": self.objective.form.is_fit,

@@ -89,7 +89,7 @@ class _Launch:
         """Take over signals and threads, unless the caller's own program runs meanwhile."""
         interrupts = Interrupts(catch_sigterm=self._control.checkpoint is not None)
         if not job.objective.is_told:
-            if any(source.users_code for source in job.sources):
+            if job.code.is_users:
                 self._held.enter_context(threads.limited())
             self._held.enter_context(interrupts)
         return interrupts

@@ -44,6 +44,7 @@ class ToldExecutor(Executor):
         n = context.command(commands.ASK)
         while n and context.outlets.files.recalled and context.command(commands.TELL, n):
             life.step, n = None, context.command(commands.ASK)
+        context.raise_failure()
         self.is_waiting = n > 0
         if n and life.step is None:
             life.step = Step.of(tickets.read(self.world.pool, n))
@@ -64,6 +65,7 @@ class ToldExecutor(Executor):
         """Note that the caller has up to so many more points, and give their rows."""
         life = self._life
         if self._flows:
+            self.world.reopen()  # a function of the user's may have failed before
             new = tickets.issue(self.world, self.context, most)
             if len(new.x):
                 life.step = life.step.extended(new) if life.step else Step.of(new)

@@ -6,8 +6,8 @@ from ..errors import flag, number, one_of, positive
 from ..kernels.compiler.bundle import Bundle
 from ..kernels.compiler.jit import kernel
 from ..kernels.compiler.layout import Contents
+from ..kernels.flow.arrivals import has_generation
 from ..kernels.numerics.stream import uniform
-from ..kernels.operators.arrivals import has_generation
 from ..kernels.operators.covariance import (
     Strategy,
     inject,

@@ -1,8 +1,10 @@
 """Differential evolution on two buffers, after Nakajima and Tagawa's island-based DE."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
-from ..errors import number, one_of
+from ..errors import InputError, number, one_of, takes
 from ..exchange import Panmixia
 from ..kernels.compiler.bundle import Bundle, Reals
 from ..kernels.compiler.jit import inline
@@ -13,7 +15,8 @@ from ..kernels.operators.differential import Mutant, binomial, exponential, run_
 from ..kernels.state.island import Island, buffer, neighbour, population, swap, trials
 from ..kernels.state.rows import beats, best_row, copy_row, take_better
 from ..space.space import Space
-from .base import Algorithm
+from . import custom_de
+from .base import Algorithm, Kernel
 
 MUTATIONS = ("rand1", "rand2", "best1", "currenttobest1")
 RAND1, RAND2, BEST1, CURRENT_TO_BEST1 = range(4)
@@ -105,10 +108,12 @@ def arrive(island: Island, de: State) -> bool:
 class DE(Algorithm):
     """Differential evolution, with scale factor `F` and crossover rate `CR`.
 
-    `strategy` is rand1, rand2, best1 or currenttobest1, followed by bin or exp.
+    `strategy` is rand1, rand2, best1 or currenttobest1, followed by bin or exp. It may also be a
+    function `(candidate, population, rng) -> trial`, as in SciPy: `candidate` is a row of
+    `population`, whose first row is the best.
     """
 
-    strategy: str = "rand1bin"
+    strategy: str | Callable[..., Any] = "rand1bin"
     F: float = 0.5
     CR: float = 0.9
 
@@ -119,17 +124,27 @@ class DE(Algorithm):
     default_exchange = Panmixia()
 
     def __post_init__(self) -> None:
-        one_of("strategy", self.strategy, STRATEGIES)
         number("F", self.F, 0, 2)
         number("CR", self.CR, 0, 1)
+        if not callable(self.strategy):
+            one_of("strategy", self.strategy, STRATEGIES)
+            return
+        takes("strategy", self.strategy, "candidate, population, rng")
+        if (self.F, self.CR) != (DE.F, DE.CR):
+            raise InputError("F and CR do not apply to a strategy that is a function")
+
+    def code_for(self, space: Space) -> tuple[type[Bundle], tuple[Kernel, ...]]:
+        return State, (custom_de.ask if callable(self.strategy) else ask, tell, arrive)
 
     def default_size(self, space: Space) -> int:
         return 12
 
     def least_size(self) -> int:
-        return 6 if self.strategy.startswith("rand2") else 4
+        return 6 if self.strategy in ("rand2bin", "rand2exp") else 4
 
     def state(self, size: int, space: Space) -> Contents:
+        if callable(self.strategy):
+            return {}
         return {
             "mutation": MUTATIONS.index(self.strategy[:-3]),
             "exponential": self.strategy.endswith("exp"),

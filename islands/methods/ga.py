@@ -5,9 +5,11 @@ lines have one numbering: the children, then the island's elite, then the pool.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
-from ..errors import InputError, count, flag, number, one_of
+from ..errors import InputError, count, flag, number, one_of, takes
 from ..kernels.compiler.bundle import Bundle, IntMatrix, Ints
 from ..kernels.compiler.jit import inline, kernel
 from ..kernels.compiler.layout import Contents
@@ -27,9 +29,10 @@ from ..kernels.operators.pedigree import Pedigree, arrive, begin_line, degree, d
 from ..kernels.operators.selection import Selection, pick, weigh
 from ..kernels.state.island import Island, population, swap, trials
 from ..kernels.state.rows import Rows, append, beats, best_row, copy_row, costs, fill, rows
+from ..kernels.state.sampling import word_count
 from ..settings import Described
 from ..space.space import BITS, BOX, ORDERING, Space
-from . import ordering_ga
+from . import custom_ga, ordering_ga
 from .base import Algorithm, Kernel
 from .coding import check_code, code_for, genome_words, used_words
 from .ordering_ga import DE_JONG, EARLY, ELITISMS, NONE
@@ -37,6 +40,7 @@ from .ordering_ga import DE_JONG, EARLY, ELITISMS, NONE
 SELECTIONS = ("roulette", "rank", "tournament", "universal")
 SCALINGS = ("worst", "linear", "inverse")
 CROSSOVERS = ("one-point", "two-point", "uniform", "discrete-degree", "continuous-degree")
+BY_DEGREE = CROSSOVERS[3:]
 ON_ORDERINGS = ("order", "pmx")
 
 
@@ -109,10 +113,17 @@ def snap(island: Island, ga: State) -> None:
             begin_line(ga.pedigree, i)
 
 
+@kernel
+def _inherit_repairs(island: Island, ga: State) -> None:
+    for i in range(trials(island).count if island.is_repaired else 0):
+        encode(island, ga.code, ga.genomes[i], trials(island), i)
+
+
 def start(island: Island, ga: State) -> None:
     ga.elite.count = 0
     fill(ga.selection.worsts, -math.inf)
     swap(island)
+    _inherit_repairs(island, ga)
     _select(island, ga)
 
 
@@ -172,6 +183,7 @@ def ask(island: Island, ga: State) -> int:
 
 
 def tell(island: Island, ga: State) -> bool:
+    _inherit_repairs(island, ga)
     _select(island, ga)
     return True
 
@@ -194,8 +206,11 @@ class GA(Algorithm):
     crossover: "one-point", "two-point" or "uniform". "discrete-degree" and "continuous-degree"
         choose between the last two by the parents' elite degrees (`level_max`, `alpha`, `beta`).
         On permutations: "order", which the default then stands for, or "pmx".
+        Anywhere: a function `(a, b, rng) -> (c, d)`.
     mutation_rate: for each bit; None is 1 / length. On permutations, for each child; None is 0.6.
+        With a function as the mutation, for each child; None is 1.
     mutation: on permutations, "reversal", "swap" or "insertion". None draws one each time.
+        Anywhere: a function `(x, rng) -> x`.
     elitism: "de-jong" puts a lost elite back after selection, "early" lets it take part in
         selection, and "none" keeps no elite.
     grid: "closed" has both bounds as grid points, and "half-open" the lower one.
@@ -203,7 +218,7 @@ class GA(Algorithm):
     """
 
     selection: str = "tournament"
-    crossover: str = "uniform"
+    crossover: str | Callable[..., Any] = "uniform"
     crossover_rate: float = 0.9
     mutation_rate: float | None = None
     elitism: str = "de-jong"
@@ -217,7 +232,7 @@ class GA(Algorithm):
     alpha: float = 0.2
     beta: float = 0.5
     reevaluate: bool = False
-    mutation: str | None = None
+    mutation: str | Callable[..., Any] | None = None
 
     State = State
     kernels = (snap, start, ask, tell, adopt)
@@ -225,8 +240,7 @@ class GA(Algorithm):
 
     def __post_init__(self) -> None:
         one_of("selection", self.selection, SELECTIONS)
-        one_of("crossover", self.crossover, CROSSOVERS + ON_ORDERINGS)
-        one_of("mutation", self.mutation or MOVES[0], MOVES)
+        self._check_operators()
         one_of("elitism", self.elitism, ELITISMS)
         one_of("scaling", self.scaling, SCALINGS)
         check_code(self.bits, self.grid)
@@ -241,6 +255,26 @@ class GA(Algorithm):
         if count("level_max", self.level_max, 0) > 10:
             raise InputError("level_max must be at most 10: each level doubles the ancestors")
 
+    @property
+    def _is_custom(self) -> bool:
+        return callable(self.mutation) or callable(self.crossover)
+
+    def _check_operators(self) -> None:
+        if callable(self.crossover):
+            takes("crossover", self.crossover, "a, b, rng")
+        else:
+            one_of("crossover", self.crossover, CROSSOVERS + ON_ORDERINGS)
+        if callable(self.mutation):
+            takes("mutation", self.mutation, "x, rng")
+        else:
+            one_of("mutation", self.mutation or MOVES[0], MOVES)
+        needs_genomes = (self.bits, self.grid) != (GA.bits, GA.grid) or self.crossover in BY_DEGREE
+        if self._is_custom and needs_genomes:
+            raise InputError(
+                "with a function as its mutation or crossover, a GA works on the points "
+                "themselves, so bits, grid and crossover by degree do not apply"
+            )
+
     def describe(self) -> Described:
         """Leave an unset `mutation` out, since stored settings from before that option lack it."""
         described = super().describe()
@@ -249,14 +283,16 @@ class GA(Algorithm):
         return described
 
     def check(self, space: Space) -> None:
-        if space.kind != ORDERING and (self.crossover in ON_ORDERINGS or self.mutation):
+        if space.kind != ORDERING and (self.crossover in ON_ORDERINGS or self.mutation in MOVES):
             raise InputError(
                 f"that crossover or mutation is for permutations, not for {space.kind}"
             )
-        if space.kind == ORDERING and self.crossover not in ("uniform", *ON_ORDERINGS):
+        if space.kind == ORDERING and self.crossover in CROSSOVERS and self.crossover != "uniform":
             raise InputError(f"{self.crossover} crossover breaks a permutation: use order or pmx")
 
     def code_for(self, space: Space) -> tuple[type[Bundle], tuple[Kernel, ...]]:
+        if self._is_custom:
+            return custom_ga.State, (custom_ga.start, custom_ga.ask, custom_ga.tell)
         if space.kind == ORDERING:
             return ordering_ga.State, (ordering_ga.start, ordering_ga.ask, ordering_ga.tell)
         return super().code_for(space)
@@ -264,8 +300,8 @@ class GA(Algorithm):
     def capacity(self, size: int, space: Space) -> int:
         return size + 1
 
-    def state(self, size: int, space: Space) -> Contents:
-        common = {
+    def _selection_state(self, space: Space) -> Contents:
+        return {
             "crossover_rate": self.crossover_rate,
             "elitism": ELITISMS.index(self.elitism),
             "elite": rows(1, space.cells),
@@ -277,20 +313,37 @@ class GA(Algorithm):
                 "worsts": (int(self.window) if self.scaling == "worst" else 1,),
             },
         }
-        if space.kind == ORDERING:
-            return common | {
-                "mapped": self.crossover == "pmx",
-                "mutation_rate": 0.6 if self.mutation_rate is None else self.mutation_rate,
-                "move": MOVES.index(self.mutation) if self.mutation else -1,
-                "places": (space.dim,),
-            }
-        code, n = code_for(space, self.bits, self.grid), 2 * size + 1
-        rate = 1 / max(code["length"], 2) if self.mutation_rate is None else self.mutation_rate
-        levels = int(self.level_max) + 1 if self.crossover.endswith("degree") else 0
-        return common | {
-            "crossover": CROSSOVERS.index(self.crossover),
+
+    def _ordering_state(self, space: Space) -> Contents:
+        usual_rate = 1.0 if callable(self.mutation) else 0.6
+        return {
+            **self._selection_state(space),
+            "mapped": self.crossover == "pmx",
+            "mutation_rate": usual_rate if self.mutation_rate is None else self.mutation_rate,
+            "move": MOVES.index(self.mutation) if self.mutation in MOVES else -1,
+            "places": (space.dim,),
+        }
+
+    def _mask_state(self, length: int) -> Contents:
+        """Give the fields for the built-in operators on so many bits or variables."""
+        rate = 1 / max(length, 2) if self.mutation_rate is None else self.mutation_rate
+        return {
+            "crossover": CROSSOVERS.index(self.crossover) if self.crossover in CROSSOVERS else 0,
             "log_keep": math.log1p(-rate) if rate < 1 else -math.inf,
             "reevaluate": self.reevaluate,
+        }
+
+    def state(self, size: int, space: Space) -> Contents:
+        if self._is_custom:
+            own = {"mask": (word_count(space.dim),), "common": self._ordering_state(space)}
+            return {**self._mask_state(space.dim), **own}
+        if space.kind == ORDERING:
+            return self._ordering_state(space)
+        code, n = code_for(space, self.bits, self.grid), 2 * size + 1
+        levels = int(self.level_max) + 1 if self.crossover in BY_DEGREE else 0
+        return {
+            **self._selection_state(space),
+            **self._mask_state(code["length"]),
             "mask": (used_words(code),),
             "genomes": (n, genome_words(code)),
             "code": code,

@@ -3,7 +3,7 @@
 import math
 
 from ..kernels.compiler.bundle import Bundle, Reals
-from ..kernels.compiler.jit import kernel
+from ..kernels.compiler.jit import inline, kernel
 from ..kernels.numerics.stream import below, uniform
 from ..kernels.operators.orderings import mapped_crossover, move, order_crossover, segment
 from ..kernels.operators.selection import Selection, pick, weigh
@@ -46,6 +46,7 @@ def _select(island: Island, ga: State) -> None:
         copy_row(pool, below(island, size), elite, 0)
 
 
+@kernel
 def start(island: Island, ga: State) -> None:
     ga.elite.count = 0
     fill(ga.selection.worsts, -math.inf)
@@ -53,22 +54,40 @@ def start(island: Island, ga: State) -> None:
     _select(island, ga)
 
 
+@inline
+def mate_of(island: Island, own: int) -> int:
+    return own ^ 1 if own ^ 1 < island.size else 0
+
+
+@inline
+def cross_child(island: Island, ga: State, own: int) -> None:
+    """Make a child from its place in the pool, by crossover or as a copy."""
+    pool, child, n = population(island).x, trials(island).x[own], island.dim
+    mate = pool[mate_of(island, own)]
+    a, b = segment(island, n)
+    if uniform(island) >= ga.crossover_rate:
+        copy(child, pool[own])
+    elif ga.mapped:
+        mapped_crossover(child, pool[own], mate, n, a, b, ga.places)
+    else:
+        order_crossover(child, pool[own], mate, n, a, b, ga.places)
+
+
+@inline
+def mutate_child(island: Island, ga: State, own: int) -> None:
+    if uniform(island) < ga.mutation_rate:
+        kind = below(island, 3) if ga.move < 0 else ga.move
+        move(island, trials(island).x[own], island.dim, kind)
+
+
 def ask(island: Island, ga: State) -> int:
-    pool, children, n = population(island).x, trials(island).x, island.dim
     for own in range(island.size):
-        mate = pool[own ^ 1 if own ^ 1 < island.size else 0]
-        a, b = segment(island, n)
-        if uniform(island) >= ga.crossover_rate:
-            copy(children[own], pool[own])
-        elif ga.mapped:
-            mapped_crossover(children[own], pool[own], mate, n, a, b, ga.places)
-        else:
-            order_crossover(children[own], pool[own], mate, n, a, b, ga.places)
-        if uniform(island) < ga.mutation_rate:
-            move(island, children[own], n, below(island, 3) if ga.move < 0 else ga.move)
+        cross_child(island, ga, own)
+        mutate_child(island, ga, own)
     return island.size
 
 
+@kernel
 def tell(island: Island, ga: State) -> bool:
     _select(island, ga)
     return True

@@ -5,16 +5,19 @@ on doing so only if a generator has moved. If one first moves later, those point
 again, seeded. The caller gets its generators back as it left them.
 """
 
+import contextlib
 import ctypes
 import random
 import threading
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ..kernels.state.batch import Batch
 
+GOLDEN_STEP = 0x9E3779B97F4A7C15  # between successive seeds, which it spreads over all words
 _PROBATION = 16  # evaluations
 _TWISTER_END = 623 * 4  # bytes to the last word of NumPy's state, which its position follows
 
@@ -32,7 +35,48 @@ def _by_other_threads() -> int:
     return _changes.total() - _changes[threading.get_ident()]
 
 
-class Generators:
+class _Hold:
+    """While anyone has a hold on the global generators, the caller's states are kept aside."""
+
+    _is_held = False
+
+    def seed_with(self, seed: int) -> None:
+        """Seed both generators from a word."""
+        global _holders, _saved
+        with _lock:
+            if not self._is_held:
+                if not _holders:
+                    _saved = np.random.get_state(False), random.getstate()
+                _holders += 1
+                self._is_held = True
+            _changes[threading.get_ident()] += 1
+        np.random.seed(seed % 2**64 >> 32)
+        random.seed(seed % 2**64)
+
+    def restore(self) -> None:
+        """Give the generators back to the caller, once no run in this process needs them."""
+        global _holders
+        if self._is_held:
+            with _lock:
+                _holders, self._is_held = _holders - 1, False
+                if not _holders:
+                    np.random.set_state(_saved[0])
+                    random.setstate(_saved[1])
+                    _changes[threading.get_ident()] += 1
+
+
+@contextlib.contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Give a context in which the global generators start from a seed."""
+    hold = _Hold()
+    hold.seed_with(seed)
+    try:
+        yield
+    finally:
+        hold.restore()
+
+
+class Generators(_Hold):
     """Watches and seeds the global generators, for the evaluations of one batch after another."""
 
     def __init__(self, batch: Batch) -> None:
@@ -45,22 +89,12 @@ class Generators:
         self.numpy = self.python
         if not self.used:
             self.numpy = _word_at(self._twister.ctypes.state_address + _TWISTER_END)
-        self.seeding, self._left, self._holding = True, _PROBATION, False
+        self.seeding, self._left = True, _PROBATION
         self._foreign = _by_other_threads()
 
     def seed(self, row: int) -> None:
         """Seed both generators for the evaluation in this row of the batch."""
-        global _holders, _saved
-        with _lock:
-            if not self._holding:
-                if not _holders:
-                    _saved = np.random.get_state(False), random.getstate()
-                _holders += 1
-                self._holding = True
-            _changes[threading.get_ident()] += 1
-        seed = (self._keys.item(row) + 0x9E3779B97F4A7C15 * self._serials.item(row)) % 2**64
-        np.random.seed(seed >> 32)
-        random.seed(seed)
+        self.seed_with(self._keys.item(row) + GOLDEN_STEP * self._serials.item(row))
         self._left -= 1
 
     def note(self, moved: bool) -> bool:
@@ -74,14 +108,3 @@ class Generators:
         late = self.used and not self.seeding
         self.seeding = self.used or self._left > 0
         return late
-
-    def restore(self) -> None:
-        """Give the generators back to the caller, once no run in this process needs them."""
-        global _holders
-        if self._holding:
-            with _lock:
-                _holders, self._holding = _holders - 1, False
-                if not _holders:
-                    np.random.set_state(_saved[0])
-                    random.setstate(_saved[1])
-                    _changes[threading.get_ident()] += 1

@@ -6,7 +6,6 @@ and never during an evaluation. Each worker has the row of the pool that bears i
 
 from ..compiler.jit import inline, kernel
 from ..compiler.machine import atomic_load, atomic_replace, atomic_store
-from ..runtime.driver import fault
 from ..runtime.evaluation import evaluate_rows, fail_rows
 from ..runtime.waiting import idle
 from ..state.batch import BUSY, IDLE, Batch, open_batch
@@ -17,6 +16,7 @@ from ..state.run import (
     WAITING,
     Worker,
     charge,
+    fault,
     halted,
     now,
     own_batch,

@@ -13,6 +13,7 @@ from ..state.rows import append, copy, copy_row
 from ..state.run import ARRIVE, PLANNED, Worker, hooks_of, island_at, pool_of, shared
 from ..state.sampling import scatter
 from ..state.vectors import WANTED
+from ..users.calls import repair_trials
 from .meetings import meet_if_due
 
 
@@ -88,9 +89,11 @@ def _next_row(worker: Worker, island: Island) -> int:
     flow, these = island.flow, trials(island)
     if island.pending and flow.next_row >= these.count and not _waits(worker, island):
         if island.pending == SAMPLED:  # too little of the first sample is back to start from
-            flow.next_row = island.done
             scatter(island, island.done, these.count)
             make_valid(worker, island, island.done, True)
+            if not repair_trials(worker, island, island.done, these.count):
+                return -1
+            flow.next_row = island.done
         else:
             island.pending, flow.next_row = 0, 0
     if not island.pending and not _restock(worker, island):
@@ -108,8 +111,8 @@ def issue(worker: Worker, slot: int) -> bool:
     row, flow, origins = _next_row(worker, island), island.flow, pool.origins
     if row < 0:
         return False
-    if len(run.known):
-        claim_point(run, island, row, not _is_users(island, row))
+    if len(run.known) and not claim_point(worker, island, row, not _is_users(island, row)):
+        return False
     copy(trials(pool).x[slot], trials(island).x[row])
     run.numbered += 1
     origins.islands[slot], origins.keys[slot] = island.index, island.key

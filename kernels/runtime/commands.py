@@ -12,6 +12,7 @@ from ..state.run import (
     WAITING,
     Worker,
     charge,
+    has_faulted,
     island_at,
     now,
     own_batch,
@@ -65,7 +66,7 @@ def _ask_pool(worker: Worker) -> int:
     run, began = shared(worker), now(worker)
     while True:
         n = ask(worker, pool_of(worker))
-        if n or run.probing:
+        if n or run.probing or has_faulted(worker):
             break
         meet(worker, 0)
         if run.stop or run.hold:

@@ -11,13 +11,14 @@ from ..state.island import Island
 from ..state.run import (
     COMPUTING,
     EXCHANGING,
-    FAULT,
     HALT,
     IDLE_IN,
     ROUND,
     Worker,
     charge,
+    fault,
     halted,
+    has_faulted,
     island_at,
     now,
     own_batch,
@@ -42,28 +43,24 @@ _MOST_GROWTH, _LEAST_SAMPLE = 8, 64
 
 
 @inline
-def fault(worker: Worker) -> None:
-    atomic_store(shared(worker).signals, FAULT, 1)
-    atomic_store(shared(worker).signals, HALT, 1)
-
-
-@inline
 def _finishes_step(worker: Worker) -> bool:
     """Say whether a pause waits for the end of the pooled step.
 
     Cutting the step would change the rows that share a call.
     """
     run = shared(worker)
-    return run.pooled != 0 and not run.probing and not atomic_load(run.signals, FAULT)
+    return run.pooled != 0 and not run.probing and not has_faulted(worker)
 
 
 @inline
-def _worth_offering(worker: Worker, n: int) -> bool:
+def _worth_offering(worker: Worker, island: Island, n: int) -> bool:
     run = shared(worker)
     if worker.passive:
         return True
     if worker.n_workers == 1 or worker.cost * n < EXPENSIVE:
         return False
+    if worker.cost * n < (1 + min(worker.n_workers, n)) * island.thinking:
+        return False  # whoever carries the island on would have to redo more than was saved
     if run.rows_a_call:
         return n > run.rows_a_call
     someone_idle = atomic_load(run.signals, IDLE_IN) == atomic_load(run.signals, ROUND)
@@ -100,10 +97,10 @@ def _carry_on(worker: Worker, island: Island) -> bool:
     while True:
         n = ask(worker, island)
         if not n:
-            return arrive(worker, island)
+            return not has_faulted(worker) and arrive(worker, island)
         if halted(worker) and not (island.done and _finishes_step(worker)):
             return False
-        if _worth_offering(worker, n):
+        if _worth_offering(worker, island, n):
             offer(worker, island, n)
             return False
         own_batch(worker).offered = 0
@@ -180,7 +177,7 @@ def _play_round(worker: Worker, round_: int) -> bool:
     """
     signals = shared(worker).signals
     began = idle_since = now(worker)
-    has_own, others_have = True, worker.n_workers > 1
+    has_own, others_have = True, worker.n_workers > 1 and not shared(worker).pinned
     finished = False
     while atomic_load(signals, ROUND) == round_ and not finished:
         stopping, moment = halted(worker), now(worker)

@@ -17,12 +17,16 @@ from ..state.run import (
     START,
     TELL,
     Worker,
+    fault,
+    has_faulted,
     hooks_of,
     now,
     shared,
 )
 from ..state.sampling import conform, scatter
 from ..state.trace import record
+from ..users.calls import FAILED_ASK, repair_trials
+from ..users.desk import desk_for
 from .evaluation import consider
 from .migration import emigrate, immigrate, migrates_at
 from .repeats import avoid_repeats
@@ -44,24 +48,43 @@ def make_valid(worker: Worker, island: Island, first: int, is_sample: int) -> No
         call(worker.correct_before, address_of(island), first, 0)
 
 
-@kernel
-def ask_method(worker: Worker, island: Island) -> bool:
+@inline
+def _propose(worker: Worker, island: Island) -> bool:
     """Fill the trials, from the method or with a new sample, and make them valid points."""
-    fresh, given = island.restart, 0
-    if fresh:
+    if island.restart:
         if island.nfev:
             island.given = island.seeded
-        given = island.given
-        trials(island).count = scatter(island, given, max(island.size, given))
+        trials(island).count = scatter(island, island.given, max(island.size, island.given))
         call_hook(worker, SNAP, island, 0)
-    else:
-        trials(island).count = call_hook(worker, ASK, island, 0)
-    make_valid(worker, island, given, fresh)
-    if len(island.asked):
-        avoid_repeats(shared(worker), island, given)
-    island.pending = SAMPLED if fresh else ASKED
+        make_valid(worker, island, island.given, True)
+        return True
+    if len(worker.desks):
+        island.desk = address_of(desk_for(worker, island))
+    n = call_hook(worker, ASK, island, 0)
+    if n == FAILED_ASK:
+        fault(worker)
+        return False
+    trials(island).count = n
+    make_valid(worker, island, 0, False)
+    return True
+
+
+@kernel
+def ask_method(worker: Worker, island: Island) -> bool:
+    """Make the island's next trials. Gives False if a function of the user's has failed."""
+    if not island.proposed and not _propose(worker, island):
+        return False
+    island.proposed = 1  # after a failed repair, a resumed run must not ask the method again
+    if island.is_repaired and not repair_trials(
+        worker, island, island.seeded, trials(island).count
+    ):
+        return False
+    given = island.given if island.restart else 0
+    if len(island.asked) and not avoid_repeats(worker, island, given):
+        return False
+    island.pending = SAMPLED if island.restart else ASKED
     island.n_trials, island.done = trials(island).count, island.seeded
-    island.restart, island.seeded = 0, 0
+    island.restart = island.seeded = island.proposed = 0
     return True
 
 
@@ -105,12 +128,13 @@ def _charge_exchange(worker: Worker, began: float) -> None:
 def receive_migrants(worker: Worker, island: Island) -> None:
     """Take in the migrants that the island's senders have left in their outboxes."""
     run, began = shared(worker), now(worker)
-    island.received = run.generation
-    if island.nfev >= run.first_migration:
-        for k in range(immigrate(run, island)):
-            if island.n_objectives < 2:
-                consider(island, population(island), island.order[k], run.generation + 1, -1)
-            call_hook(worker, ADOPT, island, island.order[k])
+    n = immigrate(worker, island) if island.nfev >= run.first_migration else 0
+    if n >= 0:
+        island.received = run.generation
+    for k in range(n):
+        if island.n_objectives < 2:
+            consider(island, population(island), island.order[k], run.generation + 1, -1)
+        call_hook(worker, ADOPT, island, island.order[k])
     _charge_exchange(worker, began)
 
 
@@ -125,8 +149,8 @@ def _close(worker: Worker, island: Island) -> None:
         island.generation += 1
         record(island)
     elif run.exchange == CONTEST:  # the next sample is what the other side is scored against
-        if not island.pending:
-            ask_method(worker, island)
+        if not island.pending and not ask_method(worker, island):
+            return
         out = outbox(island, run.goal)
         out.count = 0
         for i in range(trials(island).count):
@@ -159,7 +183,7 @@ def open_island_epoch(worker: Worker, island: Island) -> None:
 def next_trials(worker: Worker, island: Island) -> bool:
     """Tell and ask until trials await their values.
 
-    Gives False if the island has ended its epoch.
+    Gives False if the island has ended its epoch, or the run has faulted.
     """
     while True:
         if island.pending and island.done == trials(island).count:
@@ -167,12 +191,15 @@ def next_trials(worker: Worker, island: Island) -> bool:
                 break
             if worker.correct_after:
                 call(worker.correct_after, address_of(island), 0, 0)
+                if not repair_trials(worker, island, island.done, trials(island).count):
+                    return False
             if island.done == trials(island).count:
                 tell_method(worker, island)
         if island.generation >= shared(worker).goal or island.nfev >= island.allowance:
             break
         if island.pending:
             return True
-        ask_method(worker, island)
+        if has_faulted(worker) or not ask_method(worker, island):
+            return False
     _close(worker, island)
     return False

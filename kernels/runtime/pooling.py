@@ -9,7 +9,7 @@ from ..compiler.bundle import Matrix
 from ..compiler.jit import inline, kernel
 from ..state.island import Island, trials, waiting_rows, wants_vectors
 from ..state.rows import copy, copy_row, shrink
-from ..state.run import Worker, island_at, shared
+from ..state.run import Worker, has_faulted, island_at, shared
 from ..state.vectors import WANTED, copy_vector
 from .epoch import next_trials, open_island_epoch
 from .evaluation import count_rows, serial_of
@@ -72,6 +72,8 @@ def _share_step(worker: Worker, pool: Island) -> None:
     n_waiting = 0
     for index in range(run.n_islands):
         island = island_at(worker, index)
+        if has_faulted(worker):
+            return
         open_island_epoch(worker, island)
         waiting[index] = waiting_rows(island) if next_trials(worker, island) else 0
         taken[index] = 0
@@ -98,6 +100,8 @@ def next_pooled(worker: Worker, pool: Island) -> bool:
         return pool.done < out.count
     hand_back(worker, pool)
     _share_step(worker, pool)
+    if has_faulted(worker):
+        return False
     for index in range(shared(worker).n_islands):
         island = island_at(worker, index)
         for row in range(island.done, island.done + origins.taken[index]):

@@ -14,12 +14,14 @@ from ..operators.orderings import MOVES, move
 from ..state.encoding import value_of
 from ..state.island import Island, trials
 from ..state.rows import Rows, fill
-from ..state.run import Run
+from ..state.run import Run, Worker, shared
 from ..state.sampling import change_discrete, clip_row, word_count
+from ..users.calls import repair_trials
 
 _NEAR_TRIES = 12  # small steps, before any value may be drawn
 _SHORTEST_STEP, _LONGEST_STEP = 1e-6, 0.1  # of a real variable, as shares of its range
 _MOST_TRIES = 60  # where it is not known that a new point exists
+_FAULT = 2  # in place of a hash, which is odd, if a repair has failed
 
 
 @kernel
@@ -70,34 +72,6 @@ def _has(table: Ints, code: int) -> bool:
     return len(table) > 0 and table[_find(table, code)] != 0
 
 
-@kernel
-def _make_new(run: Run, island: Island, row: int, may_move: bool) -> int:
-    """Move a trial until it is a new point, and give its hash, or 0 if it is still a known one."""
-    tries = 0
-    while True:
-        code = hash_of(island, trials(island), row)
-        if not _has(island.asked, code) and not _has(run.known, code):
-            return code
-        if not may_move or (tries == _MOST_TRIES and not run.n_points):
-            return 0
-        _move_aside(island, row, tries >= _NEAR_TRIES)
-        tries += 1
-
-
-@kernel
-def avoid_repeats(run: Run, island: Island, first: int) -> None:
-    """Make the trials from `first` on new points. Those for which none is left are dropped."""
-    these, asked = trials(island), island.asked
-    for i in range(these.count):
-        if 0 < run.n_points <= run.n_known + island.n_asked and i >= first:
-            these.count, island.exhausted = i, 1
-            return
-        code = _make_new(run, island, i, i >= first)
-        if code and 2 * island.n_asked < len(asked):
-            asked[_find(asked, code)] = code
-            island.n_asked += 1
-
-
 @inline
 def _add_known(run: Run, code: int) -> None:
     if code and 2 * run.n_known < len(run.known):
@@ -107,9 +81,48 @@ def _add_known(run: Run, code: int) -> None:
 
 
 @kernel
-def claim_point(run: Run, island: Island, row: int, may_move: bool) -> None:
-    """Make one trial a new point, and add it to the run's set at once."""
-    _add_known(run, _make_new(run, island, row, may_move))
+def _make_new(worker: Worker, island: Island, row: int, may_move: bool) -> int:
+    """Move a trial until it is a new point, and give its hash, or 0 if it is still a known one."""
+    run, tries = shared(worker), 0
+    while True:
+        code = hash_of(island, trials(island), row)
+        if not _has(island.asked, code) and not _has(run.known, code):
+            return code
+        if not may_move or (tries == _MOST_TRIES and not run.n_points):
+            return 0
+        _move_aside(island, row, tries >= _NEAR_TRIES)
+        if not repair_trials(worker, island, row, row + 1):
+            return _FAULT
+        tries += 1
+
+
+@kernel
+def avoid_repeats(worker: Worker, island: Island, first: int) -> bool:
+    """Make the trials from `first` on new points. Those for which none is left are dropped.
+
+    Gives False if a repair has failed.
+    """
+    run, these, asked = shared(worker), trials(island), island.asked
+    for i in range(these.count):
+        if 0 < run.n_points <= run.n_known + island.n_asked and i >= first:
+            these.count, island.exhausted = i, 1
+            break
+        code = _make_new(worker, island, i, i >= first)
+        if code == _FAULT:
+            return False
+        if code and 2 * island.n_asked < len(asked):
+            asked[_find(asked, code)] = code
+            island.n_asked += 1
+    return True
+
+
+@kernel
+def claim_point(worker: Worker, island: Island, row: int, may_move: bool) -> bool:
+    """Make one trial a new point, and add it to the run's set. Gives False if a repair fails."""
+    code = _make_new(worker, island, row, may_move)
+    if code != _FAULT:
+        _add_known(shared(worker), code)
+    return code != _FAULT
 
 
 @kernel

@@ -141,7 +141,7 @@ def constrain(batch: Batch, i: int, value: float, low: float, high: float) -> No
 
 
 @kernel
-def _translate(target: Points, i: int, island: Island, source: Rows, row: int) -> None:
+def translate(target: Points, i: int, island: Island, source: Rows, row: int) -> None:
     """Write a row of coordinates as point i, in the form that the user's functions take."""
     x = source.x[row]
     if island.binary:
@@ -175,7 +175,7 @@ def show(target: Points, island: Island, source: Rows, first: int, n: int, unpac
     target.count, target.away = n, 0
     if unpack or island.encoding.mapped or island.n_objectives > 1:
         for i in range(n):
-            _translate(target, i, island, source, first + i)
+            translate(target, i, island, source, first + i)
         return
     copies, originals = target.x[0], source.x[first]  # the rows after these follow with no gap
     for j in range(0, n * len(originals), LANES):

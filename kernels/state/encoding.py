@@ -100,3 +100,22 @@ def set_discrete(encoding: Encoding, x: Reals, k: int, value: float) -> None:
         x[old], x[new] = x[new], x[old]
     else:
         x[j] = value if kind == INTEGER else math.log(value / encoding.anchors[k])
+
+
+@kernel
+def set_users_value(encoding: Encoding, x: Reals, k: int, value: float) -> None:
+    """Change the coordinates x so that variable k comes nearest to a value within its bounds."""
+    kind, j = encoding.kinds[k], encoding.starts[k]
+    if kind == FIXED or value == users_value(encoding, x, k):
+        return
+    if kind == REAL:
+        x[j] = value
+    elif kind == LOG_REAL:
+        x[j] = math.log(value / encoding.anchors[k])
+    else:
+        if len(encoding.grids) and encoding.grids[k, STRIDE]:
+            grid = encoding.grids[k]
+            value = (value * grid[DENOMINATOR] - grid[ORIGIN]) / grid[STRIDE]
+        level = min(max(np.floor(value + 0.5), encoding.low[k]), encoding.high[k])
+        if level != value_of(encoding, x, k):
+            set_discrete(encoding, x, k, level)

@@ -60,6 +60,7 @@ class Fixed(Bundle):
     has_jac: int  # whether those are the user's derivatives
     keeps_trials: int  # whether its method follows equalities itself, so that no trial is moved
     stays_inside: int  # whether its method's trials need no clipping
+    is_repaired: int  # whether a function of the user's may change its trials
     sign: float  # -1 to maximise: rows hold the objective times this
     key: int  # seeds whatever must not depend on how far the stream has run
     last_generation: int  # of the run, or 0 where that is unknown
@@ -126,6 +127,7 @@ class Private(Bundle):
     stream: int
     side: int  # which buffer holds the population
     seeded: int  # rows of the next first sample whose values are known already
+    proposed: int  # whether the trials are made, but not yet repaired
     received: int  # the last migration that was taken in
     best_serial: int  # which of the island's evaluations found its best point
     g: Matrix  # for each trial: the number of its constraints, then their values
@@ -150,6 +152,8 @@ class Scratch(Bundle):
 
     queue: int  # in which the island waited for a worker in this epoch
     offer: Ints  # atomic cells, while workers share its trials
+    desk: int  # its address in the process that asks, for a method with functions of the user's
+    thinking: float  # the seconds of a step of the user's algorithm, which other workers must redo
     origins: Origins
 
 

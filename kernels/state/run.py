@@ -2,7 +2,7 @@
 
 from ..compiler.bundle import Bundle, IntMatrix, Ints, Reals, opener
 from ..compiler.jit import inline, view
-from ..compiler.machine import atomic_load, call
+from ..compiler.machine import atomic_load, atomic_store, call
 from .batch import Batch, open_batch
 from .island import Island, open_island
 
@@ -63,6 +63,7 @@ class Rules(Bundle):
     n_points: int  # of the space, if it is finite and small enough to go through; or 0
     longest_epoch: int  # in generations
     watched: int  # whether a callback adds a meeting after every generation
+    pinned: int  # whether islands stay with their workers, which hold objects of the user's
     hold: int  # whether Python has work to do at every meeting
     exchange: int
     interval: int
@@ -127,6 +128,7 @@ class Worker(Bundle):
     queues: int
     hooks: IntMatrix  # a row for each algorithm; they are dealt over the islands in turn
     adapters: IntMatrix  # a row each: `keep_feasible` constraints, the objective, the rest
+    desks: Ints  # as `hooks`, if the user has given operators, a repair or an algorithm
     objective: int  # its row
     for_closing: int  # another adapter of the objective, for Python's own points; or 0
     batch: int
@@ -199,6 +201,18 @@ def hooks_of(worker: Worker, island: Island) -> Ints:
 @inline
 def halted(worker: Worker) -> bool:
     return atomic_load(shared(worker).signals, HALT) != 0
+
+
+@inline
+def fault(worker: Worker) -> None:
+    """Halt the run for an exception, which this process holds."""
+    atomic_store(shared(worker).signals, FAULT, 1)
+    atomic_store(shared(worker).signals, HALT, 1)
+
+
+@inline
+def has_faulted(worker: Worker) -> bool:
+    return atomic_load(shared(worker).signals, FAULT) != 0
 
 
 @inline

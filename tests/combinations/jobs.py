@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
+import numba
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import islands
-from islands import Choice, Integer, Real
+from islands import GA, NSGA2, AskTell, Choice, Integer, Migration, Real
 from islands.methods.presets import NICHING_PRESETS, PRESETS
 
 BOX = [(-5, 5)] * 3
@@ -102,6 +103,74 @@ def earlier(fun, n=40):
     return points, [fun(x) for x in points]
 
 
+def in_order(x):
+    return np.sort(x)
+
+
+def onto_ball(x):
+    return x * min(1.0, 2.0 / np.linalg.norm(x))
+
+
+def first_is_zero(order):
+    return np.roll(order, -int(np.argmin(order)))
+
+
+def nudge(x, rng):
+    return x + rng.normal(0, 0.3, len(x))
+
+
+def blend(a, b, rng):
+    share = rng.random()
+    return share * a + (1 - share) * b, share * b + (1 - share) * a
+
+
+def reverse_part(order, rng):
+    first, end = np.sort(rng.choice(len(order) + 1, 2, replace=False))
+    order[first:end] = order[first:end][::-1]
+    return order
+
+
+def flip_one(bits, rng):
+    bits[rng.integers(len(bits))] ^= 1
+    return bits
+
+
+def toward_best(candidate, population, rng):
+    a, b = rng.integers(0, len(population)), rng.integers(0, len(population))
+    return (population[candidate] + population[0] + population[a] - population[b]) / 2
+
+
+def some_rows(population, values, n, rng):
+    return rng.permutation(len(values))[:n]
+
+
+class Shrinking:
+    """An evolution strategy that takes migrants, and asks to be started again."""
+
+    def __init__(self, start):
+        self.rng, self.centre, self.size = np.random.default_rng(start.seed), start.x0, start.size
+        self.step = np.ptp(start.bounds, axis=1) / 4
+
+    def ask(self):
+        return self.centre + self.step * self.rng.normal(size=(self.size, len(self.centre)))
+
+    def tell(self, points, values):
+        self.centre, self.step = points[np.argsort(values)[:3]].mean(axis=0), 0.7 * self.step
+
+    def inject(self, points):
+        self.centre = (self.centre + points[0]) / 2
+
+    def stop(self):
+        return self.step.max() < 0.05
+
+
+def pycma(start):
+    import cma
+
+    options = {"bounds": start.bounds.T.tolist(), "seed": start.seed, "verbose": -9}
+    return cma.CMAEvolutionStrategy(start.x0, 2.0, options)
+
+
 DISC = NonlinearConstraint(lambda x: x @ x, 0, 4)
 KEPT_DISC = NonlinearConstraint(lambda x: x @ x, 0, 30, keep_feasible=True)
 SPHERE = NonlinearConstraint(lambda x: x @ x, 4, 4)
@@ -179,6 +248,27 @@ JOBS = {
     "known-noisy": best(noisy, BOX, known=earlier(ripples), noisy=True),
     "known-front": front(two, BOX, known=earlier(two), n_islands=3),
     "retries": best(fragile, BOX, retries=2, on_error="skip"),
+    # The user's own repairs, operators and algorithms.
+    "repair": best(ripples, BOX, repair=onto_ball, x0=[3, 3, 3], known=earlier(ripples)),
+    "repair-njit": best(ripples, BOX, repair=numba.njit(in_order), method=["dga", "pso"]),
+    "repair-ordering": best(weighted, islands.Permutation(9), repair=first_is_zero),
+    "repair-noisy": best(noisy, BOX, repair=in_order, noisy=True),
+    "repair-fit": job(islands.least_squares, residuals, BOX, repair=in_order),
+    "repair-optima": optima(himmelblau, BOX[:2], repair=in_order),
+    "own-operators": best(ripples, MIXED, method=GA(mutation=nudge, crossover=blend), **small),
+    "own-ordering": best(weighted, islands.Permutation(9), method=GA(mutation=reverse_part)),
+    "own-bits": best(weighted, islands.Bits(70), method=GA(mutation=flip_one), **small),
+    "own-front": front(two, BOX, method=NSGA2(nudge, blend), repair=in_order, island_size=12),
+    "own-strategy": best(ripples, BOX, method=islands.DE(numba.njit(toward_best)), **small),
+    "own-migrants": best(
+        ripples, BOX, method="ibde", exchange=Migration("ring", 3, 0.4, some_rows, some_rows)
+    ),
+    "own-algorithm": best(
+        ripples, MIXED, method=AskTell(Shrinking), exchange=Migration("ring", 3), **small
+    ),
+    "pycma": best(
+        ripples, BOX, method=[AskTell(pycma)] * 4 + [islands.DE()], exchange=Migration("star", 4)
+    ),
     # Stop rules.
     "target": best(ripples, BOX, target=-2.9, max_evals=5000, method="shade"),
     "stall": best(ripples, BOX, method="ibde", stall=4, max_evals=5000, **small),

@@ -238,7 +238,8 @@ def _known_points(job: Job) -> Contents:
     most = min(_ROOM_TO_EXTEND * (job.plan.budget or math.inf), _MOST_KNOWN // 2)
     most = min(n_points, most + (len(job.known.all_points) if job.known else 0))
     cells = max(1 << (2 * int(most) - 1).bit_length(), _FEWEST_KNOWN)
-    return {"known": (cells,), "n_points": n_points if 2 * n_points <= cells else 0}
+    can_exhaust = 2 * n_points <= cells and job.repair is None  # which leaves fewer points
+    return {"known": (cells,), "n_points": n_points if can_exhaust else 0}
 
 
 def _longest_epoch(job: Job) -> int:
@@ -301,6 +302,7 @@ def rules(job: Job, control: Control) -> Contents:
         "exchange": job.exchange.kind,
         "longest_epoch": _longest_epoch(job),
         "watched": watched,
+        "pinned": job.has_users_algorithm,
         "hold": (watched and not job.asynchronous) or job.exchange.changing,
         "signs": np.array(job.signs),
         "generation": before_start,

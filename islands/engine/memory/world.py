@@ -152,7 +152,8 @@ class World:
         islands["number_step"][:] = job.n_islands
         has_g = islands["g"].size > 0
         # Integers need rounding, and a starting point may lie on a bound and pass that on.
-        needs_clipping = len(job.space.discrete) > 0 or len(job.starts) > 0 or job.known is not None
+        needs_clipping = any([len(job.space.discrete), len(job.starts), job.known, job.repair])
+        islands["is_repaired"][:] = job.repair is not None
         kinds = [type(member.algorithm) for member in job.members]
         for k, member in enumerate(job.members):
             islands["is_first_of_kind"][k] = kinds.index(kinds[k]) == k

@@ -48,7 +48,7 @@ def join(
     _context = Context(code, places, memory, outlets, role)
     worker.leased = True
     _held.callback(_context.leave)
-    if any(source.users_code for source in code.sources):
+    if code.is_users:
         _held.enter_context(threads.limited())
     signal.signal(signal.SIGINT, _note_signal)
     if survives_sigterm:  # a scheduler signals every process, and the parent has work to save

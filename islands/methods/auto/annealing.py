@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from ...kernels.compiler.bundle import Bundle, Ints, Reals
 from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.layout import Contents
+from ...kernels.flow.arrivals import has_arrived
 from ...kernels.numerics.stream import uniform
-from ...kernels.operators.arrivals import has_arrived
 from ...kernels.operators.orderings import MOVES, move
 from ...kernels.operators.schedule import Schedule, begin, progress
 from ...kernels.state.best_known import fetch_best

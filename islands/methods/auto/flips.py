@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from ...kernels.compiler.bundle import Bundle
 from ...kernels.compiler.jit import kernel
 from ...kernels.compiler.layout import Contents
+from ...kernels.flow.arrivals import has_arrived
 from ...kernels.numerics.stream import below, uniform
-from ...kernels.operators.arrivals import has_arrived
 from ...kernels.operators.genome import flip
 from ...kernels.state.best_known import fetch_best
 from ...kernels.state.island import Island, population, swap, trials

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from ...kernels.compiler.bundle import Bundle, Reals
 from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.layout import Contents
+from ...kernels.flow.arrivals import has_arrived
 from ...kernels.numerics.stream import below, normal_pair, uniform
-from ...kernels.operators.arrivals import has_arrived
 from ...kernels.state.best_known import fetch_best
 from ...kernels.state.encoding import set_discrete, value_of
 from ...kernels.state.island import Island, population, trials

@@ -14,8 +14,8 @@ import numpy as np
 from ...kernels.compiler.bundle import Bundle, Reals
 from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.layout import Contents
+from ...kernels.flow.arrivals import has_generation
 from ...kernels.numerics.vectors import blend
-from ...kernels.operators.arrivals import has_generation
 from ...kernels.operators.covariance import Strategy, launch, resize, sample, strategy, update
 from ...kernels.state.batch import REJECTED
 from ...kernels.state.best_known import fetch_best

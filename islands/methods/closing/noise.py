@@ -127,8 +127,10 @@ def estimate(space: Space, core: Core, budget: int) -> Procedure[Conclusion]:
     """
     if budget:
         row, spent = yield from _choose(*_candidates(space, core), budget // 2)
-        summary = _summary((yield np.tile(row, (max(1, budget - spent), 1))), doubt=0.0)
+        repeats = yield np.tile(row, (max(1, budget - spent), 1))
+        summary = _summary(repeats, doubt=0.0)
         if summary.mean < math.inf:
-            point = Evaluated(row[None], np.array([summary.mean]), np.array([summary.violation]))
+            x = repeats.x[:1]  # which a repair may have moved
+            point = Evaluated(x, np.array([summary.mean]), np.array([summary.violation]))
             return Conclusion(point, summary.error)
     return Conclusion(core.best[[core.leader]], math.inf)  # all that is known is one value

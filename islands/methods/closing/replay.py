@@ -1,6 +1,7 @@
 """Choosing a run's closing procedure, and answering it from the evaluations that are stored."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -36,8 +37,15 @@ def procedure_for(
 class Replay:
     """Runs a procedure as far as the evaluations of a `Closing` answer it."""
 
-    def __init__(self, procedure: Procedure[Conclusion], closing: Closing, most: float) -> None:
-        """No more than `most` evaluations are asked for in all."""
+    def __init__(
+        self,
+        procedure: Procedure[Conclusion],
+        closing: Closing,
+        most: float,
+        repair: Callable[[Array], Array] | None = None,
+    ) -> None:
+        """No more than `most` evaluations are asked for in all, and each goes through `repair`."""
+        self._repair = repair
         self._procedure, self._closing, self._most = procedure, closing, most
         self._n_used = 0  # of the stored evaluations, by requests that are answered
         self._request = np.zeros((0, 0))
@@ -51,6 +59,8 @@ class Replay:
             self.conclusion = end.value
         else:
             self._request = rows[: int(max(0, min(self._most - self._n_used, len(rows))))]
+            if self._repair:
+                self._request = self._repair(self._request)
 
     def _known(self) -> Evaluated:
         """Give the rows of the open request that have been evaluated."""

@@ -1,6 +1,7 @@
 """NSGA-II, SMS-EMOA, NSGA-III and the default: one loop, with different survival and breeding."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations_with_replacement
@@ -8,20 +9,23 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ...errors import takes
 from ...exchange import Migration
-from ...kernels.compiler.bundle import Reals
+from ...kernels.compiler.bundle import Bundle, Reals
 from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.layout import Contents
+from ...kernels.flow.arrivals import has_arrived
 from ...kernels.numerics.stream import uniform
-from ...kernels.operators.arrivals import has_arrived
 from ...kernels.operators.covariance import launch, sample, strategy, update, widest
 from ...kernels.operators.pareto import front_end, measure_range, table
 from ...kernels.operators.stagnation import reset, stagnant, watch
 from ...kernels.state.island import Island, objectives, population, trials
 from ...kernels.state.rows import append, better, rank, rows
 from ...records.core import Evaluated, Finds, Standing
+from ...settings import Described
 from ...space.space import BITS, BOX, ORDERING, Array, Space
-from ..base import Algorithm, Preset, Task, rows_in_use
+from ..base import Algorithm, Kernel, Preset, Task, rows_in_use
+from . import custom
 from .breeding import N_OPERATORS, breed
 from .state import CROWDING, DIRECTIONS, VOLUME, State
 from .survival import survive
@@ -140,8 +144,13 @@ def rays(m: int) -> Array:
 
 @dataclass(frozen=True)
 class FrontAlgorithm(Algorithm):
-    """The base of the methods for several objectives, which differ in who survives."""
+    """The base of the methods for several objectives, which differ in who survives.
 
+    `mutation(x, rng)` and `crossover(a, b, rng)` take the place of the built-in operators.
+    """
+
+    mutation: Callable[..., Any] | None = None
+    crossover: Callable[..., Any] | None = None
     archive: int = 600  # the points of the whole run that an island keeps
 
     State = State
@@ -150,6 +159,21 @@ class FrontAlgorithm(Algorithm):
     finds_fronts = True
     default_islands = 1
     survival: ClassVar[int]
+
+    def __post_init__(self) -> None:
+        if self.mutation is not None:
+            takes("mutation", self.mutation, "x, rng")
+        if self.crossover is not None:
+            takes("crossover", self.crossover, "a, b, rng")
+
+    def describe(self) -> Described:
+        """Leave unset operators out, since stored settings from before those options lack them."""
+        return {name: value for name, value in super().describe().items() if value is not None}
+
+    def code_for(self, space: Space) -> tuple[type[Bundle], tuple[Kernel, ...]]:
+        if self.mutation is None and self.crossover is None:
+            return super().code_for(space)
+        return State, (start, custom.ask, tell, arrive)
 
     def default_size(self, space: Space) -> int:
         return 100

@@ -2,14 +2,14 @@
 
 import math
 
-from ...kernels.compiler.bundle import Ints, Reals
+from ...kernels.compiler.bundle import Reals
 from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.lanes import LANES, if_drawn, if_less, load, quarters, root_of_size, store
-from ...kernels.numerics.stream import below, geometric, normal_pair, uniform, word
+from ...kernels.numerics.stream import below, normal_pair, uniform, word
 from ...kernels.numerics.vectors import blend
 from ...kernels.operators.differential import Mutant, binomial
-from ...kernels.operators.genome import flip
-from ...kernels.operators.orderings import move, order_crossover, segment
+from ...kernels.operators.mutation import mutate_row
+from ...kernels.operators.orderings import order_crossover, segment
 from ...kernels.state.island import Island, objectives, population, trials
 from ...kernels.state.rows import beats, copy
 from ...kernels.state.sampling import word_count
@@ -18,8 +18,7 @@ from .state import State
 SBX, WHOLE_STEP, SPARSE_STEP, NEIGHBOURS = range(4)
 N_OPERATORS = 4
 
-_CROSSING = 0.9
-_MUTATION_INDEX = 20.0
+CROSSING = 0.9
 _LEAST_CHANCE = 0.06
 _FADING = 0.998  # for each child
 _LOOKS = 6  # random points, of which the nearest on the front counts as a neighbour
@@ -42,22 +41,6 @@ def _sbx(island: Island, child: Reals, own: Reals, mate: Reals) -> None:
         a, b = load(own, j), load(mate, j)
         half = if_drawn(word(island), 128, -1, spread, 0.0 - spread) * (0.5 * (a - b))
         store(child, j, if_drawn(word(island), 128, -1, 0.5 * (a + b) + half, a))
-
-
-@inline
-def _mutate(island: Island, child: Reals, words: Ints, log_keep: float) -> None:
-    """Flip bits, or take polynomial steps. With integers, some steps may span the whole box."""
-    j = geometric(island, log_keep)
-    while j < island.dim:
-        k, u = int(j), 2.0 * uniform(island) - 1.0
-        if island.binary:
-            flip(words, k)
-        else:
-            step = u
-            if len(island.reals) == island.dim or uniform(island) < 0.8:
-                step = math.copysign(1.0 - abs(u) ** (1.0 / (_MUTATION_INDEX + 1.0)), u)
-            child[k] += step * (island.high[k] - island.low[k])
-        j = k + 1.0 + geometric(island, log_keep)
 
 
 @kernel
@@ -97,7 +80,7 @@ def _in_a_box(island: Island, front: State, child: Reals, own: int, operator: in
     """Change a copy of the parent by this operator, and say whether it is to be mutated too."""
     x, n = population(island).x, population(island).count
     if operator == SBX:
-        if uniform(island) < _CROSSING:
+        if uniform(island) < CROSSING:
             _sbx(island, child, x[own], x[_tournament(island)])
         return True
     if operator == NEIGHBOURS:  # a normal step, shaped like the front around the parent
@@ -119,38 +102,49 @@ def _in_a_box(island: Island, front: State, child: Reals, own: int, operator: in
 
 
 @inline
-def _on_orderings(island: Island, front: State, child: Reals, own: int) -> None:
-    parents = population(island).x
-    if uniform(island) < (0.3 if front.adaptive else _CROSSING):
-        a, b = segment(island, island.dim)
-        mate = parents[_tournament(island)]
-        order_crossover(child, parents[own], mate, island.dim, a, b, front.scratch)
-    move(island, child, island.dim, below(island, 3))
+def copy_parent(island: Island, front: State, i: int) -> int:
+    """Make trial i a copy of a parent that a tournament has chosen, and give that parent's row."""
+    own = _tournament(island)
+    copy(trials(island).x[i], population(island).x[own])
+    front.operators[i] = SBX
+    return own
+
+
+@inline
+def cross_child(island: Island, front: State, i: int, own: int) -> bool:
+    """Vary trial i, which is a copy of row `own`, and say whether it is to be mutated too."""
+    these, out = population(island), trials(island)
+    child = out.x[i][: len(island.low)]
+    if island.ordering:
+        if uniform(island) < (0.3 if front.adaptive else CROSSING):
+            a, b = segment(island, island.dim)
+            mate = these.x[_tournament(island)]
+            order_crossover(child, these.x[own], mate, island.dim, a, b, front.scratch)
+        return True
+    if island.binary:
+        words = these.words[_tournament(island)]
+        for j in range(word_count(island.dim)):
+            out.words[i, j] ^= (out.words[i, j] ^ words[j]) & word(island)
+        return True
+    if front.adaptive:
+        front.operators[i] = _draw_operator(island, front)
+    return _in_a_box(island, front, child, own, front.operators[i])
+
+
+@inline
+def usual_log_keep(island: Island) -> float:
+    """Give the `log_keep` at which one variable mutates, on average."""
+    return math.log1p(-1.0 / max(island.dim, 2))
 
 
 @kernel
 def breed(island: Island, front: State, n: int) -> None:
     """Write n children into the trials."""
-    these, out = population(island), trials(island)
-    log_keep = math.log1p(-1.0 / max(island.dim, 2))  # one variable mutates, on average
+    log_keep = usual_log_keep(island)
     for k in range(N_OPERATORS):
         front.uses[k] *= _FADING**n
         front.gains[k] *= _FADING**n
     for i in range(n):
-        own, child = _tournament(island), out.x[i][: len(island.low)]
-        copy(out.x[i], these.x[own])
-        front.operators[i], mutated = SBX, True
-        if island.ordering:
-            _on_orderings(island, front, child, own)
-            continue
-        if island.binary:
-            mate = these.words[_tournament(island)]
-            for j in range(word_count(island.dim)):
-                out.words[i, j] ^= (out.words[i, j] ^ mate[j]) & word(island)
-        else:
-            if front.adaptive:
-                front.operators[i] = _draw_operator(island, front)
-            mutated = _in_a_box(island, front, child, own, front.operators[i])
+        if cross_child(island, front, i, copy_parent(island, front, i)):
+            mutate_row(island, trials(island), i, log_keep)
         front.uses[front.operators[i]] += 1.0
-        if mutated:
-            _mutate(island, child, out.words[i], log_keep)

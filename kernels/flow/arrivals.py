@@ -1,9 +1,9 @@
 """What methods do with results that arrive one at a time, in the asynchronous mode."""
 
 from ..compiler.jit import inline, kernel
+from ..operators.covariance import Strategy, adopt_trials
 from ..state.island import Island, trials
 from ..state.rows import copy_row
-from .covariance import Strategy, adopt_trials
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""The user's own operators, repairs and algorithms, behind the desks of `kernels/users`."""

@@ -1,0 +1,121 @@
+"""`@njit` operators and repairs, called from the kernels with no Python in between."""
+
+import random
+from functools import lru_cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+
+from ..kernels.compiler import dispatchers
+from ..kernels.compiler.native import SIGNATURE
+from ..kernels.users.desk import Desk, open_desk
+from ..objectives import jitted
+from ..objectives.base import Adapter, Workspace
+from ..space.space import BOX, Space
+from .functions import Function
+from .randomness import generator
+
+
+@numba.njit(inline="always")
+def _write(desk: Desk, k: int, x: Any) -> bool:
+    out = desk.returned[k]
+    if len(x) != len(out):
+        return False
+    for j in range(len(out)):
+        out[j] = x[j]
+    return True
+
+
+def _is_point(kind: Any) -> bool:
+    is_vector = isinstance(kind, types.Array) and kind.ndim == 1
+    return is_vector and isinstance(kind.dtype, types.Integer | types.Float | types.Boolean)
+
+
+def _step(role: str, function: Any, integers: bool, rng_kind: Any) -> Any:
+    """Give the function `(desk, k, rng) -> is_valid` that deals with point k of the desk.
+
+    Gives None if the user's function returns no arrays. Python then reads what it returns.
+    """
+    point, x = jitted.point_getter(integers), jitted.point_type(integers)
+
+    def repair(desk: Desk, k: int, rng: Any) -> bool:
+        return _write(desk, k, function(point(desk.given, k)))
+
+    def mutation(desk: Desk, k: int, rng: Any) -> bool:
+        return _write(desk, k, function(point(desk.given, k), rng))
+
+    def crossover(desk: Desk, k: int, rng: Any) -> bool:
+        if k & 1:
+            return True
+        first, second = function(point(desk.given, k), point(desk.given, k + 1), rng)
+        return _write(desk, k, first) and _write(desk, k + 1, second)
+
+    def strategy(desk: Desk, k: int, rng: Any) -> bool:
+        population = desk.given.x[: desk.given.count, : desk.given.dim].copy()
+        return _write(desk, k, function(desk.rows[k], population, rng))
+
+    step, kinds = {
+        "repair": (repair, (x,)),
+        "mutation": (mutation, (x, rng_kind)),
+        "crossover": (crossover, (x, x, rng_kind)),
+        "strategy": (strategy, (types.int64, types.float64[:, ::1], rng_kind)),
+    }[role]
+    kind = jitted.result_type(function, kinds)
+    if role == "crossover":
+        fits = isinstance(kind, types.BaseTuple) and len(kind) == 2 and all(map(_is_point, kind))
+    else:
+        fits = _is_point(kind)
+    return numba.njit(step, forceinline=True, no_cpython_wrapper=True) if fits else None
+
+
+@numba.njit(inline="always")
+def _seed_numbas_generators(seed: int) -> None:
+    np.random.seed(seed & 0xFFFFFFFF)
+    random.seed(seed >> 32 & 0xFFFFFFFF)
+
+
+def _c_function(step: Any, args_kind: Any, seeds_globals: bool) -> Any:
+    get_args = dispatchers.getter(args_kind, True)
+    prepare = _seed_numbas_generators if seeds_globals else numba.njit(lambda seed: None)
+
+    def points(desk_address: int, call_address: int, n: int) -> int:
+        desk = open_desk(desk_address)
+        rng, cells = get_args(jitted.open_call(call_address).args.ctypes.data)
+        for j in range(len(cells)):
+            cells[j] = desk.rng_state[j]
+        prepare(desk.seed)
+        for k in range(n):
+            try:
+                if step(desk, k, rng):
+                    continue
+            except Exception:
+                pass
+            return 0
+        return 1
+
+    return numba.cfunc(SIGNATURE)(points)
+
+
+@lru_cache(maxsize=64)
+def _compiled(function: Function, integers: bool, args_kind: Any) -> Any:
+    step = _step(function.role, function.call, integers, args_kind[0])
+    if step is None:
+        return None
+    compiled = _c_function(step, args_kind, False)
+    if dispatchers.draws_random_numbers(compiled):
+        return _c_function(step, args_kind, True)
+    return compiled
+
+
+def open_compiled(function: Function, space: Space, workspace: Workspace) -> Adapter | None:
+    """Make the compiled adapter of a function, if it can have one.
+
+    A function that picks migrants is called so seldom that it needs none.
+    """
+    if not dispatchers.is_jitted(function.call) or function.role in ("select", "replace", "make"):
+        return None
+    args = generator()
+    compiled = _compiled(function, space.kind != BOX, jitted.type_of_args(args))
+    return compiled and jitted.open_adapter(workspace, compiled, args)

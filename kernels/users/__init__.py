@@ -1,0 +1,1 @@
+"""The compiled side of the user's own operators, repairs and algorithms."""

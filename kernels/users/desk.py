@@ -1,0 +1,157 @@
+"""The desk, on which kernels lay out points for the user's functions and find their answers.
+
+Each process has a desk for each algorithm of a run that has such functions. Behind a desk stands a
+C function `(desk, data, n) -> nonzero` for each role. It gives 0 if the run cannot go on, and its
+process then holds the exception.
+"""
+
+import math
+
+import numpy as np
+
+from ..compiler.bundle import Bundle, IntMatrix, Ints, Matrix, Reals, address_of, opener
+from ..compiler.jit import inline, kernel
+from ..compiler.machine import call
+from ..numerics.stream import derive
+from ..state.batch import Points
+from ..state.encoding import set_users_value, users_value
+from ..state.island import Island
+from ..state.rows import Rows, fill
+from ..state.run import Worker
+from ..state.sampling import clip_row
+
+# The names are those of the settings that hold the functions.
+ROLES = ("repair", "mutation", "crossover", "strategy", "select", "replace", "make")
+REPAIR, MUTATION, CROSSOVER, STRATEGY, SELECT, REPLACE, MAKE = range(len(ROLES))
+
+# Columns of `Desk.functions`. Where a compiled function fails, the one in Python tells why.
+COMPILED, DATA, IN_PYTHON = range(3)
+
+# NumPy's SFC64 has three random words, a counter, and half a word that is left from a draw.
+_RANDOM_CELLS, RNG_CELLS = 3, 5
+
+_ROUNDING = 1e-9  # by which a repaired value may miss the nearest that its variable can take
+
+
+class Desk(Bundle):
+    functions: IntMatrix  # a row for each role
+    complain: int  # a function that raises the error for returned point n, which is not valid
+    role: int  # of the last call
+    seed: int  # for the global generators
+    rng_state: Ints  # for the generator that the function gets: `RNG_CELLS` words
+    given: Points
+    values: Matrix  # of the given points, where they are a population
+    returned: Matrix
+    rows: Ints  # the trial that each point stands for; or the candidates; or the chosen indices
+    bounds: Matrix  # of the user's variables
+    is_placed: Ints  # for each item, while an ordering is checked
+    # For an algorithm of the user's.
+    island: int
+    state: int  # the address of that island's state
+    seconds: float  # that its last step took
+
+
+open_desk = opener(Desk)
+
+
+@inline
+def desk_for(worker: Worker, island: Island) -> Desk:
+    return open_desk(worker.desks[island.index % len(worker.desks)])
+
+
+@inline
+def has_function(desk: Desk, role: int) -> bool:
+    return desk.functions[role, IN_PYTHON] != 0
+
+
+@inline
+def user_gives(worker: Worker, island: Island, role: int) -> bool:
+    return len(worker.desks) > 0 and has_function(desk_for(worker, island), role)
+
+
+@kernel
+def consult(desk: Desk, role: int, n: int, seed: int) -> int:
+    """Call the function of a role for n points. Gives 0 if it has failed."""
+    desk.role, desk.seed = role, seed
+    for k in range(_RANDOM_CELLS):
+        desk.rng_state[k] = derive(seed, k)
+    functions, address = desk.functions[role], address_of(desk)
+    if functions[COMPILED] and call(functions[COMPILED], address, functions[DATA], n):
+        return 1
+    return call(functions[IN_PYTHON], address, 0, n)
+
+
+@inline
+def _take_bits(island: Island, found: Reals, words: Ints) -> bool:
+    are_bits = True
+    for j in range(island.dim):
+        are_bits &= (found[j] == 0.0) | (found[j] == 1.0)
+    if are_bits:
+        for first in range(0, island.dim, 64):
+            word = 0
+            for j in range(min(64, island.dim - first)):
+                word |= int(found[first + j]) << j
+            words[first >> 6] = word
+    return are_bits
+
+
+@inline
+def _take_ordering(desk: Desk, found: Reals, x: Reals) -> bool:
+    fill(desk.is_placed, 0)
+    for item in found:
+        if not 0.0 <= item < len(found) or item != int(item) or desk.is_placed[int(item)]:
+            return False
+        desk.is_placed[int(item)] = 1
+    for j in range(len(found)):
+        x[j] = found[j]
+    return True
+
+
+@inline
+def _take_variables(desk: Desk, island: Island, found: Reals, x: Reals) -> bool:
+    """Give each variable the nearest value that it can take."""
+    for value in found:
+        if not math.isfinite(value):
+            return False
+    for k in range(len(found)):
+        value = min(max(found[k], desk.bounds[k, 0]), desk.bounds[k, 1])
+        if island.encoding.mapped:
+            set_users_value(island.encoding, x, k, value)
+        else:
+            x[k] = value
+    for j in island.integers:
+        x[j] = np.floor(x[j] + 0.5) + 0.0
+    return True
+
+
+@inline
+def _is_as_returned(desk: Desk, island: Island, found: Reals, x: Reals) -> bool:
+    for k in range(len(found)):
+        kept = users_value(island.encoding, x, k) if island.encoding.mapped else x[k]
+        scale = max(abs(kept), min(desk.bounds[k, 1] - desk.bounds[k, 0], 1.0))
+        if abs(kept - found[k]) > _ROUNDING * scale:
+            return False
+    return True
+
+
+@kernel
+def take_back(desk: Desk, k: int, island: Island, these: Rows, i: int) -> bool:
+    """Make returned point k row i, which must hold a point already. Says whether it was valid.
+
+    An operator's point is moved into the space. A repaired one must lie there, since moving it
+    could undo the repair.
+    """
+    found, x = desk.returned[k], these.x[i]
+    if island.binary:
+        is_valid = _take_bits(island, found, these.words[i])
+    elif island.ordering:
+        is_valid = _take_ordering(desk, found, x)
+    else:
+        is_valid = _take_variables(desk, island, found, x)
+        if desk.role == REPAIR:
+            is_valid = is_valid and _is_as_returned(desk, island, found, x)
+        else:
+            clip_row(island, x)
+    if not is_valid:
+        call(desk.complain, address_of(desk), 0, k)
+    return is_valid
