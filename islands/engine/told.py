@@ -49,7 +49,7 @@ class ToldExecutor(Executor):
         if n and life.step is None:
             life.step = Step.of(tickets.read(self.world.pool, n))
             life.step.is_out[:] = life.asked  # an old checkpoint may not say which points are out
-        life.asked = False
+            life.asked = False
 
     def open_rows(self) -> Array:
         """Give the rows of the step that are handed out, and have no value yet."""

@@ -22,7 +22,7 @@ from ..kernels.operators.covariance import (
 from ..kernels.operators.stagnation import Watch, hopeless, reset, stagnant, watch
 from ..kernels.state.best_known import best_value, fetch_best
 from ..kernels.state.island import Island, population, swap, trials
-from ..kernels.state.rows import Rows, beats, copy_row, rank, rows
+from ..kernels.state.rows import Rows, beats, best_row, copy_row, rank, rows
 from ..kernels.state.sampling import random_start
 from ..space.space import Space
 from .base import Algorithm
@@ -58,6 +58,9 @@ def _next_run(island: Island, cma: State) -> None:
     cma.small = cma.restarts == SMALL or (cma.restarts == BOTH and cma.lead > 0)
     cma.origin.count = cma.migrant = 0
     fetch_best(island, cma.origin)
+    if island.flow.issued and not cma.runs and not island.given:
+        # Where results do not wait for one another, the best so far is likely to be a fast one.
+        copy_row(cma.origin, 0, population(island), best_row(population(island)))
     if cma.restarts == NEAR:
         nearness = uniform(island)
         size *= cma.growth ** (1.0 - 0.5 * nearness)

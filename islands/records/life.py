@@ -144,7 +144,7 @@ class LifeCycle:
     @property
     def is_owed_values(self) -> bool:
         """Whether the caller of `Search` has points, so that the phase cannot end just now."""
-        return self.asked or (self.step is not None and bool(self.step.is_out.any()))
+        return self.step is not None and bool(self.step.is_out.any())
 
     @property
     def closing_nfev(self) -> int:

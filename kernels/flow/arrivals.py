@@ -5,6 +5,20 @@ from ..operators.covariance import Strategy, adopt_trials
 from ..state.island import Island, trials
 from ..state.rows import copy_row
 
+_FAIR_GENERATIONS = 3  # of a run of CMA-ES, which has chosen its region by then
+_PATIENCE = 8  # times the points in flight, after which a cohort is no longer waited for
+
+
+@inline
+def is_in_cohort(island: Island, size: int) -> bool:
+    """Say whether the newest arrival is among the first so many points of its generation.
+
+    The first results to arrive are the fast ones. While a search is choosing its region, it takes
+    the first points to go out instead, so that a slow region has an equal chance.
+    """
+    place = island.flow.arrived - island.flow.cohort
+    return 0 <= place < size or place >= _PATIENCE * max(size, island.slots)
+
 
 @kernel
 def arrivals_as_trials(island: Island) -> None:
@@ -31,7 +45,8 @@ def has_generation(island: Island, es: Strategy) -> bool:
     A point from before its last restart belongs to another search, and is passed over.
     """
     flow = island.flow
-    if not es.size or flow.arrived < es.first_issued:
+    is_unfair = es.generation < _FAIR_GENERATIONS and not is_in_cohort(island, es.size)
+    if not es.size or flow.arrived < es.first_issued or is_unfair:
         flow.arrivals.count -= 1
         return False
     if not has_arrived(island, es.size):

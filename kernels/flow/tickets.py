@@ -14,6 +14,7 @@ from ..state.run import ARRIVE, PLANNED, Worker, hooks_of, island_at, pool_of, s
 from ..state.sampling import scatter
 from ..state.vectors import WANTED
 from ..users.calls import repair_trials
+from .arrivals import is_in_cohort
 from .meetings import meet_if_due
 
 
@@ -41,6 +42,8 @@ def _restock(worker: Worker, island: Island) -> bool:
     while ask_method(worker, island):
         if island.done < trials(island).count:
             flow.step += 1
+            if island.pending == SAMPLED:
+                flow.cohort = flow.issued
             for i in range(trials(island).count):
                 flow.states[i] = FRESH if i >= island.done else BACK
             # Going on from the same row gives each row of a stock its turn.
@@ -143,21 +146,23 @@ def _return_to_step(worker: Worker, island: Island, slot: int) -> None:
 
 @inline
 def _arrive(worker: Worker, island: Island, slot: int) -> None:
-    """Hand a result to a method that takes them as they come. Any will do for a first sample."""
+    """Hand a result to a method that takes them as they come."""
     flow, pool, these = island.flow, pool_of(worker), trials(island)
     if island.restart and not _restock(worker, island):
         return
     flow.arrival_tags[flow.arrivals.count] = pool.origins.tags[slot]
     flow.arrived = pool.origins.serials[slot]
+    if island.pending == SAMPLED and not is_in_cohort(island, these.count - island.done):
+        return
     append(flow.arrivals, trials(pool), slot)
     if island.pending == SAMPLED:
         if island.done + flow.arrivals.count == these.count:
             for i in range(flow.arrivals.count):
                 copy_row(these, island.done + i, flow.arrivals, i)
-            island.done, flow.arrivals.count = these.count, 0
+            island.done, flow.arrivals.count, flow.cohort = these.count, 0, flow.issued
             tell_method(worker, island)
     elif call_hook(worker, ARRIVE, island, 0):
-        island.pending, flow.arrivals.count = 0, 0
+        island.pending, flow.arrivals.count, flow.cohort = 0, 0, flow.issued
         end_generation(worker, island)
 
 

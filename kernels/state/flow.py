@@ -22,6 +22,7 @@ class Flow(Bundle):
     arrivals: Rows  # since its method last ended a generation
     arrival_tags: Ints
     arrived: int  # the place of the newest arrival among the points that were issued
+    cohort: int  # the points that were issued before its method last ended a generation
 
 
 def flow(n_rows: int, cells: int) -> Contents:

@@ -98,3 +98,31 @@ def test_a_search_has_no_thread_and_goes_on_in_a_forked_child():
     if not child:
         os._exit(sum(complete(search)))
     assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == sum(complete(search)) == 100
+
+
+def test_points_come_back_through_a_file_in_any_order():
+    rng, job = np.random.default_rng(0), {"width": 8, "max_evals": 200, "seed": 1}
+    clean, shuffled = islands.Search(BOX, **job), islands.Search(BOX, **job)
+    complete(clean)
+    while not shuffled.done:
+        for x in rng.permutation(np.vstack([shuffled.ask(3), shuffled.ask(100)])):
+            shuffled.tell([float(f"{value:.15g}") for value in x], bowl(x))
+    assert_same(shuffled.result(), clean.result())
+
+
+def test_a_point_that_awaits_no_value_is_an_error_that_changes_nothing():
+    search = islands.Search(BOX, width=8, max_evals=200, seed=1)
+    first, second, third = search.ask(3)
+    search.tell([first], [1.0])
+    for wrong in (first, second, np.zeros(3)):
+        with pytest.raises(islands.InputError, match=r"point 1 of tell.*awaits no value"):
+            search.tell([second, wrong], [-9.0, -9.0])
+    search.tell([third, second], [2.0, 3.0])
+
+
+def test_without_waiting_there_are_points_until_the_budget_is_handed_out():
+    search = islands.Search(BOX, asynchronous=True, max_evals=100, seed=1)
+    points = [x for _ in range(20) for x in search.ask(5)]
+    assert len(points) == 100 and len(search.ask(1)) == 0
+    search.tell(points[::-1], [bowl(x) for x in points[::-1]])
+    assert search.done and search.result().fun == min(map(bowl, points))

@@ -66,7 +66,7 @@ def test_a_fault_in_a_worker_writes_the_checkpoint_and_carries_the_result(fault,
     """Another worker is in the middle of a long evaluation just then."""
 
     def model(x):
-        with open(tmp_path / "calls", "ab") as file:
+        with open(tmp_path / "calls", "ab", buffering=0) as file:
             file.write(b".")
             calls = file.tell()
         if calls == 201 or (calls == 202 and fault == "overruns"):

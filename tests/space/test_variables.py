@@ -143,3 +143,21 @@ def test_bit_strings_of_any_length(method, n):
     result = solve(method, record, islands.Bits(n), target=0, max_evals=60_000)
     assert result.x.tolist() == wanted.tolist() and result.population.shape[1] == n
     assert np.isin(record.points, (0, 1)).all() and record.points[0].shape == (n,)
+
+
+def test_steps_give_the_decimals_that_a_person_would_write():
+    seen = []
+    space = {"gap": islands.Real(0, 1, step=0.05), "count": islands.Integer(0, 100, step=25)}
+    result = islands.minimize(lambda p: seen.append(p) or p["gap"], space, seed=1, workers=1)
+    assert {p["gap"] for p in seen} == {round(0.05 * k, 2) for k in range(21)}
+    assert {p["count"] for p in seen} == {0, 25, 50, 75, 100}
+    assert result.stop_reason == "exhausted"
+
+
+def test_the_order_of_ordered_choices_guides_the_search():
+    sizes = [k * k for k in range(60)]
+    space = {name: islands.Choice(sizes, ordered=True) for name in "abcd"}
+    result = islands.minimize(
+        lambda p: sum(abs(size - 1600) for size in p.values()), space, max_evals=600, seed=1
+    )
+    assert result.fun == 0

@@ -36,7 +36,7 @@ def grow(monkeypatch, algorithm, *way):
 
 def add_a_field(monkeypatch):
     state = de.DE.state
-    monkeypatch.setattr(de.DE, "State", GrownState)
+    monkeypatch.setattr(de.DE, "code_for", lambda self, space: (GrownState, self.kernels))
     monkeypatch.setattr(de.DE, "state", lambda *given: {**state(*given), "successes": (4,)})
 
 

@@ -13,6 +13,7 @@ from ..group import Group
 from ..observer import Files
 from ..raised import Raised
 from .courier import Courier
+from .turns import Turns
 
 T = TypeVar("T")
 
@@ -37,6 +38,7 @@ class Ranks(Group):
         self.mpi: Any = MPI
         self.comm: Any = MPI.COMM_WORLD.Dup()  # so that the program's own messages stay apart
         self.rank, self.size = self.comm.rank, self.comm.size
+        self.turns = Turns(MPI, self.comm)
         self._yield_core = host.waits()[0]
         self._courier: Courier | None = None
         self._raised_on_all: BaseException | None = None

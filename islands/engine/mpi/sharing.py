@@ -1,9 +1,10 @@
 """Ranks that share slow evaluations.
 
 Every rank runs every island, which costs little beside the objective. The islands' trials are
-pooled a step at a time, as many for each rank; each evaluates its part, and all get the values.
+pooled a step at a time, the ranks take them as they come free, and all get the values.
 """
 
+import math
 import zlib
 from time import monotonic
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from ...errors import WorkerError
 from ...kernels.runtime import commands
+from ...kernels.state.batch import note_time
 from ...objectives.base import python_adapter
 from ...space.space import Array
 from .. import probing
@@ -33,6 +35,7 @@ class Sharing:
         self._signs = job.signs if len(job.signs) > 1 else ()
         self._tick: Tick = bool
         self._end = 0.0
+        self._turns = group.turns
 
         # A second context has the true adapters, and logs what this rank evaluates.
         own = Context(job.code, world.map, world.memory, context.outlets, Role(batch=None))
@@ -52,11 +55,13 @@ class Sharing:
 
         Gives False after a fault.
         """
-        pool, step, group = self._own.pool, self._rows_a_call, self._group
+        pool, step = self._own.pool, self._rows_a_call
         first_objective = self._world.job.space.cells
-        for first in range(group.rank * step, len(table), group.size * step):
+        for part in self._turns.take(math.ceil(len(table) / step)):
+            first, began = part * step, monotonic()
             if not self._own.evaluate(points.part(first, first + step)):
                 return False
+            note_time(self._context.workspace.batch, monotonic() - began)
             n = pool.done
             objectives = pool.q.x[:n, first_objective : first_objective + len(self._signs)]
             columns = [pool.q.f[:n], pool.q.violation[:n], objectives * self._signs, pool.g[:n]]

@@ -10,6 +10,7 @@ import contextlib
 import functools
 import importlib.util
 import io
+import marshal
 import os
 import pickle
 import signal
@@ -18,7 +19,7 @@ import zlib
 from collections.abc import Iterable
 from enum import Enum
 from itertools import chain
-from types import FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -64,6 +65,9 @@ def _cached(function: Any, parameters: dict[str, Any]) -> Any:
     return functools.lru_cache(**parameters)(function)
 
 
+_STEADY_MARSHAL = 2  # the bytes of later versions depend on counts of references
+
+
 class _Pickler(cloudpickle.Pickler):
     def __init__(self, file: Any, reads: Reads, compiled: bool = False, **options: Any) -> None:
         super().__init__(file, **options)
@@ -80,6 +84,8 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, thing: Any) -> Any:
         self._reads.note(thing)
         self.has_met_choice |= id(thing) in self._reads.choices
+        if isinstance(thing, CodeType):  # cloudpickle drops the file's name, which tracebacks need
+            return marshal.loads, (marshal.dumps(thing, _STEADY_MARSHAL),)
         if isinstance(thing, Space):
             self._note_choices(chain.from_iterable(thing.choices.values()))
         elif isinstance(thing, Choice) and isinstance(thing.values, tuple):

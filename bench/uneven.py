@@ -1,0 +1,121 @@
+"""Evaluations of uneven length: sleeps with a log-normal distribution, whose median is 20 ms.
+
+`efficiency` is the time slept over the workers' wall time. `quality` is the share of BBOB's targets
+in 10 variables that each contestant reaches in the time of 200 mean evaluations.
+`mpiexec -n 8 python -m bench.uneven mpi` times ranks.
+"""
+
+import argparse
+import heapq
+import time
+from collections.abc import Callable
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import islands
+
+from .runs import spread
+from .search import FUNCTIONS, Counted, shares
+
+MEDIAN, WORKERS, ROUNDS, DIM = 0.02, 32, 200, 10
+SIGMAS = (0.0, 0.5, 1.0)
+BOX = [(-5, 5)] * DIM
+
+
+def sleeper(x: Any, sigma: float) -> float:
+    time.sleep(MEDIAN * np.random.lognormal(0, sigma))
+    return float(np.sum(x * x + 10 - 10 * np.cos(2 * np.pi * (x - 1.3))))
+
+
+def busy_share(sigma: float, n: int, **options: Any) -> float:
+    job = {"args": (sigma,), "width": n, "seed": 1, **options}
+    islands.minimize(sleeper, BOX, max_evals=ROUNDS * n, max_time=3.0, **job)  # warms the workers
+    result = islands.minimize(sleeper, BOX, max_evals=ROUNDS * n, **job)
+    return MEDIAN * np.exp(sigma**2 / 2) * result.nfev / (n * result.elapsed)
+
+
+def efficiency(runs: int) -> None:
+    for sigma, asynchronous in product(SIGMAS, (False, True)):
+        share = busy_share(sigma, WORKERS, workers=WORKERS, asynchronous=asynchronous)
+        print(f"{WORKERS} workers, sigma {sigma}, {asynchronous=}: {share:.2f}", flush=True)
+
+
+def mpi(runs: int) -> None:
+    from mpi4py import MPI
+
+    size = MPI.COMM_WORLD.size
+    for asynchronous in (False, True):
+        share = busy_share(1.0, size, backend="mpi", asynchronous=asynchronous)
+        if not MPI.COMM_WORLD.rank:
+            print(f"{size} ranks, sigma 1, {asynchronous=}: {share:.2f}", flush=True)
+
+
+class Contestant(NamedTuple):
+    ask: Callable[[int], list[tuple[Any, Any]]]  # gives up to n pairs of a ticket and a point
+    tell: Callable[[Any, float], Any]
+
+
+def ours(seed: int, asynchronous: bool, budget: int) -> Contestant:
+    job = {"width": WORKERS, "max_evals": budget, "seed": seed}
+    search = islands.Search(BOX, asynchronous=asynchronous, **job)
+    return Contestant(lambda n: [(x, x) for x in search.ask(n)], search.tell)
+
+
+def nevergrad(seed: int, name: str, budget: int) -> Contestant:
+    import nevergrad as ng
+
+    space = ng.p.Array(init=np.random.default_rng(seed).uniform(-4, 4, DIM), lower=-5, upper=5)
+    space.random_state.seed(seed)
+    optimiser = ng.optimizers.registry[name](space, budget=budget, num_workers=WORKERS)
+
+    def ask(n: int) -> list[tuple[Any, Any]]:
+        return [(ticket, ticket.value) for ticket in [optimiser.ask() for _ in range(n)]]
+
+    return Contestant(ask, optimiser.tell)
+
+
+CONTESTANTS = {
+    "ordinary": (ours, False),
+    "asynchronous": (ours, True),
+    "NGOpt": (nevergrad, "NGOpt"),
+    "TwoPointsDE": (nevergrad, "TwoPointsDE"),
+}
+# The ordinary mode plans for its budget, so it is told what it can spend in the time.
+ORDINARY_EFFICIENCY = {0.0: 1.0, 0.5: 0.7, 1.0: 0.4}
+
+
+def final_error(name: str, sigma: float, number: int, run: int) -> float:
+    """Run on a simulated clock, on which a contestant's own work takes no time."""
+    make, variant = CONTESTANTS[name]
+    budget = int(WORKERS * ROUNDS * (ORDINARY_EFFICIENCY[sigma] if name == "ordinary" else 1))
+    contestant, f = make(run, variant, budget), Counted("bbob", number, run, DIM, budget)
+    rng, now = np.random.default_rng([run, number]), 0.0
+    running: list[tuple[float, float, Any, Any]] = []
+    while not f.spent:
+        for ticket, x in contestant.ask(WORKERS - len(running)):
+            seconds = rng.lognormal(-(sigma**2) / 2, sigma)
+            heapq.heappush(running, (now + seconds, rng.random(), ticket, x))
+        now, _, ticket, x = heapq.heappop(running)
+        if now > ROUNDS:
+            break
+        contestant.tell(ticket, f([x])[0])
+    return f.error
+
+
+def quality(runs: int) -> None:
+    problems = list(product(FUNCTIONS["bbob"], range(101, 101 + runs)))
+    for sigma, name in product(SIGMAS, CONTESTANTS):
+        errors = spread(final_error, [(name, sigma, *problem) for problem in problems])
+        share = shares(np.reshape(errors, (-1, runs)), "bbob").mean()
+        print(f"sigma {sigma}, {name}: {share:.3f}", flush=True)
+
+
+if __name__ == "__main__":
+    sections = {section.__name__: section for section in (efficiency, quality, mpi)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("section", choices=sections)
+    parser.add_argument("--runs", type=int, default=2)
+    given = parser.parse_args()
+    sections[given.section](given.runs)

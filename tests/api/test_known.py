@@ -1,0 +1,87 @@
+"""Earlier evaluations."""
+
+import csv
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import BOX, Recorder, assert_same, bowl
+
+import islands
+
+SPACE = {"width": (0.5, 9), "layers": islands.Integer(1, 9), "kind": islands.Choice(["é", "b"])}
+
+
+def cost(p):
+    return (p["width"] - 2.5) ** 2 + abs(p["layers"] - 4) + (p["kind"] != "é")
+
+
+def go_on(known, space=SPACE):
+    return islands.minimize(cost, space, known=known, max_evals=30, seed=2, workers=1)
+
+
+@pytest.fixture(scope="module")
+def log(tmp_path_factory):
+    path = tmp_path_factory.mktemp("known") / "log.csv"
+    islands.minimize(cost, SPACE, log=path, max_evals=60, seed=1, workers=1)
+    return path
+
+
+def rows_of(path):
+    with open(path, encoding="utf-8-sig", newline="") as file:
+        return list(csv.reader(file))
+
+
+def with_commas(rows):
+    return [[cell.replace(".", ",") for cell in row] for row in rows]
+
+
+SAVED_AS = {
+    "utf-16 with tabs": (lambda rows: rows, "\t", "utf-16"),
+    "windows with decimal commas": (with_commas, ";", "cp1252"),
+    "columns reversed": (lambda rows: [row[::-1] for row in rows], ",", "utf-8"),
+    "rows reversed": (lambda rows: rows[:1] + rows[:0:-1], ",", "utf-8"),
+    "a title and gaps": (
+        lambda rows: [["Run 7"], [], *rows[:9], [""] * 8, *rows[9:]],
+        ",",
+        "utf-8",
+    ),
+}
+
+
+@pytest.mark.parametrize("form", SAVED_AS)
+def test_a_log_that_a_spreadsheet_has_saved_gives_the_same_run(form, log, tmp_path):
+    change, separator, encoding = SAVED_AS[form]
+    with open(tmp_path / "saved.csv", "w", encoding=encoding, newline="") as file:
+        csv.writer(file, delimiter=separator).writerows(change(rows_of(log)))
+    assert_same(go_on(tmp_path / "saved.csv"), go_on(log))
+
+
+def test_a_data_frame_gives_the_same_run_as_its_log(log):
+    table = pd.read_csv(log, converters={"width": float, "fun": float})
+    assert_same(go_on(table), go_on(log))
+
+
+def test_a_missing_column_and_a_bad_cell_are_named(log, tmp_path):
+    with pytest.raises(islands.InputError, match="depth"):
+        go_on(log, SPACE | {"depth": (0, 1)})
+    rows = rows_of(log)
+    rows[5][1] = "#VALUE!"
+    (tmp_path / "bad.csv").write_text("\n".join(map(",".join, rows)), "utf-8")
+    with pytest.raises(islands.InputError, match=r"(?s)line 6.*#VALUE!"):
+        go_on(tmp_path / "bad.csv")
+
+
+@pytest.mark.parametrize("method", ["auto", "ibde", "pso"])
+def test_known_points_cost_nothing_and_may_be_the_answer(method):
+    points = np.vstack([np.random.default_rng(0).uniform(-5, 5, (50, 3)), [1.5] * 3])
+    fun, known = Recorder(), (points, [bowl(x) for x in points])
+    result = islands.minimize(fun, BOX, method=method, known=known, max_evals=30, workers=1, seed=1)
+    assert result.fun == 0 and result.nfev == len(fun.points) == 30
+    assert not {x.tobytes() for x in points} & {x.tobytes() for x in fun.points}
+
+
+def test_a_known_point_outside_the_bounds_or_the_constraints_is_not_the_answer():
+    known = [[1.5, 1.5, 9.0], [1.5, 1.5, 1.5]], [-7.0, -5.0]
+    job = {"constraints": lambda x: x[0] - 1, "max_evals": 300, "workers": 1, "seed": 1}
+    assert islands.minimize(bowl, BOX, known=known, **job).fun == pytest.approx(0.25, abs=1e-4)

@@ -1,0 +1,94 @@
+"""Runs that wait for no evaluation."""
+
+import heapq
+import time
+
+import numpy as np
+import pytest
+from support import BOX, bowl, finish, read_log, script, sends_signals, wait_for
+
+import islands
+
+
+def two_wells(x):
+    """The well at x[0] > 0 is the deeper."""
+    return min(np.sum((x - 2.5) ** 2), np.sum((x + 2.5) ** 2) + 0.5)
+
+
+def simulate(search, seconds_at, n_workers=16):
+    """Evaluate on simulated workers, each of which asks for a point when it comes free."""
+    running, now = [], 0.0
+    while not search.done:
+        for x in search.ask(n_workers - len(running)):
+            heapq.heappush(running, (now + seconds_at(x), tuple(x)))
+        now, x = heapq.heappop(running)
+        search.tell([x], [two_wells(np.array(x))])
+    return search.result()
+
+
+@pytest.mark.parametrize("method", ["auto", "ibde", "cmaes"])
+def test_an_optimum_is_found_as_often_where_evaluations_are_ten_times_slower(method):
+    def successes(slowness):
+        job = {"method": method, "asynchronous": True, "width": 16, "max_evals": 600}
+        searches = (islands.Search(BOX, seed=seed, **job) for seed in range(8))
+        return sum(simulate(s, lambda x: slowness if x[0] > 0 else 1).fun < 0.4 for s in searches)
+
+    assert successes(10) >= max(successes(1) - 2, 4)
+
+
+def test_one_slow_evaluation_holds_up_nobody_and_still_counts(tmp_path):
+    def fun(x):
+        if x[0] == 4:  # waits for nearly all of the others
+            wait_for(lambda: len(list(tmp_path.iterdir())) > 150, seconds=20)
+            return -1.0
+        (tmp_path / x.tobytes().hex()).touch()
+        return bowl(x)
+
+    result = islands.minimize(fun, BOX, x0=[4, 4, 4], asynchronous=True, workers=3, max_evals=200)
+    assert result.fun == -1 and result.nfev == 200 and "does not repeat" in str(result)
+
+
+def test_a_timeout_fails_only_its_own_point(tmp_path):
+    job = {"timeout": 0.5, "on_error": "skip", "workers": 2, "log": tmp_path / "log.csv"}
+    result = islands.minimize(
+        lambda x: time.sleep(60) if x[0] == 4 else bowl(x),
+        BOX, x0=[4, 4, 4], asynchronous=True, max_evals=100, **job,
+    )  # fmt: skip
+    assert (result.n_failed, result.nfev, len(read_log(job["log"]))) == (1, 100, 100)
+
+
+@sends_signals
+def test_a_kill_loses_only_the_running_evaluations(tmp_path):
+    code = """
+        import time
+        import islands
+
+        def fun(x):
+            time.sleep(0.06)
+            with open("calls", "a") as file:
+                file.write(".")
+            return x @ x
+
+        files = {"checkpoint": "run.ckpt", "checkpoint_every": 600, "resume": True, "log": "a.csv"}
+        islands.minimize(fun, [(-1, 2)] * 3, asynchronous=True, workers=3, max_evals=90, **files)
+    """
+    calls, process = tmp_path / "calls", script(tmp_path, code)
+    wait_for(lambda: calls.exists() and calls.stat().st_size > 40)
+    process.kill()
+    finish(process)
+    assert finish(script(tmp_path, code))[0] == 0
+    assert 90 <= calls.stat().st_size <= 90 + 3 and len(read_log(tmp_path / "a.csv")) == 90
+
+
+def test_uneven_times_bring_the_advice_once(capfd):
+    def fun(x):
+        time.sleep(0.1 if hash(x[0]) % 8 == 0 else 0.002)
+        return bowl(x)
+
+    islands.minimize(fun, BOX, method="cmaes", width=8, workers=8, max_evals=500, seed=1)
+    assert capfd.readouterr().err.count("asynchronous=True") == 1
+
+
+def test_other_methods_refuse_it_by_name():
+    with pytest.raises(islands.InputError, match=r"(?s)(?=.*asynchronous)(?=.*GA)"):
+        islands.minimize(bowl, BOX, method="dga", asynchronous=True)
