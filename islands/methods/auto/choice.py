@@ -17,16 +17,19 @@ from ..cmaes import CMAES
 from ..ga import GA
 from ..pbil import PBIL
 from ..presets import PRESETS
+from . import tuning
 from .annealing import Annealing
+from .descents.marquardt import Marquardt
+from .descents.quasi_newton import QuasiNewton
+from .descents.sqp import SQP
 from .flips import Flips
-from .marquardt import Marquardt
 from .mixed import Mixed
+from .models.evidence import MOST_SEEN
+from .models.modelled import Modelled
+from .models.surrogate import Surrogate
 from .noisy import NoisyES
 from .portfolio import TEAM_LENGTH, Portfolio, Terms
-from .quasi_newton import QuasiNewton
-from .sqp import SQP
 from .srtde import SRTDE
-from .surrogate import Surrogate
 from .sweep import Sweep
 
 Methods = list[tuple[Algorithm, Terms]]
@@ -210,6 +213,18 @@ def _noisy_size(task: Task, length: float) -> int:
     return min(max(usual_size(dim), by_budget, task.width), 4096)
 
 
+def _is_for_models(task: Task) -> bool:
+    """Say whether the evaluations are so few that milliseconds of modelling pay for each."""
+    space = task.space
+    knows_more = task.n_g or task.has_jac or task.is_fit  # which the descents can use
+    if space.kind != BOX or knows_more or task.noisy or task.asynchronous:
+        return False
+    most = tuning.MODELLED_LENGTH * space.n_free
+    if task.is_wide:
+        most = max(most, min(tuning.MODELLED_ROUNDS * task.width, MOST_SEEN))
+    return 0 < task.budget <= most and space.dim <= 50 and space.n_points > task.budget
+
+
 def choose(task: Task) -> Preset:
     """Choose the methods of `auto`, and as many teams of them as the budget calls for."""
     space, width, slots = task.space, task.width, task.slots
@@ -221,7 +236,10 @@ def choose(task: Task) -> Preset:
     else:
         length, teams = EVALS_PER_VARIABLE, math.ceil(width / 2)
     methods: Methods
-    if space.binary:
+    if _is_for_models(task):
+        width = slots = task.asked_width or max(1, width // 2)
+        methods = [(Modelled(width), Terms(1.0))]
+    elif space.binary:
         methods = _on_bits(task, width)
     elif space.kind == ORDERING:
         width = task.asked_width or max(1, width // _NARROWER_ORDERINGS)

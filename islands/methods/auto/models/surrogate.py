@@ -8,11 +8,11 @@ the newest points agrees with their values. The model's own minimum joins the ne
 import math
 from dataclasses import dataclass
 
-from ...kernels.compiler.bundle import Bundle, Ints, Matrix, Reals
-from ...kernels.compiler.jit import inline, kernel
-from ...kernels.compiler.lanes import LANES
-from ...kernels.compiler.layout import Contents, round_up
-from ...kernels.numerics.vectors import (
+from ....kernels.compiler.bundle import Bundle, Ints, Matrix, Reals
+from ....kernels.compiler.jit import inline, kernel
+from ....kernels.compiler.lanes import LANES
+from ....kernels.compiler.layout import Contents, round_up
+from ....kernels.numerics.vectors import (
     blend,
     cholesky,
     combine_four,
@@ -20,7 +20,7 @@ from ...kernels.numerics.vectors import (
     solve_transposed,
     solve_upper,
 )
-from ...kernels.operators.covariance import (
+from ....kernels.operators.covariance import (
     Strategy,
     inject_step,
     launch,
@@ -32,13 +32,13 @@ from ...kernels.operators.covariance import (
     whiten,
     widest,
 )
-from ...kernels.operators.stagnation import Watch, hopeless, reset, stagnant, watch
-from ...kernels.state.best_known import best_value, fetch_best
-from ...kernels.state.island import Island, swap, trials
-from ...kernels.state.rows import Rows, copy, copy_row, fill, rank, rows
-from ...kernels.state.sampling import random_start
-from ...space.space import Space
-from ..base import Algorithm
+from ....kernels.operators.stagnation import Watch, hopeless, reset, stagnant, watch
+from ....kernels.state.best_known import best_value, fetch_best
+from ....kernels.state.island import Island, swap, trials
+from ....kernels.state.rows import Rows, copy, copy_row, fill, rank, rows
+from ....kernels.state.sampling import random_start
+from ....space.space import Space
+from ...base import Algorithm
 
 _AGREEMENT = 0.7  # Kendall's tau; Hansen asks for 0.85, which is slower on short budgets
 

@@ -10,18 +10,18 @@ real coordinate, and lengths are in shares of the box.
 import math
 from dataclasses import dataclass
 
-from ...kernels.compiler.bundle import Bundle, Matrix, Reals
-from ...kernels.compiler.jit import inline, kernel
-from ...kernels.compiler.lanes import LANES
-from ...kernels.compiler.layout import Contents, round_up
-from ...kernels.numerics.vectors import blend, dot
-from ...kernels.operators.line import Line, add_point, begin_line, line, next_length
-from ...kernels.state.best_known import best_value, fetch_best
-from ...kernels.state.island import Island, swap, trials
-from ...kernels.state.rows import Rows, beats, best_row, copy, copy_row, fill, rows
-from ...kernels.state.sampling import scatter
-from ...space.space import Space
-from ..base import Algorithm
+from ....kernels.compiler.bundle import Bundle, Matrix, Reals
+from ....kernels.compiler.jit import inline, kernel
+from ....kernels.compiler.lanes import LANES
+from ....kernels.compiler.layout import Contents, round_up
+from ....kernels.numerics.vectors import blend, dot
+from ....kernels.operators.line import Line, add_point, begin_line, line, next_length
+from ....kernels.state.best_known import best_value, fetch_best
+from ....kernels.state.island import Island, swap, trials
+from ....kernels.state.rows import Rows, beats, best_row, copy, copy_row, fill, rows
+from ....kernels.state.sampling import scatter
+from ....space.space import Space
+from ...base import Algorithm
 from .gradient_check import (
     N_POINTS,
     GradientCheck,

@@ -9,19 +9,19 @@ they start with.
 import math
 from dataclasses import dataclass
 
-from ...kernels.compiler.jit import inline, kernel
-from ...kernels.compiler.lanes import LANES
-from ...kernels.compiler.layout import Contents, round_up
-from ...kernels.numerics.quadratic import program
-from ...kernels.numerics.stream import uniform
-from ...kernels.numerics.vectors import blend, combine, dot
-from ...kernels.operators.line import MOST_POINTS, add_point, begin_line, line, next_length
-from ...kernels.state.best_known import best_value, fetch_best
-from ...kernels.state.island import Island, swap, trials
-from ...kernels.state.rows import Rows, beats, best_row, copy, copy_row, fill, rows
-from ...kernels.state.sampling import random_start
-from ...space.space import Space
-from ..base import Algorithm
+from ....kernels.compiler.jit import inline, kernel
+from ....kernels.compiler.lanes import LANES
+from ....kernels.compiler.layout import Contents, round_up
+from ....kernels.numerics.quadratic import program
+from ....kernels.numerics.stream import uniform
+from ....kernels.numerics.vectors import blend, combine, dot
+from ....kernels.operators.line import MOST_POINTS, add_point, begin_line, line, next_length
+from ....kernels.state.best_known import best_value, fetch_best
+from ....kernels.state.island import Island, swap, trials
+from ....kernels.state.rows import Rows, beats, best_row, copy, copy_row, fill, rows
+from ....kernels.state.sampling import random_start
+from ....space.space import Space
+from ...base import Algorithm
 from .descent import (
     State,
     aim,

@@ -7,13 +7,13 @@ coordinate.
 
 import math
 
-from ...kernels.compiler.bundle import Bundle, Matrix, Reals
-from ...kernels.compiler.jit import inline, kernel
-from ...kernels.compiler.lanes import LANES
-from ...kernels.compiler.layout import Contents, round_up
-from ...kernels.numerics.vectors import cholesky, dot, solve_transposed, solve_upper
-from ...kernels.state.island import Island
-from ...kernels.state.rows import fill
+from ....kernels.compiler.bundle import Bundle, Matrix, Reals
+from ....kernels.compiler.jit import inline, kernel
+from ....kernels.compiler.lanes import LANES
+from ....kernels.compiler.layout import Contents, round_up
+from ....kernels.numerics.vectors import cholesky, dot, solve_transposed, solve_upper
+from ....kernels.state.island import Island
+from ....kernels.state.rows import fill
 
 _LEAST_DAMPING = 1e-14  # of the curvature along each variable
 _MOST_SOLVES = 40

@@ -7,13 +7,13 @@ them too, so the differences fit a narrow valley however it lies, and whatever t
 
 import math
 
-from ...kernels.compiler.bundle import Bundle, Matrix, Reals
-from ...kernels.compiler.jit import inline, kernel
-from ...kernels.numerics.quadratic import Program, solve
-from ...kernels.numerics.vectors import blend, combine, dot
-from ...kernels.operators.line import Line
-from ...kernels.state.island import Island, trials
-from ...kernels.state.rows import Rows, copy, fill
+from ....kernels.compiler.bundle import Bundle, Matrix, Reals
+from ....kernels.compiler.jit import inline, kernel
+from ....kernels.numerics.quadratic import Program, solve
+from ....kernels.numerics.vectors import blend, combine, dot
+from ....kernels.operators.line import Line
+from ....kernels.state.island import Island, trials
+from ....kernels.state.rows import Rows, copy, fill
 from .gradient_check import GradientCheck
 
 # Steps of differences along the axes, as shares of a variable's size: the square and the cube root

@@ -10,19 +10,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.compiler.bundle import Bundle, Matrix, Reals
-from ...kernels.compiler.jit import inline, kernel
-from ...kernels.compiler.lanes import LANES
-from ...kernels.compiler.layout import Contents, round_up
-from ...kernels.numerics.stream import below, uniform
-from ...kernels.numerics.vectors import blend, dot
-from ...kernels.state.best_known import best_value, fetch_best
-from ...kernels.state.island import Island, swap, trials
-from ...kernels.state.rows import Rows, copy, copy_row, fill, rows
-from ...kernels.state.sampling import random_start
-from ...kernels.state.vectors import Vectors, cells_in_use, copy_vector, vectors
-from ...space.space import Space
-from ..base import Algorithm
+from ....kernels.compiler.bundle import Bundle, Matrix, Reals
+from ....kernels.compiler.jit import inline, kernel
+from ....kernels.compiler.lanes import LANES
+from ....kernels.compiler.layout import Contents, round_up
+from ....kernels.numerics.stream import below, uniform
+from ....kernels.numerics.vectors import blend, dot
+from ....kernels.state.best_known import best_value, fetch_best
+from ....kernels.state.island import Island, swap, trials
+from ....kernels.state.rows import Rows, copy, copy_row, fill, rows
+from ....kernels.state.sampling import random_start
+from ....kernels.state.vectors import Vectors, cells_in_use, copy_vector, vectors
+from ....space.space import Space
+from ...base import Algorithm
 from .gauss_newton import Model, aim, length_of, model, promised_gain, solve
 from .gradient_check import (
     N_POINTS,

@@ -6,12 +6,12 @@ error of the differences themselves is known, and a noisy model raises no false 
 
 import math
 
-from ...kernels.compiler.bundle import Bundle, Reals
-from ...kernels.compiler.jit import inline, kernel
-from ...kernels.compiler.layout import Contents
-from ...kernels.numerics.stream import uniform
-from ...kernels.numerics.vectors import blend
-from ...kernels.state.island import Island, trials
+from ....kernels.compiler.bundle import Bundle, Reals
+from ....kernels.compiler.jit import inline, kernel
+from ....kernels.compiler.layout import Contents
+from ....kernels.numerics.stream import uniform
+from ....kernels.numerics.vectors import blend
+from ....kernels.state.island import Island, trials
 
 N_POINTS = 4
 _STEPS = (1e-5, -1e-5, 1e-4, -1e-4)  # of each variable's size
