@@ -2,12 +2,11 @@
 
 The targets are log-spaced distances from the optimum: 1e2 to 1e-8 on BBOB and SBOX (from ioh), and
 1e3 to 1e-8 on the CEC suites (from minionpy), where the mean rank by final error is shown too.
+SBOX and CEC 2014 are only reported: `bench.tune` leaves them out.
 """
 
 import argparse
-import os
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from typing import Any
 
@@ -16,9 +15,12 @@ from scipy.stats import rankdata
 
 import islands
 
+from .runs import spread
+
 FUNCTIONS = {
     "bbob": range(1, 25),
     "sbox": range(1, 25),
+    "cec2014": range(1, 31),
     "cec2017": [1, *range(3, 31)],
     "cec2022": range(1, 13),
 }
@@ -47,7 +49,7 @@ class Counted:
                 getattr(minionpy, f"{suite.upper()}Functions")(number, dim),
                 100.0,
             )
-            self.optimum = 100 * number if suite == "cec2017" else CEC2022_OPTIMA[number - 1]
+            self.optimum = CEC2022_OPTIMA[number - 1] if suite == "cec2022" else 100 * number
         self.bounds, self.left, self.error = [(-reach, reach)] * dim, budget, np.inf
 
     @property
@@ -149,23 +151,12 @@ def final_error(method: Any, seed: int, options: dict[str, Any], *problem: Any) 
 def errors(
     method: Any, suite: str, dim: int, budget: int, runs: int, seed: int, **options: Any
 ) -> Any:
-    """By function and run. On ioh's suites, each run of each seed has an instance of its own."""
-    with ProcessPoolExecutor(os.cpu_count()) as pool:
-        jobs = [
-            pool.submit(
-                final_error,
-                method,
-                1000 * seed + 30 * run + n,
-                options,
-                suite,
-                n,
-                run + runs * (seed - 1),
-                dim,
-                budget,
-            )
-            for n, run in product(FUNCTIONS[suite], range(1, runs + 1))
-        ]
-        return np.reshape([job.result() for job in jobs], (-1, runs))
+    """Give the final errors by function and run. On ioh's suites, each run has its own instance."""
+    jobs = []
+    for number, run in product(FUNCTIONS[suite], range(1, runs + 1)):
+        problem = suite, number, run + runs * (seed - 1), dim, budget
+        jobs.append((method, 1000 * seed + 30 * run + number, options, *problem))
+    return np.reshape(spread(final_error, jobs), (-1, runs))
 
 
 def shares(found: Any, suite: str) -> Any:

@@ -29,7 +29,7 @@ def reflectances(thicknesses: Any, indices: Any, wavelengths: Any) -> Any:
 
 
 def coating() -> Model:
-    """The mean reflectance in %. It agrees with the package tmm, which is a thousand times slower."""
+    """The mean reflectance in %. It agrees with the package tmm, which is far slower."""
     indices, wavelengths = np.tile([1.38, 2.35], 4), np.linspace(400, 800, 9)
     return Model(lambda p: 100 * reflectances(p, indices, wavelengths).mean(), [(0, 200)] * 8, 2000)
 

@@ -121,7 +121,7 @@ def catchment() -> Model:
 
 
 def pid() -> Model:
-    """The time-weighted error of a step, on a third-order plant with a delay and a valve's limit."""
+    """The time-weighted error of a step, on a third-order plant with a delay and a limit."""
 
     @numba.njit
     def fun(p: Any) -> float:

@@ -15,7 +15,7 @@ from .model import Model
 def cross_validated(learner: Any, features: Any, targets: Any) -> float:
     """The mean over three folds of the root mean square error."""
     errors = []
-    for train, test in KFold(3).split(features):
+    for train, test in KFold(3, shuffle=True, random_state=0).split(features):
         predicted = learner.fit(features[train], targets[train]).predict(features[test])
         errors.append(np.sqrt(np.mean((predicted - targets[test]) ** 2)))
     return float(np.mean(errors))
@@ -32,7 +32,7 @@ def svr() -> Model:
 
 def kernel_ridge() -> Model:
     """Predicts a wine's alcohol, with a scale for each of three groups of its other features."""
-    wines = scale(np.random.default_rng(0).permutation(datasets.load_wine().data))
+    wines = scale(datasets.load_wine().data)
 
     def fun(p: Any) -> float:
         features = wines[:, 1:] * np.repeat(10 ** p[1:], 4)

@@ -273,6 +273,8 @@ def read_job(
         n_g=room_for_g(sources),
         noisy=noisy,
         asynchronous=options["asynchronous"],
+        has_width=given.width is not None or options["asynchronous"],
+        has_target=limits.target is not None,
         has_known=known is not None,
         has_jac=objective.has_jac,
         is_fit=family.is_fit,

@@ -143,6 +143,8 @@ class Task(NamedTuple):
     n_g: int  # the most values g <= 0 that a point has
     noisy: bool
     asynchronous: bool = False
+    has_width: bool = False  # whether the user has given one
+    has_target: bool = False
     has_known: bool = False
     has_jac: bool = False
     is_fit: bool = False

@@ -94,14 +94,19 @@ def tell(island: Island, de: State) -> bool:
     return True
 
 
-def arrive(island: Island, de: State) -> bool:
-    """Let the newest arrival take the place of its target at once, if it is no worse."""
+@inline
+def take_arrival(island: Island) -> bool:
+    """Let the newest arrival replace its target, if it is no worse. Says if a generation ends."""
     arrivals, these = island.flow.arrivals, population(island)
     newest = arrivals.count - 1
     target = island.flow.arrival_tags[newest] % these.count
     if not beats(these, target, arrivals, newest):
         copy_row(these, target, arrivals, newest)
     return arrivals.count == island.size
+
+
+def arrive(island: Island, de: State) -> bool:
+    return take_arrival(island)
 
 
 @dataclass(frozen=True)

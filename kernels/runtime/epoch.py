@@ -101,7 +101,7 @@ def tell_method(worker: Worker, island: Island) -> None:
     """Hand the evaluated trials to the method."""
     pending, ends_generation = island.pending, True
     island.pending = 0
-    if shared(worker).exchange == PLANNED and not island.gaining:
+    if shared(worker).exchange == PLANNED and not island.waited_for:
         island.allowance -= max(island.slots - trials(island).count, 0)  # a step is a step
     if pending == ASKED:
         ends_generation = call_hook(worker, TELL, island, 0) != 0

@@ -108,6 +108,9 @@ class Reported(Bundle):
     best_generation: int
     gained_at: int  # with several objectives: the last generation that moved the front
     unsuited: float  # from 0 to 1: its method's own view that it does not suit the problem
+    settled: int  # whether its method, which searched the whole box, has drawn into one basin
+    leads_alone: int  # whether its starts from random points have found as much as the whole run
+    waited_for: int  # whether its steps that leave slots empty may make an epoch longer
     gaining: int  # whether its method gains steadily, and asks the planner for more
     # Where the user's gradient has proved wrong: its slope along some direction, and the true one.
     given_slope: float

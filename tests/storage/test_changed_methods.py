@@ -10,7 +10,7 @@ from support import BOX, ROOT, Recorder, assert_same, bowl, read_log, solve, unp
 import islands
 from islands.kernels.compiler.bundle import Reals
 from islands.methods import cmaes, de
-from islands.methods.auto import choice
+from islands.methods.auto import tuning
 from islands.methods.fronts.algorithms import FrontAlgorithm
 from islands.methods.niching.valleys import Valleys
 from islands.storage.checkpoints import file as checkpoint
@@ -45,7 +45,7 @@ def resize_an_array(monkeypatch):
 
 
 def tune_auto(monkeypatch):
-    monkeypatch.setattr(choice, "_SHORT", 10)
+    monkeypatch.setattr(tuning, "SHORT_RUN", 10)
 
 
 def assert_carries_on(before, after):

@@ -20,13 +20,8 @@ from ...kernels.state.island import Island, population, trials
 from ...kernels.state.rows import Rows, beats, best_row, copy, copy_row, fill, rows
 from ...space.space import ORDERING, Space
 from ..base import Algorithm
+from . import tuning
 
-# The chance of accepting a worse ordering, times the number of items, at the start and at the end.
-_HOT, _COLD = 2.5, 0.02
-_FINISH = 0.97  # of the budget: from here on it works from the best known ordering
-_REVIEW = 200  # evaluations between changes of the temperature and of the moves' chances
-_FADING = 0.95
-_LEAST_CHANCE = 0.04
 _MOST_AT_ONCE = 1024
 
 
@@ -66,7 +61,7 @@ def ask(island: Island, search: State) -> int:
 @inline
 def _steer_temperature(island: Island, search: State, done: float) -> None:
     """Move the temperature toward that at which as many worse trials pass as are wanted."""
-    wanted = min(_HOT / island.dim, 0.3) * (_COLD / _HOT) ** done * search.worse
+    wanted = min(tuning.HOT / island.dim, 0.3) * (tuning.COLD / tuning.HOT) ** done * search.worse
     if search.worse:
         change = ((wanted + 1.0) / (search.accepting + 1.0)) ** 0.1
         search.temperature *= min(max(change, 0.8), 1.25)
@@ -78,12 +73,14 @@ def _weigh_moves(search: State) -> None:
     total = 0.0
     for kind in range(len(MOVES)):
         search.chances[kind] = search.changes[kind] / max(search.uses[kind], 1.0)
-        search.uses[kind] *= _FADING
-        search.changes[kind] *= _FADING
+        search.uses[kind] *= tuning.MOVE_FADING
+        search.changes[kind] *= tuning.MOVE_FADING
         total += search.chances[kind]
     for kind in range(len(MOVES)):
         share = search.chances[kind] / total if 0.0 < total < math.inf else 1.0 / len(MOVES)
-        search.chances[kind] = _LEAST_CHANCE + (1.0 - len(MOVES) * _LEAST_CHANCE) * share
+        search.chances[kind] = (
+            tuning.LEAST_MOVE_CHANCE + (1.0 - len(MOVES) * tuning.LEAST_MOVE_CHANCE) * share
+        )
 
 
 @inline
@@ -91,7 +88,7 @@ def _review(island: Island, search: State) -> None:
     done = progress(island, search.schedule)
     _steer_temperature(island, search, done)
     _weigh_moves(search)
-    if done >= _FINISH and not search.finishing:
+    if done >= tuning.ANNEALING_FINISH and not search.finishing:
         search.finishing = 1
         fetch_best(island, search.here)
     if done >= 1.0 and not island.horizon and not island.last_generation:  # heat it again
@@ -125,7 +122,11 @@ def tell(island: Island, search: State) -> bool:
         copy_row(here, 0, found, chosen)
         copy_row(population(island), 0, found, chosen)
     search.tried += found.count
-    between_reviews = min(_REVIEW, 8 + island.horizon // 200) if island.horizon else _REVIEW
+    between_reviews = (
+        min(tuning.ANNEALING_REVIEW, 8 + island.horizon // 200)
+        if island.horizon
+        else tuning.ANNEALING_REVIEW
+    )
     if search.tried >= between_reviews:
         _review(island, search)
     return True

@@ -1,15 +1,9 @@
-"""`auto`: which methods share a run, and on what terms.
-
-The figures here were tuned on the suites that docs/performance.md names as such.
-"""
+"""`auto`: which methods share a run. `tuning` has the terms on which they do."""
 
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from ...exchange import Panmixia
-from ...kernels.compiler.layout import Contents
 from ...kernels.operators.covariance import usual_size
 from ...space.space import BOX, ORDERING, Space
 from ..base import EVALS_PER_VARIABLE, Algorithm, Preset, Task
@@ -28,30 +22,20 @@ from .models.evidence import MOST_SEEN
 from .models.modelled import Modelled
 from .models.surrogate import Surrogate
 from .noisy import NoisyES
-from .portfolio import TEAM_LENGTH, Portfolio, Terms
+from .portfolio import Portfolio
+from .scout import Scout
+from .second_scale import second_scale
 from .srtde import SRTDE
 from .sweep import Sweep
+from .tuning import Terms
 
 Methods = list[tuple[Algorithm, Terms]]
 _Maybe = tuple[Algorithm | None, Terms]  # a space with no real variable has no local method
 
-# Evaluations a variable.
-_SHORT, _MEDIUM = 400, 2500
-
-# Standing shares of a long run, by the most variables. With more, L-SRTDE needs most of the budget,
-# and there is time for few runs of CMA-ES.
-_SHARES = {
-    14: (0.3, 0.35, 0.015, 0.11, 0.23),
-    49: (0.125, 0.75, 0.01, 0.055, 0.06),
-    math.inf: (0.28, 0.62, 0.01, 0.03, 0.06),
-}
-_OPEN_ENDED = 0.46, 0.3, 0.01, 0.07, 0.16  # L-SRTDE plans for the end, which is then unknown
-
-_MOST_TEAMS = 128
-_MOST_MODELLED = 24  # variables of a full quadratic model
-_MOST_DENSE, _MOST_CONSTRAINED = 60, 300  # variables of SQP, without and with constraints
-_DECADES = 1e4  # a box so much wider than its smallest bound, or than x0, gets a second scale
-_NARROWER_ORDERINGS = 8  # annealing is one chain, which gains less from width
+_MOST_TEAMS, _MOST_SPARE_DESCENTS, _MOST_FIT_ISLANDS = 128, 8, 32
+_MOST_MODELLED = 50  # coordinates; a model takes time as their cube
+_FEWEST_STRINGS, _MOST_STRINGS, _MOST_NOISY = 32, 256, 4096  # populations
+_WIDTH_A_CHAIN = 64  # of annealing
 
 
 @dataclass(frozen=True)
@@ -77,64 +61,79 @@ class WidePBIL(PBIL):
 def _on_bits(task: Task, width: int) -> Methods:
     if task.space.n_points <= task.budget and not task.noisy:  # several would meet at the same ones
         return [(Flips(follows=False), Terms(1.0))]
-    size = min(max(32, width // 3), 256)
+    size = min(max(_FEWEST_STRINGS, width // 3), _MOST_STRINGS)
     methods: Methods = [
-        (WideGA(size=size), Terms(0.3, patience=100)),
-        (Flips(), Terms(0.15, opening=0.5, trial=10)),
-        (WidePBIL(size=size), Terms(0.25, patience=100)),
-        (Flips(follows=False), Terms(0.3)),
+        (WideGA(size=size), tuning.BITS_GA),
+        (Flips(), tuning.BITS_FOLLOWING),
+        (WidePBIL(size=size), tuning.BITS_PBIL),
+        (Flips(follows=False), tuning.BITS_CLIMBING),
     ]
     if task.noisy and not task.asynchronous:  # a climb from one string would follow its luck
         return [(algorithm, Terms(0.5)) for algorithm, _ in methods[::2]]
     return methods
 
 
-def _local(task: Task) -> Algorithm | None:
+def _local(task: Task, length: float) -> Algorithm | None:
     """Choose the local method, if there are real variables."""
     n, patient = len(task.space.reals), not task.is_wide
-    if n > (_MOST_CONSTRAINED if task.n_g else _MOST_DENSE):
+    if n > (tuning.MOST_CONSTRAINED if task.n_g else tuning.MOST_DENSE):
         return QuasiNewton(patient)
-    return SQP(task.n_g, patient, task.has_jac and task.is_all_linear) if n else None
+    guesses = task.is_wide or length >= tuning.MEDIUM_RUN
+    return SQP(task.n_g, patient, guesses, task.has_jac and task.is_all_linear) if n else None
 
 
 def _for_a_fit(task: Task, methods: list[_Maybe], local: Algorithm | None) -> list[_Maybe]:
     """Put Levenberg-Marquardt islands first. The others are for where descents do not serve."""
-    patient = not task.is_wide
-    n_islands = 1 if patient else min(max(1, 2 * task.width // len(task.space.reals)), 32)
-    share = (0.5 if task.n_g else 2.0) / n_islands
+    patient, n_islands = not task.is_wide, 1
+    if task.is_wide:
+        n_islands = min(max(1, 2 * task.width // len(task.space.reals)), _MOST_FIT_ISLANDS)
+    share = (tuning.CONSTRAINED_FIT_SHARE if task.n_g else tuning.FIT_SHARE) / n_islands
     descents: list[_Maybe] = [(Marquardt(task.vector_room, patient), Terms(share))] * n_islands
     others: list[_Maybe] = [
-        (algorithm, terms._replace(opening=0.0)) for algorithm, terms in methods
+        (algorithm, terms._replace(opening=0.0, if_smooth=1.0)) for algorithm, terms in methods
     ]
-    return descents + _with_terms(others, local, share=0.6)
+    return descents + _with_terms(others, local, share=tuning.FIT_DESCENT)
+
+
+def _for_a_long_run(task: Task, local: Algorithm | None) -> list[_Maybe]:
+    n = task.space.dim
+    shares = tuning.LONG_SHARES[min(most for most in tuning.LONG_SHARES if n <= most)]
+    heavy = 2.0 + min(n, 100) / 12  # the cost of a trial of CMA-ES, beside one of DE
+    methods: list[_Maybe] = [
+        (CMAES(*tuning.LONG_GROWING_CMA), tuning.LONG_GROWING._replace(cost=heavy)),
+        (CMAES(*tuning.LONG_NEAR_CMA), tuning.LONG_NEAR._replace(cost=heavy)),
+        (SRTDE(), tuning.LONG_SRTDE),
+        (local, tuning.LONG_DESCENT),
+        (Sweep(), tuning.LONG_SWEEP),
+    ]
+    if not task.budget or _is_race(task):
+        shares = tuning.OPEN_ENDED_SHARES
+    methods = [
+        (algorithm, terms._replace(share=terms.share * share))
+        for (algorithm, terms), share in zip(methods, shares, strict=True)
+    ]
+    return [*methods, (Scout(F=tuning.SCOUT_F), tuning.LONG_SCOUT)]
 
 
 def _by_length(task: Task, local: Algorithm | None, length: float) -> list[_Maybe]:
     """Choose the methods for so many evaluations a variable."""
-    space, n = task.space, task.space.dim
-    if length < _SHORT:
-        modelled = n <= _MOST_MODELLED and not task.n_g and not len(space.discrete)
+    space = task.space
+    if length < tuning.SHORT_RUN:
+        is_plain = not (task.n_g or len(space.discrete) or task.asynchronous)
+        has_model = is_plain and space.dim <= tuning.MOST_SURROGATE
         return [
-            (Surrogate() if modelled and not task.asynchronous else CMAES(), Terms(0.5)),
-            (local, Terms(0.2, opening=30.0, trial=100)),
-            (Sweep(), Terms(0.03, opening=0.2, trial=60)),
+            (Surrogate() if has_model else CMAES(), tuning.SHORT_SURROGATE),
+            (local, tuning.SHORT_DESCENT),
+            (Sweep(), tuning.SHORT_SWEEP),
         ]
-    if length < _MEDIUM:
+    if length < tuning.MEDIUM_RUN:
         return [
-            (CMAES(0.2, "near", 4.0), Terms(0.4)),
-            (local, Terms(0.12, opening=0.6, trial=150)),
-            (Sweep(), Terms(0.03, opening=0.8, trial=800)),
-            (CMAES(restarts="growing", growth=4.0), Terms(0.15)),
+            (CMAES(*tuning.MEDIUM_NEAR_CMA), tuning.MEDIUM_NEAR),
+            (local, tuning.MEDIUM_DESCENT),
+            (Sweep(), tuning.MEDIUM_SWEEP),
+            (CMAES(*tuning.MEDIUM_GROWING_CMA), tuning.MEDIUM_GROWING),
         ]
-    shares = _SHARES[min(most for most in _SHARES if n <= most)] if task.budget else _OPEN_ENDED
-    heavy = 2.0 + min(n, 100) / 12
-    return [
-        (CMAES(0.25, "growing-near", 8.0), Terms(shares[0], cost=heavy)),
-        (SRTDE(), Terms(shares[1], needs=4000)),
-        (Sweep(), Terms(shares[2], opening=0.5, trial=600)),
-        (local, Terms(shares[3], opening=0.3, trial=120)),
-        (CMAES(0.13, "near", 10.0), Terms(shares[4], cost=heavy)),
-    ]
+    return _for_a_long_run(task, local)
 
 
 def _with_terms(methods: list[_Maybe], chosen: Algorithm | None, **changes: float) -> list[_Maybe]:
@@ -148,69 +147,41 @@ def _with_terms(methods: list[_Maybe], chosen: Algorithm | None, **changes: floa
 def _with_discrete(task: Task, methods: list[_Maybe], length: float) -> list[_Maybe]:
     """Make room for the method that changes integers and choices."""
     space = task.space
-    if space.n_points <= 20 * task.budget:  # several islands would meet at the same points
+    if space.n_points <= tuning.CROWDED_SPACE * task.budget:
         return [(Mixed(), Terms(1.0))]
     part = len(space.discrete) / space.n_free
-    if length < _SHORT:  # on the shortest, CMA-ES has no time to learn
-        cmaes = CMAES(), Terms(min(length / 400, 0.5))
-        return [(Mixed(children=6), Terms(3.0 * part)), cmaes, methods[1]]
-    return [methods[0], (Mixed(), Terms(0.6 * part)), *methods[1:]]
+    if length < tuning.SHORT_RUN:  # on the shortest, CMA-ES has no time to learn
+        mixed = Mixed(tuning.SHORT_MIXED_CHILDREN), Terms(tuning.SHORT_MIXED_SHARE * part)
+        return [mixed, (CMAES(), Terms(min(length / tuning.SHORT_RUN, 0.5))), methods[1]]
+    return [methods[0], (Mixed(), Terms(tuning.MIXED_SHARE * part)), *methods[1:]]
 
 
 def _in_a_box(task: Task, length: float) -> Methods:
     """Choose the methods for a box. With fewer islands than methods, the first ones run."""
-    space, local = task.space, _local(task)
+    space, local, is_long = task.space, _local(task, length), length >= tuning.MEDIUM_RUN
     methods = _by_length(task, local, length)
-    if task.n_g:  # only SQP can follow a boundary
-        methods = _with_terms(methods, local, share=0.5 if length < _MEDIUM else 0.25)
-    if (
-        length < _MEDIUM and not task.is_fit
-    ):  # a descent is short of slots, so more width buys several side by side
-        spare = (0.5 if task.is_wide else 0.3) * task.width / max(len(space.reals), 1)
-        terms = Terms(0.12 if task.is_wide else 0.08, opening=0.3, trial=100)
-        methods += [(local, terms)] * min(int(spare), 8)
+    if task.n_g:
+        share = tuning.LONG_CONSTRAINED_DESCENT if is_long else tuning.CONSTRAINED_DESCENT
+        methods = _with_terms(methods, local, share=share, if_smooth=1.0)
+    if not is_long and not task.is_fit:  # a descent fills few slots, so width buys more of them
+        slots = task.width * (tuning.WIDE_SPARE_SLOTS if task.is_wide else tuning.SPARE_SLOTS)
+        n_spare = min(int(slots / max(len(space.reals), 1)), _MOST_SPARE_DESCENTS)
+        methods += [(local, tuning.SPARE_DESCENT)] * n_spare
     if len(space.discrete):
-        methods = _with_terms(_with_discrete(task, methods, length), local, opening=0.0)
+        methods = _with_discrete(task, methods, length)
+        methods = _with_terms(methods, local, opening=0.0, if_smooth=1.0)
     if task.is_fit and len(space.reals):
         methods = _for_a_fit(task, methods, local)
     elif task.has_jac:
-        methods = _with_terms(methods, local, share=1.0, opening=0.1)
-    return [(algorithm, terms) for algorithm, terms in methods if algorithm]
-
-
-def _second_scale(task: Task) -> Contents:
-    """Give the islands a second scale to search on, where the box calls for one.
-
-    It is logarithmic for positive bounds that span decades, and around x0 in a box far larger.
-    """
-    space = task.space
-    if space.kind != BOX:
-        return {}
-    (low, high), real = space.box, space.plain_reals
-    centre, unit = np.zeros((2, space.dim))
-    if len(task.starts):
-        start = space.pack(task.starts[:1])[0, : space.dim]
-        size = np.where(start != 0, np.abs(start), 1.0)
-        vast = real & (high - low >= 0.01 * _DECADES * size)
-        centre[vast], unit[vast] = start[vast], size[vast]
-    decades = real & (low > 0) & (high >= _DECADES * low)
-    centre[decades], unit[decades] = 0.0, low[decades]
-    if task.is_fit:  # a constant of a model is known to some orders of magnitude, and no better
-        largest = np.maximum(np.abs(low), np.abs(high))
-        smallest = np.where(low * high > 0, np.minimum(np.abs(low), np.abs(high)), 0.0)
-        wide = real & (unit == 0) & (largest > 10 * smallest)
-        unit[wide] = np.maximum(smallest, 1e-3 * largest)[wide]
-    if not unit.any():
-        return {}
-    centre, unit = space.padded(np.array([centre, unit]))
-    return {"centre": centre, "unit": unit}
+        methods = _with_terms(methods, local, **tuning.JAC_DESCENT._asdict())
+    return [(algorithm, terms) for algorithm, terms in methods if algorithm and terms.share]
 
 
 def _noisy_size(task: Task, length: float) -> int:
     """Give the population under noise, which grows with the root of the budget."""
     dim = task.space.dim
-    by_budget = min(int(math.sqrt(length * dim) / 1.76), int(length / 12))
-    return min(max(usual_size(dim), by_budget, task.width), 4096)
+    by_budget = min(tuning.NOISY_SIZE * math.sqrt(length * dim), length / tuning.NOISY_GENERATIONS)
+    return min(max(usual_size(dim), int(by_budget), task.width), _MOST_NOISY)
 
 
 def _is_for_models(task: Task) -> bool:
@@ -222,7 +193,13 @@ def _is_for_models(task: Task) -> bool:
     most = tuning.MODELLED_LENGTH * space.n_free
     if task.is_wide:
         most = max(most, min(tuning.MODELLED_ROUNDS * task.width, MOST_SEEN))
-    return 0 < task.budget <= most and space.dim <= 50 and space.n_points > task.budget
+    return 0 < task.budget <= most and space.dim <= _MOST_MODELLED and space.n_points > task.budget
+
+
+def _is_race(task: Task) -> bool:
+    """Say whether the run is to reach a target soonest, with a budget that is only a cap."""
+    is_long = task.budget >= tuning.MEDIUM_RUN * task.space.dim
+    return task.has_target and is_long and task.space.kind == BOX
 
 
 def choose(task: Task) -> Preset:
@@ -232,7 +209,7 @@ def choose(task: Task) -> Preset:
         return PRESETS["ibde"]
     if task.budget:
         length = task.budget / space.dim
-        teams = min(max(1, int(length / TEAM_LENGTH)), _MOST_TEAMS)
+        teams = min(max(1, int(length / tuning.TEAM_LENGTH)), _MOST_TEAMS)
     else:
         length, teams = EVALS_PER_VARIABLE, math.ceil(width / 2)
     methods: Methods
@@ -242,9 +219,9 @@ def choose(task: Task) -> Preset:
     elif space.binary:
         methods = _on_bits(task, width)
     elif space.kind == ORDERING:
-        width = task.asked_width or max(1, width // _NARROWER_ORDERINGS)
+        width = task.asked_width or max(1, width // tuning.NARROWER_ORDERINGS)
         methods = [(Annealing(), Terms(1.0))]
-        teams = max(teams * 8 // space.dim, math.ceil(width / 64))
+        teams = max(teams * 8 // space.dim, math.ceil(width / _WIDTH_A_CHAIN))
     elif task.noisy:
         methods, teams = [(NoisyES(_noisy_size(task, length), task.n_g), Terms(1.0))], 1
     else:
@@ -254,13 +231,14 @@ def choose(task: Task) -> Preset:
     if space.n_points <= task.budget:
         teams = 1
     algorithms, terms = zip(*methods, strict=True)
-    planner = Portfolio(slots, space.dim, terms, staged=not task.budget and space.kind != ORDERING)
+    is_staged = _is_race(task) or (not task.budget and space.kind != ORDERING)
+    widens = _is_race(task) and not task.has_width
     return Preset(
         about="",
         algorithms=algorithms,
-        exchange=planner,
+        exchange=Portfolio(slots, space.dim, terms, is_staged, widens),
         n_islands=len(methods) * teams,
         width=width,
         avoids_repeats=True,
-        extra=_second_scale(task),
+        extra=second_scale(task),
     )

@@ -17,6 +17,7 @@ from ...kernels.state.island import Island, population, swap, trials
 from ...kernels.state.rows import Rows, beats, best_row, copy, copy_row, rows
 from ...space.space import BITS, Space
 from ..base import Algorithm
+from . import tuning
 
 
 class State(Bundle):
@@ -48,7 +49,7 @@ def tell(island: Island, search: State) -> bool:
     search.quiet = 0 if beats(found, best, base, 0) else search.quiet + found.count
     if not beats(base, 0, found, best):
         copy_row(base, 0, found, best)
-    island.restart |= not search.follows and search.quiet > 12 * island.dim
+    island.restart |= not search.follows and search.quiet > tuning.CLIMBING_PATIENCE * island.dim
     swap(island)
     return True
 

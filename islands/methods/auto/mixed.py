@@ -21,8 +21,8 @@ from ...kernels.state.rows import Rows, beats, copy, copy_row, rank, rows, worst
 from ...kernels.state.sampling import change_discrete
 from ...space.space import Space
 from ..base import Algorithm
+from . import tuning
 
-_PATIENCE = 60  # evaluations a variable with no gain, before it starts afresh
 _MOST_AT_ONCE = 256
 _REMEMBERED = 256  # points that have lost
 
@@ -50,26 +50,27 @@ def _breed(island: Island, i: int) -> None:
     discrete, reals, mate = encoding.discrete, island.reals, these.x[below(island, these.count)]
     copy(child, these.x[_parent(island)])
     kind, of_reals = uniform(island), len(reals) / (len(reals) + len(discrete))
-    if kind < 0.2:
+    if kind < tuning.MIXED_CROSSING:
         for k in discrete:
-            if uniform(island) < 0.4:
+            if uniform(island) < tuning.MIXED_GENES:
                 set_discrete(encoding, child, k, value_of(encoding, mate, k))
         for j in reals:
-            if uniform(island) < 0.4:
+            if uniform(island) < tuning.MIXED_GENES:
                 child[j] = mate[j]
-    if uniform(island) >= 0.7 * of_reals:
+    if uniform(island) >= tuning.MIXED_REALS_ONLY * of_reals:
         for _ in range(min(int((1.0 - uniform(island)) ** -0.7), len(discrete))):
             k = discrete[below(island, len(discrete))]
-            change_discrete(island, child, k, uniform(island) < 0.15)
-        if kind < 0.75 or not len(reals):
+            change_discrete(island, child, k, uniform(island) < tuning.MIXED_ANY_VALUE)
+        if kind < 1.0 - tuning.MIXED_BOTH or not len(reals):
             return
-    if uniform(island) < 0.25:
+    if uniform(island) < tuning.MIXED_REDRAW:
         j = reals[below(island, len(reals))]
         child[j] = island.low[j] + uniform(island) * (island.high[j] - island.low[j])
         return
-    step, forced = 0.25 * 0.01 ** uniform(island), reals[below(island, len(reals))]
+    step = tuning.MIXED_STEP * 0.01 ** uniform(island)
+    forced = reals[below(island, len(reals))]
     for j in reals:
-        if j == forced or uniform(island) < 0.3:
+        if j == forced or uniform(island) < tuning.MIXED_MOVED:
             child[j] += step * normal_pair(island)[0] * (island.high[j] - island.low[j])
 
 
@@ -147,7 +148,7 @@ def tell(island: Island, search: State) -> bool:
         else:
             copy_row(search.lost, place, these, worst)
             copy_row(these, worst, found, i)
-    island.restart |= search.quiet > _PATIENCE * len(island.encoding.kinds)
+    island.restart |= search.quiet > tuning.MIXED_PATIENCE * len(island.encoding.kinds)
     return True
 
 

@@ -25,16 +25,7 @@ from ...kernels.state.sampling import clip_row
 from ...records.core import Evaluated, Finds, Standing
 from ...space.space import Space
 from ..base import Algorithm, rows_in_use
-
-_SIGMA = 0.25
-_WINDOW = 12  # generations with no progress, for each growth of the population
-_GROWTH, _MOST_GROWTH = 1.25, 2
-_STALLED, _VALLEY, _WIDENING = 4, 8.0, 1.05  # generations; a ratio of axes; a factor of the step
-_FALLING = 2.5  # standard errors by which more than half the values must beat the last level
-
-# In standard deviations of a constraint's values within a generation.
-_ROOM, _WIDEST_MARGIN = 0.5, 2.0
-_MARGIN_RATE = 0.3  # of the shortfall, in each generation
+from . import tuning
 
 
 class State(Bundle):
@@ -59,7 +50,7 @@ def ask(island: Island, search: State) -> int:
     if not es.size:
         search.origin.count, search.median_violation = 0, np.inf
         fetch_best(island, search.origin)
-        launch(island, es, search.origin.x[0], _SIGMA, island.size)
+        launch(island, es, search.origin.x[0], tuning.NOISY_SIGMA, island.size)
     if es.size < min(island.slots, len(es.z) - 2):
         resize(es, island.dim, min(island.slots, len(es.z) - 2))
     n = sample(island, es)
@@ -108,8 +99,10 @@ def _adapt_margins(island: Island, search: State) -> None:
         if n > 1.0 and squares < math.inf:
             mean = total / n
             spread = math.sqrt(max(squares / n - mean * mean, 0.0))
-            wanted = search.margins[k] + _MARGIN_RATE * (mean + _ROOM * spread)
-            search.margins[k] = min(max(wanted, 0.0), _WIDEST_MARGIN * spread)
+            wanted = search.margins[k] + tuning.NOISY_MARGIN_RATE * (
+                mean + tuning.NOISY_ROOM * spread
+            )
+            search.margins[k] = min(max(wanted, 0.0), tuning.NOISY_WIDEST_MARGIN * spread)
 
 
 @inline
@@ -139,7 +132,7 @@ def tell(island: Island, search: State) -> bool:
     _rank_with_margins(island, search)
     for i in range(size):
         ahead += better(found.f[i], found.violation[i], search.median_f, search.median_violation)
-    if ahead > 0.5 * (size + _FALLING * size**0.5):
+    if ahead > 0.5 * (size + tuning.NOISY_FALLING * size**0.5):
         middle, search.averaged = island.order[size // 2], 0.0
         search.median_f, search.median_violation = found.f[middle], found.violation[middle]
     if len(island.news.f):
@@ -147,12 +140,12 @@ def tell(island: Island, search: State) -> bool:
     if has_estimate and found.violation[size] == 0.0:
         search.restored.count = 0
         append(search.restored, found, size)
-    if search.averaged > _STALLED and _elongation(es, island.dim) > _VALLEY:
-        es.sigma *= _WIDENING
+    if search.averaged > tuning.NOISY_STALL and _elongation(es, island.dim) > tuning.NOISY_VALLEY:
+        es.sigma *= tuning.NOISY_WIDENING
     if not update(island, es):
         es.size = 0
-    elif search.averaged > 3 * _WINDOW and search.averaged % _WINDOW == 0:
-        resize(es, island.dim, min(int(_GROWTH * size), len(es.z) - 2))
+    elif search.averaged > 3 * tuning.NOISY_WINDOW and search.averaged % tuning.NOISY_WINDOW == 0:
+        resize(es, island.dim, min(int(tuning.NOISY_GROWTH * size), len(es.z) - 2))
     swap(island)
     return True
 
@@ -177,7 +170,7 @@ class NoisyES(Algorithm):
         return 4
 
     def capacity(self, size: int, space: Space) -> int:
-        return _MOST_GROWTH * size + 1
+        return tuning.NOISY_MOST_GROWTH * size + 1
 
     def state(self, size: int, space: Space) -> Contents:
         es = strategy(self.capacity(size, space), space.dim, space.cells, space.dim > 100)

@@ -2,12 +2,12 @@
 
 Each method has a standing share, because one that is behind now may win later. Methods that
 succeed quickly or not at all get more at first. Whoever improves the best point earns a bonus,
-which is far larger while it closes in on the user's target.
+which is far larger while it closes in on the user's target. The standing shares shift to fresh
+starts when the run is stuck in one basin, and to descents while those alone hold the lead.
 """
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,36 +26,23 @@ from ...kernels.runtime.planning import (
 from ...kernels.state.island import Island
 from ...kernels.state.rows import copy
 from ...kernels.state.run import Worker, island_at, shared
+from . import tuning
+from .tuning import Terms
 
-_BONUS = 0.6  # for whoever improves the best point, beside standing shares that sum to 1
-_NEARING = 20.0  # times the bonus, for halving the distance to the target in an epoch
-_GAINING = 5.0  # times the opening share, for a descent that follows a long valley
-_EPOCHS = 40  # an epoch is at least this part of the evaluations so far, up to the limit below
-_LONGEST_EPOCH = 3000  # evaluations an island
-_LONGEST_DISCRETE = 500  # where islands may repeat one another's points within an epoch
-_FINITE_SPACE_DIVISOR, _TARGET_DIVISOR = 8, 3  # of the shortest epoch
-TEAM_LENGTH = 25_000  # evaluations a variable that one set of the methods can use well
-_FADING = 0.7  # of credit, from one epoch to the next
-
-
-class Terms(NamedTuple):
-    """A method's claim on the budget. Counts of evaluations are for each variable."""
-
-    share: float
-    opening: float = 0.0  # added to its share until it has had `trial` evaluations
-    trial: float = 0.0
-    needs: float = 0.0  # a run shorter than this gives it less
-    patience: float = 0.0  # the planner restarts it after this many without gain; 0 is never
-    cost: float = 1.0  # of its own arithmetic for a trial, by which long work is started first
+_LEAST_SLOTS = 2  # of a run that widens as it goes
 
 
 class State(Bundle):
     slots: int
-    quantum: int
+    usual_round: int
+    quantum: int  # that, in whole steps
     team: int  # islands that start together, where the budget is unknown; or 0
     best_f: float  # at the last meeting
     best_violation: float
     pace: float  # the recent gain of an epoch
+    widens: int  # whether the slots are only the most, which a long run reaches
+    is_stuck: int  # whether a global search has settled in one basin
+    is_smooth: int  # whether descents from random points hold the lead alone
     # For each island.
     share: Reals
     opening: Reals
@@ -63,10 +50,17 @@ class State(Bundle):
     needs: Reals
     patience: Reals
     cost: Reals
+    if_stuck: Reals
+    if_smooth: Reals
     credit: Reals
     weights: Reals
     nfev: Ints  # at the last meeting
     hopeful_at: Ints  # its count of evaluations when it last improved or restarted
+
+
+@inline
+def _between(first: float, second: float, share: float) -> float:
+    return first + share * (second - first)
 
 
 @inline
@@ -85,23 +79,33 @@ def _reward(worker: Worker, accounts: State, leader: Island) -> None:
     Dwindling gains count for less, as they may only polish a local optimum, unless they dwindle
     with the distance to the target.
     """
-    total, n = 0.0, len(accounts.credit)
+    total, n, fading = 0.0, len(accounts.credit), tuning.CREDIT_FADING
     for index in range(n):
         island = island_at(worker, index)
         spent = max(1, island.nfev - accounts.nfev[index])
         accounts.weights[index] = _gain(island, accounts) / spent
         total += accounts.weights[index]
     gain, distance = _gain(leader, accounts), accounts.best_f - shared(worker).target
-    accounts.pace = _FADING * accounts.pace + (1.0 - _FADING) * gain
+    accounts.pace = fading * accounts.pace + (1.0 - fading) * gain
     worth = nearing = 0.0
     if total > 1e-300:
-        worth = min(1.0, 3.0 * gain / accounts.pace) / total
+        worth = min(1.0, gain / (tuning.STEADY_GAIN * accounts.pace)) / total
         if 0.0 < distance < math.inf and accounts.best_violation == 0.0:
-            nearing = _NEARING * min(1.0, 2.0 * gain / distance) / total
+            nearing = tuning.NEARING * min(1.0, 2.0 * gain / distance) / total
     for index in range(n):
-        suited = 1.0 - 0.9 * island_at(worker, index).unsuited
+        suited = _between(1.0, tuning.UNSUITED_NEARING, island_at(worker, index).unsuited)
         earned = max(worth, nearing * suited) * accounts.weights[index]
-        accounts.credit[index] = _FADING * accounts.credit[index] + (1.0 - _FADING) * earned
+        accounts.credit[index] = _between(earned, accounts.credit[index], fading)
+
+
+@inline
+def _take_stock(worker: Worker, accounts: State, leader: Island) -> None:
+    """Judge the state of the run, and note its best value for the next meeting."""
+    accounts.is_stuck = accounts.is_smooth = 0
+    for index in range(shared(worker).n_islands):
+        island = island_at(worker, index)
+        accounts.is_stuck |= island.settled
+        accounts.is_smooth |= island.leads_alone
     accounts.best_f, accounts.best_violation = leader.best_f, leader.best_violation
 
 
@@ -112,7 +116,7 @@ def _restart_if_stalled(island: Island, accounts: State) -> None:
         accounts.hopeful_at[index] = island.nfev
     elif 0.0 < accounts.patience[index] * island.dim < island.nfev - accounts.hopeful_at[index]:
         island.restart, accounts.hopeful_at[index] = 1, island.nfev
-        accounts.patience[index] *= 1.2
+        accounts.patience[index] *= tuning.LONGER_PATIENCE
 
 
 @inline
@@ -121,17 +125,31 @@ def _is_working(accounts: State, island: Island, nfev: int) -> bool:
 
     Where the end is unknown, teams join one by one.
     """
-    return not accounts.team or island.index // accounts.team * TEAM_LENGTH * island.dim <= 4 * nfev
+    if not accounts.team:
+        return True
+    return island.index // accounts.team * tuning.TEAM_LENGTH * island.dim <= 4 * nfev
 
 
 @inline
 def _standing(accounts: State, index: int, length: float) -> float:
     """Give an island's standing share, which is less in a run too short for its method."""
-    return accounts.share[index] * min(1.0, (length / max(accounts.needs[index], 1.0)) ** 3 + 0.01)
+    share = accounts.share[index] * min(1.0, (length / max(accounts.needs[index], 1.0)) ** 3 + 0.01)
+    if accounts.is_smooth:
+        share *= accounts.if_smooth[index]
+    if accounts.is_stuck:
+        share *= accounts.if_stuck[index]
+    return share
 
 
 @inline
-def _epoch(worker: Worker, accounts: State, whole: float) -> int:
+def _slots(accounts: State, nfev: int) -> int:
+    if not accounts.widens:
+        return accounts.slots
+    return min(max(_LEAST_SLOTS, int(tuning.WIDENING * math.sqrt(nfev))), accounts.slots)
+
+
+@inline
+def _epoch(worker: Worker, accounts: State, whole: float, slots: int) -> int:
     """Give the next epoch's evaluations.
 
     They are few at first, so that decisions come early, and then enough to spare barriers.
@@ -139,32 +157,41 @@ def _epoch(worker: Worker, accounts: State, whole: float) -> int:
     run = shared(worker)
     if counts_rounds(run):
         return accounts.quantum
-    longest = run.n_islands * (_LONGEST_DISCRETE if len(run.known) else _LONGEST_EPOCH)
-    shortest = min(accounts.quantum, int(whole) // 24) if whole else accounts.quantum
+    longest = tuning.LONGEST_DISCRETE_EPOCH if len(run.known) else tuning.LONGEST_EPOCH
+    shortest = accounts.usual_round
+    if whole:
+        shortest = min(shortest, int(whole) // tuning.FEWEST_EPOCHS)
     if run.n_points:
-        shortest //= _FINITE_SPACE_DIVISOR  # the points may run out at any moment
+        shortest //= tuning.FINITE_SPACE_DIVISOR  # the points may run out at any moment
     elif run.target > -math.inf:
-        shortest //= _TARGET_DIVISOR  # the target may be met at any moment
-    return whole_steps(min(max(shortest, run.nfev // _EPOCHS), longest), accounts.slots)
+        shortest //= tuning.TARGET_DIVISOR  # the target may be met at any moment
+    evaluations = min(max(shortest, run.nfev // tuning.EPOCHS), run.n_islands * longest)
+    return whole_steps(evaluations, slots)
 
 
 @inline
 def _extra(island: Island, accounts: State) -> float:
     """Give what an island gets beyond its standing share: for its opening, and for its gains."""
     index = island.index
-    bonus = _BONUS * accounts.credit[index] * (1 + 3 * island.gaining)
+    opening, bonus = accounts.opening[index], tuning.BONUS * accounts.credit[index]
     if island.gaining:
-        return accounts.opening[index] * _GAINING + bonus
-    trial = accounts.trial[index] * island.dim * (1.0 - 0.95 * island.unsuited) ** 2
-    return accounts.opening[index] + bonus if island.nfev < trial else bonus
+        return opening * tuning.GAINING_OPENING + bonus * tuning.GAINING_BONUS
+    suited = _between(1.0, tuning.UNSUITED_TRIAL, island.unsuited)
+    return (
+        opening + bonus if island.nfev < accounts.trial[index] * island.dim * suited**2 else bonus
+    )
 
 
 def plan(worker: Worker, accounts: State) -> None:
     """Weigh the islands, pass them the best point, and grant each its part of the next epoch."""
     run, weights = shared(worker), accounts.weights
     leader, whole = island_at(worker, run.leader), budget(run, accounts.quantum)
-    length = (whole if whole else max(run.nfev, 800.0 * accounts.slots)) / leader.dim
+    slots = _slots(accounts, run.nfev)
+    if accounts.widens:  # the budget is only a cap
+        whole = 0.0
+    length = (whole if whole else run.nfev) / leader.dim
     _reward(worker, accounts, leader)
+    _take_stock(worker, accounts, leader)
     standing = 0.0
     for index in range(run.n_islands):
         is_working = _is_working(accounts, island_at(worker, index), run.nfev)
@@ -180,8 +207,8 @@ def plan(worker: Worker, accounts: State) -> None:
             inbox = island.inbox
             copy(inbox.x[0], leader.best_x)
             inbox.f[0], inbox.violation[0], inbox.count = leader.best_f, leader.best_violation, 1
-    share_slots(worker, accounts.slots, weights)
-    grant(worker, _epoch(worker, accounts, whole), weights)
+    share_slots(worker, slots, weights)
+    grant(worker, _epoch(worker, accounts, whole, slots), weights)
     rank_by_work(worker, accounts.cost)
 
 
@@ -189,6 +216,7 @@ def plan(worker: Worker, accounts: State) -> None:
 class Portfolio(Planner):
     terms: tuple[Terms, ...]  # dealt over the islands in turn, like the algorithms
     staged: bool = False  # whether further sets of the methods start only as the run gets long
+    widens: bool = False  # whether it starts with few slots, and plans for no end
 
     State = State
     plan = plan
@@ -202,7 +230,9 @@ class Portfolio(Planner):
             terms[name] = terms[name] / np.bincount(kinds)[kinds]
         return {
             "slots": self.slots,
+            "usual_round": self.usual_round(self.dim),
             "quantum": self.quantum,
+            "widens": self.widens,
             "team": len(self.terms) if self.staged else 0,
             "best_f": math.inf,
             "best_violation": math.inf,

@@ -26,10 +26,14 @@ from ...kernels.state.island import Island, population, swap, trials
 from ...kernels.state.rows import Rows, append, beats, copy_row, fill, rank, rows, worst_row
 from ...space.space import Space
 from ..base import Algorithm
+from .basins import has_settled
+
+_BETWEEN_LOOKS = 16  # generations
 
 
 class State(Bundle):
     success_rate: float
+    generations: int
     cell: int
     oldest: int  # the row of the front that the next success takes
     memory: Reals
@@ -135,6 +139,9 @@ def tell(island: Island, de: State) -> bool:
         _drop_worst(front)
     _keep_best(island, front.count)
     island.restart |= spent(island, population(island), done)
+    de.generations += 1
+    if not island.settled and de.generations % _BETWEEN_LOOKS == 0:
+        island.settled = has_settled(island)
     island.most_slots = front.count
     return True
 

@@ -16,6 +16,7 @@ from ...kernels.state.island import Island, swap, trials
 from ...kernels.state.rows import Rows, beats, best_row, copy, copy_row, rows
 from ...space.space import Space
 from ..base import Algorithm
+from . import tuning
 
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples cover a range more evenly than random draws
 _FINEST = 1e-14  # of a step, as a share of the box
@@ -40,7 +41,7 @@ class State(Bundle):
 def start(island: Island, sweep: State) -> None:
     island.most_slots = len(sweep.moves)
     for j in range(island.dim):
-        sweep.places[j], sweep.steps[j] = uniform(island), 0.1
+        sweep.places[j], sweep.steps[j] = uniform(island), tuning.SWEEP_FIRST
 
 
 @inline
@@ -50,11 +51,12 @@ def _move(island: Island, sweep: State, x: Reals, j: int) -> int:
     settled = abs(sweep.steps[j]) < _FINEST
     if sweep.untried > 0 and sweep.former[j] != x[j]:
         x[j] = sweep.former[j]
-    elif chance < 0.4 and not settled:
+    elif chance < tuning.SWEEP_STEPS and not settled:
         x[j] += sweep.steps[j] * span
         return STEP
-    elif chance < 0.15:
-        x[j] += math.copysign(0.3 * 1e-3 ** uniform(island), chance - 0.075) * span
+    elif chance < tuning.SWEEP_HOPS:
+        hop = tuning.SWEEP_LONGEST * 1e-3 ** uniform(island)
+        x[j] += math.copysign(hop, chance - 0.5 * tuning.SWEEP_HOPS) * span
     else:
         sweep.places[j] = (sweep.places[j] + _GOLDEN) % 1.0
         x[j] = low + sweep.places[j] * span
@@ -95,9 +97,10 @@ def tell(island: Island, sweep: State) -> bool:
                 sweep.promise += found.f[i] - base.f[0]
                 helped += 1
             if sweep.moves[i] == STEP:
-                steps[j] = min(max(steps[j] * (1.5 if success else -0.5), -0.3), 0.3)
+                steps[j] *= tuning.SWEEP_GROWTH if success else tuning.SWEEP_REVERSAL
+                steps[j] = min(max(steps[j], -tuning.SWEEP_LONGEST), tuning.SWEEP_LONGEST)
             elif success:
-                steps[j] = math.copysign(0.005, uniform(island) - 0.5)
+                steps[j] = math.copysign(tuning.SWEEP_AFTER_JUMP, uniform(island) - 0.5)
         sweep.first = (sweep.first + found.count) % island.dim
     best = best_row(found)
     if not beats(base, 0, found, best):

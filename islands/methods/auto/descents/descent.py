@@ -14,17 +14,13 @@ from ....kernels.numerics.vectors import blend, combine, dot
 from ....kernels.operators.line import Line
 from ....kernels.state.island import Island, trials
 from ....kernels.state.rows import Rows, copy, fill
+from .. import tuning
 from .gradient_check import GradientCheck
 
 # Steps of differences along the axes, as shares of a variable's size: the square and the cube root
 # of the rounding error, about.
 _FORWARD, _CENTRAL = 2e-8, 4e-6
 _ROUNDING = 2.2e-16
-_FIRST_STEP = 0.5  # of the variables' sizes
-# Without constraints it is far too long: a line search soon corrects that, while BFGS is slow to
-# lengthen steps that are too short.
-_FIRST_FREE_STEP = 1e4
-_ON_AXES = 2  # iterations a variable, until J is near enough to measure along
 _DAMPING = 0.2  # Powell's: the least curvature that an update may find
 
 
@@ -47,6 +43,12 @@ class State(Bundle):
     reach: float  # of the last step, in the units of J
     pace: float  # the recent gain of an iteration
     gained: float  # in this descent
+    first_try: float  # the longest first step of its line searches
+    is_fresh: int  # whether it began at a random point
+    n_fresh: int  # such descents that have ended
+    lowest_end: float  # of those
+    usual_end: float
+    guesses: int  # whether a line search fills its slots with further points
     margin: float  # by which constraints are drawn in, relative to their terms
     J: Matrix
     sizes: Reals  # of the variables
@@ -107,7 +109,7 @@ def ask_probes(island: Island, sqp: State) -> int:
     out, x = trials(island).x, sqp.here.x[0]
     sqp.on_axes = (
         sqp.n_g > 0
-        or (sqp.sides == 1 and sqp.iterations <= _ON_AXES * len(sqp.J))
+        or (sqp.sides == 1 and sqp.iterations <= tuning.ON_AXES * len(sqp.J))
         or not sqp.iterations
         or not _plan_own_directions(island, sqp)
     )
@@ -189,7 +191,7 @@ def learn(sqp: State) -> None:
     s, y, n = sqp.s, sqp.before, len(sqp.J)
     if not sqp.iterations and not sqp.failures:
         steep = math.sqrt(dot(sqp.slopes[0], sqp.slopes[0]))
-        first_step = _FIRST_STEP if sqp.n_g else _FIRST_FREE_STEP
+        first_step = tuning.FIRST_CONSTRAINED_STEP if sqp.n_g else tuning.FIRST_FREE_STEP
         if steep > 0.0:
             for k in range(n):
                 _rescale(sqp, k, math.sqrt(first_step / steep))

@@ -19,10 +19,10 @@ from ....kernels.numerics.vectors import blend, dot
 from ....kernels.state.best_known import best_value, fetch_best
 from ....kernels.state.island import Island, swap, trials
 from ....kernels.state.rows import Rows, copy, copy_row, fill, rows
-from ....kernels.state.sampling import random_start
 from ....kernels.state.vectors import Vectors, cells_in_use, copy_vector, vectors
 from ....space.space import Space
 from ...base import Algorithm
+from .. import tuning
 from .gauss_newton import Model, aim, length_of, model, promised_gain, solve
 from .gradient_check import (
     N_POINTS,
@@ -32,6 +32,7 @@ from .gradient_check import (
     is_due,
     take_check,
 )
+from .starts import draw_start
 
 STARTING, CHECKING, PROBING, STEPPING, CORRECTING = range(5)
 HERE, TRIED = range(2)  # rows of `points` and `found`
@@ -39,10 +40,6 @@ HERE, TRIED = range(2)  # rows of `points` and `found`
 _FIRST_DIFFERENCE, _WIDEST_DIFFERENCE = 3e-8, 1e-4  # of a variable's size
 _GOOD, _POOR = 0.7, 0.2  # shares of its promise that a step has kept
 _SETTLED = 1e-13  # a promised gain, as a share of the value
-_CRAWL = 3e-4  # a gain from one Jacobian to the next, as a share of the value
-_HOPE = 15.0  # Jacobians in which a descent must be able to catch up with the best value
-_MOST_SPARED = 8  # steps from one Jacobian
-_NEAR_BEST = 0.4  # the share of starts that keep some variables of the best point
 
 
 class State(Bundle):
@@ -78,20 +75,11 @@ def _keep(island: Island, lm: State, place: int, i: int) -> None:
     copy_vector(lm.found, place, island.vectors, i)
 
 
-@kernel
+@inline
 def _draw_start(island: Island, lm: State, x: Reals) -> None:
-    """Draw a point anywhere, or the best one with some of its real variables drawn anew."""
-    is_warped = len(island.unit) > 0 and uniform(island) < 0.6
-    random_start(island, x, is_warped)
-    stays_near = uniform(island) < _NEAR_BEST
-    if not lm.known.count or not (stays_near or len(island.reals) < island.dim):
-        return
-    drawn, forced, share = lm.points.x[TRIED], below(island, len(island.reals)), uniform(island)
-    copy(drawn, x)
-    copy(x, lm.known.x[0])
-    for k in range(len(island.reals)):
-        if not stays_near or k == forced or uniform(island) < share:
-            x[island.reals[k]] = drawn[island.reals[k]]
+    is_warped = len(island.unit) > 0 and uniform(island) < tuning.FIT_WARPED
+    redrawn = uniform(island) if uniform(island) < tuning.FIT_NEAR_BEST else 1.0
+    draw_start(island, x, lm.known, is_warped, redrawn, lm.points.x[TRIED])
 
 
 @inline
@@ -135,7 +123,7 @@ def _ask_probes(island: Island, lm: State) -> int:
 
 
 def ask(island: Island, lm: State) -> int:
-    island.gaining = lm.patient
+    island.gaining = island.waited_for = lm.patient
     island.most_slots = 0 if lm.patient else len(island.reals)
     if lm.phase == STARTING:
         return _ask_start(island, lm)
@@ -223,9 +211,9 @@ def _use_jacobian(island: Island, lm: State) -> None:
     model, f = lm.model, lm.points.f[HERE]
     gain, lm.f_before = lm.f_before - f, f
     # Where the residuals stay large the model lacks curvature, and SQP ends the descent sooner.
-    crawls = lm.jacobians > 4 and 0.3 * lm.pace < gain < _CRAWL * f
+    crawls = lm.jacobians > 4 and 0.3 * lm.pace < gain < tuning.FIT_CRAWL * f
     lm.pace = gain if lm.jacobians < 2 else 0.5 * min(lm.pace, 20.0 * gain) + 0.5 * gain
-    if crawls or (lm.jacobians > 2 and _HOPE * lm.pace < f - best_value(island)):
+    if crawls or (lm.jacobians > 2 and tuning.FIT_HOPE * lm.pace < f - best_value(island)):
         _end(island, lm)
         return
     _measure_sizes(island, lm)
@@ -316,7 +304,9 @@ def _judge_step(island: Island, lm: State) -> None:
         else:
             _next_step(island, lm)
         return
-    spares = kept > _POOR and lm.spared < _MOST_SPARED and not (island.has_jac or _is_sketched(lm))
+    spares = (
+        kept > _POOR and lm.spared < tuning.FIT_SPARED and not (island.has_jac or _is_sketched(lm))
+    )
     if spares:
         _update_jacobian(island, lm)
     copy_row(points, HERE, points, TRIED)

@@ -22,6 +22,7 @@ from ....kernels.state.rows import Rows, beats, best_row, copy, copy_row, fill, 
 from ....kernels.state.sampling import scatter
 from ....space.space import Space
 from ...base import Algorithm
+from .. import tuning
 from .gradient_check import (
     N_POINTS,
     GradientCheck,
@@ -38,11 +39,8 @@ HERE, LOWEST = range(2)  # rows of `points`
 
 _MOST_AT_ONCE = 128  # variables whose differences are asked for together
 _FORWARD, _CENTRAL = 1e-9, 2e-8  # steps of differences
-_FIRST_STEP, _LONGEST_STEP = 0.05, 0.5
+_FIRST_STEP, _LONGEST_STEP = tuning.LIMITED_MEMORY_STEPS
 _MOST_TRIES = 12  # points of a line
-# The gain that a further point of the line must promise, as a share of the line's so far.
-_WORTH_A_POINT, _WORTH_A_GRADIENT = 0.02, 1.0
-_STEADY = 10  # iterations, after which a descent that leads asks for more of the budget
 
 
 class State(Bundle):
@@ -186,8 +184,8 @@ def ask(island: Island, bfgs: State) -> int:
             j = island.reals[k]
             bfgs.gradient[k] = bfgs.lowest_gradient[k] * (island.high[j] - island.low[j])
         _aim(island, bfgs)
-    is_steady = bfgs.phase != CHOOSING and bfgs.iterations > _STEADY
-    island.gaining = bfgs.patient and (is_steady or trusts_gradient(island))
+    is_steady = bfgs.phase != CHOOSING and bfgs.iterations > tuning.LONG_VALLEY
+    island.gaining = island.waited_for = bfgs.patient and (is_steady or trusts_gradient(island))
     island.most_slots = 0 if island.gaining else _MOST_AT_ONCE // 4
     island.skips_vectors = bfgs.phase == SLOPES or not trusts_gradient(island)
     if bfgs.phase == CHOOSING:
@@ -228,7 +226,7 @@ def _take_differences(island: Island, bfgs: State) -> None:
 def _step(island: Island, bfgs: State, gain: float) -> None:
     """Move to the lowest point of the line, and go on unless the best is too far ahead."""
     points = bfgs.points
-    bfgs.pace = 0.8 * bfgs.pace + 0.2 * gain if gain < math.inf else 0.0
+    bfgs.pace = gain + tuning.PACE_FADING * (bfgs.pace - gain) if gain < math.inf else 0.0
     for k in range(len(island.reals)):
         j = island.reals[k]
         bfgs.step[k] = (points.x[LOWEST, j] - points.x[HERE, j]) * island.scale[j]
@@ -236,7 +234,8 @@ def _step(island: Island, bfgs: State, gain: float) -> None:
     bfgs.phase = SLOPES
     bfgs.iterations += 1
     behind = points.f[HERE] - best_value(island)
-    if bfgs.iterations > 3 and bfgs.pace * (100.0 + 10.0 * island.dim) < behind:
+    hope = tuning.LIMITED_MEMORY_HOPE * (tuning.DESCENT_HOPE + tuning.HOPE_A_VARIABLE * island.dim)
+    if bfgs.iterations >= tuning.FIRST_JUDGED and bfgs.pace * hope < behind:
         _end(island, bfgs)
     elif gain <= 1e-15 * abs(points.f[HERE]) and points.violation[HERE] == 0.0:
         _stalled(island, bfgs)
@@ -251,7 +250,7 @@ def _take_line(island: Island, bfgs: State) -> None:
             take_gradient(island, 0, bfgs.lowest_gradient)
     bfgs.length, promised = next_length(search)
     gain = search.heights[0] - search.heights[search.best]
-    worth = _WORTH_A_GRADIENT if _has_gradient(island, bfgs) else _WORTH_A_POINT
+    worth = tuning.WORTH_A_GRADIENT if _has_gradient(island, bfgs) else tuning.WORTH_A_POINT
     is_spent = search.count > _MOST_TRIES
     if search.best and (is_spent or not promised > worth * gain):
         _step(island, bfgs, gain)

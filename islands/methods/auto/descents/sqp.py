@@ -2,8 +2,8 @@
 
 Without constraints it is BFGS within the bounds. With them it follows those that are active, and
 so also repairs other islands' points. A descent starts from the best known point if another island
-has found a new one, and otherwise from a random point. Integers and choices keep the values that
-they start with.
+has found a new one, and otherwise from a random point, or from the best with some variables drawn
+anew. Integers and choices keep the values of the best point.
 """
 
 import math
@@ -19,9 +19,9 @@ from ....kernels.operators.line import MOST_POINTS, add_point, begin_line, line,
 from ....kernels.state.best_known import best_value, fetch_best
 from ....kernels.state.island import Island, swap, trials
 from ....kernels.state.rows import Rows, beats, best_row, copy, copy_row, fill, rows
-from ....kernels.state.sampling import random_start
 from ....space.space import Space
 from ...base import Algorithm
+from .. import tuning
 from .descent import (
     State,
     aim,
@@ -41,17 +41,13 @@ from .gradient_check import (
     take_gradient,
     trusts_gradient,
 )
+from .starts import draw_start
 
 CHOOSING, PROBING, LINE, CORRECTING, CHECKING = range(5)
 
 _MOST_AT_ONCE = 16  # points of a line
-_MOST_ROUNDS = 8  # of a line search
-_FIRST_TRY = 0.2  # at most, as a share of any variable's size
-_WORTH_A_POINT = 0.03  # a promised gain, as a share of the line's so far
-_WORTH_A_GRADIENT = 1.0  # the same, where a new direction costs no more than a point
 _MARGIN, _WIDEST_MARGIN = 4e-16, 1e-8
 _LAST_DIGIT = 2e-16
-_NEAR, _ASIDE = 0.02, 1e-4  # as shares of any variable's size
 
 
 @inline
@@ -84,29 +80,37 @@ def _begin(island: Island, sqp: State) -> None:
 
 
 @inline
+def _ask_fresh_starts(island: Island, sqp: State) -> int:
+    """Ask for random points. Some descents keep a part of the best point instead."""
+    out, is_warped = trials(island).x, len(island.unit) > 0 and sqp.descents & 1
+    n = min(max(island.size, island.slots, tuning.DESCENT_STARTS * len(sqp.J)), len(out))
+    is_hop = uniform(island) < tuning.HOPS
+    redrawn = tuning.HOP_REDRAWN if is_hop else 1.0
+    for i in range(n):
+        draw_start(island, out[i], sqp.known, is_warped, redrawn, sqp.scratch)
+    sqp.crawl = 0
+    if uniform(island) < tuning.BOLD_DESCENTS:
+        sqp.first_try = tuning.BOLD_TRY
+    return n
+
+
+@inline
 def _ask_start(island: Island, sqp: State) -> int:
     """Ask for the first points of a descent, and give their number."""
     out = trials(island).x
     sqp.descents += 1
     stuck = sqp.polishing and sqp.iterations < 2 * len(sqp.J)
-    sqp.polishing = 0
+    sqp.polishing, sqp.first_try = 0, tuning.FIRST_TRY
     # A second descent from the best point would repeat the first, evaluation for evaluation.
     new = fetch_best(island, sqp.known) and island.is_first_of_kind
+    sqp.is_fresh = not (stuck or new) or sqp.descents == 1
     if stuck:  # on the floor of a narrow valley; coming down its side shows the curvature
         copy(out[0], sqp.known.x[0])
         for j in island.reals:
-            out[0, j] += _ASIDE * sqp.sizes[j] * (2.0 * uniform(island) - 1.0)
+            out[0, j] += tuning.STEP_ASIDE * sqp.sizes[j] * (2.0 * uniform(island) - 1.0)
         return 1
     if not new:
-        n, sqp.crawl = min(max(island.size, island.slots), len(out)), 0
-        for i in range(n):
-            random_start(island, out[i], len(island.unit) > 0 and sqp.descents & 1)
-            if len(island.reals) < island.dim and sqp.known.count:  # keep the discrete part
-                copy(sqp.scratch, out[i])
-                copy(out[i], sqp.known.x[0])
-                for j in island.reals:
-                    out[i, j] = sqp.scratch[j]
-        return n
+        return _ask_fresh_starts(island, sqp)
     if island.follows_constraints or trusts_gradient(island):  # only its value was kept
         copy(out[0], sqp.known.x[0])
         j = island.reals[0]
@@ -114,7 +118,7 @@ def _ask_start(island: Island, sqp: State) -> int:
         return 1
     blend(sqp.direction, 1.0, sqp.known.x[0], -1.0, sqp.here.x[0])
     copy_row(sqp.here, 0, sqp.known, 0)
-    if sqp.overtaken and extent(island, sqp) < _NEAR:  # the curvature still holds
+    if sqp.overtaken and extent(island, sqp) < tuning.KEEPS_CURVATURE:
         sqp.phase, sqp.moved = PROBING, 0
     else:
         sqp.crawl, sqp.polishing = 0, 1
@@ -141,15 +145,35 @@ def _needs_no_probes(island: Island, sqp: State) -> bool:
     return trusts_gradient(island) and knows_constraints
 
 
+@inline
+def _note_end(sqp: State) -> None:
+    """Keep the lowest end of the fresh descents, and a mean of their ends that tames wild ones."""
+    end = sqp.here.f[0]
+    if not sqp.is_fresh or sqp.here.violation[0] != 0.0:
+        return
+    sqp.n_fresh += 1
+    sqp.lowest_end = min(sqp.lowest_end, end)
+    if sqp.n_fresh > 2:
+        end = min(end, sqp.usual_end + 3.0 * (sqp.usual_end - sqp.lowest_end))
+    sqp.usual_end += (end - sqp.usual_end) / sqp.n_fresh
+
+
+@inline
+def _report_lead(island: Island, sqp: State) -> None:
+    best = best_value(island)
+    is_near = sqp.lowest_end - best <= tuning.RIVALRY * (sqp.usual_end - best)
+    island.leads_alone = is_near if sqp.n_fresh > 1 else sqp.n_fresh and not sqp.overtaken
+
+
 def ask(island: Island, sqp: State) -> int:
     while sqp.phase == PROBING and _needs_no_probes(island, sqp):
         use_gradient(island, sqp)
         learn(sqp)
         _start_line(island, sqp)
     # A curved valley takes thousands of steps, which is more than a wide run has.
-    island.gaining = alone = 0 < sqp.patience < sqp.crawl or (
-        sqp.patience > 0 and trusts_gradient(island)
-    )
+    island.gaining = sqp.patience > 0 and (sqp.crawl > sqp.patience or trusts_gradient(island))
+    _report_lead(island, sqp)
+    island.waited_for = alone = island.gaining or (island.leads_alone and not sqp.guesses)
     island.most_slots = 0 if alone else len(sqp.J) * sqp.sides
     island.skips_vectors = sqp.phase == PROBING or not trusts_gradient(island)
     if sqp.phase == CHOOSING:
@@ -159,7 +183,9 @@ def ask(island: Island, sqp: State) -> int:
     if sqp.phase == PROBING:
         return ask_probes(island, sqp)
     n = min(island.slots, _MOST_AT_ONCE, MOST_POINTS - sqp.line.count)
-    if n <= 3 or sqp.phase == CORRECTING or alone:  # so few guesses are worth less than turns
+    if (
+        n <= 3 or sqp.phase == CORRECTING or alone or not sqp.guesses
+    ):  # so few guesses are worth less than turns
         n = 1
     for i in range(n):
         blend(trials(island).x[i], 1.0, sqp.here.x[0], _length_of(sqp, i), sqp.direction)
@@ -171,6 +197,7 @@ def _end(island: Island, sqp: State) -> None:
     """End the descent, and note its last point as one that needs no other."""
     sqp.overtaken = best_value(island) < sqp.here.f[0] and sqp.failures <= 2
     sqp.phase, island.unsuited = CHOOSING, min(island.unsuited + 0.5, 1.0)
+    _note_end(sqp)
     if sqp.overtaken and sqp.crawl > 10 + 2 * len(sqp.J):
         return  # to carry on from the best point
     if not sqp.known.count or not beats(sqp.known, 0, sqp.here, 0):
@@ -210,7 +237,7 @@ def _start_line(island: Island, sqp: State) -> None:
         if d:
             longest = min(longest, max(room / d, 1.0))
     begin_line(sqp.line, merit(sqp, sqp.here.f[0], sqp.g), slope, longest)
-    first_try = 1.0 if sqp.n_g else _FIRST_TRY
+    first_try = 1.0 if sqp.n_g else sqp.first_try
     sqp.length = min(1.0, first_try / extent(island, sqp))
     sqp.phase, sqp.rounds, sqp.corrected = LINE, 0, 0
 
@@ -225,15 +252,14 @@ def _step(island: Island, sqp: State, length: float, gain: float) -> None:
     copy(sqp.gradient, sqp.lowest_gradient)
     sqp.reach, sqp.moved, sqp.phase = math.sqrt(dot(sqp.s, sqp.s)), 1, PROBING
     earlier = min(sqp.pace, 0.2 * sqp.pace + 100.0 * gain)  # a first steep drop is soon forgotten
-    sqp.pace = 0.8 * earlier + 0.2 * gain if sqp.iterations else gain
+    sqp.pace = gain + tuning.PACE_FADING * (earlier - gain) if sqp.iterations else gain
     sqp.gained, sqp.iterations = sqp.gained + gain, sqp.iterations + 1
     behind = sqp.here.f[0] - best_value(island)
-    if sqp.iterations > 3 and sqp.pace * (30.0 + 5.0 * len(sqp.J)) < behind:
+    hope = tuning.DESCENT_HOPE + tuning.HOPE_A_VARIABLE * len(sqp.J)
+    if sqp.iterations >= tuning.FIRST_JUDGED and sqp.pace * hope < behind:
         _end(island, sqp)
     elif gain <= max(8.0 * _LAST_DIGIT * abs(sqp.here.f[0]), 1e-34 * sqp.gained):
         _stalled(island, sqp)
-    elif sqp.iterations > 200 + 100 * len(sqp.J) and behind > 0.0:
-        _end(island, sqp)
     else:
         sqp.failures, sqp.crawl = 0, sqp.crawl + 1
 
@@ -270,8 +296,8 @@ def _take_line(island: Island, sqp: State) -> None:
     sqp.phase, sqp.rounds = LINE, sqp.rounds + 1
     sqp.length, promised = next_length(search)
     gain = search.heights[0] - search.heights[search.best]
-    spent = sqp.rounds >= _MOST_ROUNDS or search.count == MOST_POINTS
-    worth = _WORTH_A_GRADIENT if trusts_gradient(island) else _WORTH_A_POINT
+    spent = sqp.rounds >= tuning.LINE_ROUNDS or search.count == MOST_POINTS
+    worth = tuning.WORTH_A_GRADIENT if trusts_gradient(island) else tuning.WORTH_A_POINT
     tries_another = not sqp.n_g and found.count == 1 and promised > worth * gain
     if search.best and (spent or not tries_another):
         _step(island, sqp, search.lengths[search.best], gain)
@@ -309,6 +335,7 @@ def tell(island: Island, sqp: State) -> bool:
 class SQP(Algorithm):
     n_g: int = 0  # room for constraints
     patient: bool = False  # whether a long descent may leave the run's other slots waiting
+    guesses: bool = False  # whether a line search fills its slots with further points
     is_all_linear: bool = False  # whether the constraints are, which spares probes under jac
 
     State = State
@@ -326,7 +353,9 @@ class SQP(Algorithm):
         n, cells = len(space.reals), space.cells
         own = round_up(n, LANES)
         return {
-            "patience": 10 + 10 * n if self.patient else 0,
+            "patience": tuning.LONG_VALLEY * (n + 1) if self.patient else 0,
+            "guesses": self.guesses,
+            "lowest_end": math.inf,
             "is_all_linear": self.is_all_linear,
             "check": gradient_check(cells),
             "J": (n, cells),

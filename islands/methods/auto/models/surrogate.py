@@ -39,14 +39,12 @@ from ....kernels.state.rows import Rows, copy, copy_row, fill, rank, rows
 from ....kernels.state.sampling import random_start
 from ....space.space import Space
 from ...base import Algorithm
-
-_AGREEMENT = 0.7  # Kendall's tau; Hansen asks for 0.85, which is slower on short budgets
+from .. import tuning
 
 # Hansen's settings.
 _NEWEST = 15  # points on which it is measured
 _TOP_WEIGHT = 20.0  # of the best point in the fit, where the worst has 1
 
-_SIGMA = 0.2
 _RIDGE = 1e-11
 _MOST_SAMPLES = 256
 
@@ -183,7 +181,7 @@ def _next_run(island: Island, model: State) -> None:
     fetch_best(island, model.origin)
     if model.runs:
         random_start(island, model.origin.x[0], model.es.warped)
-    size = min(int(island.size * 1.5**model.runs), _MOST_SAMPLES)
+    size = min(int(island.size * tuning.SURROGATE_GROWTH**model.runs), _MOST_SAMPLES)
     model.runs = min(model.runs + 1, 20)
     model.seen = model.data.count = model.n_terms = 0
     if model.runs == 1:
@@ -191,7 +189,7 @@ def _next_run(island: Island, model: State) -> None:
         for i in range(model.seen):  # the best go in last, and so are the last to be dropped
             copy_row(model.data, i, island.earlier, model.seen - 1 - i)
     reset(model.watch)
-    launch(island, model.es, model.origin.x[0], _SIGMA, size)
+    launch(island, model.es, model.origin.x[0], tuning.SURROGATE_SIGMA, size)
 
 
 @inline
@@ -259,14 +257,15 @@ def tell(island: Island, model: State) -> bool:
     swap(island)
     if model.evaluated < es.size:
         _fit(island, model)
-        if not model.n_terms or _agreement(island, model) < _AGREEMENT:
+        if not model.n_terms or _agreement(island, model) < tuning.SURROGATE_AGREEMENT:
             return True
         _trust_model(island, model)
     model.evaluated = 0
     rank(samples, island.order)
     over = stagnant(island, model.watch, samples, 30 + 30 * n // es.size)
     over |= not update(island, es)
-    if over or (widest(es, n) < 0.01 and hopeless(model.watch, best_value(island), 1e-2)):
+    is_settled = widest(es, n) < tuning.SETTLED_EXTENT
+    if over or (is_settled and hopeless(model.watch, best_value(island), tuning.HOPELESS_SPREAD)):
         es.size = 0
     return True
 

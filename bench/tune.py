@@ -1,0 +1,101 @@
+"""Measure changes to the numbers of `auto`, on the problems that it may be tuned on.
+
+    python -m bench.tune "HOPS=0" "HOPS=0.6; RIVALRY=0.1" --only coating bbob:10:1000
+
+Each change is Python that is added to a copy of islands/methods/auto/tuning.py. Every row has
+the same seeds. A suite shows its share of targets, which should rise. A model shows its median
+final value, which should fall. A star marks a difference from the first row that is unlikely to
+be chance.
+"""
+
+import argparse
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from scipy.stats import mannwhitneyu, ttest_rel
+
+from islands.methods.auto import tuning
+
+from . import search
+from .models import TUNING
+from .models.contestants import final_value
+from .runs import spread
+
+ROOT = Path(__file__).parents[1]
+MODELS = {make.__name__: make for make in TUNING}
+TUNING_SUITES = "bbob", "cec2017", "cec2022"
+# SUITE:VARIABLES:EVALUATIONS[:WIDTH]
+SUITES = (
+    "bbob:5:100", "bbob:10:200", "bbob:10:320:16", "bbob:5:500", "bbob:10:1000", "bbob:5:5000",
+    "bbob:20:20000", "bbob:10:100000", "cec2022:10:100000",
+)  # fmt: skip
+SEEDS_A_RUN = 5  # of a model, which is one problem where a suite has dozens
+SIGNIFICANCE = 0.05
+
+
+def scores(case: str, runs: int) -> list[float]:
+    """Run a case with the package that this process has imported."""
+    if case in MODELS:
+        seeds = range(1, 1 + SEEDS_A_RUN * runs)
+        return spread(final_value, [("auto", MODELS[case], seed) for seed in seeds])
+    suite, *numbers = case.split(":")
+    dim, budget, *width = map(int, numbers)
+    errors = search.errors("auto", suite, dim, budget, runs, 1, width=width[0] if width else None)
+    return search.shares(errors.reshape(-1, 1), suite).tolist()
+
+
+def scores_after(change: str, cases: list[str], runs: int) -> list[list[float]]:
+    """Run the cases on a copy of the package that has this change."""
+    with TemporaryDirectory() as folder:
+        for name in ("bench", "islands"):
+            shutil.copytree(ROOT / name, Path(folder, name))
+        with open(Path(folder, "islands/methods/auto/tuning.py"), "a") as tuning:
+            print(change, file=tuning)
+        script = (
+            "import json, bench.tune\n"
+            f"print(json.dumps([bench.tune.scores(case, {runs}) for case in {cases}]))"
+        )
+        return json.loads(subprocess.check_output([sys.executable, "-c", script], cwd=folder))
+
+
+def cell(case: str, found: list[float], before: list[float]) -> str:
+    if case in MODELS:
+        text, test = f"{np.median(found):.5g}", mannwhitneyu
+    else:
+        text, test = f"{np.mean(found):.3f}", ttest_rel
+    differs = found != before and test(found, before).pvalue < SIGNIFICANCE
+    return text + "*" if differs else text
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("changes", nargs="*", metavar="NAME=VALUE")
+    parser.add_argument("--only", nargs="+", default=[*MODELS, *SUITES], metavar="CASE")
+    parser.add_argument("--runs", type=int, default=4)
+    given = parser.parse_args()
+    for case in given.only:
+        if case not in MODELS and case.split(":")[0] not in TUNING_SUITES:
+            parser.error(f"{case} is not among the problems for tuning")
+    for change in given.changes:
+        names = dict(vars(tuning))
+        exec(change, names)
+        if unknown := names.keys() - vars(tuning).keys():
+            parser.error(f"tuning.py has no {', '.join(unknown)}")
+    print("| Change |", " | ".join(given.only), "|")
+    before = None
+    for change in ["", *given.changes]:
+        found = scores_after(change, given.only, given.runs)
+        before = before or found
+        cells = map(cell, given.only, found, before)
+        print(f"| {change or 'none'} |", " | ".join(cells), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()
