@@ -1,13 +1,32 @@
-"""`Search` with an executor of your own. One from Dask or Ray serves in the same way."""
+"""`Search` keeps a pool of your own full, and hears of each result as it arrives.
 
-from concurrent.futures import ThreadPoolExecutor
+An executor from Dask, Ray or a cluster's queue serves in the same way.
+"""
 
+import time
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+
+import numpy as np
 from scipy.optimize import rosen
 
 import islands
 
-search = islands.Search([(-2, 2)] * 3, width=8, max_evals=2000, seed=1)
-with ThreadPoolExecutor(8) as executor:
+POOL_SIZE = 8
+
+
+def simulate(x: np.ndarray) -> float:
+    time.sleep(np.random.uniform(0, 0.004))
+    return rosen(x)
+
+
+# Without `asynchronous`, the run would repeat from its seed, but wait for each step's last point.
+search = islands.Search([(-2, 2)] * 3, width=POOL_SIZE, max_evals=1500, asynchronous=True)
+running = {}  # the point of each future
+with ThreadPoolExecutor(POOL_SIZE) as pool:
     while not search.done:
-        search.tell(executor.map(rosen, search.ask()))
+        for x in search.ask(POOL_SIZE - len(running)):
+            running[pool.submit(simulate, x)] = x
+        finished, _ = wait(running, return_when=FIRST_COMPLETED)
+        for future in finished:
+            search.tell(running.pop(future), future.result())
 print(search.result())

@@ -1,51 +1,43 @@
-"""A new algorithm: each individual takes a normal step, and keeps it if it is no worse."""
+"""An algorithm of your own on four islands: the cross-entropy method, with migration."""
 
-from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 import islands
-from islands.kernels.compiler.bundle import Bundle
-from islands.kernels.compiler.layout import Contents
-from islands.kernels.numerics.stream import normal_pair
-from islands.kernels.state.island import Island, population, trials
-from islands.kernels.state.rows import beats, copy_row
-from islands.methods.base import Algorithm
-from islands.space.space import Space
 
 
-class State(Bundle):
-    step: float  # as a share of the box
+class CrossEntropy:
+    def __init__(self, start: Any) -> None:
+        self.rng = np.random.default_rng(start.seed)
+        self.size = start.size
+        self.mean = start.x0
+        self.spread = np.ptp(start.bounds, axis=1) / 3
+
+    def ask(self) -> np.ndarray:
+        return self.rng.normal(self.mean, self.spread, (self.size, len(self.mean)))
+
+    def tell(self, points: np.ndarray, values: np.ndarray) -> None:
+        elite = points[np.argsort(values)[: self.size // 4]]
+        steps = elite - self.mean
+        self.spread = 0.7 * self.spread + 0.3 * np.sqrt(np.mean(steps**2, axis=0))
+        self.mean = elite.mean(axis=0)
+
+    def inject(self, points: np.ndarray) -> None:  # optional: migrants arrive here
+        self.mean = (self.mean + points[0]) / 2
+
+    def stop(self) -> bool:  # optional: if it is true, a new object takes over
+        return self.spread.max() < 1e-9
 
 
-def ask(island: Island, climb: State) -> int:
-    for i in range(island.size):
-        for j in range(island.dim):
-            reach = climb.step * (island.high[j] - island.low[j])
-            trials(island).x[i, j] = population(island).x[i, j] + reach * normal_pair(island)[0]
-    return island.size
-
-
-def tell(island: Island, climb: State) -> bool:
-    kept = 0
-    for i in range(island.size):
-        if not beats(population(island), i, trials(island), i):
-            copy_row(population(island), i, trials(island), i)
-            kept += 1
-    climb.step *= 1.2 if 5 * kept > island.size else 0.85
-    return True
-
-
-@dataclass(frozen=True)
-class Climb(Algorithm):
-    step: float = 0.1
-
-    State = State
-    kernels = (ask, tell)
-
-    def state(self, size: int, space: Space) -> Contents:
-        return {"step": self.step}
-
-
-sphere = islands.problems.get("shifted-sphere", dim=5)
-result = islands.minimize(sphere, method=Climb(), max_generations=400, workers=2, seed=1)
+result = islands.minimize(
+    islands.problems.get("shifted-sphere", dim=5),
+    method=islands.AskTell(CrossEntropy),
+    n_islands=4,
+    island_size=24,
+    exchange=islands.Migration("ring", interval=10),
+    max_evals=20_000,
+    seed=1,
+)
 print(result)
 assert result.fun < 1e-6

@@ -20,40 +20,12 @@ from .axes import Axes, legend_below, scale, text
 
 _GRID, _LINE = 150, 500  # points along each axis of a landscape, in two variables and in one
 _MOST_DOTS = 2000  # that are drawn large
-_METHODS = {
-    "Annealing": "annealing",
-    "Flips": "bit flips",
-    "Marquardt": "Levenberg-Marquardt",
-    "Mixed": "mixed-variable search",
-    "NoisyES": "CMA-ES for noise",
-    "QuasiNewton": "local search",
-    "SQP": "local search",
-    "SRTDE": "adaptive DE",
-    "SmallSHADE": "adaptive DE",
-    "Surrogate": "CMA-ES with a model",
-    "Sweep": "one variable at a time",
-    "Valleys": "hill-valley search",
-    "WideGA": "GA",
-    "WidePBIL": "PBIL",
-    "NichingDE": "niching DE",
-}
-_RESTARTS = {
-    "growing": "CMA-ES, large populations",
-    "growing-near": "CMA-ES, large populations",
-    "small": "CMA-ES, small populations",
-    "near": "CMA-ES, near the best point",
-    "both": "CMA-ES",
-}
 
 
 def _methods(result: RunRecord) -> dict[str, Array]:
-    """Give the islands of each method, by a name for people."""
-    names = [
-        _RESTARTS[a["restarts"]] if a["name"] == "CMAES" else _METHODS.get(a["name"], a["name"])
-        for a in result.settings["algorithms"]
-    ]
-    of_island = np.resize(names, result.history.island_fun.shape[1])
-    return {name: np.flatnonzero(of_island == name) for name in dict.fromkeys(names)}
+    """Give the islands of each method, by its name."""
+    names = result.history.island_method
+    return {name: np.flatnonzero(np.array(names) == name) for name in dict.fromkeys(names)}
 
 
 def has_several_methods(result: RunRecord) -> bool:

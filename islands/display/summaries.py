@@ -83,11 +83,21 @@ def _answer(record: RunRecord) -> dict[str, Any]:
     return lines
 
 
+def _last_gain(record: RunRecord) -> int | None:
+    if isinstance(record, BestRecord) and not isinstance(record, OptimaRecord):
+        return record.last_gain
+    return None
+
+
 def _lines(record: RunRecord) -> dict[str, Any]:
     lines = {"message": record.message, "success": record.success, **_answer(record)}
     if violation := getattr(record, "violation", 0):
         lines["violation"] = f"{violation:.6g}"
     lines["nfev"] = record.nfev
+    if last_gain := _last_gain(record):
+        lines["last_gain"] = (
+            f"by evaluation {last_gain}, {last_gain / record.nfev:.0%} into the run"
+        )
     if record.n_failed:
         lines["n_failed"] = record.n_failed
     if record.n_retried:

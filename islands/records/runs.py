@@ -4,7 +4,7 @@ import contextlib
 import pickle
 import warnings
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, cast
 
 import cloudpickle
@@ -14,6 +14,9 @@ from ..objectives.outputs import Outputs
 from ..space.reading import described_space
 from ..space.space import Array, Space
 from ..space.stored_choices import LostChoice
+from . import method_names
+
+_LEAST_GAIN = 1e-8  # as a share of the final value; smaller gains only polish its last digits
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,7 @@ class History:
     island_nfev: Array = field(
         default_factory=lambda: np.zeros((0, 0), np.int64)
     )  # (rows, islands)
+    island_method: tuple[str, ...] = ()  # for each island, the name of its method
 
     def __len__(self) -> int:
         return len(self.nit)
@@ -85,6 +89,16 @@ class RunRecord:
     # These are no fields. A result that was loaded has neither, and a pickle holds no objective.
     space = cast("Space | None", None)
     objective = cast(Any, None)
+
+    def __post_init__(self) -> None:
+        # Files do not hold the names, which follow from the settings.
+        algorithms, n_islands = (
+            self.settings.get("algorithms", []),
+            self.history.island_fun.shape[-1],
+        )
+        self.history = replace(
+            self.history, island_method=method_names.of_islands(algorithms, n_islands)
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: value for name, value in vars(self).items() if name != "objective"}
@@ -139,6 +153,19 @@ class BestRecord(RunRecord):
         """The best point by name, if the variables were given as a dict."""
         self.warn_of_lost_choices([self.x])
         return self.by_name(self.x)
+
+    @property
+    def last_gain(self) -> int | None:
+        """The evaluations by which the best value had its first eight digits.
+
+        It is as exact as the history's rows, and None if noise or failures leave no such value.
+        """
+        values = self.history.fun
+        if self.fun_error is not None or not np.isfinite(values[-1]):
+            return None
+        differs = ~np.isclose(values, values[-1], rtol=_LEAST_GAIN, atol=0)
+        first_final = np.flatnonzero(differs).max(initial=-1) + 1
+        return int(self.history.nfev[first_final])
 
 
 @dataclass(repr=False, eq=False)

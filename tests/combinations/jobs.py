@@ -207,6 +207,8 @@ JOBS = {
     "reals": best(ripples, BOX),
     "reals-wide": best(ripples, BOX, width=24),
     "reals-long": best(ripples, BOX[:2], max_evals=5200),
+    "reals-few": best(ripples, BOX, max_evals=100),
+    "named-few-wide": best(named, NAMED, max_evals=160, width=8),
     "maximize-x0": job(islands.maximize, ripples, BOX, x0=np.linspace(-4, 4, 90).reshape(-1, 3)),
     "mixed": best(ripples, MIXED),
     "named": best(named, NAMED, x0={"depth": 1, "rate": 0.5, "layers": 3, "kind": "c", "size": 8}),
@@ -271,6 +273,7 @@ JOBS = {
     ),
     # Stop rules.
     "target": best(ripples, BOX, target=-2.9, max_evals=5000, method="shade"),
+    "target-as-cap": best(ripples, BOX, target=-2.99, max_evals=1e6),
     "stall": best(ripples, BOX, method="ibde", stall=4, max_evals=5000, **small),
     "generations": best(ripples, BOX, max_generations=4),
     # Noise.

@@ -1,13 +1,13 @@
-"""The quadratic program and Pareto sorting, against naive oracles."""
+"""The quadratic program, eigenvalues and Pareto sorting, against naive oracles."""
 
 import moocore
 import numba
 import numpy as np
 import pytest
 
-from islands.kernels.compiler.bundle import opener
+from islands.kernels.compiler.bundle import Bundle, Matrix, opener
 from islands.kernels.compiler.layout import allocate
-from islands.kernels.numerics import quadratic
+from islands.kernels.numerics import eigen, quadratic
 from islands.kernels.operators import pareto
 
 open_program, open_table = opener(quadratic.Program), opener(pareto.Table)
@@ -65,3 +65,28 @@ def test_thinning_keeps_the_volume_that_a_greedy_oracle_keeps(m):
         rest = np.delete(rest, moocore.hv_contributions(rest, ref=corner).argmin(), axis=0)
     kept = moocore.hypervolume(values[table.order[:20]], ref=corner)
     assert kept == pytest.approx(moocore.hypervolume(rest, ref=corner), rel=0.01)
+
+
+class Eigenproblem(Bundle):
+    matrix: Matrix
+    vectors: Matrix
+
+
+open_eigenproblem = opener(Eigenproblem)
+
+
+@numba.njit
+def diagonalise(address, n):
+    problem = open_eigenproblem(address)
+    eigen.diagonalise(problem.matrix, problem.vectors, n)
+
+
+@pytest.mark.parametrize("n", [1, 2, 7, 30])
+def test_eigenvalues_and_vectors_are_numpys(n):
+    halves = np.random.default_rng(n).normal(size=(n, n))
+    matrix = halves + halves.T
+    problem, address = allocate(Eigenproblem, {"matrix": matrix, "vectors": (n, n)})
+    diagonalise(address, n)
+    values, vectors = np.diag(problem.matrix[:n, :n]), problem.vectors[:n, :n]
+    np.testing.assert_allclose(np.sort(values), np.linalg.eigvalsh(matrix), atol=1e-9)
+    np.testing.assert_allclose(vectors.T * values @ vectors, matrix, atol=1e-9)

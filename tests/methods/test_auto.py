@@ -5,6 +5,8 @@ import pytest
 from scipy.optimize import NonlinearConstraint, least_squares, rosen
 from support import assert_same, bowl, solve
 
+import islands
+
 
 def test_a_short_budget_solves_a_rotated_ellipsoid():
     axes = np.linalg.qr(np.random.default_rng(0).normal(size=(5, 5)))[0]
@@ -68,3 +70,61 @@ def test_under_noise_the_answer_is_no_lucky_value():
     assert np.mean([bowl(r.x) for r in results]) < 0.1
     assert abs(np.mean(scores)) < 1 and 0.4 < np.std(scores) < 2
     assert_same(results[1], solve("auto", loss, [(-5, 5)] * 4, workers=2, **job))
+
+
+def test_twenty_evaluations_a_variable_solve_a_tilted_bowl():
+    def tilted(x):
+        return bowl(x) + (x[0] - x[1]) ** 2
+
+    ends = [solve("auto", tilted, [(-5, 5)] * 4, max_evals=80, seed=seed) for seed in range(5)]
+    assert ends[0].history.island_method == ("models of all points",)
+    assert np.median([end.fun for end in ends]) < 1e-6
+
+
+def test_very_few_evaluations_tune_named_variables():
+    space = {
+        "rate": islands.Real(1e-6, 1, log=True),
+        "layers": islands.Integer(1, 8),
+        "solver": islands.Choice(["lu", "cg", "qr"]),
+    }
+
+    def error(p):
+        return (np.log10(p["rate"]) + 2) ** 2 + abs(p["layers"] - 6) + (p["solver"] != "qr")
+
+    ends = [solve("auto", error, space, max_evals=60, seed=seed).fun for seed in range(9)]
+    assert np.median(ends) < 0.01
+
+
+def test_few_wide_rounds_are_full():
+    search, n_rounds = islands.Search([(-5, 5)] * 10, width=16, max_evals=320, seed=1), 0
+    while not search.done:
+        search.tell([rosen(x) for x in search.ask()])
+        n_rounds += 1
+    assert n_rounds <= 21
+
+
+def test_a_run_in_one_basin_spends_on_fresh_starts():
+    result = solve("auto", islands.problems.get("shifted-sphere", 4), max_evals=60_000)
+    spent = dict(zip(result.history.island_method, result.history.island_nfev[-1], strict=True))
+    assert spent["fresh starts"] > 0.2 * result.nfev
+
+
+def test_with_a_target_the_budget_is_only_a_cap():
+    def spent(budget):
+        job = {"target": 1e-8, "max_evals": budget}
+        return np.median(
+            [solve("auto", rosen, [(-5, 5)] * 8, seed=s, **job).nfev for s in range(5)]
+        )
+
+    assert spent(2e7) < 1.25 * spent(1e5) < 1e5
+
+
+def test_the_result_says_when_the_last_gain_came():
+    def level_floor(x):
+        return max(bowl(x), 1.0)
+
+    result = solve("ibde", level_floor, [(-5, 5)] * 3, max_generations=60)
+    first_at_floor = result.history.nfev[result.history.fun == 1.0][0]
+    assert result.last_gain == first_at_floor < result.nfev / 2
+    assert f"by evaluation {first_at_floor}," in str(result)
+    assert result.history.island_method == ("DE",) * 16

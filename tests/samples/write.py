@@ -11,11 +11,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
+
 import islands
 from islands.methods.presets import NICHING_PRESETS, PRESETS
 
 JOB = """\
-version = 2
+version = 3
 fun = "rastrigin"
 dim = 3
 integers = [2]
@@ -37,7 +39,7 @@ interval = 4
 
 
 VARIABLES = """\
-version = 2
+version = 3
 fun = "builtins:len"
 max_evals = 50
 
@@ -46,6 +48,8 @@ plain = [0, 1]
 rate = { low = 1e-6, high = 1, log = true }
 count = { low = 1, high = 9, type = "integer" }
 kind = { choices = ["a", "b", "c"] }
+plate = { low = 0, high = 2, step = 0.5 }
+size = { choices = [6, 8, 12], ordered = true }
 """
 
 NAMED = {"rate": islands.Real(1e-3, 1, log=True), "kind": islands.Choice(["a", "b", "c"])}
@@ -57,6 +61,18 @@ def named_loss(p: dict[str, Any]) -> float:
 
 def first(x: Any) -> float:
     return float(x[0])
+
+
+def line_with_outputs(x: Any) -> dict[str, Any]:
+    residuals = x[0] + x[1] * np.arange(4) - [1.0, 3.1, 4.9, 7.0]
+    return {"fun": residuals, "slope": x[1], "note": "=text", "twice": 2 * residuals}
+
+
+def fit(**options: Any) -> Any:
+    box = [(-5, 5)] * 2
+    return islands.least_squares(
+        line_with_outputs, box, max_evals=200, seed=5, workers=1, **options
+    )
 
 
 def search(folder: Path) -> islands.Search:
@@ -112,6 +128,9 @@ def write(folder: Path) -> None:
             results[name].save(folder / f"{name}.{suffix}")
     results["front"].save(folder / "front.zip")
     results["auto-named"].save(folder / "named.json")
+    fitted = fit(checkpoint=folder / "fit.ckpt", log=folder / "fit.csv")
+    for suffix in ("zip", "json"):
+        fitted.save(folder / f"fit.{suffix}")
     tell(search(folder), 3)
     (folder / "variables.toml").write_text(VARIABLES)
     (folder / "facts.json").write_text(json.dumps({n: facts(r) for n, r in results.items()}))

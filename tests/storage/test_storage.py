@@ -94,6 +94,16 @@ def test_a_stored_journal_log_front_and_table_of_variables(stored):
     assert main(["run", str(stored / "variables.toml")]) == 0
 
 
+@pytest.mark.parametrize("stored", ARCHIVES[3:], indirect=True)
+@pytest.mark.parametrize("name", ["fit.zip", "fit.json", "fit.ckpt"])
+def test_a_stored_fit_has_its_errors_and_outputs(stored, name):
+    fit = islands.load(stored / name)
+    np.testing.assert_allclose(fit.x, [1.03, 1.98], rtol=1e-6)
+    np.testing.assert_allclose(fit.x_error, np.sqrt([0.0063, 0.0018]), rtol=1e-3)
+    np.testing.assert_equal(fit.outputs["twice"], 2 * fit.residuals)
+    assert fit.outputs["note"] == "=text"
+
+
 @pytest.mark.parametrize("name", ["ibde", "de-isolated", "coevolve-pbil"])
 def test_stored_results_open(stored, name):
     zipped, listed = (islands.load(stored / f"{name}.{suffix}") for suffix in ("zip", "json"))
