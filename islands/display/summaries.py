@@ -95,9 +95,7 @@ def _lines(record: RunRecord) -> dict[str, Any]:
         lines["violation"] = f"{violation:.6g}"
     lines["nfev"] = record.nfev
     if last_gain := _last_gain(record):
-        lines["last_gain"] = (
-            f"by evaluation {last_gain}, {last_gain / record.nfev:.0%} into the run"
-        )
+        lines["last_gain"] = f"by evaluation {last_gain}, at {last_gain / record.nfev:.0%}"
     if record.n_failed:
         lines["n_failed"] = record.n_failed
     if record.n_retried:

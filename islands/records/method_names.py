@@ -34,9 +34,10 @@ _CMAES_BY_RESTARTS = {
 
 
 def _name(algorithm: Described) -> str:
-    if algorithm["name"] == "CMAES":
+    class_name = str(algorithm["name"])
+    if class_name == "CMAES":
         return _CMAES_BY_RESTARTS[algorithm["restarts"]]
-    return _BY_CLASS.get(algorithm["name"], algorithm["name"])
+    return _BY_CLASS.get(class_name, class_name)
 
 
 def of_islands(algorithms: Sequence[Described], n_islands: int) -> tuple[str, ...]:

@@ -147,7 +147,7 @@ def read_zip(reader: container.Reader) -> Read:
             found[name] = reader.array(f"{stored}.0"), reader.array(f"{stored}.1")
         else:
             found[name] = reader.array(stored)
-    history = {
+    history: dict[str, Any] = {
         name: reader.array(f"history.{stored}")
         for stored, name in _present(HISTORY, version).items()
     }

@@ -69,10 +69,8 @@ def line_with_outputs(x: Any) -> dict[str, Any]:
 
 
 def fit(**options: Any) -> Any:
-    box = [(-5, 5)] * 2
-    return islands.least_squares(
-        line_with_outputs, box, max_evals=200, seed=5, workers=1, **options
-    )
+    job = {"max_evals": 200, "seed": 5, "workers": 1, **options}
+    return islands.least_squares(line_with_outputs, [(-5, 5)] * 2, **job)
 
 
 def search(folder: Path) -> islands.Search:
