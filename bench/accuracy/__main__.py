@@ -40,7 +40,7 @@ CONTESTANTS: dict[str, Contestant] = {
 
 
 def costs(fun: peers.Function, runs: int, limit: float) -> dict[str, float]:
-    """Give each contestant's seconds for a success. One that never succeeds is credited with one."""
+    """Give each contestant's seconds for a success. One that has none is credited with one."""
     seconds, successes = dict.fromkeys(CONTESTANTS, 0.0), dict.fromkeys(CONTESTANTS, 0)
     fun(np.zeros(len(BOX)))
     for solve in CONTESTANTS.values():  # so that none pays for compiling or importing

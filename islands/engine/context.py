@@ -153,7 +153,7 @@ class Context:
             "first_failure": FIRST_CHECK if batch.lenient or objective.is_told else 0,
             "recall": recall.function if outlets.files.recalled else 0,
         }
-        self.worker, self._address = allocate(Worker, contents)
+        self.worker, self.address = allocate(Worker, contents)
         read_clock, arguments, unit = host.clock(self.worker.clock_cells.ctypes.data)
         self.worker.read_clock = c_address(read_clock)
         self.worker.clock_arguments[:], self.worker.clock_unit = arguments, unit
@@ -178,14 +178,14 @@ class Context:
     def command(self, what: int, argument: int = 0) -> int:
         """Carry out one of `commands`, and leave the global generators as they were."""
         try:
-            return self._command(self._address, what, argument)
+            return self._command(self.address, what, argument)
         finally:
             self.workspace.generators.restore()
 
     def flow_command(self, what: int, argument: int = 0) -> int:
         """Carry out one of the commands of the asynchronous mode."""
         try:
-            return entry(flow.command).call(self._address, what, argument)
+            return entry(flow.command).call(self.address, what, argument)
         finally:
             self.workspace.generators.restore()
 

@@ -1,7 +1,8 @@
 """Artificial bee colonies: Karaboga's, the advanced one, and Kagawa and others' DE type.
 
 The population is the food sources. An iteration is one batch of employed bees, then the onlookers
-one after another, then in the classic colony at most one scout.
+one after another, then in the classic colony at most one scout. Onlookers that do not need one
+another's outcome are evaluated together.
 """
 
 import math
@@ -11,7 +12,8 @@ from ..errors import count, number, one_of, positive
 from ..kernels.compiler.bundle import Bundle, Ints, Reals
 from ..kernels.compiler.jit import inline, kernel
 from ..kernels.compiler.layout import Contents
-from ..kernels.numerics.roulette import accumulate, spin
+from ..kernels.compiler.machine import natural
+from ..kernels.numerics.roulette import accumulate, slice_at, spin
 from ..kernels.numerics.stream import below, other_than, three_others, uniform
 from ..kernels.state.island import Island, population, trials
 from ..kernels.state.rows import beats, copy, copy_row, costs, fill, rank
@@ -36,7 +38,7 @@ class State(Bundle):
     f_init: float
     second_stage: int
     step: int  # 0 for the employed bees, then each onlooker, then the scout
-    source: int  # the one that this onlooker or scout works on
+    source: int  # of the scout, or of the step's first onlooker; the others' are in `island.order`
     failures: Ints
     leaders: Ints
     weights: Reals
@@ -57,30 +59,81 @@ def start(island: Island, abc: State) -> None:
 @inline
 def _vary(island: Island, trial: int, source: int, j: int, value: float) -> None:
     """Make a trial that is a source with another value for variable j."""
-    x = trials(island).x[trial]
-    copy(x, population(island).x[source])
+    x = trials(island).x[natural(trial)]
+    copy(x, population(island).x[natural(source)])
     x[j] = min(max(value, island.floor[j]), island.ceiling[j])
 
 
 @inline
-def _visit(island: Island, trial: int, source: int, partner: int) -> None:
-    """Make a bee's trial: one variable of the source moves toward the partner's, or away."""
+def _visit(island: Island, trial: int, source: int, partner: int) -> int:
+    """Make a bee's trial, and give the variable that has moved toward the partner's, or away."""
     x, j = population(island).x, below(island, island.dim)
     phi = 2.0 * uniform(island) - 1.0
-    _vary(island, trial, source, j, x[source, j] + phi * (x[source, j] - x[partner, j]))
+    own, other = x[natural(source), j], x[natural(partner), j]
+    _vary(island, trial, source, j, own + phi * (own - other))
+    return j
 
 
 @kernel
-def draw_partner(island: Island, abc: State, source: int) -> int:
-    """Spin a roulette without the source.
-
-    Drawing again would never end where it has all the weight.
-    """
+def _spin_without(island: Island, abc: State, source: int) -> int:
     for i in range(island.size - 1):
         island.weights[i] = abc.weights[i + (i >= source)]
     accumulate(island.weights, island.size - 1)
     partner = spin(island, island.weights, island.size - 1)
     return partner + (partner >= source)
+
+
+@inline
+def draw_partner(island: Island, abc: State, source: int) -> int:
+    """Spin a roulette without the source.
+
+    The mark skips the source's slice. If that is most of the wheel, rounding has lost the others
+    from the sums, so they are added up again.
+    """
+    weight, total = abc.weights[source], abc.sums[island.size - 1]
+    if not 0.0 < weight < 0.5 * total:
+        return _spin_without(island, abc, source)
+    mark = uniform(island) * (total - weight)
+    if source == 0 or mark >= abc.sums[source - 1]:
+        mark += weight
+    return slice_at(abc.sums, island.size, mark)
+
+
+@inline
+def _draw_sources(island: Island, abc: State) -> tuple[int, int]:
+    """Draw the source that an onlooker visits, and its partner."""
+    if abc.variant == CLASSIC:
+        source = spin(island, abc.sums, island.size)
+        return source, other_than(island, island.size, source)
+    if abc.second_stage:
+        source = spin(island, abc.sums, island.size)
+        return source, draw_partner(island, abc, source)
+    place = below(island, abc.alpha)
+    return abc.leaders[place], abc.leaders[other_than(island, abc.alpha, place)]
+
+
+@inline
+def _bit(index: int) -> int:
+    """Give an index's bit in a set of one word. Beyond 64 some share one, which errs safely."""
+    return 1 << (index & 63)
+
+
+@inline
+def _send_onlookers(island: Island, abc: State) -> int:
+    """Make the trials of onlookers, up to the first that needs the outcome of an earlier one."""
+    visited = 0  # the sources that may change
+    moved = -1 if island.is_repaired or len(island.asked) else 0  # and their variables
+    most = min(abc.onlookers + 1 - abc.step, island.size)
+    for trial in range(most):
+        stream = island.stream
+        source, partner = _draw_sources(island, abc)
+        j = _visit(island, trial, source, partner)
+        if visited & _bit(source) or (visited & _bit(partner) and moved & _bit(j)):
+            island.stream = stream  # so that it draws the same in the next step
+            return trial
+        visited, moved = visited | _bit(source), moved | _bit(j)
+        island.order[trial] = source
+    return most
 
 
 def ask(island: Island, abc: State) -> int:
@@ -98,17 +151,9 @@ def ask(island: Island, abc: State) -> int:
         scatter(island, 0, 1)
         clip_row(island, trials(island).x[0])
         return 1
-    if abc.variant == CLASSIC:
-        abc.source = spin(island, abc.sums, size)
-        partner = other_than(island, size, abc.source)
-    elif abc.second_stage:
-        abc.source = spin(island, abc.sums, size)
-        partner = draw_partner(island, abc, abc.source)
-    else:
-        place = below(island, abc.alpha)
-        abc.source, partner = abc.leaders[place], abc.leaders[other_than(island, abc.alpha, place)]
-    _visit(island, 0, abc.source, partner)
-    return 1
+    n = _send_onlookers(island, abc)
+    abc.source = island.order[0]
+    return n
 
 
 @kernel
@@ -138,14 +183,16 @@ def tell(island: Island, abc: State) -> bool:
     sources, found, failures = population(island), trials(island), abc.failures
     scouted = abc.step > abc.onlookers
     for trial in range(found.count):
-        source = abc.source if abc.step else trial
+        if abc.step and trial:
+            abc.source = island.order[trial]
+        source = natural(abc.source if abc.step else trial)
         failures[source] += 1
         if scouted or beats(found, trial, sources, source):
             copy_row(sources, source, found, trial)
             failures[source] = 0
     if abc.step == 0:
         _dance(island, abc)
-    abc.step += 1
+    abc.step += max(found.count, 1) if abc.step else 1
     if abc.step <= abc.onlookers:
         return False
     if abc.variant == CLASSIC and not scouted:

@@ -10,6 +10,7 @@ from ..kernels.operators.genome import cross, draw_mask, same_words
 from ..kernels.operators.mutation import mutate_row
 from ..kernels.state.island import Island, population, trials
 from ..kernels.state.rows import copy, copy_row
+from ..kernels.state.sampling import clip_row
 from ..kernels.users.calls import FAILED_ASK, cross_trials, mutate_trials
 from ..kernels.users.desk import CROSSOVER, MUTATION, has_function, open_desk
 from . import ordering_ga
@@ -57,8 +58,10 @@ def _built_in_mutation(island: Island, ga: State) -> None:
     for own in range(island.size):
         if island.ordering:
             ordering_ga.mutate_child(island, ga.common, own)
-        else:
-            mutate_row(island, trials(island), own, ga.log_keep)
+            continue
+        mutate_row(island, trials(island), own, ga.log_keep)
+        if not island.binary:
+            clip_row(island, trials(island).x[own])
 
 
 @inline

@@ -13,6 +13,7 @@ from ..errors import InputError, count, flag, number, one_of, takes
 from ..kernels.compiler.bundle import Bundle, IntMatrix, Ints
 from ..kernels.compiler.jit import inline, kernel
 from ..kernels.compiler.layout import Contents
+from ..kernels.compiler.machine import natural
 from ..kernels.numerics.stream import below, geometric, uniform
 from ..kernels.operators.genome import (
     TWO_POINT,
@@ -26,7 +27,7 @@ from ..kernels.operators.genome import (
 from ..kernels.operators.gray import Code, decode, draw_on_grid, encode
 from ..kernels.operators.orderings import MOVES
 from ..kernels.operators.pedigree import Pedigree, arrive, begin_line, degree, descend, grade
-from ..kernels.operators.selection import Selection, pick, weigh
+from ..kernels.operators.selection import Selection, pick_parents
 from ..kernels.state.island import Island, population, swap, trials
 from ..kernels.state.rows import Rows, append, beats, best_row, copy_row, costs, fill, rows
 from ..kernels.state.sampling import word_count
@@ -99,9 +100,9 @@ def _select(island: Island, ga: State) -> None:
         grade(ga.pedigree, island.weights, size, low, high)
         arrive(ga.pedigree, size, island.weights[children.count - 1])
     children.count = size + 1 if ga.elitism == EARLY else size
-    weigh(island, ga.selection, children, low, high)
+    pick_parents(island, ga.selection, children, low, high)
     for place in range(size):
-        _enter_pool(island, ga, place, pick(island, ga.selection, children, place))
+        _enter_pool(island, ga, place, natural(island.order[place]))
     if ga.elitism == DE_JONG:
         _return_elite(island, ga)
 
@@ -171,7 +172,6 @@ def ask(island: Island, ga: State) -> int:
         gap = mutate(island, genomes[row], length, ga.log_keep, gap)
         needed = ga.reevaluate or unchanged == 1  # a generation must use some of the budget
         if needed or not same_words(genomes[row], genomes[first + own], len(mask)):
-            decode(island, ga.code, genomes[row], children, row)
             changed += 1
         else:
             row = unchanged = unchanged - 1
@@ -179,6 +179,9 @@ def ask(island: Island, ga: State) -> int:
             copy_row(children, row, pool, own)
         if _by_degree(ga):
             descend(ga.pedigree, row, first + own, first + mate)
+    # Decoding a genome at once would wait for its words to reach the cache.
+    for row in range(changed):
+        decode(island, ga.code, genomes[row], children, row)
     return changed
 
 
@@ -237,6 +240,7 @@ class GA(Algorithm):
     State = State
     kernels = (snap, start, ask, tell, adopt)
     spaces = (BOX, BITS, ORDERING)
+    stays_inside = True
 
     def __post_init__(self) -> None:
         one_of("selection", self.selection, SELECTIONS)

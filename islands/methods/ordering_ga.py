@@ -6,7 +6,7 @@ from ..kernels.compiler.bundle import Bundle, Reals
 from ..kernels.compiler.jit import inline, kernel
 from ..kernels.numerics.stream import below, uniform
 from ..kernels.operators.orderings import mapped_crossover, move, order_crossover, segment
-from ..kernels.operators.selection import Selection, pick, weigh
+from ..kernels.operators.selection import Selection, pick_parents
 from ..kernels.state.island import Island, population, swap, trials
 from ..kernels.state.rows import Rows, append, beats, best_row, copy, copy_row, costs, fill
 
@@ -38,9 +38,9 @@ def _select(island: Island, ga: State) -> None:
     if ga.elitism == EARLY:
         append(children, elite, 0)
     low, high = costs(children, island.weights)
-    weigh(island, ga.selection, children, low, high)
+    pick_parents(island, ga.selection, children, low, high)
     for place in range(size):
-        copy_row(pool, place, children, pick(island, ga.selection, children, place))
+        copy_row(pool, place, children, island.order[place])
         kept |= not beats(elite, 0, pool, place)
     if ga.elitism == DE_JONG and not kept:
         copy_row(pool, below(island, size), elite, 0)

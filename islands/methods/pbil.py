@@ -94,6 +94,7 @@ class PBIL(Algorithm):
 
     State = State
     kernels = (snap, ask, tell)
+    stays_inside = True
     spaces = (BOX, BITS)
     default_islands = 4
 

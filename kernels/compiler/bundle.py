@@ -16,6 +16,8 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.np.arrayobj import populate_array
 from numpy.typing import NDArray
 
+from . import aliasing
+
 Reals = Annotated[NDArray[np.float64], np.float64, 1]
 Matrix = Annotated[NDArray[np.float64], np.float64, 2]
 Ints = Annotated[NDArray[np.int64], np.int64, 1]
@@ -105,7 +107,8 @@ def _get(context: Any, builder: Any, bundle: BundleType, base: Any, name: str) -
     field = fields(bundle.declaration)[name]
     kind = _numba_type(field)
     if not field.nested and not field.ndim:
-        return builder.load(_cell(builder, base, field.cell, context.get_value_type(kind)))
+        cell = _cell(builder, base, field.cell, context.get_value_type(kind))
+        return aliasing.mark(builder.load(cell), name)
     start = builder.gep(base, [_fixed(builder, base, field.cell)])
     if field.nested:
         return start
@@ -129,7 +132,7 @@ def _set(context: Any, builder: Any, signature: Any, operands: Any, name: str) -
     if field.nested or field.ndim:
         raise TypeError(f"{name} is not a scalar: write into it instead of replacing it")
     value = context.cast(builder, operands[1], signature.args[1], _numba_type(field))
-    builder.store(value, _cell(builder, operands[0], field.cell, value.type))
+    aliasing.mark(builder.store(value, _cell(builder, operands[0], field.cell, value.type)), name)
 
 
 @cache

@@ -14,6 +14,8 @@ from numba import extending, njit, types
 from numba.core import codegen, compiler, registry
 from numba.core.typing import templates
 
+from . import aliasing
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate or raise, so they need no reference counts. There is no fast-math either:
@@ -29,6 +31,7 @@ class _Part(codegen.JITCodeLibrary):
         rule = module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.runtime.disable")])
         for function in module.functions:
             for block in function.blocks:
+                aliasing.mark_the_rest(block)
                 if isinstance(block.terminator, ir.Branch | ir.ConditionalBranch):
                     loop = ir.MDValue(module, [], str(len(module.metadata)))
                     loop.operands = (loop, rule)

@@ -31,14 +31,45 @@ def accumulate(weights: Reals, n: int) -> None:
 
 
 @inline
-def spin(source: Any, sums: Reals, n: int) -> int:
-    """Draw an index, by a binary search that has no branch to mispredict."""
-    mark, found = uniform(source) * sums[n - 1], 0
+def _narrowed(sums: Reals, first: int, half: int, mark: float) -> int:
+    """Make one step of a binary search, with no branch to mispredict."""
+    return natural(either(sums[natural(first + half - 1)] <= mark, first + half, first))
+
+
+@inline
+def slice_at(sums: Reals, n: int, mark: float) -> int:
+    """Find the slice of the roulette that holds the mark."""
+    found = 0
     while n > 1:
         half = n >> 1
-        found = either(sums[natural(found + half - 1)] <= mark, found + half, found)
+        found = _narrowed(sums, found, half, mark)
         n -= half
-    return natural(found)
+    return found
+
+
+@inline
+def spin(source: Any, sums: Reals, n: int) -> int:
+    """Draw an index."""
+    return slice_at(sums, n, uniform(source) * sums[n - 1])
+
+
+@inline
+def spin_many(source: Any, sums: Reals, n: int, out: Ints, k: int) -> None:
+    """Draw k indices. Four searches go side by side, since each step of one waits for the last."""
+    total, n_in_fours = sums[n - 1], k - k % 4
+    for place in range(0, n_in_fours, 4):
+        first, second = uniform(source) * total, uniform(source) * total
+        third, fourth = uniform(source) * total, uniform(source) * total
+        a = b = c = d = 0
+        left = n
+        while left > 1:
+            half = left >> 1
+            a, b = _narrowed(sums, a, half, first), _narrowed(sums, b, half, second)
+            c, d = _narrowed(sums, c, half, third), _narrowed(sums, d, half, fourth)
+            left -= half
+        out[place], out[place + 1], out[place + 2], out[place + 3] = a, b, c, d
+    for place in range(n_in_fours, k):
+        out[place] = spin(source, sums, n)
 
 
 @kernel

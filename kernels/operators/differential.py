@@ -72,10 +72,14 @@ def exponential(island: Island, out: Reals, target: Reals, mutant: Mutant, chanc
     """One run of variables, which may wrap round, comes from the mutant."""
     start, rest = wide_product(word(island), island.dim)
     draw, origin = fraction(rest), island.dim - start
-    long = len(out) > 8 * LANES
+    if len(out) <= 8 * LANES:  # a branch that cannot be predicted would cost more than it saves
+        for j in range(0, len(out), LANES):
+            own = load(target, j)
+            new = _lanes_of(island, mutant, own, j)
+            store(out, j, if_less(draw, load(chances, origin + j), new, own))
+        return
     for j in range(0, len(out), LANES):
         own = load(target, j)
-        # In a short row, a branch that cannot be predicted costs more than it saves.
-        if not long or draw < chances[natural(origin + j)] or j == start & -LANES:
+        if draw < chances[natural(origin + j)] or j == start & -LANES:
             own = if_less(draw, load(chances, origin + j), _lanes_of(island, mutant, own, j), own)
         store(out, j, own)

@@ -17,14 +17,15 @@ class Code(Bundle):
 
 @inline
 def decode(island: Island, code: Code, genome: Ints, these: Rows, i: int) -> None:
-    """Write the point that a genome stands for into row i."""
+    """Write the point that a genome stands for into row i, strictly inside the box."""
     if island.binary:
         copy_words(these.words[i], genome, word_count(code.length))
         return
     for j in range(0, len(island.low), LANES):
         share = gray_numbers(genome, j * code.bits, code.bits) * code.step
         low, high = load(island.low, j), load(island.high, j)
-        store(these.x[i], j, clip(low + share * (high - low), low, high))
+        on_grid = low + share * (high - low)
+        store(these.x[i], j, clip(on_grid, load(island.floor, j), load(island.ceiling, j)))
 
 
 @kernel

@@ -4,7 +4,8 @@ import math
 
 from ..compiler.bundle import Bundle, Reals
 from ..compiler.jit import inline, kernel
-from ..numerics.roulette import accumulate, deal, relative, spin
+from ..compiler.machine import either, natural
+from ..numerics.roulette import accumulate, deal, relative, spin_many
 from ..numerics.stream import below
 from ..state.island import Island
 from ..state.rows import Rows, beats, rank
@@ -21,12 +22,10 @@ class Selection(Bundle):
     worsts: Reals  # of the last generations, for the scaling window
 
 
-@kernel
-def weigh(island: Island, selection: Selection, these: Rows, low: float, high: float) -> None:
-    """Prepare `pick`. `island.weights` holds the rows' costs, which run from low to high."""
+@inline
+def _weigh(island: Island, selection: Selection, these: Rows, low: float, high: float) -> None:
+    """Turn the rows' costs into the running sums of a roulette."""
     weights, worsts, n = island.weights, selection.worsts, these.count
-    if selection.kind == TOURNAMENT:
-        return
     if selection.kind == RANK:
         rank(these, island.order)
         for k in range(n):
@@ -46,20 +45,32 @@ def weigh(island: Island, selection: Selection, these: Rows, low: float, high: f
             else:
                 weights[i] = 1 + selection.pressure * merit
     accumulate(weights, n)
-    if selection.kind == UNIVERSAL:
-        deal(island, weights, n, island.order, island.size)
 
 
 @inline
-def pick(island: Island, selection: Selection, these: Rows, place: int) -> int:
-    """Draw the row that takes this place of the mating pool."""
-    if selection.kind == UNIVERSAL:
-        return island.order[place]
-    if selection.kind != TOURNAMENT:
-        return spin(island, island.weights, these.count)
+def _tournament(island: Island, selection: Selection, these: Rows) -> int:
     winner = below(island, these.count)
     for _ in range(selection.tournament_size - 1):
         rival = below(island, these.count)
-        if beats(these, rival, these, winner):
-            winner = rival
+        winner = natural(either(beats(these, rival, these, winner), rival, winner))
     return winner
+
+
+@kernel
+def pick_parents(
+    island: Island, selection: Selection, these: Rows, low: float, high: float
+) -> None:
+    """Draw a row for each place of the mating pool, into `island.order`.
+
+    `island.weights` must hold the rows' costs, which run from low to high.
+    """
+    chosen = island.order
+    if selection.kind == TOURNAMENT:
+        for place in range(island.size):
+            chosen[place] = _tournament(island, selection, these)
+        return
+    _weigh(island, selection, these, low, high)
+    if selection.kind == UNIVERSAL:
+        deal(island, island.weights, these.count, chosen, island.size)
+    else:
+        spin_many(island, island.weights, these.count, chosen, island.size)

@@ -11,9 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import notes
-from ...kernels.runtime import commands
 from ...kernels.state import run as codes
-from ...kernels.state.island import Reported
 from ...records.life import Tally
 from ...space.space import Array
 from ..context import Context
@@ -22,11 +20,10 @@ from ..memory.world import World
 from .dispatch import dispatch, evaluate_for_first
 from .gathering import Gather
 from .ranks import Ranks
+from .relaying import Relaying
 from .sharing import Sharing
 
 _SLOW = 1e-3  # seconds of an evaluation that repay a message
-
-_ON_TIME, _TIME_UP, _UNFINISHED = range(3)  # values of `Island.halted`
 
 
 class _Routes(NamedTuple):
@@ -44,21 +41,16 @@ class MpiExecutor(Executor):
     def __init__(self, world: World, context: Context, group: Ranks) -> None:
         super().__init__(world, context)
         self.size, self.remote, self._group = group.size, group.size > 1, group
-        n_islands, layout = world.job.n_islands, world.islands.layout
-        self._own = group.share_of(n_islands)
+        n_islands = world.job.n_islands
         sizes = [len(group.share_of(n_islands, rank)) for rank in range(group.size)]
         self._rank_of = np.repeat(np.arange(group.size), sizes)
-        self._reports = Gather(world, group, layout.byte_ranges(Reported))
-        self._everything = Gather(world, group, [(0, world.map.stride)])
-        self._populations = [Gather(world, group, [layout.spans[buffer]]) for buffer in "qp"]
+        self._relaying = Relaying(world, context, group, self._send_outboxes)
+        self._everything = Gather(world, group)
         self._bytes = memoryview(world.memory.buffer)[world.map.islands :]
         self._routes: _Routes | None = None
         self._sharing: Sharing | None = None
         self._has_advised = n_islands >= group.size
         self._counts_before = self._counts_in_all()
-        # Views, since every round reads these and a `Record` is slow.
-        self._generation = world.shared["generation"].data
-        self._mixing = world.shared["mixing"].data
 
     def _find_routes(self) -> _Routes:
         run, rank_of, rank = self.world.run, self._rank_of, self._group.rank
@@ -74,8 +66,12 @@ class MpiExecutor(Executor):
             incoming=np.column_stack([senders, origins])[arriving].tolist(),
         )
 
-    def _send_outboxes(self, migration: int) -> None:
+    def _send_outboxes(self) -> None:
+        """Send and fetch the outboxes that the open epoch reads."""
         world, comm = self.world, self._group.comm
+        migration = world.run.generation
+        if world.job.exchange.kind == codes.MIGRATION:
+            migration //= world.run.interval
         if self._routes is None or world.run.shuffled or world.job.exchange.changing:
             self._routes = self._find_routes()
         start, end = world.islands.layout.spans["odd_outbox" if migration & 1 else "even_outbox"]
@@ -86,19 +82,6 @@ class MpiExecutor(Executor):
         requests = [comm.Isend(outbox(island), rank, 0) for island, rank in self._routes.outgoing]
         requests += [comm.Irecv(outbox(island), rank, 0) for island, rank in self._routes.incoming]
         self._group.mpi.Request.Waitall(requests)
-
-    def _deliver(self) -> None:
-        """Fetch what the open epoch reads from other ranks. Doing so again changes nothing."""
-        kind, generation = self.world.job.exchange.kind, self._generation[0]
-        if kind == codes.PANMIXIA:
-            if self._mixing[0]:
-                self._populations[generation & 1].to_all()
-        elif kind == codes.CONTEST and generation >= -1:
-            self._send_outboxes(generation)
-        elif kind == codes.MIGRATION and generation > 0:
-            migration, since = divmod(generation, self.world.run.interval)
-            if not since:
-                self._send_outboxes(migration)
 
     def _copy_from_first(self) -> None:
         """Give every rank the world of rank 0, which alone changes in the asynchronous mode."""
@@ -152,9 +135,8 @@ class MpiExecutor(Executor):
             )
 
     def halt(self) -> None:
-        if (
-            self._sharing is None and not self.world.job.asynchronous
-        ):  # or else the ranks would leave at different steps
+        # Ranks that share steps or points would otherwise leave at different ones.
+        if self._sharing is None and not self.world.job.asynchronous:
             super().halt()
 
     def _counts_in_all(self) -> Tally:
@@ -164,30 +146,6 @@ class MpiExecutor(Executor):
     def counts(self) -> Tally:
         now, before = self._counts_in_all(), self._counts_before
         return Tally(now.nfev - before.nfev, now.n_failed - before.n_failed)
-
-    def _play_rounds(self, end: float) -> float:
-        """Play rounds until any rank must pause. Gives the seconds spent on delivering."""
-        context, holds = self.context, self.world.run.hold
-        halted = self.world.islands["halted"]
-        own_halted = halted[self._own.start : self._own.stop]
-        delivering = 0.0
-        while True:
-            began = monotonic()
-            self._deliver()
-            delivered = monotonic()
-            delivering += delivered - began
-            # A rank that is running late lets the others finish this round, and then all pause.
-            if self._own and not context.drive(end - delivered):
-                own_halted[:] = _UNFINISHED
-            else:
-                own_halted[:] = _TIME_UP if context.workspace.halt[0] else _ON_TIME
-            self._reports.to_all()
-            worst = max(halted.tolist())
-            if worst == _UNFINISHED:
-                return delivering
-            has_stopped = context.command(commands.MEET)
-            if has_stopped or worst == _TIME_UP or holds:
-                return delivering
 
     def advance(self, seconds: float, tick: Tick) -> None:
         """Work for one slice of time only: the ranks must agree before any starts another."""
@@ -203,8 +161,7 @@ class MpiExecutor(Executor):
         self._group.each(world.reopen)
         phases, batch = context.worker.seconds, context.workspace.batch
         began, charged_before, evaluated_before = monotonic(), phases.sum(), batch.evaluated
-        delivering = self._play_rounds(began + (0.0 if tick() else min(seconds, TICK)))
-        phases[codes.EXCHANGING] += delivering
+        self._relaying.play(began + (0.0 if tick() else min(seconds, TICK)))
         phases[codes.WAITING] += monotonic() - began - (phases.sum() - charged_before)
         self._group.each(context.raise_failure)
         evaluated = batch.evaluated - evaluated_before
@@ -226,5 +183,4 @@ class MpiExecutor(Executor):
         if self._sharing:
             self._sharing.close()
             self._sharing = None
-        for gather in (self._reports, self._everything, *self._populations):
-            gather.free()
+        self._everything.free()

@@ -52,7 +52,7 @@ class Ranks(Group):
         """Only what comes through `each` or `first` is raised on all ranks."""
         return self.size == 1 or error is self._raised_on_all
 
-    def _wait_for(self, condition: Callable[[], T]) -> T:
+    def wait_for(self, condition: Callable[[], T]) -> T:
         """Wait, but do not spin as MPI does, which would take the core from a rank with work."""
         began = monotonic()
         while not (outcome := condition()):
@@ -66,12 +66,12 @@ class Ranks(Group):
         return outcome
 
     def wait(self, request: Any) -> None:
-        self._wait_for(request.Test)
+        self.wait_for(request.Test)
 
     def receive(self, source: int, tag: int) -> tuple[Any, int]:
         """Give the next message with this tag, and the rank that has sent it."""
         status = self.mpi.Status()
-        message = self._wait_for(lambda: self.comm.improbe(source, tag, status))
+        message = self.wait_for(lambda: self.comm.improbe(source, tag, status))
         if self._courier:
             self._courier.receive()
         return message.recv(), status.source

@@ -1,0 +1,166 @@
+"""The rounds of one MPI rank: fetch what the round reads, drive, gather the reports, and meet.
+
+A round may last only microseconds, so this loop calls MPI's own C functions. It returns to Python
+for all else, and goes on from the same stage when it is called again.
+"""
+
+from ..compiler.bundle import Bundle, IntMatrix, Ints, address_of
+from ..compiler.jit import inline, kernel
+from ..compiler.machine import call
+from ..state.run import (
+    CONTEST,
+    EXCHANGING,
+    PANMIXIA,
+    Worker,
+    charge,
+    halted,
+    island_at,
+    now,
+    shared,
+)
+from .commands import DRIVE, MEET
+from .migration import migrates_at
+from .waiting import idle
+
+DELIVERING, DRIVING, MEETING = range(3)  # stages of a round
+REPORTS, FIRST_POPULATIONS, NO_MESSAGE = 0, 1, -1  # the populations have a message for each side
+ON_TIME, TIME_UP, UNFINISHED = range(3)  # values of `Island.halted`
+
+# Why the loop has returned.
+(
+    PAUSED,  # on all ranks alike
+    NEEDS_OUTBOXES,  # Python must send the migrants
+    NEEDS_GATHER,  # MPI's C functions were not found, so Python must gather the packed message
+    WAITS,  # other ranks take long, so Python should sleep
+) = range(4)
+
+_LONGEST_WAIT = 3e-4  # seconds
+
+# The columns of `Relay.messages` and of `Relay.ranges`.
+PACKED, N_BYTES, COUNTS, STARTS = range(4)
+_MESSAGE, _START, _END = range(3)
+
+
+class Relay(Bundle):
+    stage: int
+    under_way: int  # the message that is being gathered
+    # Addresses of C functions, and MPI's handles.
+    command: int
+    copy_bytes: int
+    start_gather: int  # MPI_Iallgatherv, or 0
+    test: int  # MPI_Test
+    in_place: int
+    word_type: int
+    communicator: int
+    # Addresses of the cells that MPI writes.
+    request: int
+    status: int
+    flag: int
+    flag_cell: Ints
+    messages: IntMatrix  # each has a packed row for every island
+    ranges: IntMatrix  # the bytes of an island that go into each message
+
+
+@kernel
+def _copy_islands(relay: Relay, worker: Worker, first: int, end: int, is_packing: bool) -> None:
+    """Copy some islands' bytes into the message that is under way, or out of it."""
+    message = relay.messages[relay.under_way]
+    for index in range(first, end):
+        packed = message[PACKED] + index * message[N_BYTES]
+        for k in range(len(relay.ranges)):
+            part = relay.ranges[k]
+            if part[_MESSAGE] != relay.under_way:
+                continue
+            in_place = address_of(island_at(worker, index)) + part[_START]
+            size = part[_END] - part[_START]
+            if is_packing:
+                call(relay.copy_bytes, packed, in_place, size)
+            else:
+                call(relay.copy_bytes, in_place, packed, size)
+            packed += size
+
+
+@kernel
+def _start_gather(relay: Relay, worker: Worker, which: int) -> None:
+    relay.under_way = which
+    _copy_islands(relay, worker, worker.first, worker.first + worker.count, True)
+    if relay.start_gather:
+        message, words = relay.messages[which], relay.word_type
+        call(
+            relay.start_gather, relay.in_place, 0, words, message[PACKED], message[COUNTS],
+            message[STARTS], words, relay.communicator, relay.request,
+        )  # fmt: skip
+
+
+@kernel
+def _finish_gather(relay: Relay, worker: Worker) -> bool:
+    """Wait a little for the message, and take it in. Gives whether it has come."""
+    began = now(worker)
+    while relay.test:
+        call(relay.test, relay.request, relay.flag, relay.status)
+        if relay.flag_cell[0]:
+            break
+        waited = now(worker) - began
+        if waited > _LONGEST_WAIT:
+            return False
+        idle(worker, waited)
+    _copy_islands(relay, worker, 0, worker.first, False)
+    _copy_islands(relay, worker, worker.first + worker.count, shared(worker).n_islands, False)
+    relay.under_way = NO_MESSAGE
+    return True
+
+
+@inline
+def _drive(relay: Relay, worker: Worker, seconds: float) -> None:
+    """Play the rank's part of the round, and note in its islands how that ended.
+
+    A rank that is running late lets the others finish this round, and then all pause.
+    """
+    outcome = UNFINISHED
+    if not worker.count or call(relay.command, address_of(worker), DRIVE, int(1e6 * seconds)):
+        outcome = TIME_UP if halted(worker) else ON_TIME
+    for index in range(worker.first, worker.first + worker.count):
+        island_at(worker, index).halted = outcome
+
+
+@inline
+def _meet(relay: Relay, worker: Worker) -> bool:
+    """Hold the meeting, if all ranks have finished the round. Gives whether the run goes on."""
+    worst = ON_TIME
+    for index in range(shared(worker).n_islands):
+        worst = max(worst, island_at(worker, index).halted)
+    if worst == UNFINISHED:
+        return False
+    has_stopped = call(relay.command, address_of(worker), MEET, 0)
+    return not (has_stopped or worst == TIME_UP or shared(worker).hold)
+
+
+def play_rounds(relay: Relay, worker: Worker, microseconds: int) -> int:
+    """Play rounds for so long, or until Python is needed. Gives the reason for returning."""
+    run, end = shared(worker), now(worker) + 1e-6 * microseconds
+    while True:
+        if relay.under_way != NO_MESSAGE:
+            began, is_delivery = now(worker), relay.under_way != REPORTS
+            has_come = _finish_gather(relay, worker)
+            if is_delivery:
+                charge(worker, EXCHANGING, began)
+            if not has_come:
+                return WAITS
+        if relay.stage == DELIVERING:  # doing this again, after a pause, changes nothing
+            relay.stage = DRIVING
+            if run.exchange == CONTEST and run.generation >= -1:
+                return NEEDS_OUTBOXES
+            if migrates_at(run, run.generation):
+                return NEEDS_OUTBOXES
+            if run.exchange == PANMIXIA and run.mixing:
+                _start_gather(relay, worker, FIRST_POPULATIONS + (run.generation & 1))
+        elif relay.stage == DRIVING:
+            relay.stage = MEETING
+            _drive(relay, worker, end - now(worker))
+            _start_gather(relay, worker, REPORTS)
+        else:
+            relay.stage = DELIVERING
+            if not _meet(relay, worker):
+                return PAUSED
+        if relay.under_way != NO_MESSAGE and not relay.start_gather:
+            return NEEDS_GATHER
