@@ -208,7 +208,7 @@ JOBS = {
     "reals-wide": best(ripples, BOX, width=24),
     "reals-long": best(ripples, BOX[:2], max_evals=5200),
     "reals-few": best(ripples, BOX, max_evals=100),
-    "named-few-wide": best(named, NAMED, max_evals=160, width=8),
+    "named-few-wide": best(named, NAMED, max_evals=160, width=4),
     "maximize-x0": job(islands.maximize, ripples, BOX, x0=np.linspace(-4, 4, 90).reshape(-1, 3)),
     "mixed": best(ripples, MIXED),
     "named": best(named, NAMED, x0={"depth": 1, "rate": 0.5, "layers": 3, "kind": "c", "size": 8}),

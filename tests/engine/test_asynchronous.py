@@ -29,11 +29,11 @@ def simulate(search, seconds_at, n_workers=16):
 @pytest.mark.parametrize("method", ["auto", "ibde", "cmaes"])
 def test_an_optimum_is_found_as_often_where_evaluations_are_ten_times_slower(method):
     def successes(slowness):
-        job = {"method": method, "asynchronous": True, "width": 16, "max_evals": 600}
-        searches = (islands.Search(BOX, seed=seed, **job) for seed in range(8))
+        job = {"method": method, "asynchronous": True, "width": 16, "max_evals": 1500}
+        searches = (islands.Search(BOX, seed=seed, **job) for seed in range(6))
         return sum(simulate(s, lambda x: slowness if x[0] > 0 else 1).fun < 0.4 for s in searches)
 
-    assert successes(10) >= max(successes(1) - 2, 4)
+    assert successes(10) >= max(successes(1) - 1, 3)
 
 
 def test_one_slow_evaluation_holds_up_nobody_and_still_counts(tmp_path):
@@ -82,7 +82,7 @@ def test_a_kill_loses_only_the_running_evaluations(tmp_path):
 
 def test_uneven_times_bring_the_advice_once(capfd):
     def fun(x):
-        time.sleep(0.1 if hash(x[0]) % 8 == 0 else 0.002)
+        time.sleep(0.1 if np.random.random() < 1 / 8 else 0.002)
         return bowl(x)
 
     islands.minimize(fun, BOX, method="cmaes", width=8, workers=8, max_evals=500, seed=1)

@@ -20,6 +20,7 @@ def model(x):
     return {"fun": bowl(x), "mass": x[0], "ok": x[1] > 0, "tag": "1-2", "series": BUFFER}
 
 
+@pytest.mark.filterwarnings("ignore:the objective changes objects")  # its buffer
 @pytest.mark.parametrize("workers", [1, 2])
 def test_the_result_and_its_files(workers, tmp_path):
     job = {"log": tmp_path / "log.csv", "checkpoint": tmp_path / "c", "workers": workers}

@@ -226,8 +226,10 @@ class Portfolio(Planner):
     def state(self, n_islands: int) -> Contents:
         kinds = np.arange(n_islands) % len(self.terms)
         terms = dict(zip(Terms._fields, np.array(self.terms)[kinds].T, strict=True))
-        for name in ("share", "opening"):
-            terms[name] = terms[name] / np.bincount(kinds)[kinds]
+        n_of_kind = np.bincount(kinds)[kinds]
+        terms["share"] = terms["share"] / n_of_kind
+        if not self.staged:  # or else they have their openings one after another
+            terms["opening"] = terms["opening"] / n_of_kind
         return {
             "slots": self.slots,
             "usual_round": self.usual_round(self.dim),

@@ -108,6 +108,7 @@ BOLD_DESCENTS, BOLD_TRY = 0.6, 2.0  # the share whose line searches start with a
 RIVALRY = 0.3  # descents lead while their best is this near the run's, beside their usual end
 DESCENT_HOPE, HOPE_A_VARIABLE = 5.0, 1.0  # iterations in which a descent must be able to catch up
 LIMITED_MEMORY_HOPE = 10.0  # times that, for limited-memory BFGS
+JAC_HOPE = 30.0  # times that, where the user's gradient makes an iteration cheap
 FIRST_JUDGED = 4  # the iteration from which that is asked
 PACE_FADING = 0.8  # of the recent gain of an iteration
 LONG_VALLEY = 10  # iterations in the lead, after which the run waits for a descent

@@ -45,7 +45,7 @@ from .starts import draw_start
 
 CHOOSING, PROBING, LINE, CORRECTING, CHECKING = range(5)
 
-_MOST_AT_ONCE = 16  # points of a line
+_FEWEST_GUESSES, _MOST_AT_ONCE = 4, 16  # points of a line; fewer are worth less than turns
 _MARGIN, _WIDEST_MARGIN = 4e-16, 1e-8
 _LAST_DIGIT = 2e-16
 
@@ -83,7 +83,8 @@ def _begin(island: Island, sqp: State) -> None:
 def _ask_fresh_starts(island: Island, sqp: State) -> int:
     """Ask for random points. Some descents keep a part of the best point instead."""
     out, is_warped = trials(island).x, len(island.unit) > 0 and sqp.descents & 1
-    n = min(max(island.size, island.slots, tuning.DESCENT_STARTS * len(sqp.J)), len(out))
+    gradient_cost = 1 if trusts_gradient(island) else len(sqp.J)
+    n = min(max(island.size, island.slots, tuning.DESCENT_STARTS * gradient_cost), len(out))
     is_hop = uniform(island) < tuning.HOPS
     redrawn = tuning.HOP_REDRAWN if is_hop else 1.0
     for i in range(n):
@@ -183,9 +184,7 @@ def ask(island: Island, sqp: State) -> int:
     if sqp.phase == PROBING:
         return ask_probes(island, sqp)
     n = min(island.slots, _MOST_AT_ONCE, MOST_POINTS - sqp.line.count)
-    if (
-        n <= 3 or sqp.phase == CORRECTING or alone or not sqp.guesses
-    ):  # so few guesses are worth less than turns
+    if n < _FEWEST_GUESSES or sqp.phase == CORRECTING or alone or not sqp.guesses:
         n = 1
     for i in range(n):
         blend(trials(island).x[i], 1.0, sqp.here.x[0], _length_of(sqp, i), sqp.direction)
@@ -256,6 +255,8 @@ def _step(island: Island, sqp: State, length: float, gain: float) -> None:
     sqp.gained, sqp.iterations = sqp.gained + gain, sqp.iterations + 1
     behind = sqp.here.f[0] - best_value(island)
     hope = tuning.DESCENT_HOPE + tuning.HOPE_A_VARIABLE * len(sqp.J)
+    if trusts_gradient(island):
+        hope *= tuning.JAC_HOPE
     if sqp.iterations >= tuning.FIRST_JUDGED and sqp.pace * hope < behind:
         _end(island, sqp)
     elif gain <= max(8.0 * _LAST_DIGIT * abs(sqp.here.f[0]), 1e-34 * sqp.gained):
