@@ -78,7 +78,8 @@ def _local(task: Task, length: float) -> Algorithm | None:
     n, patient = len(task.space.reals), not task.is_wide
     if n > (tuning.MOST_CONSTRAINED if task.n_g else tuning.MOST_DENSE):
         return QuasiNewton(patient)
-    guesses = task.is_wide or length >= tuning.MEDIUM_RUN
+    # Where times are uneven, a line search would wait longer for its guesses than they save.
+    guesses = (task.is_wide or length >= tuning.MEDIUM_RUN) and not task.asynchronous
     return SQP(task.n_g, patient, guesses, task.has_jac and task.is_all_linear) if n else None
 
 
@@ -156,6 +157,15 @@ def _with_discrete(task: Task, methods: list[_Maybe], length: float) -> list[_Ma
     return [methods[0], (Mixed(), Terms(tuning.MIXED_SHARE * part)), *methods[1:]]
 
 
+def _n_spare_descents(task: Task) -> int:
+    share = tuning.SPARE_SLOTS
+    if task.asynchronous:
+        share = tuning.ASYNCHRONOUS_SPARE_SLOTS
+    elif task.is_wide:
+        share = tuning.WIDE_SPARE_SLOTS
+    return min(int(task.width * share / max(len(task.space.reals), 1)), _MOST_SPARE_DESCENTS)
+
+
 def _in_a_box(task: Task, length: float) -> Methods:
     """Choose the methods for a box. With fewer islands than methods, the first ones run."""
     space, local, is_long = task.space, _local(task, length), length >= tuning.MEDIUM_RUN
@@ -164,9 +174,7 @@ def _in_a_box(task: Task, length: float) -> Methods:
         share = tuning.LONG_CONSTRAINED_DESCENT if is_long else tuning.CONSTRAINED_DESCENT
         methods = _with_terms(methods, local, share=share, if_smooth=1.0)
     if not is_long and not task.is_fit:  # a descent fills few slots, so width buys more of them
-        slots = task.width * (tuning.WIDE_SPARE_SLOTS if task.is_wide else tuning.SPARE_SLOTS)
-        n_spare = min(int(slots / max(len(space.reals), 1)), _MOST_SPARE_DESCENTS)
-        methods += [(local, tuning.SPARE_DESCENT)] * n_spare
+        methods += [(local, tuning.SPARE_DESCENT)] * _n_spare_descents(task)
     if len(space.discrete):
         methods = _with_discrete(task, methods, length)
         methods = _with_terms(methods, local, opening=0.0, if_smooth=1.0)

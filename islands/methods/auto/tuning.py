@@ -65,6 +65,7 @@ MOST_DENSE, MOST_CONSTRAINED = 60, 300  # variables of SQP, without and with con
 CONSTRAINED_DESCENT, LONG_CONSTRAINED_DESCENT = 0.5, 0.25  # shares: only SQP follows a boundary
 SPARE_DESCENT = Terms(0.1, opening=0.3, trial=100, if_smooth=15.0)  # each further one beside it
 SPARE_SLOTS, WIDE_SPARE_SLOTS = 0.3, 0.5  # the shares of the width that those are to fill
+ASYNCHRONOUS_SPARE_SLOTS = 1.5  # a descent then has few points out, as it waits for its slowest
 JAC_DESCENT = Terms(1.0, opening=0.1, trial=120)
 FIT_SHARE, CONSTRAINED_FIT_SHARE = 2.0, 0.5  # of Levenberg-Marquardt
 FIT_DESCENT = 0.6  # the share of SQP beside it
