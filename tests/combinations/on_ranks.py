@@ -7,12 +7,14 @@ from pathlib import Path
 from combinations import jobs
 from mpi4py import MPI
 
-from islands.engine.mpi import executor
+from islands.engine.mpi import executor, relaying
 from islands.system import host
 
 rank, root, control = MPI.COMM_WORLD.rank, Path(sys.argv[1]), {"backend": "mpi"}
 if rank:
     del host.open_to_append  # only the first rank may write
+if rank == 2:  # as if MPI's C functions could not be found
+    relaying._c_functions = lambda mpi: {}
 if sys.argv[2] == "shared":  # as if evaluations were slow, from the first generation on
     executor._SLOW, control["callback"] = 0.0, lambda state: False
 

@@ -31,6 +31,10 @@ def _c_functions(mpi: Any) -> Contents:
     return {name: c_address(function) for name, function in found.items()}
 
 
+def _signed(handle: int) -> int:
+    return ctypes.c_int64(handle).value
+
+
 class _Message:
     """Room for some byte ranges of every island, side by side, and each rank's share of that."""
 
@@ -67,9 +71,9 @@ class Relaying:
             "under_way": relay.NO_MESSAGE,
             "command": entry(commands.command).address,
             "copy_bytes": c_address(ctypes.memmove),
-            "in_place": int(mpi.IN_PLACE),
-            "word_type": mpi.INT64_T.handle,
-            "communicator": group.comm.handle,
+            "in_place": _signed(int(mpi.IN_PLACE)),
+            "word_type": _signed(mpi.INT64_T.handle),
+            "communicator": _signed(group.comm.handle),
             "request": self._request.ctypes.data,
             "status": self._status.ctypes.data,
             "flag_cell": (1,),
