@@ -157,16 +157,18 @@ def _read_given(options: Options, plan: Plan) -> Given:
     )
 
 
+def _width_of_workers(task: Task, limits: Limits, options: Options) -> int | None:
+    """Give the width of a run that follows its workers, and not its budget."""
+    workers = options["workers"]
+    has_only_time_limit = not task.budget and limits.stall is None
+    if has_only_time_limit or (task.asynchronous and workers in (None, -1)):
+        return _counted("cores", None, options)
+    return workers if task.asynchronous and workers != 1 else None
+
+
 def _for_auto(task: Task, plan: Plan, limits: Limits, options: Options) -> Task:
     """Add to the user's sizes those that `auto` took before, or takes from the machine."""
-    width = task.asked_width or plan.width
-    has_only_time_limit = not task.budget and limits.stall is None
-    if width is None and (
-        has_only_time_limit or (task.asynchronous and options["workers"] is None)
-    ):
-        width = _counted("cores", None, options)
-    elif width is None and task.asynchronous and options["workers"] != 1:
-        width = _counted("cores", None, options) if options["workers"] == -1 else options["workers"]
+    width = task.asked_width or plan.width or _width_of_workers(task, limits, options)
     return task._replace(asked_width=width, n_islands=task.n_islands or plan.n_islands)
 
 

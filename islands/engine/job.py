@@ -21,6 +21,7 @@ from ..records.known import Known
 from ..records.request import Answer, Goal, Plan, Request
 from ..records.runs import State
 from ..settings import Described, plain
+from ..space.describing import describe_space
 from ..space.space import Array, Space
 
 
@@ -236,7 +237,7 @@ class Job:
         settings = {
             "objective": self.objective.describe(),
             "constraints": [constraint.describe() for constraint in self.constraints],
-            **self.space.describe(),
+            **describe_space(self.space),
             "maximize": maximize if len(maximize) > 1 else maximize[0],
             **{name: value for name, value in optional.items() if value},
             "algorithms": [member.algorithm for member in self.members],

@@ -118,11 +118,8 @@ class _Launch:
         return ProcessExecutor(world, context, most, survives_sigterm, Checks.MEANWHILE)
 
     def adviser(self, world: World) -> Adviser:
-        return Adviser(
-            world,
-            self._group.size if self._group.relays else self._most_workers,
-            self._group.relays,
-        )
+        is_on_ranks = self._group.relays
+        return Adviser(world, self._group.size if is_on_ranks else self._most_workers, is_on_ranks)
 
 
 def _take_up(job: Job, control: Control, stored: Header | None) -> LifeCycle:

@@ -9,6 +9,7 @@ from ..records.core import Core
 from ..records.life import CUT_SHORT, LifeCycle, Phase
 from ..records.request import Request
 from ..settings import Described
+from ..space.describing import describe_choice_values
 from ..storage.checkpoints import file as checkpoint
 from ..storage.checkpoints import old_auto
 from ..storage.checkpoints.header import Header
@@ -97,8 +98,8 @@ def require_same_job(job: Job, path: str, stored: Header) -> None:
     _refuse_differences(job, path, stored.request.search, _as_stored_then(job, stored))
     if stored.request.given is None:  # older formats have only the texts of choices
         return
-    before = stored.request.space.describe_choice_values().get("choice_values", {})
-    for k, values in job.space.describe_choice_values().get("choice_values", {}).items():
+    before = describe_choice_values(stored.request.space).get("choice_values", {})
+    for k, values in describe_choice_values(job.space).get("choice_values", {}).items():
         if before.get(k, values) != values:
             raise InputError(
                 f"the checkpoint {path} is from other settings: it has other choices for "

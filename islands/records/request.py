@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..settings import Described
+from ..space.describing import describe_choice_values
 from ..space.space import Array, Space
 
 
@@ -83,4 +84,4 @@ class Request:
         return np.where(np.isfinite(f)[..., None], several, np.nan)
 
     def settings(self) -> Described:
-        return self.search | self.rules | self.goal.settings() | self.space.describe_choice_values()
+        return self.search | self.rules | self.goal.settings() | describe_choice_values(self.space)

@@ -11,7 +11,7 @@ import cloudpickle
 import numpy as np
 
 from ..objectives.outputs import Outputs
-from ..space.reading import described_space
+from ..space.describing import described_space
 from ..space.space import Array, Space
 from ..space.stored_choices import LostChoice
 from . import method_names

@@ -1,16 +1,14 @@
 """Checking the user's bounds, and making a space of them."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, count, flag, in_full, positive
 from ..kernels.state.encoding import CHOICE, FIXED, INTEGER, LOG_INTEGER, LOG_REAL, REAL
-from ..settings import Described
-from . import labels, stored_choices
+from . import labels
 from .choices import check_choice, is_flag
 from .grid import Grid, grid
 from .space import BITS, BOX, ORDERING, Array, Space, variable_label
@@ -239,26 +237,3 @@ def read_space(bounds: Any, integrality: Any = None, keep_fixed: bool = False) -
         choices=choices,
         grids=grids,
     )
-
-
-def _by_index(settings: Mapping[str, Any], name: str) -> dict[int, Any]:
-    return {int(k): value for k, value in settings.get(name, {}).items()}
-
-
-def described_space(settings: Described, keep_fixed: bool = False) -> Space:
-    """Give the space of a stored run."""
-    if "bits" in settings:
-        return read_space(Bits(settings["bits"]))
-    if "permutation" in settings:
-        return read_space(Permutation(settings["permutation"]))
-    integers, logs = set(settings["integers"]), set(settings.get("log_scale", ()))
-    steps, variables = _by_index(settings, "steps"), list[Variable]()
-    for k, (low, high) in enumerate(settings["bounds"]):
-        kind = Integer if k in integers else Real
-        variables.append(kind(low, high, k in logs, steps.get(k)))
-    with_types, choices = _by_index(settings, "choice_values"), {}
-    for k, briefs in _by_index(settings, "choices").items():
-        variables[k] = Choice(range(len(briefs)), ordered=k in settings.get("ordered", ()))
-        choices[k] = stored_choices.restored(briefs, with_types.get(k))
-    names = tuple(settings["names"]) if "names" in settings else None
-    return replace(read_space(variables, None, keep_fixed), names=names, choices=choices)

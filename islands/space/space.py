@@ -22,8 +22,6 @@ from ..kernels.state.encoding import (
     VALUE,
     VARIABLE,
 )
-from ..settings import Described
-from . import stored_choices
 from .choices import ChoiceIndex, is_mutable, own_copy
 from .grid import Grid
 
@@ -329,12 +327,11 @@ class Space:
         arrays = {}
         for k, values in self.choices.items():
             is_uniform = len(set(map(type, values))) == 1
-            is_simple = type(values[0]) in (bool, int, float, str) or isinstance(
-                values[0], np.generic
-            )
-            arrays[k] = (
-                np.array(values) if is_uniform and is_simple else np.fromiter(values, object)
-            )
+            is_builtin = type(values[0]) in (bool, int, float, str)
+            if is_uniform and (is_builtin or isinstance(values[0], np.generic)):
+                arrays[k] = np.array(values)
+            else:
+                arrays[k] = np.fromiter(values, object)
         return arrays
 
     def columns(self, points: Array) -> dict[str, Array]:
@@ -350,40 +347,6 @@ class Space:
 
     def label(self, k: int) -> str:
         return variable_label(k, self.names)
-
-    def describe_choice_values(self) -> Described:
-        """Describe the choices whose types `describe` loses.
-
-        A resumed run need not share this with its checkpoint.
-        """
-        typed = {
-            str(k): [stored_choices.typed(value) for value in values]
-            for k, values in self.choices.items()
-            if stored_choices.needs_types(values)
-        }
-        return {"choice_values": typed} if typed else {}
-
-    def describe(self) -> Described:
-        """Describe the variables, as `reading.described_space` reads them."""
-        if self.kind != BOX:
-            return {"bits" if self.binary else "permutation": self.dim}
-        is_log = (self.kinds == LOG_REAL) | (self.kinds == LOG_INTEGER)
-        optional = {
-            "names": self.names,
-            "log_scale": np.flatnonzero(is_log).tolist(),
-            "choices": {
-                str(k): [stored_choices.brief(*pair) for pair in enumerate(values)]
-                for k, values in self.choices.items()
-            },
-            "ordered": [
-                k
-                for k, values in self.choices.items()
-                if len(values) > 2 and self.kinds[k] != CHOICE
-            ],
-            "steps": {str(k): grid.step for k, grid in self.grids.items()},
-        }
-        given = {name: value for name, value in optional.items() if value}
-        return {"bounds": self.bounds, "integers": self.integers} | given
 
 
 def _inside(low: Array, high: Array) -> tuple[Array, Array]:

@@ -26,7 +26,7 @@ from ...records.outputs import Kept, OutputStore
 from ...records.request import Answer, Goal, Plan, Request
 from ...settings import Described
 from ...space import typed_json
-from ...space.reading import described_space
+from ...space.describing import describe_choice_values, describe_space, described_space
 from ...space.space import Array, Space
 from .. import outputs
 from ..container import Reader, Writer
@@ -44,7 +44,7 @@ _HANDED_OUT = ("x", "islands", "keys", "serials", "numbers", "steps", "tags", "w
 
 def _describe_space(space: Space) -> Described:
     """The settings hold only a hash of very many bounds, so the space is stored in full too."""
-    described = space.describe() | space.describe_choice_values()
+    described = describe_space(space) | describe_choice_values(space)
     described |= {"anchors": space.anchors, "exact": space.exact}
     return {
         name: value.tolist() if isinstance(value, np.ndarray) else value

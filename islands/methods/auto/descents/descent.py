@@ -17,6 +17,10 @@ from ....kernels.state.rows import Rows, copy, fill
 from .. import tuning
 from .gradient_check import GradientCheck
 
+CHOOSING, PROBING, LINE, CORRECTING, CHECKING = range(5)  # values of `State.phase`
+FIRST_MARGIN, WIDEST_MARGIN = 4e-16, 1e-8  # of `State.margin`
+LAST_DIGIT = 2e-16  # of a float, relatively
+
 # Steps of differences along the axes, as shares of a variable's size: the square and the cube root
 # of the rounding error, about.
 _FORWARD, _CENTRAL = 2e-8, 4e-6

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....kernels.compiler.bundle import Bundle, Matrix, Reals
+from ....kernels.compiler.bundle import Reals
 from ....kernels.compiler.jit import inline, kernel
 from ....kernels.compiler.lanes import LANES
 from ....kernels.compiler.layout import Contents, round_up
@@ -18,55 +18,39 @@ from ....kernels.numerics.stream import below, uniform
 from ....kernels.numerics.vectors import blend, dot
 from ....kernels.state.best_known import best_value, fetch_best
 from ....kernels.state.island import Island, swap, trials
-from ....kernels.state.rows import Rows, copy, copy_row, fill, rows
-from ....kernels.state.vectors import Vectors, cells_in_use, copy_vector, vectors
+from ....kernels.state.rows import copy, copy_row, fill, rows
+from ....kernels.state.vectors import cells_in_use, copy_vector, vectors
 from ....space.space import Space
 from ...base import Algorithm
 from .. import tuning
-from .gauss_newton import Model, aim, length_of, model, promised_gain, solve
+from .gauss_newton import aim, length_of, model, promised_gain, solve
 from .gradient_check import (
     N_POINTS,
-    GradientCheck,
     ask_check,
     gradient_check,
     is_due,
     take_check,
 )
+from .jacobian import (
+    HERE,
+    TRIED,
+    State,
+    ask_probes,
+    is_sketched,
+    measure_sizes,
+    measure_surprise,
+    multiply_out,
+    take_probes,
+    take_users_jacobian,
+    update_jacobian,
+)
 from .starts import draw_start
 
 STARTING, CHECKING, PROBING, STEPPING, CORRECTING = range(5)
-HERE, TRIED = range(2)  # rows of `points` and `found`
 
 _FIRST_DIFFERENCE, _WIDEST_DIFFERENCE = 3e-8, 1e-4  # of a variable's size
 _GOOD, _POOR = 0.7, 0.2  # shares of its promise that a step has kept
 _SETTLED = 1e-13  # a promised gain, as a share of the value
-
-
-class State(Bundle):
-    patient: int  # whether the run's other slots may wait for this chain of steps
-    phase: int
-    descents: int
-    jacobians: int  # of this descent
-    spared: int  # steps since the last of them
-    by_columns: int  # whether steps are weighed by the Jacobian's columns, or by the sizes
-    difference: float
-    promise: float
-    f_before: float  # at the last Jacobian
-    pace: float  # the recent gain from one Jacobian to the next
-    on_log_scale: Reals
-    correction: Reals
-    columns: Matrix  # of the Jacobian
-    surprise: Reals  # the residuals of a step, less those that the model expected
-    points: Rows
-    found: Vectors
-    known: Rows  # the best point that needs no more descent
-    model: Model
-    check: GradientCheck
-
-
-@inline
-def _is_sketched(lm: State) -> bool:
-    return lm.found.lengths[HERE] > lm.found.values.shape[1]
 
 
 @kernel
@@ -97,31 +81,6 @@ def _ask_start(island: Island, lm: State) -> int:
     return n
 
 
-@kernel
-def _measure_sizes(island: Island, lm: State) -> None:
-    """Give each variable a size: its own, unless it is far nearer to 0 than its effect suggests."""
-    sizes, x = lm.model.sizes, lm.points.x[HERE]
-    for k in range(len(island.reals)):
-        j = island.reals[k]
-        span = island.high[j] - island.low[j]
-        least = 1e-3 * span
-        if lm.jacobians:
-            least = min(least, math.sqrt(lm.points.f[HERE] / (lm.model.normal[k, k] + 1e-300)))
-        sizes[k] = min(1.0 if lm.on_log_scale[k] else max(abs(x[j]), least, 1e-150), span)
-
-
-@inline
-def _ask_probes(island: Island, lm: State) -> int:
-    out, x = trials(island).x, lm.points.x[HERE]
-    _measure_sizes(island, lm)
-    for k in range(len(island.reals)):
-        j = island.reals[k]
-        h = max(lm.difference * lm.model.sizes[k], 1e-13 * abs(x[j]))
-        copy(out[k], x)
-        out[k, j] += -h if x[j] + h > island.ceiling[j] else h
-    return len(island.reals)
-
-
 def ask(island: Island, lm: State) -> int:
     island.gaining = island.waited_for = lm.patient
     island.most_slots = 0 if lm.patient else len(island.reals)
@@ -130,7 +89,7 @@ def ask(island: Island, lm: State) -> int:
     if lm.phase == CHECKING:
         return ask_check(island, lm.check, lm.points.x[HERE])
     if lm.phase == PROBING:
-        return _ask_probes(island, lm)
+        return ask_probes(island, lm)
     out = trials(island).x[0]
     copy(out, lm.points.x[HERE])
     for k in range(len(island.reals)):
@@ -144,44 +103,6 @@ def _end(island: Island, lm: State) -> None:
     lm.phase = STARTING
     if island.best_f <= best_value(island) or not lm.known.count:
         fetch_best(island, lm.known)
-
-
-@kernel
-def _multiply_out(lm: State, with_gradient: bool) -> None:
-    """Work out the normal matrix from the columns, and perhaps the gradient."""
-    used = cells_in_use(lm.found, HERE)
-    for i in range(len(lm.columns)):
-        column = lm.columns[i][:used]
-        for j in range(i + 1):
-            lm.model.normal[i, j] = lm.model.normal[j, i] = dot(column, lm.columns[j])
-        if with_gradient:
-            lm.model.gradient[i] = dot(column, lm.found.values[HERE])
-
-
-@inline
-def _take_probes(island: Island, lm: State) -> None:
-    found, here, used = trials(island), lm.points, cells_in_use(lm.found, HERE)
-    for k in range(len(island.reals)):
-        j, column = island.reals[k], lm.columns[k][:used]
-        h = found.x[k, j] - here.x[HERE, j]
-        blend(column, 1.0 / h, island.vectors.values[k], -1.0 / h, lm.found.values[HERE])
-        square = dot(column, column)
-        # A sketch would move the minimum. The sums of squares are exact, and so is this slope.
-        lm.model.gradient[k] = 0.5 * ((found.f[k] - here.f[HERE]) / h - h * square)
-        is_alike = island.vectors.lengths[k] == lm.found.lengths[HERE]
-        if not (is_alike and found.f[k] < math.inf and square < math.inf):
-            fill(column, 0.0)
-            lm.model.gradient[k] = 0.0
-    _multiply_out(lm, not _is_sketched(lm))
-
-
-@kernel
-def _take_users_jacobian(island: Island, lm: State) -> None:
-    n, given = len(island.reals), lm.found.values[HERE]
-    for i in range(n):
-        lm.model.gradient[i] = given[i]
-        for j in range(n):
-            lm.model.normal[i, j] = given[(1 + i) * n + j]
 
 
 @kernel
@@ -216,7 +137,7 @@ def _use_jacobian(island: Island, lm: State) -> None:
     if crawls or (lm.jacobians > 2 and tuning.FIT_HOPE * lm.pace < f - best_value(island)):
         _end(island, lm)
         return
-    _measure_sizes(island, lm)
+    measure_sizes(island, lm)
     for k in range(len(island.reals)):
         if lm.by_columns:
             earlier = model.weights[k] if lm.jacobians else 1e-150
@@ -233,7 +154,7 @@ def _use_jacobian(island: Island, lm: State) -> None:
 @kernel
 def _renew_jacobian(island: Island, lm: State) -> None:
     if island.has_jac:
-        _take_users_jacobian(island, lm)
+        take_users_jacobian(island, lm)
         _use_jacobian(island, lm)
     else:
         lm.phase = PROBING
@@ -257,36 +178,14 @@ def _begin(island: Island, lm: State) -> None:
         _renew_jacobian(island, lm)
 
 
-@kernel
-def _measure_surprise(island: Island, lm: State) -> None:
-    """Make the model's step the one to the tried point, and see how that differs from the model."""
-    surprise = lm.surprise[: cells_in_use(lm.found, HERE)]
-    blend(surprise, 1.0, lm.found.values[TRIED], -1.0, lm.found.values[HERE])
-    for k in range(len(island.reals)):
-        j = island.reals[k]
-        lm.model.step[k] = lm.points.x[TRIED, j] - lm.points.x[HERE, j]
-        blend(surprise, 1.0, surprise, -lm.model.step[k], lm.columns[k])
-
-
 @inline
 def _correct(island: Island, lm: State) -> bool:
     """Work out what the step lacks for the bend of the residuals. Says if that is small enough."""
-    _measure_surprise(island, lm)
+    measure_surprise(island, lm)
     for k in range(len(island.reals)):
         lm.correction[k] = dot(lm.surprise[: cells_in_use(lm.found, HERE)], lm.columns[k])
     solve(lm.model, lm.correction)
     return 1e-3 * lm.model.length < length_of(lm.model, lm.correction) < 0.75 * lm.model.length
-
-
-@inline
-def _update_jacobian(island: Island, lm: State) -> None:
-    """Make the Jacobian agree with the step to the tried point, by Broyden's least change."""
-    model, used = lm.model, cells_in_use(lm.found, HERE)
-    _measure_surprise(island, lm)
-    square = length_of(model, model.step) ** 2
-    for k in range(len(island.reals)):
-        part = model.step[k] * model.weights[k] ** 2 / square
-        blend(lm.columns[k][:used], 1.0, lm.columns[k], part, lm.surprise)
 
 
 @inline
@@ -304,16 +203,15 @@ def _judge_step(island: Island, lm: State) -> None:
         else:
             _next_step(island, lm)
         return
-    spares = (
-        kept > _POOR and lm.spared < tuning.FIT_SPARED and not (island.has_jac or _is_sketched(lm))
-    )
+    can_be_updated = not (island.has_jac or is_sketched(lm))
+    spares = can_be_updated and kept > _POOR and lm.spared < tuning.FIT_SPARED
     if spares:
-        _update_jacobian(island, lm)
+        update_jacobian(island, lm)
     copy_row(points, HERE, points, TRIED)
     copy_vector(lm.found, HERE, lm.found, TRIED)
     if spares:
         lm.spared += 1
-        _multiply_out(lm, True)
+        multiply_out(lm, True)
         _next_step(island, lm)
     else:
         _renew_jacobian(island, lm)
@@ -339,12 +237,12 @@ def tell(island: Island, lm: State) -> bool:
     if lm.phase == STARTING:
         _begin(island, lm)
     elif lm.phase == CHECKING:
-        _take_users_jacobian(island, lm)
+        take_users_jacobian(island, lm)
         blend(lm.correction, 2.0, lm.model.gradient, 0.0, lm.model.gradient)
         take_check(island, lm.check, lm.correction)
         _use_jacobian(island, lm)
     elif lm.phase == PROBING:
-        _take_probes(island, lm)
+        take_probes(island, lm)
         _use_jacobian(island, lm)
     else:
         _take_step(island, lm)

@@ -13,16 +13,22 @@ from ....kernels.compiler.jit import inline, kernel
 from ....kernels.compiler.lanes import LANES
 from ....kernels.compiler.layout import Contents, round_up
 from ....kernels.numerics.quadratic import program
-from ....kernels.numerics.stream import uniform
 from ....kernels.numerics.vectors import blend, combine, dot
 from ....kernels.operators.line import MOST_POINTS, add_point, begin_line, line, next_length
 from ....kernels.state.best_known import best_value, fetch_best
 from ....kernels.state.island import Island, swap, trials
-from ....kernels.state.rows import Rows, beats, best_row, copy, copy_row, fill, rows
+from ....kernels.state.rows import beats, best_row, copy, copy_row, rows
 from ....space.space import Space
 from ...base import Algorithm
 from .. import tuning
 from .descent import (
+    CHECKING,
+    CHOOSING,
+    CORRECTING,
+    LAST_DIGIT,
+    LINE,
+    PROBING,
+    WIDEST_MARGIN,
     State,
     aim,
     ask_probes,
@@ -38,93 +44,11 @@ from .gradient_check import (
     gradient_check,
     is_due,
     take_check,
-    take_gradient,
     trusts_gradient,
 )
-from .starts import draw_start
-
-CHOOSING, PROBING, LINE, CORRECTING, CHECKING = range(5)
+from .sqp_starts import ask_start, begin, keep_trial
 
 _FEWEST_GUESSES, _MOST_AT_ONCE = 4, 16  # points of a line; fewer are worth less than turns
-_MARGIN, _WIDEST_MARGIN = 4e-16, 1e-8
-_LAST_DIGIT = 2e-16
-
-
-@inline
-def _copy_g(island: Island, sqp: State, out: Rows, i: int, into_lowest: bool) -> None:
-    """Keep trial i with its constraints: as the lowest point of the line, or as `here`."""
-    copy_row(out, 0, trials(island), i)
-    g = sqp.lowest_g if into_lowest else sqp.g
-    for k in range(1, 1 + sqp.n_g):
-        g[k] = island.g[i, k]
-    if trusts_gradient(island):
-        take_gradient(island, i, sqp.lowest_gradient if into_lowest else sqp.gradient)
-
-
-@kernel
-def _begin(island: Island, sqp: State) -> None:
-    """Start a descent from `here`, with no curvature but the sizes of the variables."""
-    x = sqp.here.x[0]
-    for k in range(len(sqp.J)):
-        j = island.reals[k]
-        sqp.sizes[j] = island.high[j] - island.low[j]
-        if len(island.unit) and island.unit[j]:
-            sqp.sizes[j] = min(sqp.sizes[j], island.unit[j] + abs(x[j] - island.centre[j]))
-        fill(sqp.J[k], 0.0)
-        sqp.J[k, j] = sqp.sizes[j]
-    fill(sqp.multipliers, 0.0)
-    fill(sqp.penalties, 0.0)
-    sqp.phase, sqp.sides, sqp.margin = PROBING, 1, _MARGIN
-    sqp.pace = sqp.gained = 0.0
-    sqp.iterations = sqp.failures = sqp.moved = 0
-
-
-@inline
-def _ask_fresh_starts(island: Island, sqp: State) -> int:
-    """Ask for random points. Some descents keep a part of the best point instead."""
-    out, is_warped = trials(island).x, len(island.unit) > 0 and sqp.descents & 1
-    gradient_cost = 1 if trusts_gradient(island) else len(sqp.J)
-    n = min(max(island.size, island.slots, tuning.DESCENT_STARTS * gradient_cost), len(out))
-    is_hop = uniform(island) < tuning.HOPS
-    redrawn = tuning.HOP_REDRAWN if is_hop else 1.0
-    for i in range(n):
-        draw_start(island, out[i], sqp.known, is_warped, redrawn, sqp.scratch)
-    sqp.crawl = 0
-    if uniform(island) < tuning.BOLD_DESCENTS:
-        sqp.first_try = tuning.BOLD_TRY
-    return n
-
-
-@inline
-def _ask_start(island: Island, sqp: State) -> int:
-    """Ask for the first points of a descent, and give their number."""
-    out = trials(island).x
-    sqp.descents += 1
-    stuck = sqp.polishing and sqp.iterations < 2 * len(sqp.J)
-    sqp.polishing, sqp.first_try = 0, tuning.FIRST_TRY
-    # A second descent from the best point would repeat the first, evaluation for evaluation.
-    new = fetch_best(island, sqp.known) and island.is_first_of_kind
-    sqp.is_fresh = not (stuck or new) or sqp.descents == 1
-    if stuck:  # on the floor of a narrow valley; coming down its side shows the curvature
-        copy(out[0], sqp.known.x[0])
-        for j in island.reals:
-            out[0, j] += tuning.STEP_ASIDE * sqp.sizes[j] * (2.0 * uniform(island) - 1.0)
-        return 1
-    if not new:
-        return _ask_fresh_starts(island, sqp)
-    if island.follows_constraints or trusts_gradient(island):  # only its value was kept
-        copy(out[0], sqp.known.x[0])
-        j = island.reals[0]
-        out[0, j] += 4.0 * _LAST_DIGIT * abs(out[0, j]) + 1e-300  # not as a repeat
-        return 1
-    blend(sqp.direction, 1.0, sqp.known.x[0], -1.0, sqp.here.x[0])
-    copy_row(sqp.here, 0, sqp.known, 0)
-    if sqp.overtaken and extent(island, sqp) < tuning.KEEPS_CURVATURE:
-        sqp.phase, sqp.moved = PROBING, 0
-    else:
-        sqp.crawl, sqp.polishing = 0, 1
-        _begin(island, sqp)
-    return ask_probes(island, sqp)
 
 
 @inline
@@ -178,7 +102,7 @@ def ask(island: Island, sqp: State) -> int:
     island.most_slots = 0 if alone else len(sqp.J) * sqp.sides
     island.skips_vectors = sqp.phase == PROBING or not trusts_gradient(island)
     if sqp.phase == CHOOSING:
-        return _ask_start(island, sqp)
+        return ask_start(island, sqp)
     if sqp.phase == CHECKING:
         return ask_check(island, sqp.check, sqp.here.x[0])
     if sqp.phase == PROBING:
@@ -212,7 +136,7 @@ def _stalled(island: Island, sqp: State) -> None:
     sqp.failures, sqp.moved, sqp.phase = sqp.failures + 1, 0, PROBING
     sqp.crawl -= sqp.crawl >> 3
     behind = best_value(island) < sqp.here.f[0] - 1e-6 * sqp.gained
-    if sqp.n_g and sqp.here.violation[0] > 0.0 and sqp.margin < _WIDEST_MARGIN and not behind:
+    if sqp.n_g and sqp.here.violation[0] > 0.0 and sqp.margin < WIDEST_MARGIN and not behind:
         sqp.margin *= 1e3
     elif behind or sqp.failures > (1 if sqp.n_g else 2):
         sqp.sides = 2
@@ -225,7 +149,7 @@ def _stalled(island: Island, sqp: State) -> None:
 def _start_line(island: Island, sqp: State) -> None:
     """Aim, and begin a search along that direction if it leads down."""
     slope, x = aim(island, sqp), sqp.here.x[0]
-    rounding = _LAST_DIGIT * abs(sqp.here.f[0]) if sqp.here.violation[0] == 0.0 else 0.0
+    rounding = LAST_DIGIT * abs(sqp.here.f[0]) if sqp.here.violation[0] == 0.0 else 0.0
     if not slope < -rounding:
         _stalled(island, sqp)
         return
@@ -259,7 +183,7 @@ def _step(island: Island, sqp: State, length: float, gain: float) -> None:
         hope *= tuning.JAC_HOPE
     if sqp.iterations >= tuning.FIRST_JUDGED and sqp.pace * hope < behind:
         _end(island, sqp)
-    elif gain <= max(8.0 * _LAST_DIGIT * abs(sqp.here.f[0]), 1e-34 * sqp.gained):
+    elif gain <= max(8.0 * LAST_DIGIT * abs(sqp.here.f[0]), 1e-34 * sqp.gained):
         _stalled(island, sqp)
     else:
         sqp.failures, sqp.crawl = 0, sqp.crawl + 1
@@ -278,7 +202,7 @@ def _take_line(island: Island, sqp: State) -> None:
     if sqp.phase == CORRECTING:
         gain = search.heights[0] - _height(island, sqp, 0)
         if gain > 0.0:
-            _copy_g(island, sqp, sqp.lowest, 0, True)
+            keep_trial(island, sqp, sqp.lowest, 0, True)
             copy(sqp.s, sqp.qp.z)
             _step(island, sqp, 1.0, gain)
             return
@@ -286,7 +210,7 @@ def _take_line(island: Island, sqp: State) -> None:
     else:
         for i in range(found.count):
             if add_point(search, _length_of(sqp, i), _height(island, sqp, i)):
-                _copy_g(island, sqp, sqp.lowest, i, True)
+                keep_trial(island, sqp, sqp.lowest, i, True)
     full_step_failed = not search.best and sqp.length == 1.0 and found.f[0] < math.inf
     if sqp.n_g and full_step_failed and not sqp.corrected:
         sqp.corrected = 1
@@ -302,7 +226,7 @@ def _take_line(island: Island, sqp: State) -> None:
     tries_another = not sqp.n_g and found.count == 1 and promised > worth * gain
     if search.best and (spent or not tries_another):
         _step(island, sqp, search.lengths[search.best], gain)
-    elif spent or -search.slope * sqp.length < _LAST_DIGIT * abs(search.heights[0]):
+    elif spent or -search.slope * sqp.length < LAST_DIGIT * abs(search.heights[0]):
         _stalled(island, sqp)
 
 
@@ -313,8 +237,8 @@ def tell(island: Island, sqp: State) -> bool:
         if found.f[best] < math.inf:
             if island.follows_constraints:
                 sqp.n_g = min(int(island.g[best, 0]), len(sqp.g) - 1)
-            _copy_g(island, sqp, sqp.here, best, False)
-            _begin(island, sqp)
+            keep_trial(island, sqp, sqp.here, best, False)
+            begin(island, sqp)
             if is_due(island, sqp.check):
                 sqp.phase = CHECKING
     elif sqp.phase == CHECKING:
