@@ -1,6 +1,6 @@
 """Measure changes to the numbers of `auto`, on the problems that it may be tuned on.
 
-    python -m bench.tune "HOPS=0" "HOPS=0.6; RIVALRY=0.1" --only coating bbob:10:1000
+    python -m bench.tune "BOLD_DESCENTS=0" "BONUS=1; RIVALRY=0.1" --only coating bbob:10:1000
 
 Each change is Python that is added to a copy of islands/methods/auto/tuning.py. Every row has
 the same seeds. A suite shows its share of targets, which should rise. A model shows its median

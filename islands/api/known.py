@@ -111,6 +111,8 @@ def read_known(
     earlier = _distinct(earlier._replace(values=earlier.values * signs + 0.0), is_noisy)
     all_points, violation = earlier.points, _violations(earlier, sources)
     earlier = _take(earlier._replace(violation=violation), np.isfinite(earlier.values).all(axis=1))
+    if not len(earlier.points):
+        warnings.warn(f"none of the {len(all_points):,} known points has a value", stacklevel=2)
     if len(earlier.points) > _MOST_RANKED:
         earlier = _take(earlier, _ranking(earlier.values, earlier.violation)[:_MOST_RANKED])
     point_type = float if space.kind == BOX else np.int64

@@ -11,6 +11,7 @@ from ..compiler.machine import natural
 from ..numerics.stream import below, other_than, uniform, word
 from .encoding import CHOICE, n_values, set_discrete, value_of
 from .island import Island, trials
+from .rows import Rows, copy
 
 
 @inline
@@ -59,6 +60,22 @@ def random_start(island: Island, x: Reals, warped: int) -> None:
         for j in range(island.dim):
             if island.unit[j]:
                 x[j] = from_second_scale(island, j, uniform(island))
+
+
+@kernel
+def redraw_reals(
+    island: Island, x: Reals, best: Rows, is_warped: int, share: float, scratch: Reals
+) -> None:
+    """Make x the best point, if there is one, with about this share of its reals drawn anew."""
+    random_start(island, x, is_warped)
+    if not best.count:
+        return
+    forced = below(island, len(island.reals))
+    copy(scratch, x)
+    copy(x, best.x[0])
+    for k in range(len(island.reals)):
+        if k == forced or uniform(island) < share:
+            x[island.reals[k]] = scratch[island.reals[k]]
 
 
 @kernel

@@ -5,7 +5,7 @@ import csv
 import numpy as np
 import pandas as pd
 import pytest
-from support import BOX, Recorder, assert_same, bowl
+from support import BOX, Recorder, assert_same, bowl, solve
 
 import islands
 
@@ -85,3 +85,8 @@ def test_a_known_point_outside_the_bounds_or_the_constraints_is_not_the_answer()
     known = [[1.5, 1.5, 9.0], [1.5, 1.5, 1.5]], [-7.0, -5.0]
     job = {"constraints": lambda x: x[0] - 1, "max_evals": 300, "workers": 1, "seed": 1}
     assert islands.minimize(bowl, BOX, known=known, **job).fun == pytest.approx(0.25, abs=1e-4)
+
+
+def test_known_points_that_all_lack_a_value_get_a_warning():
+    with pytest.warns(UserWarning, match="none of the 3 known points has a value"):
+        solve("auto", bowl, BOX, known=(np.eye(3), [np.nan] * 3), max_evals=200)

@@ -156,15 +156,6 @@ def test_pbil_samples_its_probabilities():
     assert np.abs(np.corrcoef(sample.T) - np.eye(70)).max() < 0.07
 
 
-@pytest.mark.parametrize("variant", ["classic", "aabc", "de"])
-def test_a_bee_changes_one_variable(variant):
-    record = Recorder()
-    solve(islands.ABC(variant, limit=10**6, T1=3, dr=0), record, [(-5, 5)] * 6, max_generations=8)
-    points = np.array(record.points)
-    assert len(points) == 30 + 8 * 60 + CHECKS
-    assert all((points[:i] != points[i]).sum(axis=1).min() <= 1 for i in range(30, len(points)))
-
-
 def test_bees_go_on_when_one_source_has_all_the_weight():
     bees = islands.ABC("de", T1=0, dr=0, f_bound=0, f_accuracy=1e-300)
     assert solve(bees, bowl, BOX, x0=[1.5] * 3, max_generations=20).nit == 20
@@ -173,3 +164,18 @@ def test_bees_go_on_when_one_source_has_all_the_weight():
 def test_a_scout_leaves_an_exhausted_source():
     result = solve(islands.ABC(limit=1), lambda x: 0, BOX, max_generations=10)
     assert result.nfev == 30 + 10 * 61 + CHECKS
+
+
+@pytest.mark.parametrize("variant", ["classic", "aabc", "de"])
+def test_a_bee_changes_one_variable_of_what_the_bees_before_it_found(variant):
+    record, size, n_generations = Recorder(), 8, 20
+    colony = islands.ABC(variant, limit=10**6, T1=10, dr=0.0)
+    solve(colony, record, [(-5, 5)] * 12, island_size=size, max_generations=n_generations)
+    assert len(record.points) == size + 2 * size * n_generations + CHECKS
+    sources, values = np.array(record.points[:size]), record.values[:size]
+    for k in range(size, size + 2 * size * n_generations):
+        n_changed = (sources != record.points[k]).sum(axis=1)
+        source = n_changed.argmin()
+        assert n_changed[source] <= 1
+        if record.values[k] < values[source]:
+            sources[source], values[source] = record.points[k], record.values[k]

@@ -104,7 +104,6 @@ HOPELESS_SPREAD = 0.02  # of a population's values, beside their distance from a
 
 # Descents.
 DESCENT_STARTS = 2  # random points, of which a descent takes the best
-HOPS, HOP_REDRAWN = 0.3, 0.5  # the share of descents that start from the best, with so much new
 BOLD_DESCENTS, BOLD_TRY = 0.6, 2.0  # the share whose line searches start with a longer step
 RIVALRY = 0.3  # descents lead while their best is this near the run's, beside their usual end
 DESCENT_HOPE, HOPE_A_VARIABLE = 5.0, 1.0  # iterations in which a descent must be able to catch up
@@ -138,7 +137,7 @@ SWEEP_GROWTH, SWEEP_REVERSAL = 1.5, -0.5  # of a step that has helped, and of on
 
 # CMA-ES with a surrogate.
 SURROGATE_AGREEMENT = 0.7  # Kendall's tau; Hansen asks for 0.85, which is slower on short budgets
-SURROGATE_SIGMA, SURROGATE_GROWTH = 0.2, 1.5  # its first step, and its population at each restart
+SURROGATE_SIGMA = 0.2  # its first step
 
 # Integers and choices.
 MIXED_PATIENCE = 60  # evaluations with no gain, before it starts afresh

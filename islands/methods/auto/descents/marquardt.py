@@ -19,6 +19,7 @@ from ....kernels.numerics.vectors import blend, dot
 from ....kernels.state.best_known import best_value, fetch_best
 from ....kernels.state.island import Island, swap, trials
 from ....kernels.state.rows import copy, copy_row, fill, rows
+from ....kernels.state.sampling import redraw_reals
 from ....kernels.state.vectors import cells_in_use, copy_vector, vectors
 from ....space.space import Space
 from ...base import Algorithm
@@ -44,7 +45,6 @@ from .jacobian import (
     take_users_jacobian,
     update_jacobian,
 )
-from .starts import draw_start
 
 STARTING, CHECKING, PROBING, STEPPING, CORRECTING = range(5)
 
@@ -63,7 +63,7 @@ def _keep(island: Island, lm: State, place: int, i: int) -> None:
 def _draw_start(island: Island, lm: State, x: Reals) -> None:
     is_warped = len(island.unit) > 0 and uniform(island) < tuning.FIT_WARPED
     redrawn = uniform(island) if uniform(island) < tuning.FIT_NEAR_BEST else 1.0
-    draw_start(island, x, lm.known, is_warped, redrawn, lm.points.x[TRIED])
+    redraw_reals(island, x, lm.known, is_warped, redrawn, lm.points.x[TRIED])
 
 
 @inline

@@ -2,8 +2,8 @@
 
 Without constraints it is BFGS within the bounds. With them it follows those that are active, and
 so also repairs other islands' points. A descent starts from the best known point if another island
-has found a new one, and otherwise from a random point, or from the best with some variables drawn
-anew. Integers and choices keep the values of the best point.
+has found a new one, and otherwise from a random point. Integers and choices keep the values of the
+best point.
 """
 
 import math
@@ -46,7 +46,7 @@ from .gradient_check import (
     take_check,
     trusts_gradient,
 )
-from .sqp_starts import ask_start, begin, keep_trial
+from .starts import ask_start, begin, keep_trial
 
 _FEWEST_GUESSES, _MOST_AT_ONCE = 4, 16  # points of a line; fewer are worth less than turns
 

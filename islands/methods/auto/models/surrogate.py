@@ -181,15 +181,14 @@ def _next_run(island: Island, model: State) -> None:
     fetch_best(island, model.origin)
     if model.runs:
         random_start(island, model.origin.x[0], model.es.warped)
-    size = min(int(island.size * tuning.SURROGATE_GROWTH**model.runs), _MOST_SAMPLES)
-    model.runs = min(model.runs + 1, 20)
+    model.runs += 1
     model.seen = model.data.count = model.n_terms = 0
     if model.runs == 1:
         model.seen = model.data.count = min(island.earlier.count, len(model.data.f))
         for i in range(model.seen):  # the best go in last, and so are the last to be dropped
             copy_row(model.data, i, island.earlier, model.seen - 1 - i)
     reset(model.watch)
-    launch(island, model.es, model.origin.x[0], tuning.SURROGATE_SIGMA, size)
+    launch(island, model.es, model.origin.x[0], tuning.SURROGATE_SIGMA, island.size)
 
 
 @inline
