@@ -22,6 +22,7 @@ from .search import FUNCTIONS, Counted, shares
 MEDIAN, WORKERS, ROUNDS, DIM = 0.02, 32, 200, 10
 SIGMAS = (0.0, 0.5, 1.0)
 BOX = [(-5, 5)] * DIM
+SLEPT: list[float] = []  # by this process
 
 
 def sleeper(x: Any, sigma: float) -> float:
@@ -29,16 +30,25 @@ def sleeper(x: Any, sigma: float) -> float:
     return float(np.sum(x * x + 10 - 10 * np.cos(2 * np.pi * (x - 1.3))))
 
 
-def busy_share(sigma: float, n: int, **options: Any) -> float:
+def noted_sleeper(x: Any, sigma: float) -> float:
+    """The run on ranks is so short that its mean sleep differs from the distribution's."""
+    began, value = time.perf_counter(), sleeper(x, sigma)
+    SLEPT.append(time.perf_counter() - began)
+    return value
+
+
+def timed_run(fun: Any, sigma: float, n: int, **options: Any) -> islands.Result:
     job = {"args": (sigma,), "width": n, "seed": 1, **options}
-    islands.minimize(sleeper, BOX, max_evals=ROUNDS * n, max_time=3.0, **job)  # warms the workers
-    result = islands.minimize(sleeper, BOX, max_evals=ROUNDS * n, **job)
-    return MEDIAN * np.exp(sigma**2 / 2) * result.nfev / (n * result.elapsed)
+    islands.minimize(fun, BOX, max_evals=n, **job)  # starts the workers
+    islands.minimize(fun, BOX, max_evals=ROUNDS * n, max_time=2.0, **job)  # loads the kernels
+    SLEPT.clear()
+    return islands.minimize(fun, BOX, max_evals=ROUNDS * n, **job)
 
 
 def efficiency(runs: int) -> None:
     for sigma, asynchronous in product(SIGMAS, (False, True)):
-        share = busy_share(sigma, WORKERS, workers=WORKERS, asynchronous=asynchronous)
+        result = timed_run(sleeper, sigma, WORKERS, workers=WORKERS, asynchronous=asynchronous)
+        share = MEDIAN * np.exp(sigma**2 / 2) * result.nfev / (WORKERS * result.elapsed)
         print(f"{WORKERS} workers, sigma {sigma}, {asynchronous=}: {share:.2f}", flush=True)
 
 
@@ -47,7 +57,8 @@ def mpi(runs: int) -> None:
 
     size = MPI.COMM_WORLD.size
     for asynchronous in (False, True):
-        share = busy_share(1.0, size, backend="mpi", asynchronous=asynchronous)
+        result = timed_run(noted_sleeper, 1.0, size, backend="mpi", asynchronous=asynchronous)
+        share = MPI.COMM_WORLD.allreduce(sum(SLEPT)) / (size * result.elapsed)
         if not MPI.COMM_WORLD.rank:
             print(f"{size} ranks, sigma 1, {asynchronous=}: {share:.2f}", flush=True)
 
@@ -80,7 +91,6 @@ CONTESTANTS = {
     "ordinary": (ours, False),
     "asynchronous": (ours, True),
     "NGOpt": (nevergrad, "NGOpt"),
-    "TwoPointsDE": (nevergrad, "TwoPointsDE"),
 }
 # The ordinary mode plans for its budget, so it is told what it can spend in the time.
 ORDINARY_EFFICIENCY = {0.0: 1.0, 0.5: 0.7, 1.0: 0.4}

@@ -18,7 +18,7 @@ from ..compiler.machine import distance, natural
 from ..numerics.stream import derive
 from .encoding import users_value
 from .island import Island
-from .rows import Rows
+from .rows import Rows, copy
 from .vectors import Vectors
 
 UNSET = -1.2345678e-307  # in `values`, until the objective has returned
@@ -152,6 +152,8 @@ def translate(target: Points, i: int, island: Island, source: Rows, row: int) ->
         bits = target.bits[i]
         for j in range(target.dim):
             bits[j] = int(x[j])
+    elif not island.encoding.mapped and len(x) == target.x.shape[1]:
+        copy(target.x[i], x)
     else:
         out = target.x[i]
         for k in range(target.dim):

@@ -108,17 +108,27 @@ def _take_ordering(desk: Desk, found: Reals, x: Reals) -> bool:
 
 
 @inline
+def _within_bounds(desk: Desk, k: int, value: float) -> float:
+    return min(max(value, desk.bounds[k, 0]), desk.bounds[k, 1])
+
+
+@inline
 def _take_variables(desk: Desk, island: Island, found: Reals, x: Reals) -> bool:
     """Give each variable the nearest value that it can take."""
-    for value in found:
-        if not math.isfinite(value):
-            return False
+    n_finite = 0
     for k in range(len(found)):
-        value = min(max(found[k], desk.bounds[k, 0]), desk.bounds[k, 1])
-        if island.encoding.mapped:
-            set_users_value(island.encoding, x, k, value)
-        else:
-            x[k] = value
+        n_finite += abs(found[k]) < math.inf
+    if n_finite < len(found):
+        return False
+    if island.encoding.mapped:
+        for k in range(len(found)):
+            set_users_value(island.encoding, x, k, _within_bounds(desk, k, found[k]))
+    elif desk.role == REPAIR or len(island.integers):
+        for k in range(len(found)):
+            x[k] = _within_bounds(desk, k, found[k])
+    else:  # an operator's reals are clipped afterwards, a row at a time
+        for k in range(len(found)):
+            x[k] = found[k]
     for j in island.integers:
         x[j] = np.floor(x[j] + 0.5) + 0.0
     return True

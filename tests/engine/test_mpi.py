@@ -50,10 +50,23 @@ BEYOND_THE_COMBINATIONS = """
 
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_large_slow_and_timed_runs_and_studies(ranks, tmp_path):
-    assert (
-        "".join(output_of(script_on_ranks(ranks, tmp_path, BEYOND_THE_COMBINATIONS)).split())
-        == "done" * ranks
-    )
+    output = output_of(script_on_ranks(ranks, tmp_path, BEYOND_THE_COMBINATIONS))
+    assert "".join(output.split()) == "done" * ranks
+
+
+def test_an_asynchronous_run_keeps_its_accounts(tmp_path):
+    code = """
+        from support import BOX, bowl
+        import islands
+
+        job = {"asynchronous": True, "backend": "mpi", "checkpoint": "c", "log": "log.csv"}
+        result = islands.minimize(bowl, BOX, max_evals=600, width=4, **job)
+        assert result.fun == bowl(result.x) == result.history.fun[-1] < 1e-6
+        assert result.nfev == result.history.nfev[-1] == 600
+    """
+    output_of(script_on_ranks(3, tmp_path, code))
+    assert islands.load(tmp_path / "c").history.nfev[-1] == 600
+    assert len(read_log(tmp_path / "log.csv")) == 600
 
 
 @pytest.mark.parametrize("method", ["ibde", "dga", "auto"])

@@ -7,6 +7,8 @@ import math
 from time import monotonic
 from typing import NamedTuple
 
+import numpy as np
+
 from ...kernels.state.run import WAITING
 from ...records.life import HandedOut
 from ...space.space import Array
@@ -20,10 +22,9 @@ _TAG = 2  # migrants travel under 0, and lines of the log under 1
 
 
 class _Reply(NamedTuple):
-    """What a rank sends when it is free: the point that it had, if any, and what it found."""
+    """What a rank sends when it is free."""
 
-    ticket: HandedOut | None
-    found: list[Array]  # as `_fields` gives them; empty after a fault
+    found: list[bytes]  # of its last point, as in `_fields`; empty at first, and after a fault
     wants_pause: bool
 
 
@@ -36,7 +37,7 @@ def _fields(world: World) -> list[Array]:
 
 def evaluate_for_first(world: World, context: Context, group: Ranks, tick: Tick) -> None:
     """Evaluate the points that rank 0 sends, until it sends none."""
-    reply, address = _Reply(None, [], tick()), world.memory.address + world.map.pool
+    reply, address = _Reply([], tick()), world.memory.address + world.map.pool
     while True:
         began = monotonic()
         group.comm.send(reply, 0, _TAG)
@@ -50,13 +51,13 @@ def evaluate_for_first(world: World, context: Context, group: Ranks, tick: Tick)
         found = _fields(world) if is_done else []
         if is_done and not ticket.wants_vector[0]:
             found = found[:-2]
-        reply = _Reply(ticket, found, tick() or not is_done)
+        reply = _Reply([field.tobytes() for field in found], tick() or not is_done)
 
 
-def _take_in(world: World, context: Context, ticket: HandedOut, found: list[Array]) -> None:
+def _take_in(world: World, context: Context, ticket: HandedOut, found: list[bytes]) -> None:
     tickets.load(world.pool, ticket)
     for target, source in zip(_fields(world), found, strict=False):
-        target[...] = source
+        target[...] = np.frombuffer(source, target.dtype).reshape(target.shape)
     tickets.take_in(world, context, 1)
 
 
@@ -64,12 +65,13 @@ def dispatch(world: World, context: Context, group: Ranks, seconds: float, tick:
     """Give each rank a point as it comes free, until the time is up or the search stops."""
     end, ticked, generation = monotonic() + seconds, -math.inf, world.run.generation
     n_busy, is_pausing, failure = group.size - 1, False, None
+    held: dict[int, HandedOut] = {}  # by the rank that evaluates it
     while n_busy:
         reply, rank = group.receive(group.mpi.ANY_SOURCE, _TAG)
         ticket = None
         try:
-            if reply.ticket and reply.found:
-                _take_in(world, context, reply.ticket, reply.found)
+            if reply.found:
+                _take_in(world, context, held[rank], reply.found)
             if monotonic() - ticked > TICK or world.run.generation > generation:
                 must_hold = bool(world.run.hold) and world.run.generation > generation
                 is_pausing |= tick() or must_hold
@@ -81,6 +83,8 @@ def dispatch(world: World, context: Context, group: Ranks, seconds: float, tick:
             is_pausing, failure = True, failure or error
         if ticket is None or not len(ticket.x):
             ticket, n_busy = None, n_busy - 1
+        else:
+            held[rank] = ticket
         group.comm.send(ticket, rank, _TAG)
     if failure:
         raise failure

@@ -51,6 +51,8 @@ class MpiExecutor(Executor):
         self._sharing: Sharing | None = None
         self._has_advised = n_islands >= group.size
         self._counts_before = self._counts_in_all()
+        if world.job.asynchronous:  # every rank then has a copy of all islands
+            context.worker.first, context.worker.count = 0, n_islands
 
     def _find_routes(self) -> _Routes:
         run, rank_of, rank = self.world.run, self._rank_of, self._group.rank

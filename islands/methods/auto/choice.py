@@ -78,8 +78,9 @@ def _local(task: Task, length: float) -> Algorithm | None:
     n, patient = len(task.space.reals), not task.is_wide
     if n > (tuning.MOST_CONSTRAINED if task.n_g else tuning.MOST_DENSE):
         return QuasiNewton(patient)
-    # Where times are uneven, a line search would wait longer for its guesses than they save.
-    guesses = (task.is_wide or length >= tuning.MEDIUM_RUN) and not task.asynchronous
+    # Guesses keep workers busy. Where times are uneven, waiting for them costs more than they save.
+    fills_slots = task.has_width or task.is_wide or length >= tuning.MEDIUM_RUN
+    guesses = fills_slots and not task.asynchronous
     return SQP(task.n_g, patient, guesses, task.has_jac and task.is_all_linear) if n else None
 
 
