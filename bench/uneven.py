@@ -45,22 +45,22 @@ def timed_run(fun: Any, sigma: float, n: int, **options: Any) -> islands.Result:
     return islands.minimize(fun, BOX, max_evals=ROUNDS * n, **job)
 
 
-def efficiency(runs: int) -> None:
-    for sigma, asynchronous in product(SIGMAS, (False, True)):
+def efficiency(runs: int, sigmas: list[float]) -> None:
+    for sigma, asynchronous in product(sigmas, (False, True)):
         result = timed_run(sleeper, sigma, WORKERS, workers=WORKERS, asynchronous=asynchronous)
         share = MEDIAN * np.exp(sigma**2 / 2) * result.nfev / (WORKERS * result.elapsed)
         print(f"{WORKERS} workers, sigma {sigma}, {asynchronous=}: {share:.2f}", flush=True)
 
 
-def mpi(runs: int) -> None:
+def mpi(runs: int, sigmas: list[float]) -> None:
     from mpi4py import MPI
 
     size = MPI.COMM_WORLD.size
-    for asynchronous in (False, True):
-        result = timed_run(noted_sleeper, 1.0, size, backend="mpi", asynchronous=asynchronous)
+    for sigma, asynchronous in product(sigmas, (False, True)):
+        result = timed_run(noted_sleeper, sigma, size, backend="mpi", asynchronous=asynchronous)
         share = MPI.COMM_WORLD.allreduce(sum(SLEPT)) / (size * result.elapsed)
         if not MPI.COMM_WORLD.rank:
-            print(f"{size} ranks, sigma 1, {asynchronous=}: {share:.2f}", flush=True)
+            print(f"{size} ranks, sigma {sigma}, {asynchronous=}: {share:.2f}", flush=True)
 
 
 class Contestant(NamedTuple):
@@ -114,9 +114,9 @@ def final_error(name: str, sigma: float, number: int, run: int) -> float:
     return f.error
 
 
-def quality(runs: int) -> None:
+def quality(runs: int, sigmas: list[float]) -> None:
     problems = list(product(FUNCTIONS["bbob"], range(101, 101 + runs)))
-    for sigma, name in product(SIGMAS, CONTESTANTS):
+    for sigma, name in product(sigmas, CONTESTANTS):
         errors = spread(final_error, [(name, sigma, *problem) for problem in problems])
         share = shares(np.reshape(errors, (-1, runs)), "bbob").mean()
         print(f"sigma {sigma}, {name}: {share:.3f}", flush=True)
@@ -127,5 +127,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("section", choices=sections)
     parser.add_argument("--runs", type=int, default=2)
+    parser.add_argument("--sigmas", type=float, nargs="+", choices=SIGMAS, default=SIGMAS)
     given = parser.parse_args()
-    sections[given.section](given.runs)
+    sections[given.section](given.runs, given.sigmas)

@@ -107,14 +107,14 @@ def _for_a_long_run(task: Task, local: Algorithm | None) -> list[_Maybe]:
         (SRTDE(), tuning.LONG_SRTDE),
         (local, tuning.LONG_DESCENT),
         (Sweep(), tuning.LONG_SWEEP),
+        (Scout(F=tuning.SCOUT_F), tuning.LONG_SCOUT),
     ]
     if not task.budget or _is_race(task):
         shares = tuning.OPEN_ENDED_SHARES
-    methods = [
+    return [
         (algorithm, terms._replace(share=terms.share * share))
         for (algorithm, terms), share in zip(methods, shares, strict=True)
     ]
-    return [*methods, (Scout(F=tuning.SCOUT_F), tuning.LONG_SCOUT)]
 
 
 def _by_length(task: Task, local: Algorithm | None, length: float) -> list[_Maybe]:

@@ -45,18 +45,18 @@ LONG_GROWING_CMA = Restarts(0.25, "growing-near", 8.0)
 LONG_GROWING = Terms(1.0, if_stuck=0.5)
 LONG_NEAR_CMA = Restarts(0.13, "near", 10.0)
 LONG_NEAR = Terms(1.0, if_stuck=0.3)
-LONG_SRTDE = Terms(1.0, needs=4000, if_stuck=0.3)
+LONG_SRTDE = Terms(1.0, needs=4000)
 LONG_DESCENT = Terms(1.0, opening=0.3, trial=120, if_smooth=3.0)
 LONG_SWEEP = Terms(1.0, opening=0.5, trial=600)
 LONG_SCOUT = Terms(0.001, if_stuck=800.0)
-# What the first five shares are multiplied by, up to so many variables. With more, L-SRTDE needs
-# most of the budget, and there is time for few runs of CMA-ES.
+# What those six shares are multiplied by, up to so many variables. With more, L-SRTDE needs most
+# of the budget, and there is time for few runs of CMA-ES and few fresh starts.
 LONG_SHARES = {
-    14: (0.3, 0.23, 0.35, 0.11, 0.015),
-    49: (0.125, 0.06, 0.75, 0.055, 0.01),
-    1e9: (0.28, 0.06, 0.62, 0.03, 0.01),
+    14: (0.3, 0.23, 0.35, 0.11, 0.015, 1.0),
+    49: (0.125, 0.06, 0.75, 0.055, 0.01, 0.25),
+    1e9: (0.28, 0.06, 0.62, 0.03, 0.01, 0.25),
 }
-OPEN_ENDED_SHARES = 0.46, 0.16, 0.3, 0.07, 0.01  # L-SRTDE plans for the end, which is then unknown
+OPEN_ENDED_SHARES = 0.46, 0.16, 0.3, 0.07, 0.01, 1.0  # L-SRTDE plans for an end that is unknown
 TEAM_LENGTH = 25_000  # the evaluations that one set of those methods can use well
 
 # How the kind of problem changes that.
