@@ -4,6 +4,7 @@ A scalar of a bundle is reached only by its name. Without that knowledge, LLVM m
 scalar again after each store into an array, and cannot keep a random stream in a register.
 """
 
+from functools import lru_cache
 from typing import Any
 
 from llvmlite import ir
@@ -11,12 +12,16 @@ from llvmlite import ir
 _ANYTHING_ELSE = "arrays and locals"  # no field can have this name
 
 
+@lru_cache(256)
+def _tag(module: Any, kind: str) -> Any:
+    offset = ir.IntType(64)(0)
+    node = module.add_metadata([kind, module.add_metadata(["islands"]), offset])
+    return module.add_metadata([node, node, offset])
+
+
 def mark(access: Any, kind: str) -> Any:
     """Give a load or a store a kind. Accesses of different kinds never overlap."""
-    module, offset = access.module, ir.IntType(64)(0)
-    root = module.add_metadata(["islands"])
-    node = module.add_metadata([kind, root, offset])
-    access.set_metadata("tbaa", module.add_metadata([node, node, offset]))
+    access.set_metadata("tbaa", _tag(access.module, kind))
     return access
 
 

@@ -5,6 +5,7 @@ the driver's depth of calls that takes minutes. So a kernel is only typed and lo
 function that needs it links all such parts and is optimised once.
 """
 
+import inspect
 from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
@@ -21,6 +22,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Kernels never allocate or raise, so they need no reference counts. There is no fast-math either:
 # NaN keeps its meaning, and sums keep the order in which they are written.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+
+# Passes for expressions on whole arrays, `with`, `raise`, literal values and merged overloads.
+_NEVER_NEEDED = (
+    "nopython_rewrites", "with_lifting", "Rewrite dynamic raises", "find_literally",
+    "literal_unroll", "LiteralPropagation", "inline_overloads",
+)  # fmt: skip
 
 
 class _Part(codegen.JITCodeLibrary):
@@ -45,6 +52,18 @@ class _Part(codegen.JITCodeLibrary):
         self._finalized = True
 
 
+class _Pipeline(compiler.CompilerBase):
+    """numba's passes, less those that take time to look for what the kernel does not have."""
+
+    def define_pipelines(self) -> list[Any]:
+        manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        skipped = set(_NEVER_NEEDED)
+        if not any(map(inspect.iscode, self.state.func_id.code.co_consts)):
+            skipped.add("inline_closure_likes")
+        manager.passes = [step for step in manager.passes if step[0].name() not in skipped]
+        return [manager]
+
+
 @cache
 def _lowered(function: Callable[..., Any], kinds: tuple[Any, ...], merge: bool) -> Any:
     flags = compiler.Flags()
@@ -52,7 +71,7 @@ def _lowered(function: Callable[..., Any], kinds: tuple[Any, ...], merge: bool) 
     flags.nrt, flags.error_model, flags.forceinline = False, "numpy", merge
     typing, target = registry.cpu_target.typing_context, registry.cpu_target.target_context
     part = _Part(target.codegen(), function.__name__)
-    return compiler.compile_extra(typing, target, function, kinds, None, flags, {}, library=part)
+    return compiler.compile_extra(typing, target, function, kinds, None, flags, {}, part, _Pipeline)
 
 
 def _register(function: Any, base: type, **members: Any) -> None:

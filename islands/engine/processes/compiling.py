@@ -1,4 +1,4 @@
-"""Compiling a run's kernels on two cores, which nearly halves the first run's wait."""
+"""Compiling a run's kernels on several cores, which shortens the first run's wait."""
 
 from ...compilation.functions import entry, is_missing
 from ...errors import WorkerError
@@ -11,6 +11,8 @@ from . import pool
 
 Kernels = list[Kernel]
 
+_MOST_HELPERS = 3  # with so many, the caller's own part, the driver, takes longest
+
 _ready: set[Kernel] = set()
 
 
@@ -19,26 +21,33 @@ def _compile(kernels: Kernels) -> None:
         entry(kernel)
 
 
+def _compile_with_helpers(kernels: Kernels, n_helpers: int) -> None:
+    backward = kernels[:0:-1]
+    with pool.lease(n_helpers) as helpers:
+        try:
+            for number, helper in enumerate(helpers):
+                helper.ask(_compile, backward[number::n_helpers])
+            _compile(kernels)
+            while busy := [helper for helper in helpers if helper.owed]:
+                pool.answered(busy, 1.0)
+        except WorkerError:
+            pass  # the caller compiles the rest
+        finally:
+            for helper in helpers:
+                if helper.owed:
+                    helper.kill()
+
+
 def prepare(code: Code, helped: bool = True) -> None:
     """Load or compile the kernels of a job.
 
-    If `helped`, a worker takes the list from its far end, and each side finds the other's part
+    If `helped`, workers take the list from its far end, and each side finds the other's part
     cached.
     """
     kernels: Kernels = [commands.command, keep_vigil, *code.kernels]
     kernels = [kernel for kernel in dict.fromkeys(kernels) if kernel not in _ready]
     missing = [kernel for kernel in kernels if is_missing(kernel)]
     if helped and len(missing) > 1 and cores.usable() > 1:
-        with pool.lease(1) as (helper,):
-            try:
-                helper.ask(_compile, missing[:0:-1])
-                _compile(missing)
-                while helper.owed:
-                    pool.answered([helper], 1.0)
-            except WorkerError:
-                pass  # the rest is compiled below
-            finally:
-                if helper.owed:
-                    helper.kill()
+        _compile_with_helpers(missing, min(len(missing) - 1, cores.usable() - 1, _MOST_HELPERS))
     _compile(kernels)
     _ready.update(kernels)
