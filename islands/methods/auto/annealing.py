@@ -22,7 +22,8 @@ from ...space.space import ORDERING, Space
 from ..base import Algorithm
 from . import tuning
 
-_MOST_AT_ONCE = 1024
+_MOST_AT_ONCE, _MOST_CELLS = 1024, 200_000  # of a step's trials
+_NEVER_PASSES = 30.0  # temperatures: such a rise has a chance of 1e-13
 
 
 class State(Bundle):
@@ -61,10 +62,11 @@ def ask(island: Island, search: State) -> int:
 @inline
 def _steer_temperature(island: Island, search: State, done: float) -> None:
     """Move the temperature toward that at which as many worse trials pass as are wanted."""
-    wanted = min(tuning.HOT / island.dim, 0.3) * (tuning.COLD / tuning.HOT) ** done * search.worse
+    first_chance = min(tuning.HOT / island.dim, tuning.HOTTEST)
+    wanted = first_chance * (tuning.COLD / tuning.HOT) ** done * search.worse
     if search.worse:
-        change = ((wanted + 1.0) / (search.accepting + 1.0)) ** 0.1
-        search.temperature *= min(max(change, 0.8), 1.25)
+        change = ((wanted + 1.0) / (search.accepting + 1.0)) ** tuning.STEERING
+        search.temperature *= min(max(change, tuning.MOST_COOLING), 1.0 / tuning.MOST_COOLING)
     search.worse, search.accepting, search.tried = 0, 0.0, 0
 
 
@@ -76,11 +78,17 @@ def _weigh_moves(search: State) -> None:
         search.uses[kind] *= tuning.MOVE_FADING
         search.changes[kind] *= tuning.MOVE_FADING
         total += search.chances[kind]
+    to_share = 1.0 - len(MOVES) * tuning.LEAST_MOVE_CHANCE
     for kind in range(len(MOVES)):
         share = search.chances[kind] / total if 0.0 < total < math.inf else 1.0 / len(MOVES)
-        search.chances[kind] = (
-            tuning.LEAST_MOVE_CHANCE + (1.0 - len(MOVES) * tuning.LEAST_MOVE_CHANCE) * share
-        )
+        search.chances[kind] = tuning.LEAST_MOVE_CHANCE + to_share * share
+
+
+@inline
+def _between_reviews(island: Island) -> int:
+    if not island.horizon:
+        return tuning.LONGEST_REVIEW
+    return min(tuning.SHORTEST_REVIEW + island.horizon // tuning.REVIEWS, tuning.LONGEST_REVIEW)
 
 
 @inline
@@ -105,9 +113,9 @@ def tell(island: Island, search: State) -> bool:
         if found.violation[i] != here.violation[0]:
             rise = found.violation[i] - here.violation[0]
         elif 0.0 < rise < math.inf:
-            search.temperature = search.temperature or 0.2 * rise
+            search.temperature = search.temperature or tuning.FIRST_TEMPERATURE * rise
             chance = 0.0
-            if rise < 30.0 * search.temperature:
+            if rise < _NEVER_PASSES * search.temperature:
                 chance = math.exp(-rise / search.temperature)
             search.worse += 1
             search.accepting += chance
@@ -122,12 +130,7 @@ def tell(island: Island, search: State) -> bool:
         copy_row(here, 0, found, chosen)
         copy_row(population(island), 0, found, chosen)
     search.tried += found.count
-    between_reviews = (
-        min(tuning.ANNEALING_REVIEW, 8 + island.horizon // 200)
-        if island.horizon
-        else tuning.ANNEALING_REVIEW
-    )
-    if search.tried >= between_reviews:
+    if search.tried >= _between_reviews(island):
         _review(island, search)
     return True
 
@@ -148,7 +151,7 @@ class Annealing(Algorithm):
         return 4
 
     def capacity(self, size: int, space: Space) -> int:
-        return max(size, min(_MOST_AT_ONCE, 200_000 // space.dim))
+        return max(size, min(_MOST_AT_ONCE, _MOST_CELLS // space.dim))
 
     def state(self, size: int, space: Space) -> Contents:
         return {

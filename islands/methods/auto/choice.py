@@ -7,7 +7,7 @@ from ...exchange import Panmixia
 from ...kernels.operators.covariance import usual_size
 from ...space.space import BOX, ORDERING, Space
 from ..base import EVALS_PER_VARIABLE, Algorithm, Preset, Task
-from ..cmaes import CMAES
+from ..cmaes import CMAES, MOST_FULL
 from ..ga import GA
 from ..pbil import PBIL
 from ..presets import PRESETS
@@ -100,7 +100,7 @@ def _for_a_fit(task: Task, methods: list[_Maybe], local: Algorithm | None) -> li
 def _for_a_long_run(task: Task, local: Algorithm | None) -> list[_Maybe]:
     n = task.space.dim
     shares = tuning.LONG_SHARES[min(most for most in tuning.LONG_SHARES if n <= most)]
-    heavy = 2.0 + min(n, 100) / 12  # the cost of a trial of CMA-ES, beside one of DE
+    heavy = tuning.CMA_COST + min(n, MOST_FULL) / tuning.CMA_COST_VARIABLES
     methods: list[_Maybe] = [
         (CMAES(*tuning.LONG_GROWING_CMA), tuning.LONG_GROWING._replace(cost=heavy)),
         (CMAES(*tuning.LONG_NEAR_CMA), tuning.LONG_NEAR._replace(cost=heavy)),
@@ -230,7 +230,7 @@ def choose(task: Task) -> Preset:
     elif space.kind == ORDERING:
         width = task.asked_width or max(1, width // tuning.NARROWER_ORDERINGS)
         methods = [(Annealing(), Terms(1.0))]
-        teams = max(teams * 8 // space.dim, math.ceil(width / _WIDTH_A_CHAIN))
+        teams = max(teams * tuning.CHAIN_ITEMS // space.dim, math.ceil(width / _WIDTH_A_CHAIN))
     elif task.noisy:
         methods, teams = [(NoisyES(_noisy_size(task, length), task.n_g), Terms(1.0))], 1
     else:

@@ -58,7 +58,7 @@ def _breed(island: Island, i: int) -> None:
             if uniform(island) < tuning.MIXED_GENES:
                 child[j] = mate[j]
     if uniform(island) >= tuning.MIXED_REALS_ONLY * of_reals:
-        for _ in range(min(int((1.0 - uniform(island)) ** -0.7), len(discrete))):
+        for _ in range(min(int((1.0 - uniform(island)) ** -tuning.MIXED_TAIL), len(discrete))):
             k = discrete[below(island, len(discrete))]
             change_discrete(island, child, k, uniform(island) < tuning.MIXED_ANY_VALUE)
         if kind < 1.0 - tuning.MIXED_BOTH or not len(reals):
@@ -67,7 +67,7 @@ def _breed(island: Island, i: int) -> None:
         j = reals[below(island, len(reals))]
         child[j] = island.low[j] + uniform(island) * (island.high[j] - island.low[j])
         return
-    step = tuning.MIXED_STEP * 0.01 ** uniform(island)
+    step = tuning.MIXED_STEP * tuning.MIXED_FINEST ** uniform(island)
     forced = reals[below(island, len(reals))]
     for j in reals:
         if j == forced or uniform(island) < tuning.MIXED_MOVED:
@@ -81,7 +81,9 @@ def _density(island: Island, search: State, these: Rows, x: Reals) -> float:
     for i in range(these.count):
         square = 0.0
         for j in range(island.dim):
-            square += min(((x[j] - these.x[i, j]) * search.narrowness[j]) ** 2, 16.0)
+            square += min(
+                ((x[j] - these.x[i, j]) * search.narrowness[j]) ** 2, tuning.DENSITY_REACH**2
+            )
         total += math.exp(-0.5 * square)
     return total / max(these.count, 1)
 
@@ -90,7 +92,7 @@ def _density(island: Island, search: State, these: Rows, x: Reals) -> float:
 def _measure_spread(island: Island, search: State) -> None:
     these = population(island)
     for j in range(island.dim):
-        spread = 0.1 * (island.high[j] - island.low[j])
+        spread = tuning.DENSITY_WIDTH * (island.high[j] - island.low[j])
         for i in range(these.count):
             spread += abs(these.x[i, j] - these.x[island.order[0], j]) / these.count
         search.narrowness[j] = 1.0 / spread
@@ -103,7 +105,7 @@ def _pick(island: Island, search: State, i: int) -> None:
     for _ in range(search.children):
         _breed(island, i)
         good = _density(island, search, population(island), child)
-        odds = good / (_density(island, search, search.lost, child) + 1e-4)
+        odds = good / (_density(island, search, search.lost, child) + tuning.LEAST_DENSITY)
         if odds > most:
             most = odds
             copy(search.pick, child)
@@ -137,7 +139,7 @@ def tell(island: Island, search: State) -> bool:
     these, found = population(island), trials(island)
     best, search.quiet = island.order[0], search.quiet + found.count
     for i in range(found.count):
-        is_level = abs(these.f[best] - found.f[i]) < 1e-9 * abs(found.f[i])
+        is_level = abs(these.f[best] - found.f[i]) < tuning.MIXED_LEVEL * abs(found.f[i])
         if beats(found, i, these, best) and not is_level:
             search.quiet = 0
         worst = worst_row(these)
@@ -167,7 +169,7 @@ class Mixed(Algorithm):
     kernels = (start, ask, tell, arrive)
 
     def default_size(self, space: Space) -> int:
-        return min(8 + 2 * space.n_free, 40)
+        return min(tuning.MIXED_FEWEST + 2 * space.n_free, tuning.MIXED_MOST)
 
     def capacity(self, size: int, space: Space) -> int:
         return max(size, _MOST_AT_ONCE)

@@ -25,6 +25,7 @@ from ...kernels.state.sampling import clip_row
 from ...records.core import Evaluated, Finds, Standing
 from ...space.space import Space
 from ..base import Algorithm, rows_in_use
+from ..cmaes import MOST_FULL
 from . import tuning
 
 
@@ -99,9 +100,8 @@ def _adapt_margins(island: Island, search: State) -> None:
         if n > 1.0 and squares < math.inf:
             mean = total / n
             spread = math.sqrt(max(squares / n - mean * mean, 0.0))
-            wanted = search.margins[k] + tuning.NOISY_MARGIN_RATE * (
-                mean + tuning.NOISY_ROOM * spread
-            )
+            shortfall = mean + tuning.NOISY_ROOM * spread
+            wanted = search.margins[k] + tuning.NOISY_MARGIN_RATE * shortfall
             search.margins[k] = min(max(wanted, 0.0), tuning.NOISY_WIDEST_MARGIN * spread)
 
 
@@ -173,7 +173,7 @@ class NoisyES(Algorithm):
         return tuning.NOISY_MOST_GROWTH * size + 1
 
     def state(self, size: int, space: Space) -> Contents:
-        es = strategy(self.capacity(size, space), space.dim, space.cells, space.dim > 100)
+        es = strategy(self.capacity(size, space), space.dim, space.cells, space.dim > MOST_FULL)
         one = rows(1, space.cells)
         margins = (1 + self.n_g if self.n_g else 0,)
         return {

@@ -133,7 +133,8 @@ def _is_working(accounts: State, island: Island, nfev: int) -> bool:
 @inline
 def _standing(accounts: State, index: int, length: float) -> float:
     """Give an island's standing share, which is less in a run too short for its method."""
-    share = accounts.share[index] * min(1.0, (length / max(accounts.needs[index], 1.0)) ** 3 + 0.01)
+    met = length / max(accounts.needs[index], 1.0)
+    share = accounts.share[index] * min(1.0, met**3 + tuning.UNMET_SHARE)
     if accounts.is_smooth:
         share *= accounts.if_smooth[index]
     if accounts.is_stuck:

@@ -26,6 +26,7 @@ from ...kernels.state.island import Island, population, swap, trials
 from ...kernels.state.rows import Rows, append, beats, copy_row, fill, rank, rows, worst_row
 from ...space.space import Space
 from ..base import Algorithm
+from . import tuning
 from .basins import has_settled
 
 _BETWEEN_LOOKS = 16  # generations
@@ -96,6 +97,7 @@ def ask(island: Island, de: State) -> int:
     top, front, n = population(island), de.front, de.front.count
     fill_normal(island, de.F, n)
     fill_normal(island, de.CR, n)
+    # The numbers of these lines are the paper's.
     leaders = max(2, int(0.7 * n * math.exp(-7.0 * de.success_rate)))
     mean_F = 0.4 + 0.25 * math.tanh(5.0 * de.success_rate)
     for i in range(n):
@@ -153,7 +155,7 @@ class SRTDE(Algorithm):
     stays_inside = True
 
     def default_size(self, space: Space) -> int:
-        return min(max(24, 23 * space.dim), 2000)
+        return min(max(tuning.SRTDE_FEWEST, tuning.SRTDE_SIZE * space.dim), tuning.SRTDE_MOST)
 
     def least_size(self) -> int:
         return 4

@@ -55,7 +55,7 @@ def _move(island: Island, sweep: State, x: Reals, j: int) -> int:
         x[j] += sweep.steps[j] * span
         return STEP
     elif chance < tuning.SWEEP_HOPS:
-        hop = tuning.SWEEP_LONGEST * 1e-3 ** uniform(island)
+        hop = tuning.SWEEP_LONGEST * tuning.SWEEP_FINEST_HOP ** uniform(island)
         x[j] += math.copysign(hop, chance - 0.5 * tuning.SWEEP_HOPS) * span
     else:
         sweep.places[j] = (sweep.places[j] + _GOLDEN) % 1.0
@@ -84,7 +84,8 @@ def tell(island: Island, sweep: State) -> bool:
     helped = 0
     if sweep.merging and sweep.merges < 3:  # later steps are so small that any function adds up
         sweep.merges += 1
-        adds_up = abs(found.f[0] - sweep.promise) <= 1e-6 * abs(base.f[0] - sweep.promise)
+        error = abs(found.f[0] - sweep.promise)
+        adds_up = error <= tuning.SWEEP_ADDS_UP * abs(base.f[0] - sweep.promise)
         if not adds_up:
             island.unsuited += 1.0 / 3.0
     if not sweep.merging:

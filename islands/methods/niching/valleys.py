@@ -32,12 +32,20 @@ from ...kernels.state.sampling import scatter
 from ...records.core import Evaluated, Finds, Standing
 from ...space.space import Space
 from ..base import Algorithm, rows_in_use
+from ..cmaes import MOST_FULL
 
 SAMPLING, SORTING, DESCENDING, CHECKING = range(4)
+
+
 _KEPT = 0.3  # of a sample, where only global optima are wanted
 _PATIENCE = 0.35  # samples' worth of evaluations with no new optimum, for each variable
 _FIRST_STEP = 0.35  # of the distance to the next sampled point
-_MOST_SAMPLED = 4096
+_FIRST_SAMPLED, _MOST_SAMPLED = 32, 4096  # points: for each variable, and in all
+_FIRST_SIZE, _MOST_SIZE = 1.2, 16  # of CMA-ES's population, beside its usual one
+_SIZE_GROWTH = 1.07  # after a sample that has led to no new optimum
+_HURRIED_SPREAD = 1e-10  # of the values, at which a descent ends late in the run
+_HOPELESS_SPREAD = 0.02  # of the values, beside their distance from the best
+_CHECK_EVERY, _NEAR = 6, 100.0  # generations; a squared distance from a known optimum, in steps
 _MOST_OPTIMA = 2048
 _MOST_POINTS = 5  # between the two ends of a test
 
@@ -108,7 +116,7 @@ def _carry_on(island: Island, state: State, next_row: bool) -> None:
     if state.row == population(island).count or gives_up:
         state.phase, state.on_starts = SAMPLING, 0
         if not state.fruitful:
-            state.size = min(1.07 * state.size, len(state.es.z) - 2.0)
+            state.size = min(_SIZE_GROWTH * state.size, len(state.es.z) - 2.0)
             state.sampled = min(state.sampled * 2, _MOST_SAMPLED)
     elif _next_rival(island, state):
         state.phase = SORTING
@@ -168,13 +176,14 @@ def _descend(island: Island, state: State) -> None:
             best = min(best, known.f[i])
     # With many optima the last digits of each would take the budget of the next.
     hurried = 0 < island.horizon < 4 * island.nfev
-    over |= hurried and 0.0 < watch.spread < 1e-10 * (state.archive.typical - best) < math.inf
-    lost = not state.local and es.generation > 2 and hopeless(watch, best, 0.02)
+    close_enough = _HURRIED_SPREAD * (state.archive.typical - best)
+    over |= hurried and 0.0 < watch.spread < close_enough < math.inf
+    lost = not state.local and es.generation > 2 and hopeless(watch, best, _HOPELESS_SPREAD)
     if over or lost:
         _end_descent(island, state, not lost)
-    elif es.generation % 6 == 0:
+    elif es.generation % _CHECK_EVERY == 0:
         i, distance = nearest_row(island, known, watch.records.x[0])
-        near = distance < 100.0 * island.dim * widest(es, island.dim) ** 2
+        near = distance < _NEAR * island.dim * widest(es, island.dim) ** 2
         if near and not beats(watch.records, 0, known, i):
             _begin_test(state, watch.records, 0, known, i, 3.0)
             state.phase = CHECKING
@@ -233,12 +242,12 @@ class Valleys(Algorithm):
         dim, cells = space.dim, space.cells
         return {
             "local": self.local,
-            "sampled": min(32 * dim, _MOST_SAMPLED),
-            "size": 1.2 * usual_size(dim),
+            "sampled": min(_FIRST_SAMPLED * dim, _MOST_SAMPLED),
+            "size": _FIRST_SIZE * usual_size(dim),
             "ends": rows(2, cells),
             "archive": {"best": {"grain": 1e-7, "points": rows(_MOST_OPTIMA, cells)}},
             "watch": watch(cells),
-            "es": strategy(16 * usual_size(dim), dim, cells, dim > 100),
+            "es": strategy(_MOST_SIZE * usual_size(dim), dim, cells, dim > MOST_FULL),
         }
 
     def finds(self, island: Island, state: Any, population: Evaluated) -> list[Finds]:

@@ -19,13 +19,16 @@ from .gradient_check import GradientCheck
 
 CHOOSING, PROBING, LINE, CORRECTING, CHECKING = range(5)  # values of `State.phase`
 FIRST_MARGIN, WIDEST_MARGIN = 4e-16, 1e-8  # of `State.margin`
-LAST_DIGIT = 2e-16  # of a float, relatively
 
 # Steps of differences along the axes, as shares of a variable's size: the square and the cube root
 # of the rounding error, about.
 _FORWARD, _CENTRAL = 2e-8, 4e-6
 _ROUNDING = 2.2e-16
 _DAMPING = 0.2  # Powell's: the least curvature that an update may find
+_FREE_DAMPING = 1e-8  # the same without constraints, where a small curvature can be trusted
+_LEAST_MOVE = 1e4 * _ROUNDING  # of a probe, relative to the coordinate that it moves most
+_LEAST_BEND, _MOST_BEND = 1e-4, 1e8  # that one measurement of the curvature is believed
+_MENDED_PARTS = 1.0, 0.5, 0.1, 0.01, 0.0  # of broken constraints, which are tried in turn
 
 
 class State(Bundle):
@@ -92,14 +95,15 @@ def _fits(island: Island, x: Reals, h: float, direction: Reals) -> bool:
 def _plan_own_directions(island: Island, sqp: State) -> bool:
     """Choose the steps of differences along the rows of J. Gives False if one leaves the box."""
     x, floor = sqp.here.x[0], math.sqrt(_ROUNDING * abs(sqp.here.f[0]))
-    h = max(1e-4 * sqp.reach, 10.0 * floor)
+    of_reach, of_floor = tuning.FORWARD_PROBE if sqp.sides == 1 else tuning.CENTRAL_PROBE
+    h = max(of_reach * sqp.reach, of_floor * floor)
     if sqp.sides == 2:
-        h = max(1e-2 * sqp.reach, 1e3 * floor) * 30.0 ** max(sqp.failures - 1, 0)
+        h *= tuning.PROBE_GROWTH ** max(sqp.failures - 1, 0)
     for k in range(len(sqp.J)):
         seen = 1e-300
         for j in island.reals:
             seen = max(seen, abs(sqp.J[k, j]) / (abs(x[j]) + 1e-300))
-        step = max(h, 1e4 * _ROUNDING / seen)
+        step = max(h, _LEAST_MOVE / seen)
         forward, back = _fits(island, x, step, sqp.J[k]), _fits(island, x, -step, sqp.J[k])
         if not (forward and back if sqp.sides == 2 else forward or back):
             return False
@@ -123,8 +127,9 @@ def ask_probes(island: Island, sqp: State) -> int:
             blend(out[i], 1.0, x, sign * sqp.steps[k], sqp.J[k])
             continue
         j = island.reals[k]
-        h = (_FORWARD if sqp.sides == 1 else _CENTRAL) * max(abs(x[j]), 0.03 * sqp.sizes[j])
-        h = min(h, 0.01 * (island.high[j] - island.low[j]))
+        size = max(abs(x[j]), tuning.LEAST_SIZE * sqp.sizes[j])
+        h = (_FORWARD if sqp.sides == 1 else _CENTRAL) * size
+        h = min(h, tuning.LONGEST_PROBE * (island.high[j] - island.low[j]))
         copy(out[i], x)
         out[i, j] += -h if sqp.sides == 1 and x[j] + h > island.ceiling[j] else sign * h
     return sqp.sides * len(sqp.J)
@@ -202,13 +207,13 @@ def learn(sqp: State) -> None:
     elif not sqp.moved and sqp.sides == 2 and not sqp.on_axes:
         for k in range(n):
             if 0.0 < sqp.bends[k] < math.inf:
-                _rescale(sqp, k, min(max(sqp.bends[k], 1e-4), 1e8) ** -0.5)
+                _rescale(sqp, k, min(max(sqp.bends[k], _LEAST_BEND), _MOST_BEND) ** -0.5)
     if not sqp.moved:
         return
     _lagrangian(sqp, sqp.qp.along)
     blend(y, 1.0, sqp.qp.along, -1.0, y)
     square, bend = dot(s, s), dot(s, y)
-    least_bend = _DAMPING if sqp.n_g or bend <= 0.0 else 1e-8
+    least_bend = _DAMPING if sqp.n_g or bend <= 0.0 else _FREE_DAMPING
     if bend < least_bend * square:
         share = (1.0 - _DAMPING) * square / (square - bend)
         blend(y, share, y, 1.0 - share, s)
@@ -246,7 +251,7 @@ def _solve_step(island: Island, sqp: State, g: Reals) -> bool:
             qp.normals[n_g + 2 * k, i], qp.normals[n_g + 2 * k + 1, i] = sqp.J[i, j], -sqp.J[i, j]
         qp.limits[n_g + 2 * k] = max(island.ceiling[j] - x[j], 0.0)
         qp.limits[n_g + 2 * k + 1] = max(x[j] - island.floor[j], 0.0)
-    for part in (1.0, 0.5, 0.1, 0.01, 0.0):
+    for part in _MENDED_PARTS:
         for i in range(n_g):
             copy(qp.normals[i], sqp.slopes[i + 1])
             room = -g[i + 1] - sqp.margins[i + 1]

@@ -9,9 +9,7 @@ from ....kernels.state.island import Island, trials
 from ....kernels.state.rows import Rows, copy, fill
 from ....kernels.state.vectors import Vectors, cells_in_use
 from .gauss_newton import Model, length_of
-from .gradient_check import (
-    GradientCheck,
-)
+from .gradient_check import GradientCheck
 
 HERE, TRIED = range(2)  # rows of `points` and `found`
 

@@ -25,13 +25,7 @@ from ....space.space import Space
 from ...base import Algorithm
 from .. import tuning
 from .gauss_newton import aim, length_of, model, promised_gain, solve
-from .gradient_check import (
-    N_POINTS,
-    ask_check,
-    gradient_check,
-    is_due,
-    take_check,
-)
+from .gradient_check import N_POINTS, ask_check, gradient_check, is_due, take_check
 from .jacobian import (
     HERE,
     TRIED,
@@ -45,10 +39,13 @@ from .jacobian import (
     take_users_jacobian,
     update_jacobian,
 )
+from .rules import FEW_DIGITS, ask_beside
 
 STARTING, CHECKING, PROBING, STEPPING, CORRECTING = range(5)
 
 _FIRST_DIFFERENCE, _WIDEST_DIFFERENCE = 3e-8, 1e-4  # of a variable's size
+_WIDENING = 100.0  # of the differences, where noise has spoilt them
+_LEAST_CORRECTION, _MOST_CORRECTION = 1e-3, 0.75  # of the step; the second is the paper's
 _GOOD, _POOR = 0.7, 0.2  # shares of its promise that a step has kept
 _SETTLED = 1e-13  # a promised gain, as a share of the value
 
@@ -70,11 +67,7 @@ def _draw_start(island: Island, lm: State, x: Reals) -> None:
 def _ask_start(island: Island, lm: State) -> int:
     out = trials(island).x
     if fetch_best(island, lm.known) and island.is_first_of_kind:
-        # Another island has kept no residuals. A hair's breadth away, the point is no repeat.
-        copy(out[0], lm.known.x[0])
-        j = island.reals[0]
-        out[0, j] += 1e-15 * abs(out[0, j]) + 1e-300
-        return 1
+        return ask_beside(island, lm.known)
     n = min(max(1 + below(island, island.size), island.slots // 2), len(island.vectors.lengths))
     for i in range(n):
         _draw_start(island, lm, out[i])
@@ -113,7 +106,7 @@ def _next_step(island: Island, lm: State) -> None:
     lm.phase, lm.promise = STEPPING, promised_gain(lm.model)
     moves = False
     for k in range(len(island.reals)):
-        moves |= abs(lm.model.step[k]) > 1e-15 * abs(lm.points.x[HERE, island.reals[k]])
+        moves |= abs(lm.model.step[k]) > FEW_DIGITS * abs(lm.points.x[HERE, island.reals[k]])
     if moves and _SETTLED * lm.points.f[HERE] < lm.promise < math.inf:
         return
     is_best = lm.points.f[HERE] <= best_value(island)
@@ -121,7 +114,7 @@ def _next_step(island: Island, lm: State) -> None:
         lm.phase = PROBING
     elif is_best and lm.model.damping and lm.difference < _WIDEST_DIFFERENCE and not island.has_jac:
         # The radius has shrunk to nothing, as it does where a solver's noise spoils the slopes.
-        lm.phase, lm.difference, lm.jacobians = PROBING, 100.0 * lm.difference, 0
+        lm.phase, lm.difference, lm.jacobians = PROBING, _WIDENING * lm.difference, 0
     else:
         _end(island, lm)
 
@@ -132,9 +125,12 @@ def _use_jacobian(island: Island, lm: State) -> None:
     model, f = lm.model, lm.points.f[HERE]
     gain, lm.f_before = lm.f_before - f, f
     # Where the residuals stay large the model lacks curvature, and SQP ends the descent sooner.
-    crawls = lm.jacobians > 4 and 0.3 * lm.pace < gain < tuning.FIT_CRAWL * f
-    lm.pace = gain if lm.jacobians < 2 else 0.5 * min(lm.pace, 20.0 * gain) + 0.5 * gain
-    if crawls or (lm.jacobians > 2 and tuning.FIT_HOPE * lm.pace < f - best_value(island)):
+    is_steady = lm.jacobians > tuning.FIT_FIRST_CRAWL and gain > tuning.FIT_STEADY * lm.pace
+    crawls = is_steady and gain < tuning.FIT_CRAWL * f
+    earlier = min(lm.pace, tuning.FIT_STEEP_DROP * gain)
+    lm.pace = gain if lm.jacobians < 2 else 0.5 * earlier + 0.5 * gain
+    lags = tuning.FIT_HOPE * lm.pace < f - best_value(island)
+    if crawls or (lags and lm.jacobians > tuning.FIT_FIRST_JUDGED):
         _end(island, lm)
         return
     measure_sizes(island, lm)
@@ -144,7 +140,8 @@ def _use_jacobian(island: Island, lm: State) -> None:
             model.weights[k] = max(math.sqrt(model.normal[k, k]), earlier)
         else:
             j = island.reals[k]
-            model.weights[k] = 1.0 / (model.sizes[k] + 0.01 * (island.high[j] - island.low[j]))
+            least_size = tuning.FIT_LEAST_SIZE * (island.high[j] - island.low[j])
+            model.weights[k] = 1.0 / (model.sizes[k] + least_size)
     if not lm.jacobians:
         model.radius = length_of(model, model.sizes) if lm.by_columns else 1.0
     lm.jacobians, lm.spared = lm.jacobians + 1, 0
@@ -185,7 +182,8 @@ def _correct(island: Island, lm: State) -> bool:
     for k in range(len(island.reals)):
         lm.correction[k] = dot(lm.surprise[: cells_in_use(lm.found, HERE)], lm.columns[k])
     solve(lm.model, lm.correction)
-    return 1e-3 * lm.model.length < length_of(lm.model, lm.correction) < 0.75 * lm.model.length
+    step, correction = lm.model.length, length_of(lm.model, lm.correction)
+    return _LEAST_CORRECTION * step < correction < _MOST_CORRECTION * step
 
 
 @inline
@@ -194,9 +192,9 @@ def _judge_step(island: Island, lm: State) -> None:
     model, points = lm.model, lm.points
     kept = (points.f[HERE] - points.f[TRIED]) / lm.promise
     if kept > _GOOD:
-        model.radius = max(model.radius, 2.5 * model.length)
+        model.radius = max(model.radius, tuning.FIT_GROWTH * model.length)
     elif kept < _POOR and not lm.spared:
-        model.radius = 0.3 * min(model.radius, model.length)
+        model.radius = tuning.FIT_SHRINKAGE * min(model.radius, model.length)
     if not kept > 0.0:
         if lm.spared:
             lm.phase = PROBING
@@ -263,7 +261,7 @@ class Marquardt(Algorithm):
     reads = "residuals"
 
     def default_size(self, space: Space) -> int:
-        return min(2 + 2 * len(space.reals), 16)
+        return min(2 + 2 * len(space.reals), tuning.FIT_MOST_STARTS)
 
     def capacity(self, size: int, space: Space) -> int:
         return max(size, N_POINTS, len(space.reals))

@@ -33,13 +33,16 @@ from .gradient_check import (
     take_gradient,
     trusts_gradient,
 )
+from .rules import FEW_DIGITS, LAST_DIGIT, ask_beside, is_hopeless
 
 CHOOSING, SLOPES, LINE, CHECKING = range(4)
 HERE, LOWEST = range(2)  # rows of `points`
 
 _MOST_AT_ONCE = 128  # variables whose differences are asked for together
 _FORWARD, _CENTRAL = 1e-9, 2e-8  # steps of differences
+_LEAST_DIFFERENCE = 1e-12  # of the coordinate
 _FIRST_STEP, _LONGEST_STEP = tuning.LIMITED_MEMORY_STEPS
+_MEMORY = 128  # pairs of a step and its change of the gradient
 _MOST_TRIES = 12  # points of a line
 
 
@@ -170,7 +173,7 @@ def _ask_differences(island: Island, bfgs: State) -> int:
     for i in range(n):
         j = island.reals[bfgs.measured + i // bfgs.sides]
         reach = (_FORWARD if bfgs.sides == 1 else _CENTRAL) * (island.high[j] - island.low[j])
-        reach = max(reach, 1e-12 * abs(x[j]))
+        reach = max(reach, _LEAST_DIFFERENCE * abs(x[j]))
         goes_back = i & 1 if bfgs.sides == 2 else x[j] + reach > island.high[j]
         copy(out[i], x)
         out[i, j] += -reach if goes_back else reach
@@ -191,10 +194,8 @@ def ask(island: Island, bfgs: State) -> int:
     if bfgs.phase == CHOOSING:
         if not (fetch_best(island, bfgs.known) and island.is_first_of_kind):
             return scatter(island, 0, island.size)
-        if trusts_gradient(island):  # only its value was kept; a hair's breadth away is no repeat
-            copy(out[0], bfgs.known.x[0])
-            out[0, island.reals[0]] += 1e-15 * abs(out[0, island.reals[0]]) + 1e-300
-            return 1
+        if trusts_gradient(island):
+            return ask_beside(island, bfgs.known)
         _begin(bfgs, bfgs.known, 0)
     if bfgs.phase == CHECKING:
         return ask_check(island, bfgs.check, x)
@@ -233,11 +234,9 @@ def _step(island: Island, bfgs: State, gain: float) -> None:
     copy_row(points, HERE, points, LOWEST)
     bfgs.phase = SLOPES
     bfgs.iterations += 1
-    behind = points.f[HERE] - best_value(island)
-    hope = tuning.LIMITED_MEMORY_HOPE * (tuning.DESCENT_HOPE + tuning.HOPE_A_VARIABLE * island.dim)
-    if bfgs.iterations >= tuning.FIRST_JUDGED and bfgs.pace * hope < behind:
+    if is_hopeless(island, points.f[HERE], bfgs.pace, bfgs.iterations, tuning.LIMITED_MEMORY_HOPE):
         _end(island, bfgs)
-    elif gain <= 1e-15 * abs(points.f[HERE]) and points.violation[HERE] == 0.0:
+    elif gain <= FEW_DIGITS * abs(points.f[HERE]) and points.violation[HERE] == 0.0:
         _stalled(island, bfgs)
 
 
@@ -254,7 +253,7 @@ def _take_line(island: Island, bfgs: State) -> None:
     is_spent = search.count > _MOST_TRIES
     if search.best and (is_spent or not promised > worth * gain):
         _step(island, bfgs, gain)
-    elif is_spent or -search.slope * bfgs.length < 2e-16 * abs(search.heights[0]):
+    elif is_spent or -search.slope * bfgs.length < LAST_DIGIT * abs(search.heights[0]):
         _stalled(island, bfgs)
 
 
@@ -296,7 +295,7 @@ class QuasiNewton(Algorithm):
         return max(size, N_POINTS, 2 * min(space.dim, _MOST_AT_ONCE))
 
     def state(self, size: int, space: Space) -> Contents:
-        memory, cells = min(10 + 4 * space.dim, 128), round_up(len(space.reals), LANES)
+        memory, cells = _MEMORY, round_up(len(space.reals), LANES)
         vectors = ("gradient", "lowest_gradient", "before", "direction", "step")
         return {
             "patient": self.patient,

@@ -25,7 +25,6 @@ from .descent import (
     CHECKING,
     CHOOSING,
     CORRECTING,
-    LAST_DIGIT,
     LINE,
     PROBING,
     WIDEST_MARGIN,
@@ -39,16 +38,14 @@ from .descent import (
     take_probes,
     use_gradient,
 )
-from .gradient_check import (
-    ask_check,
-    gradient_check,
-    is_due,
-    take_check,
-    trusts_gradient,
-)
+from .gradient_check import ask_check, gradient_check, is_due, take_check, trusts_gradient
+from .rules import LAST_DIGIT, is_hopeless
 from .starts import ask_start, begin, keep_trial
 
 _FEWEST_GUESSES, _MOST_AT_ONCE = 4, 16  # points of a line; fewer are worth less than turns
+_MARGIN_GROWTH = 1e3  # after a line search that has left the point infeasible
+_ROUNDING_GAIN = 8.0 * LAST_DIGIT  # of the value
+_NO_GAIN = 1e-34  # of the descent's whole gain, for values that near 0
 
 
 @inline
@@ -57,11 +54,11 @@ def _length_of(sqp: State, i: int) -> float:
     if not i:
         return sqp.length
     away = (i + 1) >> 1
-    factor = 1.5 ** (away * (1.0 + 0.25 * away))
+    factor = tuning.GUESS_FACTOR ** (away * (1.0 + tuning.GUESS_SPREADING * away))
     if i & 1:
         return sqp.length / factor
     longer = sqp.length * factor
-    return longer if longer <= sqp.line.longest else sqp.length / (1.3 * factor)
+    return longer if longer <= sqp.line.longest else sqp.length / (tuning.GUESS_BETWEEN * factor)
 
 
 @inline
@@ -79,7 +76,7 @@ def _note_end(sqp: State) -> None:
     sqp.n_fresh += 1
     sqp.lowest_end = min(sqp.lowest_end, end)
     if sqp.n_fresh > 2:
-        end = min(end, sqp.usual_end + 3.0 * (sqp.usual_end - sqp.lowest_end))
+        end = min(end, sqp.usual_end + tuning.WILD_END * (sqp.usual_end - sqp.lowest_end))
     sqp.usual_end += (end - sqp.usual_end) / sqp.n_fresh
 
 
@@ -121,7 +118,7 @@ def _end(island: Island, sqp: State) -> None:
     sqp.overtaken = best_value(island) < sqp.here.f[0] and sqp.failures <= 2
     sqp.phase, island.unsuited = CHOOSING, min(island.unsuited + 0.5, 1.0)
     _note_end(sqp)
-    if sqp.overtaken and sqp.crawl > 10 + 2 * len(sqp.J):
+    if sqp.overtaken and sqp.crawl > tuning.WORTH_RESUMING + 2 * len(sqp.J):
         return  # to carry on from the best point
     if not sqp.known.count or not beats(sqp.known, 0, sqp.here, 0):
         sqp.known.count = 0
@@ -135,9 +132,9 @@ def _stalled(island: Island, sqp: State) -> None:
     """Measure more carefully, and draw constraints in further, before giving up."""
     sqp.failures, sqp.moved, sqp.phase = sqp.failures + 1, 0, PROBING
     sqp.crawl -= sqp.crawl >> 3
-    behind = best_value(island) < sqp.here.f[0] - 1e-6 * sqp.gained
+    behind = best_value(island) < sqp.here.f[0] - tuning.LEVEL_WITH_BEST * sqp.gained
     if sqp.n_g and sqp.here.violation[0] > 0.0 and sqp.margin < WIDEST_MARGIN and not behind:
-        sqp.margin *= 1e3
+        sqp.margin *= _MARGIN_GROWTH
     elif behind or sqp.failures > (1 if sqp.n_g else 2):
         sqp.sides = 2
         _end(island, sqp)
@@ -174,16 +171,13 @@ def _step(island: Island, sqp: State, length: float, gain: float) -> None:
         sqp.g[k] = sqp.lowest_g[k]
     copy(sqp.gradient, sqp.lowest_gradient)
     sqp.reach, sqp.moved, sqp.phase = math.sqrt(dot(sqp.s, sqp.s)), 1, PROBING
-    earlier = min(sqp.pace, 0.2 * sqp.pace + 100.0 * gain)  # a first steep drop is soon forgotten
+    earlier = min(sqp.pace, tuning.DROP_FADING * sqp.pace + tuning.STEEP_DROP * gain)
     sqp.pace = gain + tuning.PACE_FADING * (earlier - gain) if sqp.iterations else gain
     sqp.gained, sqp.iterations = sqp.gained + gain, sqp.iterations + 1
-    behind = sqp.here.f[0] - best_value(island)
-    hope = tuning.DESCENT_HOPE + tuning.HOPE_A_VARIABLE * len(sqp.J)
-    if trusts_gradient(island):
-        hope *= tuning.JAC_HOPE
-    if sqp.iterations >= tuning.FIRST_JUDGED and sqp.pace * hope < behind:
+    factor = tuning.JAC_HOPE if trusts_gradient(island) else 1.0
+    if is_hopeless(island, sqp.here.f[0], sqp.pace, sqp.iterations, factor):
         _end(island, sqp)
-    elif gain <= max(8.0 * LAST_DIGIT * abs(sqp.here.f[0]), 1e-34 * sqp.gained):
+    elif gain <= max(_ROUNDING_GAIN * abs(sqp.here.f[0]), _NO_GAIN * sqp.gained):
         _stalled(island, sqp)
     else:
         sqp.failures, sqp.crawl = 0, sqp.crawl + 1

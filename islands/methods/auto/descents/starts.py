@@ -8,18 +8,9 @@ from ....kernels.state.island import Island, trials
 from ....kernels.state.rows import Rows, copy, copy_row, fill
 from ....kernels.state.sampling import redraw_reals
 from .. import tuning
-from .descent import (
-    FIRST_MARGIN,
-    LAST_DIGIT,
-    PROBING,
-    State,
-    ask_probes,
-    extent,
-)
-from .gradient_check import (
-    take_gradient,
-    trusts_gradient,
-)
+from .descent import FIRST_MARGIN, PROBING, State, ask_probes, extent
+from .gradient_check import take_gradient, trusts_gradient
+from .rules import ask_beside
 
 
 @inline
@@ -82,11 +73,8 @@ def ask_start(island: Island, sqp: State) -> int:
         return 1
     if not new:
         return _ask_fresh_starts(island, sqp)
-    if island.follows_constraints or trusts_gradient(island):  # only its value was kept
-        copy(out[0], sqp.known.x[0])
-        j = island.reals[0]
-        out[0, j] += 4.0 * LAST_DIGIT * abs(out[0, j]) + 1e-300  # not as a repeat
-        return 1
+    if island.follows_constraints or trusts_gradient(island):
+        return ask_beside(island, sqp.known)
     blend(sqp.direction, 1.0, sqp.known.x[0], -1.0, sqp.here.x[0])
     copy_row(sqp.here, 0, sqp.known, 0)
     if sqp.overtaken and extent(island, sqp) < tuning.KEEPS_CURVATURE:

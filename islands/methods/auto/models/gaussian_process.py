@@ -151,7 +151,8 @@ def _learn(island: Island, gp: Process, known: Evidence, n_steps: int) -> None:
 @kernel
 def _vary(island: Island, x: Reals, shortest: float) -> None:
     """Move some variables of a place, by a step from the shortest to ten times that."""
-    step, chance = shortest * 10.0 ** uniform(island), 0.3 + 1.2 * uniform(island)
+    step = shortest * 10.0 ** uniform(island)
+    chance = tuning.PROCESS_MOVED + tuning.PROCESS_MORE_MOVED * uniform(island)
     for j in range(island.dim):
         if uniform(island) < chance:
             x[j] += step * normal_pair(island)[0]
@@ -183,6 +184,7 @@ def _add_candidate(gp: Process, known: Evidence) -> None:
 def _draw_candidates(island: Island, gp: Process, known: Evidence) -> None:
     """Draw half of them around good points or anywhere, and the rest around the most hopeful."""
     candidates, quarter = gp.candidates, len(gp.means) // 4
+    n_parents = quarter // tuning.PROCESS_CHILDREN
     candidates.count = 0
     for c in range(4 * quarter):
         x = candidates.x[c]
@@ -190,14 +192,14 @@ def _draw_candidates(island: Island, gp: Process, known: Evidence) -> None:
             random_start(island, x, len(island.unit) > 0)
             to_place(island, x)
         elif c < 2 * quarter:
-            parent = int(uniform(island) ** 3 * min(known.count, quarter // 5))
+            parent = int(uniform(island) ** 3 * min(known.count, n_parents))
             copy(x, known.seen.x[gp.fitted[parent]])
             _vary(island, x, tuning.PROCESS_STEP)
         else:
             if c % quarter == 0:
                 rank(candidates, gp.by_hope)
-            copy(x, candidates.x[gp.by_hope[below(island, quarter // 5)]])
-            _vary(island, x, tuning.PROCESS_STEP / 3.0)
+            copy(x, candidates.x[gp.by_hope[below(island, n_parents)]])
+            _vary(island, x, tuning.PROCESS_STEP / tuning.PROCESS_REFINING)
         _add_candidate(gp, known)
 
 

@@ -48,6 +48,9 @@ _TOP_WEIGHT = 20.0  # of the best point in the fit, where the worst has 1
 _RIDGE = 1e-11
 _MOST_SAMPLES = 256
 
+_POINTS_A_TERM, _BEST_SHARE = 1.1, 0.75  # the paper's, for the points that the model is fitted to
+_MOST_SHIFTS = 40
+
 
 class State(Bundle):
     runs: int
@@ -105,12 +108,12 @@ def _fit(island: Island, model: State) -> None:
     n, data, terms = island.dim, model.data, model.terms
     p = 0
     for n_terms in (n + 1, 2 * n + 1, (n + 1) * (n + 2) // 2):
-        if data.count >= 1.1 * n_terms:
+        if data.count >= _POINTS_A_TERM * n_terms:
             p = n_terms
     model.n_terms = p
     if not p:
         return
-    used = min(data.count, max(int(0.75 * data.count), int(1.1 * p + 1)))
+    used = min(data.count, max(int(_BEST_SHARE * data.count), int(_POINTS_A_TERM * p + 1)))
     rank(data, model.by_value)
     fill(model.coefficients, 0.0)
     for k in range(used):
@@ -157,7 +160,7 @@ def _propose_minimum(island: Island, model: State) -> None:
     """Make trial 0 the minimum of the model, whose Hessian is shifted until it is convex."""
     n, z = island.dim, model.es.z[0]
     c, H, shift = model.coefficients, model.normal, 0.0
-    for _ in range(40):
+    for _ in range(_MOST_SHIFTS):
         t = 2 * n + 1
         for j in range(n):
             H[j, j] = 2.0 * c[1 + n + j] + shift
@@ -212,7 +215,7 @@ def _new_generation(island: Island, model: State) -> None:
 def ask(island: Island, model: State) -> int:
     if not model.evaluated:
         _new_generation(island, model)
-    n = max(1 + island.dim // 8, (model.evaluated + 1) // 2, island.slots)
+    n = max(1 + island.dim // tuning.SURROGATE_VARIABLES, (model.evaluated + 1) // 2, island.slots)
     n = min(n if model.n_terms else model.es.size, model.es.size - model.evaluated)
     for k in range(n):
         copy(trials(island).x[k], model.samples.x[model.places[model.evaluated + k]])

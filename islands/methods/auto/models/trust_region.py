@@ -202,11 +202,11 @@ def propose_steps(island: Island, tr: Region, known: Evidence, n: int) -> None:
         _mirror_into_box(model, out[0])
         tr.n_steps = tr.has_failed = 0
         if is_idle:
-            model.radius *= 0.3
+            model.radius *= tuning.IDLE_SHRINKAGE
         return
     for k in range(1, min(len(_RADII), 1 + n // _SLOTS_A_STEP)):
         length = _best_step(tr, _RADII[k], out[tr.n_steps])
-        if abs(length - tr.lengths[0]) > 0.1 * length:
+        if abs(length - tr.lengths[0]) > tuning.DISTINCT_STEP * length:
             tr.lengths[tr.n_steps] = length
             tr.n_steps += 1
     _fill_with_probes(island, tr, tr.n_steps, n)
@@ -220,7 +220,7 @@ def _next_radius(tr: Region, kept: float, length: float) -> float:
     if kept > _POOR:
         return max(tuning.RADIUS_SHRINKAGE, length)
     if tr.is_poised:
-        return max(tuning.RADIUS_SHRINKAGE * min(1.0, 2.0 * length), 0.1)
+        return max(tuning.RADIUS_SHRINKAGE * min(1.0, 2.0 * length), tuning.MOST_SHRINKAGE)
     return math.sqrt(tuning.RADIUS_SHRINKAGE)
 
 
@@ -239,4 +239,4 @@ def judge_steps(island: Island, tr: Region, n: int) -> None:
     if n > 1:  # the probes have renewed the model, so the region can follow its step more closely
         factor *= tuning.RADIUS_SHRINKAGE
     model.radius = min(model.radius * factor, math.sqrt(island.dim))
-    reshape(model, min(tuning.RESHAPING * n**0.7, 0.5))
+    reshape(model, min(tuning.RESHAPING * n**tuning.RESHAPING_POWER, tuning.MOST_RESHAPING))

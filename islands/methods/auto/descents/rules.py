@@ -1,0 +1,33 @@
+"""Rules that several kinds of descent share."""
+
+from ....kernels.compiler.jit import inline
+from ....kernels.state.best_known import best_value
+from ....kernels.state.island import Island, trials
+from ....kernels.state.rows import Rows, copy
+from .. import tuning
+
+LAST_DIGIT = 2e-16  # of a float, relatively
+FEW_DIGITS = 1e-15  # the same, for a change that rounding could have made
+_LEAST_CHANGE = 1e-300  # of a coordinate that is 0
+
+
+@inline
+def ask_beside(island: Island, known: Rows) -> int:
+    """Ask for a known point again, for its gradient or constraints, since only its value was kept.
+
+    The trial lies a hair's breadth away, so that it is not dropped as a repeat.
+    """
+    out, j = trials(island).x[0], island.reals[0]
+    copy(out, known.x[0])
+    out[j] += FEW_DIGITS * abs(out[j]) + _LEAST_CHANGE
+    return 1
+
+
+@inline
+def is_hopeless(island: Island, f: float, pace: float, iterations: int, factor: float) -> bool:
+    """Say whether a descent at the value f gains too slowly to catch up with the best value.
+
+    `factor` lengthens the time that it gets, where its iterations are cheap.
+    """
+    hope = factor * (tuning.DESCENT_HOPE + tuning.HOPE_A_VARIABLE * len(island.reals))
+    return iterations >= tuning.FIRST_JUDGED and pace * hope < f - best_value(island)
