@@ -72,16 +72,29 @@ def mpi() -> None:
         )
 
 
+def _beside_ceiling(about: str, problem: Any, **options: Any) -> None:
+    first, second = islands.speedup(
+        problem, workers=2, repeats=9, ceiling=True, seed=1, **options
+    ).rows
+    speedup, ceiling = second["speedup"], second["ceiling"]
+    print(
+        f"{about}, {first['seconds']:.1f} s: {speedup:.2f} on 2 workers, "
+        f"ceiling {ceiling:.2f}, share {speedup / ceiling:.2f}",
+        flush=True,
+    )
+
+
 def two_workers() -> None:
     for dim, budget in ((10, 8e6), (30, 4e6), (100, 1e6)):
         problem = islands.problems.get("rastrigin", dim)
-        first, second = islands.speedup(
-            problem, workers=2, repeats=5, ceiling=True, seed=1, max_evals=budget
-        ).rows
-        print(
-            f"{dim} variables, {first['seconds']:.1f} s: "
-            f"{second['speedup']:.2f} on 2 workers, ceiling {second['ceiling']:.2f}"
-        )
+        _beside_ceiling(f"auto in {dim} variables", problem, max_evals=budget)
+
+
+def island_de() -> None:
+    problem = islands.problems.get("shifted-rastrigin", 30)  # near 0, subnormals would slow it
+    for exchange in (islands.Panmixia(), islands.Migration("ring")):
+        about = f"ibde with {type(exchange).__name__}"
+        _beside_ceiling(about, problem, method="ibde", exchange=exchange, max_evals=1e7)
 
 
 def replay(dim: int = 30, budget: float = 1e9, seconds: float = 20.0) -> None:
@@ -123,7 +136,7 @@ def replay(dim: int = 30, budget: float = 1e9, seconds: float = 20.0) -> None:
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (sleeping, two_workers, replay)}
+    sections = {section.__name__: section for section in (sleeping, two_workers, island_de, replay)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=", ".join([*sections, "mpi"]))
     for name in parser.parse_args().sections or sections:
