@@ -1,6 +1,8 @@
 """The processes that each run the caller's program: one, or the ranks of MPI."""
 
+import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import TypeVar
 
 from ..storage.appending import Appender
@@ -36,11 +38,10 @@ class Group:
         """Say whether this exception is raised in all processes, so that they can act together."""
         return True
 
-    def share_of(self, n: int, rank: int | None = None) -> range:
-        """Give the part of n things that falls to a rank, by default this one."""
-        if rank is None:
-            rank = self.rank
-        return range(-(-n * rank // self.size), -(-n * (rank + 1) // self.size))
+    def shares_of(self, n: int) -> list[range]:
+        """Deal n things out in blocks, and give the block of each process."""
+        ends = [math.ceil(n * rank / self.size) for rank in range(self.size + 1)]
+        return [range(start, end) for start, end in pairwise(ends)]
 
     def appender(self, files: Files) -> Appender:
         """Make the appender through which this process's lines reach the files."""

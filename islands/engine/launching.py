@@ -77,7 +77,7 @@ class _Launch:
         group = self._group
         files = files_of(world, self._control, life, resumes=self._stored is not None)
         outlets = Outlets(files, group.appender(files), inbox.hear)
-        own_islands = group.share_of(world.job.n_islands) if group.relays else None
+        own_islands = group.shares_of(world.job.n_islands)[group.rank] if group.relays else None
         role = Role(batch=self._most_workers, own_islands=own_islands)
         context = Context(world.job.code, world.map, world.memory, outlets, role)
         self._held.callback(context.leave)

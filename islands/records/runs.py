@@ -92,13 +92,9 @@ class RunRecord:
 
     def __post_init__(self) -> None:
         # Files do not hold the names, which follow from the settings.
-        algorithms, n_islands = (
-            self.settings.get("algorithms", []),
-            self.history.island_fun.shape[-1],
-        )
-        self.history = replace(
-            self.history, island_method=method_names.of_islands(algorithms, n_islands)
-        )
+        n_islands = self.history.island_fun.shape[-1]
+        names = method_names.of_islands(self.settings.get("algorithms", []), n_islands)
+        self.history = replace(self.history, island_method=names)
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: value for name, value in vars(self).items() if name != "objective"}

@@ -28,10 +28,10 @@ ON_TIME, TIME_UP, UNFINISHED = range(3)  # values of `Island.halted`
 
 # Why the loop has returned.
 (
+    WAITS,  # other ranks take long, so Python should sleep; it is 0, as a condition not yet met
     PAUSED,  # on all ranks alike
     NEEDS_OUTBOXES,  # Python must send the migrants
     NEEDS_GATHER,  # MPI's C functions were not found, so Python must gather the packed message
-    WAITS,  # other ranks take long, so Python should sleep
 ) = range(4)
 
 _LONGEST_WAIT = 3e-4  # seconds
@@ -55,8 +55,7 @@ class Relay(Bundle):
     # Addresses of the cells that MPI writes.
     request: int
     status: int
-    flag: int
-    flag_cell: Ints
+    has_come: Ints  # one cell, which MPI_Test writes
     messages: IntMatrix  # each has a packed row for every island
     ranges: IntMatrix  # the bytes of an island that go into each message
 
@@ -97,8 +96,8 @@ def _finish_gather(relay: Relay, worker: Worker) -> bool:
     """Wait a little for the message, and take it in. Gives whether it has come."""
     began = now(worker)
     while relay.test:
-        call(relay.test, relay.request, relay.flag, relay.status)
-        if relay.flag_cell[0]:
+        call(relay.test, relay.request, relay.has_come.ctypes.data, relay.status)
+        if relay.has_come[0]:
             break
         waited = now(worker) - began
         if waited > _LONGEST_WAIT:

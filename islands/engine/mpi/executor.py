@@ -42,7 +42,7 @@ class MpiExecutor(Executor):
         super().__init__(world, context)
         self.size, self.remote, self._group = group.size, group.size > 1, group
         n_islands = world.job.n_islands
-        sizes = [len(group.share_of(n_islands, rank)) for rank in range(group.size)]
+        sizes = [len(share) for share in group.shares_of(n_islands)]
         self._rank_of = np.repeat(np.arange(group.size), sizes)
         self._relaying = Relaying(world, context, group, self._send_outboxes)
         self._everything = Gather(world, group)

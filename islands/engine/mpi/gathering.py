@@ -10,7 +10,7 @@ class Gather:
     def __init__(self, world: World, group: Ranks) -> None:
         self._group, self._stride = group, world.map.stride
         self._bytes = memoryview(world.memory.buffer)[world.map.islands :]
-        shares = [group.share_of(world.map.n_islands, rank) for rank in range(group.size)]
+        shares = group.shares_of(world.map.n_islands)
         self._own = shares[group.rank]
         self._island_type = group.mpi.BYTE.Create_contiguous(self._stride).Commit()
         counts, starts = [len(share) for share in shares], [share.start for share in shares]

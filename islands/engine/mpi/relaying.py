@@ -42,7 +42,7 @@ class _Message:
         self.n_bytes = sum(end - start for start, end in ranges)
         n_words = self.n_bytes // CELL
         self.packed = np.zeros((n_islands, n_words), np.int64)
-        shares = [group.share_of(n_islands, rank) for rank in range(group.size)]
+        shares = group.shares_of(n_islands)
         self.counts = np.array([n_words * len(share) for share in shares], np.intc)
         self.starts = np.array([n_words * share.start for share in shares], np.intc)
 
@@ -76,12 +76,11 @@ class Relaying:
             "communicator": _signed(group.comm.handle),
             "request": self._request.ctypes.data,
             "status": self._status.ctypes.data,
-            "flag_cell": (1,),
+            "has_come": (1,),
             "messages": np.array([message.row() for message in self._messages]),
             "ranges": np.array(ranges),
         }
         self._relay, self._address = allocate(relay.Relay, fields)
-        self._relay.flag = self._relay.flag_cell.ctypes.data
 
     def _gather(self) -> None:
         group, message = self._group, self._messages[self._relay.under_way]
@@ -97,12 +96,8 @@ class Relaying:
         def go_on() -> int:
             return play_rounds(self._address, context.address, int(1e6 * (end - monotonic())))
 
-        def unless_waiting() -> list[int]:
-            reason = go_on()
-            return [] if reason == relay.WAITS else [reason]
-
         try:
-            while (reason := self._group.wait_for(unless_waiting)[0]) != relay.PAUSED:
+            while (reason := self._group.wait_for(go_on)) != relay.PAUSED:
                 began = monotonic()
                 if reason == relay.NEEDS_OUTBOXES:
                     self._send_outboxes()
