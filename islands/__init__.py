@@ -123,9 +123,11 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'islands' has no attribute {name!r}")
-    if name not in _HOMES:
-        return import_module(f".{name}", __name__)
-    value = globals()[name] = getattr(import_module(_HOMES[name], __name__), name)
+    from .system import collector
+
+    with collector.paused():
+        module = import_module(_HOMES.get(name, f".{name}"), __name__)
+    value = globals()[name] = getattr(module, name) if name in _HOMES else module
     return value
 
 

@@ -46,7 +46,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     given = parse(sys.argv[1:] if argv is None else argv)
     try:
-        from . import commands
+        from ..system import collector
+
+        with collector.paused():
+            from . import commands
 
         if given.get("backend") == "mpi":  # now, so that only one rank reports a mistake
             commands.arguments.read_group("mpi")

@@ -1,11 +1,9 @@
 """Turning kernels into C functions, and their machine code into bytes and back."""
 
-import contextlib
 import ctypes
-import gc
 import marshal
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple, get_type_hints
 
 import llvmlite
@@ -62,18 +60,6 @@ def toolchain() -> str:
     return repr((numba.__version__, llvmlite.__version__, sys.version, machine, settings))
 
 
-@contextlib.contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Pause Python's garbage collector, which would take a tenth of the compiler's time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
 def compile_kernel(function: Callable[..., Any], name: str, allocates: bool) -> Entry:
     """Wrap a kernel of two or three arguments, each a bundle or an int, as a C function."""
     hints = [hint for key, hint in get_type_hints(function).items() if key != "return"]
@@ -90,8 +76,7 @@ def compile_kernel(function: Callable[..., Any], name: str, allocates: bool) -> 
 
     wrapper = with_two if len(hints) == 2 else with_three
     wrapper.__qualname__ = name  # symbols from different processes end up in one engine
-    with _collector_paused():
-        compiled = numba.cfunc(SIGNATURE, **options)(wrapper)
+    compiled = numba.cfunc(SIGNATURE, **options)(wrapper)
     return Entry(compiled.address, CFunction(compiled.address), compiled)
 
 

@@ -7,7 +7,7 @@ import sys
 from typing import Any
 
 from ... import notes
-from ...system import host
+from ...system import collector, host
 from ..raised import Raised
 from . import messages
 
@@ -30,7 +30,8 @@ def serve(handle: int, parent: int) -> None:
         while connection.poll(None if leased else IDLE_SECONDS):
             message = connection.recv_bytes()
             try:
-                function, arguments = pickle.loads(message)
+                with collector.paused():  # the first call imports numba
+                    function, arguments = pickle.loads(message)
                 del message
                 answer = pickle.dumps(function(*arguments))
             except BaseException as error:
