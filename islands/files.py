@@ -87,20 +87,31 @@ def _take_lock(name: str) -> int | None:
 
 
 @contextmanager
-def locked(what: str, path: PathLike) -> Iterator[None]:
-    """Keep other runs from a file. The lock goes with this process, however that ends."""
+def locked_if_free(path: PathLike) -> Iterator[bool]:
+    """Lock a file unless another holds it, and say whether that was done.
+
+    The lock goes with this process, however that ends.
+    """
     name = beside(path, "lock")
     with _held_lock:
         descriptor = None if name in _held else _take_lock(name)
-        if descriptor is None:
-            raise InputError(f"{what} {path} is in use by another run; give each run its own")
-        _held[name] = descriptor
+        if descriptor is not None:
+            _held[name] = descriptor
     try:
-        yield
+        yield descriptor is not None
     finally:
         with _held_lock:
-            if name in _held:
+            if descriptor is not None and name in _held:
                 host.unlock_and_remove(_held.pop(name), name)
+
+
+@contextmanager
+def locked(what: str, path: PathLike) -> Iterator[None]:
+    """Keep other runs from a file."""
+    with locked_if_free(path) as is_own:
+        if not is_own:
+            raise InputError(f"{what} {path} is in use by another run; give each run its own")
+        yield
 
 
 def check_writable(what: str, path: PathLike, suffixes: tuple[str, ...] | None = None) -> str:

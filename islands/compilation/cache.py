@@ -2,19 +2,21 @@
 
 numba's own cache stamps a function with its own file only, so an edit to a helper elsewhere leaves
 stale code, and loading from it imports most of the compiler. Here an entry is one file, named by a
-hash of all that it depends on and written atomically, so that processes may race to write it.
+hash of all that it depends on and written atomically. A process claims an entry while it compiles
+that, so that others can compile something else.
 """
 
 import contextlib
 import hashlib
 import os
 import tempfile
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
 import platformdirs
 
-from ..files import replacing
+from ..files import locked_if_free, replacing
 from ..system import host
 
 
@@ -45,6 +47,17 @@ def _folders() -> list[Path]:
 def lacks(name: str) -> bool:
     """Say whether there is a cache, and it has no such entry."""
     return bool(_folders()) and not any((folder / name).exists() for folder in _folders())
+
+
+@contextlib.contextmanager
+def claim(name: str) -> Iterator[bool]:
+    """Say whether the entry is this process's to make. Where no lock can be made, it always is."""
+    with contextlib.ExitStack() as held:
+        is_own = True
+        for folder in _folders()[-1:]:
+            with contextlib.suppress(OSError):
+                is_own = held.enter_context(locked_if_free(folder / name))
+        yield is_own
 
 
 def read(name: str) -> bytes | None:

@@ -8,12 +8,19 @@ import hashlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from time import monotonic, sleep
 from typing import Any
 
 from .. import kernels, notes
 from ..errors import InputError
 from ..kernels.compiler import native
+from ..system import collector
 from . import cache as disk
+
+_PATIENCE = 60.0  # seconds, for a process that has claimed a kernel and may have been suspended
+_LOOK_EVERY = 0.05
+
+_entries: dict[Callable[..., Any], native.Entry] = {}
 
 
 def _digest(folder: Path) -> str:
@@ -56,24 +63,57 @@ def is_missing(function: Callable[..., Any]) -> bool:
     return (file := _file(function)) is not None and disk.lacks(file)
 
 
-@cache
+def _compile(function: Callable[..., Any], name: str, allocates: bool) -> native.Entry:
+    if native.disabled():
+        raise InputError(
+            "the kernels of islands must be compiled, which NUMBA_DISABLE_JIT forbids: unset "
+            "it for one run, to fill the cache. To debug an objective, remove its @njit"
+        )
+    with collector.paused():
+        return native.compile_kernel(function, name, allocates)
+
+
+def _fetch(
+    function: Callable[..., Any], origin: Callable[..., Any], heeds_claims: bool
+) -> native.Entry | None:
+    """Load or compile a kernel. Gives None if another process is compiling it."""
+    name, file = _name(origin), _file(origin)
+    if file is None:
+        return _compile(function, name, allocates=True)
+    if stored := disk.read(file):
+        return native.from_bytes(stored)
+    _say_compiling()
+    with disk.claim(file) as is_own:
+        if stored := disk.read(file):  # the last claim has ended just now
+            return native.from_bytes(stored)
+        if heeds_claims and not is_own:
+            return None
+        compiled = _compile(function, name, allocates=False)
+        disk.write(file, native.to_bytes(compiled))
+        return compiled
+
+
+def entry_if_free(
+    function: Callable[..., Any],
+    origin: Callable[..., Any] | None = None,
+    heeds_claims: bool = True,
+) -> native.Entry | None:
+    """Do as `entry` does, but give None in place of waiting for another process."""
+    with native.lock:
+        if function not in _entries:
+            if found := _fetch(function, origin or function, heeds_claims):
+                _entries[function] = found
+        return _entries.get(function)
+
+
 def entry(function: Callable[..., Any], origin: Callable[..., Any] | None = None) -> native.Entry:
     """Give the C function for a kernel.
 
     A closure names as `origin` the function that it is made for.
     """
-    name, file = _name(origin or function), _file(origin or function)
-    with native.lock:
-        if file and (stored := disk.read(file)):
-            return native.from_bytes(stored)
-        if native.disabled():
-            raise InputError(
-                "the kernels of islands must be compiled, which NUMBA_DISABLE_JIT forbids: unset "
-                "it for one run, to fill the cache. To debug an objective, remove its @njit"
-            )
-        if file is None:
-            return native.compile_kernel(function, name, allocates=True)
-        _say_compiling()
-        compiled = native.compile_kernel(function, name, allocates=False)
-        disk.write(file, native.to_bytes(compiled))
-        return compiled
+    if function in _entries:
+        return _entries[function]
+    give_up = monotonic() + _PATIENCE
+    while not (found := entry_if_free(function, origin, heeds_claims=monotonic() < give_up)):
+        sleep(_LOOK_EVERY)
+    return found

@@ -6,7 +6,8 @@ import shutil
 import pytest
 from support import ROOT, finish, lacks_on_windows, output_of, script
 
-from islands.compilation import cache
+from islands.compilation import cache, functions
+from islands.kernels.runtime.waiting import keep_vigil
 
 
 @pytest.fixture
@@ -32,6 +33,23 @@ def test_a_read_only_cache_is_read(folder, monkeypatch):
     cache.write("other", b"more")
     assert (cache.read("entry"), cache.read("other")) == (b"code", b"more")
     assert os.listdir(folder) == ["entry"]
+
+
+def test_an_entry_has_one_claim_at_a_time(folder):
+    with cache.claim("new") as first, cache.claim("new") as second, cache.claim("other") as third:
+        assert (first, second, third) == (True, False, True)
+    with cache.claim("new") as again:
+        assert again
+    assert os.listdir(folder) == ["entry"]
+
+
+def test_a_claim_that_lasts_is_passed_over(folder, monkeypatch):
+    monkeypatch.setattr(functions, "_entries", {})
+    monkeypatch.setattr(functions, "_PATIENCE", 0.2)
+    with cache.claim(functions._file(keep_vigil)):
+        assert functions.entry_if_free(keep_vigil) is None
+        assert functions.entry(keep_vigil).address
+    assert not functions.is_missing(keep_vigil)
 
 
 def test_disabled_compilation_is_explained(tmp_path):

@@ -133,7 +133,7 @@ class MpiExecutor(Executor):
             self._has_advised = True
             notes.say(
                 f"{self.size - job.n_islands} of {self.size} ranks are idle: "
-                f"there are only {job.n_islands} islands"
+                f"each needs an island of its own, and the run has {job.n_islands}"
             )
 
     def halt(self) -> None:

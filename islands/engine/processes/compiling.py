@@ -1,6 +1,6 @@
 """Compiling a run's kernels on several cores, which shortens the first run's wait."""
 
-from ...compilation.functions import entry, is_missing
+from ...compilation.functions import entry, entry_if_free, is_missing
 from ...errors import WorkerError
 from ...kernels.runtime import commands
 from ...kernels.runtime.waiting import keep_vigil
@@ -17,16 +17,17 @@ _ready: set[Kernel] = set()
 
 
 def _compile(kernels: Kernels) -> None:
+    """Compile the kernels that no other process is at work on."""
     for kernel in kernels:
-        entry(kernel)
+        if is_missing(kernel):
+            entry_if_free(kernel)
 
 
 def _compile_with_helpers(kernels: Kernels, n_helpers: int) -> None:
-    backward = kernels[:0:-1]
     with pool.lease(n_helpers) as helpers:
         try:
-            for number, helper in enumerate(helpers):
-                helper.ask(_compile, backward[number::n_helpers])
+            for helper in helpers:  # from the far end, since neighbours share much of their code
+                helper.ask(_compile, kernels[:0:-1])
             _compile(kernels)
             while busy := [helper for helper in helpers if helper.owed]:
                 pool.answered(busy, 1.0)
@@ -41,13 +42,14 @@ def _compile_with_helpers(kernels: Kernels, n_helpers: int) -> None:
 def prepare(code: Code, helped: bool = True) -> None:
     """Load or compile the kernels of a job.
 
-    If `helped`, workers take the list from its far end, and each side finds the other's part
-    cached.
+    All processes that lack them just now share the compiling, and if `helped`, workers do too.
     """
     kernels: Kernels = [commands.command, keep_vigil, *code.kernels]
     kernels = [kernel for kernel in dict.fromkeys(kernels) if kernel not in _ready]
     missing = [kernel for kernel in kernels if is_missing(kernel)]
     if helped and len(missing) > 1 and cores.usable() > 1:
         _compile_with_helpers(missing, min(len(missing) - 1, cores.usable() - 1, _MOST_HELPERS))
-    _compile(kernels)
+    _compile(missing)
+    for kernel in kernels:
+        entry(kernel)
     _ready.update(kernels)
