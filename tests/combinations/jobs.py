@@ -107,6 +107,11 @@ def in_order(x):
     return np.sort(x)
 
 
+def first_is_least(x):
+    x[0] = min(x[0], x[1], x[2])
+    return x
+
+
 def onto_ball(x):
     return x * min(1.0, 2.0 / np.linalg.norm(x))
 
@@ -252,7 +257,7 @@ JOBS = {
     "retries": best(fragile, BOX, retries=2, on_error="skip"),
     # The user's own repairs, operators and algorithms.
     "repair": best(ripples, BOX, repair=onto_ball, x0=[3, 3, 3], known=earlier(ripples)),
-    "repair-njit": best(ripples, BOX, repair=numba.njit(in_order), method=["dga", "pso"]),
+    "repair-njit": best(ripples, BOX, repair=numba.njit(first_is_least), method=["dga", "pso"]),
     "repair-ordering": best(weighted, islands.Permutation(9), repair=first_is_zero),
     "repair-noisy": best(noisy, BOX, repair=in_order, noisy=True),
     "repair-fit": job(islands.least_squares, residuals, BOX, repair=in_order),

@@ -202,7 +202,7 @@ def save_if_done(engine, save=Engine.save):
 
 @pytest.mark.parametrize("name", [name for name, job in JOBS.items() if suits_search(job)])
 def test_search(name, tmp_path, monkeypatch):
-    """The program starts again in the middle of every tenth step, and of each one near the end."""
+    """The program starts again in the middle of ten steps, and of each one near the end."""
     entry, fun, bounds, options = JOBS[name]
     monkeypatch.setattr(arguments, "_CHECKS", 0)  # a search has no workers to check
     monkeypatch.setattr(jobs, "noise", noise_by_repeat())
@@ -224,10 +224,13 @@ def test_search(name, tmp_path, monkeypatch):
         except ValueError:
             return math.nan
 
-    search, n_steps = islands.Search(bounds, **options), 0
+    total = expected.result.nfev
+    last_steps_from = total - (40 if options.get("noisy") else 10)  # noise has a closing phase
+    search, n_restarts = islands.Search(bounds, **options), 0
     while not search.done:
-        n_steps += 1
-        if n_steps % 10 == 0 or search.result().nfev > expected.result.nfev - 40:
+        calls = Finished(None, tmp_path).calls if n_restarts else 0
+        if calls >= n_restarts * total / 10 or calls > last_steps_from:
+            n_restarts += 1
             points = [*search.ask(2), *search.ask(10_000)]
             values = [value_at(x) for x in points]
             search.tell(points[:1], values[:1])

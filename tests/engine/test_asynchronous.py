@@ -15,15 +15,18 @@ def two_wells(x):
     return min(np.sum((x - 2.5) ** 2), np.sum((x + 2.5) ** 2) + 0.5)
 
 
-def simulate(search, seconds_at, n_workers=16):
+def finds_deeper_well(search, seconds_at, n_workers=16):
     """Evaluate on simulated workers, each of which asks for a point when it comes free."""
     running, now = [], 0.0
     while not search.done:
         for x in search.ask(n_workers - len(running)):
             heapq.heappush(running, (now + seconds_at(x), tuple(x)))
         now, x = heapq.heappop(running)
-        search.tell([x], [two_wells(np.array(x))])
-    return search.result()
+        value = two_wells(np.array(x))
+        if value < 0.4:
+            return True
+        search.tell([x], [value])
+    return False
 
 
 @pytest.mark.parametrize("method", ["auto", "ibde", "cmaes"])
@@ -31,7 +34,7 @@ def test_an_optimum_is_found_as_often_where_evaluations_are_ten_times_slower(met
     def successes(slowness):
         job = {"method": method, "asynchronous": True, "width": 16, "max_evals": 1500}
         searches = (islands.Search(BOX, seed=seed, **job) for seed in range(6))
-        return sum(simulate(s, lambda x: slowness if x[0] > 0 else 1).fun < 0.4 for s in searches)
+        return sum(finds_deeper_well(s, lambda x: slowness if x[0] > 0 else 1) for s in searches)
 
     assert successes(10) >= max(successes(1) - 1, 3)
 

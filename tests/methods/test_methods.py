@@ -102,11 +102,12 @@ def test_auto_with_other_exchanges_and_island_counts():
         assert solve("auto", bowl, BOX, max_evals=20_000, **options).fun < 1e-6
 
 
-def first_pool(algorithm, seeds=150):
-    """How often each of six starting points, whose values are 1 to 6, enters the mating pool."""
-    job = {"x0": np.arange(1, 7)[:, None], "n_islands": 1, "island_size": 6, "max_generations": 0}
-    pools = [solve(algorithm, np.sum, [(0, 9)], seed=s, **job).population_fun for s in range(seeds)]
-    return np.array(pools, int)
+def first_pool(algorithm, n_islands=150):
+    """Gives each island's mating pool, drawn from six starting points whose values are 1 to 6."""
+    job = {"island_size": 6, "max_generations": 0, "exchange": "isolation"}
+    starts = np.repeat(np.arange(1, 7), n_islands)[:, None]
+    result = solve(algorithm, np.sum, [(0, 9)], x0=starts, n_islands=n_islands, **job)
+    return result.population_fun.reshape(n_islands, 6).astype(int)
 
 
 @pytest.mark.parametrize(
