@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import sys
@@ -8,3 +9,9 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 # The tests start hundreds of interpreters, each of which would parse the whole package again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
+
+
+def pytest_collection_finish():
+    """Keep the garbage collector from going through numba and all tests again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)

@@ -17,11 +17,8 @@ EXAMPLES = sorted((ROOT / "examples").rglob("*.py"))
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.M | re.S)
 
 # These tests run after an install, and inside pytest. So those two commands must not repeat.
-SHIMS = {
-    "islands": f'exec "{sys.executable}" -m islands "$@"',
-    "pytest": f'cd "{ROOT}" && exec "{sys.executable}" -m pytest --collect-only -q "$@"',
-}
-INSTALL = re.compile(r"^.*pip install \S+( && |$)", re.M)
+INSTALL = re.compile(r"^.*pip install \S+( && pytest$| && |$)", re.M)
+COMMAND = f'#!/bin/sh\nexec "{sys.executable}" -m islands "$@"\n'
 
 
 def run_page(page, folder):
@@ -32,9 +29,8 @@ def run_page(page, folder):
         elif language not in ("text", "bash", "bat"):
             scripts[language] += code
     (folder / "bin").mkdir()
-    for name, line in SHIMS.items():
-        (folder / "bin" / name).write_text(f"#!/bin/sh\n{line}\n")
-        (folder / "bin" / name).chmod(0o755)
+    (folder / "bin/islands").write_text(COMMAND)
+    (folder / "bin/islands").chmod(0o755)
     path = [str(folder / "bin"), os.path.dirname(sys.executable), os.environ["PATH"]]
     where = {"cwd": folder, "env": {"PATH": os.pathsep.join(path)}}
     (folder / "page.py").write_text(scripts["python"])

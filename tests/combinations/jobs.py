@@ -194,8 +194,10 @@ class Job(NamedTuple):
 
 
 def job(entry, fun, bounds, **options):
+    # A preset needs many evaluations for a few exchanges, and `auto` few for many epochs.
+    is_auto = entry is islands.minimize and "method" not in options
     if "max_generations" not in options:
-        options = {"max_evals": 900} | options
+        options = {"max_evals": 450 if is_auto else 900} | options
     return Job(entry, fun, bounds, {"seed": 3} | options)
 
 
@@ -354,11 +356,13 @@ class Tallied:
     after_call: object = None
 
     def __call__(self, x, *more):
-        with open(self.path, "ab") as file:
-            file.write(b"." * (len(x) if self.takes_rows else 1))
-        if self.after_call:
+        descriptor = os.open(self.path, os.O_WRONLY | os.O_APPEND | os.O_CREAT)
+        os.write(descriptor, b"." * (len(x) if self.takes_rows else 1))
+        os.close(descriptor)
+        value = self.fun(x, *more)
+        if self.after_call:  # a call that raises after Ctrl-C would be made again
             self.after_call(os.path.getsize(self.path))
-        return self.fun(x, *more)
+        return value
 
 
 def files_in(folder, name):

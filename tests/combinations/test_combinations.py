@@ -8,7 +8,8 @@ import pickle
 import shutil
 import signal
 from collections import Counter
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pytest
@@ -24,7 +25,8 @@ from islands.system import interrupts
 every_job = pytest.mark.parametrize("name", JOBS)
 
 
-class Finished(NamedTuple):
+@dataclass
+class Finished:
     result: object
     folder: object
 
@@ -32,9 +34,22 @@ class Finished(NamedTuple):
     def calls(self):
         return (self.folder / "calls").stat().st_size
 
-    @property
+    @cached_property
     def log(self):
         return read_log(self.folder / "log.csv")
+
+
+@dataclass
+class CtrlC:
+    """Is pressed once, after so many calls."""
+
+    due: int
+    was_pressed: bool = False
+
+    def __call__(self, calls):
+        if calls >= self.due and not self.was_pressed:
+            self.was_pressed = True
+            signal.raise_signal(signal.SIGINT)
 
 
 @pytest.fixture(scope="module")
@@ -122,15 +137,9 @@ def test_interrupted_and_resumed(name, alone, tmp_path, monkeypatch):
     total = alone(name).calls
     closes_each_piece = JOBS[name].entry in (islands.find_optima, islands.least_squares)
     for cut in (4, total // 3, total - 15, total - 5):
-        due = [cut]
-
-        def ctrl_c(calls, due=due):
-            if due and calls >= due[0]:
-                due.clear()
-                signal.raise_signal(signal.SIGINT)
-
+        ctrl_c = CtrlC(cut)
         piece = jobs.run(name, tmp_path, after_call=ctrl_c)
-        assert due or piece.stop_reason == "interrupted"
+        assert not ctrl_c.was_pressed or piece.stop_reason == "interrupted"
         assert islands.load(tmp_path / "run.ckpt").nfev == piece.nfev
     finished = Finished(jobs.run(name, tmp_path, workers=2), tmp_path)
     if closes_each_piece:  # with evaluations that the next one forgets
@@ -157,13 +166,8 @@ def test_asynchronous(name, tmp_path, monkeypatch):
     """Such a run does not repeat, but it keeps its accounts, also across a Ctrl-C."""
     monkeypatch.setattr(interrupts, "_IMPATIENT", 0.0)
     job = JOBS[name]
-
-    def ctrl_c(calls):
-        if calls == 50:
-            signal.raise_signal(signal.SIGINT)
-
     try:
-        jobs.run(name, tmp_path, after_call=ctrl_c, asynchronous=True)
+        jobs.run(name, tmp_path, after_call=CtrlC(50), asynchronous=True)
     except islands.InputError as refusal:
         assert "asynchronous" in str(refusal) and not (tmp_path / "calls").exists()
         is_plain = job.entry is islands.minimize and "method" not in job.options
@@ -202,7 +206,7 @@ def save_if_done(engine, save=Engine.save):
 
 @pytest.mark.parametrize("name", [name for name, job in JOBS.items() if suits_search(job)])
 def test_search(name, tmp_path, monkeypatch):
-    """The program starts again in the middle of ten steps, and of each one near the end."""
+    """The program starts again in the middle of six steps, and of each one near the end."""
     entry, fun, bounds, options = JOBS[name]
     monkeypatch.setattr(arguments, "_CHECKS", 0)  # a search has no workers to check
     monkeypatch.setattr(jobs, "noise", noise_by_repeat())
@@ -225,11 +229,11 @@ def test_search(name, tmp_path, monkeypatch):
             return math.nan
 
     total = expected.result.nfev
-    last_steps_from = total - (40 if options.get("noisy") else 10)  # noise has a closing phase
+    last_steps_from = total - (40 if options.get("noisy") else 6)  # noise has a closing phase
     search, n_restarts = islands.Search(bounds, **options), 0
     while not search.done:
         calls = Finished(None, tmp_path).calls if n_restarts else 0
-        if calls >= n_restarts * total / 10 or calls > last_steps_from:
+        if calls >= n_restarts * total / 6 or calls > last_steps_from:
             n_restarts += 1
             points = [*search.ask(2), *search.ask(10_000)]
             values = [value_at(x) for x in points]

@@ -151,11 +151,16 @@ def evaluations_in(path):
     return islands.load(path).nfev if path.exists() else 0
 
 
+def written_at(path):
+    return path.stat().st_mtime_ns if path.exists() else None
+
+
 def test_twenty_kills(tmp_path):
     rng, path = np.random.default_rng(0), tmp_path / "c"
     for kill in range(20):
-        before = evaluations_in(path)
-        process = script(tmp_path, LONG_JOB, 1 + kill % 3, 0.005, env={"UNHURRIED": "1"})
+        before, stamp = evaluations_in(path), written_at(path)
+        process = script(tmp_path, LONG_JOB, (1, 2, 1, 3)[kill % 4], 0.005, env={"UNHURRIED": "1"})
+        wait_for(lambda stamp=stamp: written_at(path) != stamp)  # which is cheaper than loading
         wait_for(lambda before=before: evaluations_in(path) > before)
         time.sleep(rng.uniform(0, 0.15))
         process.kill()
