@@ -13,6 +13,7 @@ from statistics import median
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import islands
 from islands.api.optimize import MINIMIZE
@@ -58,6 +59,24 @@ def sleeping() -> None:
         efficiency(64, islands.find_front, two_objectives, width=64, max_evals=12_800), flush=True
     )
     print(efficiency(64, max_evals=100_000), "with no width given")
+
+
+def chart() -> None:
+    """Draw the README's chart of speedup against workers, as speedup.png."""
+    job = {"width": 64, "max_evals": 6400, "seed": 1}
+    islands.minimize(sleeper, BOX, workers=64, max_evals=64)  # starts the workers
+    islands.minimize(sleeper, BOX, workers=64, max_time=4.0, **job)  # loads this budget's kernels
+    report = islands.speedup(sleeper, BOX, workers=[4, 8, 16, 32, 48, 64], repeats=1, **job)
+    print(report)
+    figure = Figure(figsize=(6.4, 4.2), layout="constrained")
+    axes = figure.subplots()
+    workers = [row["workers"] for row in report.rows]
+    axes.plot(workers, workers, "--", color="grey", label="ideal")
+    axes.plot(workers, [row["speedup"] for row in report.rows], "o-", label="auto, width=64")
+    title = "An objective that sleeps for 20 ms, on real worker processes"
+    axes.set(xlabel="workers", ylabel="speedup", xticks=workers, title=title)
+    axes.legend()
+    figure.savefig("speedup.png")
 
 
 def mpi() -> None:
@@ -138,6 +157,6 @@ def replay(dim: int = 30, budget: float = 1e9, seconds: float = 20.0) -> None:
 if __name__ == "__main__":
     sections = {section.__name__: section for section in (sleeping, two_workers, island_de, replay)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=", ".join([*sections, "mpi"]))
+    parser.add_argument("sections", nargs="*", help=", ".join([*sections, "chart", "mpi"]))
     for name in parser.parse_args().sections or sections:
-        (sections | {"mpi": mpi})[name]()
+        (sections | {"chart": chart, "mpi": mpi})[name]()
