@@ -42,7 +42,7 @@ def _lanes_of(island: Island, mutant: Mutant, target: Lanes, j: int) -> Lanes:
     if mutant.second_weight != 0.0:
         value = multiply_add(mutant.second_weight, load(mutant.c, j) - load(mutant.d, j), value)
     inside = clip(value, load(island.floor, j), load(island.ceiling, j))
-    return multiply_add(if_equal(inside, value, 0.0, mutant.retreat), target - inside, inside)
+    return if_equal(inside, value, inside, multiply_add(mutant.retreat, target - inside, inside))
 
 
 @inline
@@ -72,9 +72,14 @@ def exponential(island: Island, out: Reals, target: Reals, mutant: Mutant, chanc
     """One run of variables, which may wrap round, comes from the mutant."""
     start, rest = wide_product(word(island), island.dim)
     draw, origin = fraction(rest), island.dim - start
-    is_short = len(out) <= 8 * LANES  # a branch that cannot be predicted costs more than it saves
+    if len(out) <= 8 * LANES:  # a branch that cannot be predicted would cost more than it saves
+        for j in range(0, len(out), LANES):
+            own = load(target, j)
+            new = _lanes_of(island, mutant, own, j)
+            store(out, j, if_less(draw, load(chances, origin + j), new, own))
+        return
     for j in range(0, len(out), LANES):
         own = load(target, j)
-        if is_short or draw < chances[natural(origin + j)] or j == start & -LANES:
+        if draw < chances[natural(origin + j)] or j == start & -LANES:
             own = if_less(draw, load(chances, origin + j), _lanes_of(island, mutant, own, j), own)
         store(out, j, own)

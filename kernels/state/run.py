@@ -195,7 +195,8 @@ def pool_of(worker: Worker) -> Island:
 
 @view
 def hooks_of(worker: Worker, island: Island) -> Ints:
-    return worker.hooks[island.index % len(worker.hooks)]
+    kind = island.index % len(worker.hooks) if len(worker.hooks) > 1 else 0  # spares a division
+    return worker.hooks[kind]
 
 
 @inline
