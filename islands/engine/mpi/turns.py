@@ -19,6 +19,8 @@ class Turns:
         self._is_first = self._machine.rank == 0
         # Steps use two counts in turn, so that one can be cleared while the other is in use.
         self._window = mpi.Win.Allocate_shared(16 if self._is_first else 0, 8, comm=self._machine)
+        # Once and for all: taking the lock may wait for the first rank, which is in the objective.
+        self._window.Lock_all(mpi.MODE_NOCHECK)
         self._cell = 0
         if self._is_first:
             self._change(self._cell, 0, mpi.REPLACE)
@@ -27,9 +29,8 @@ class Turns:
     def _change(self, cell: int, operand: int, operation: Any) -> int:
         """Change a count atomically, and give what it was."""
         given, before = np.array([operand], np.int64), np.zeros(1, np.int64)
-        self._window.Lock(0, self._mpi.LOCK_SHARED)
         self._window.Fetch_and_op(given, before, 0, cell, operation)
-        self._window.Unlock(0)
+        self._window.Flush(0)
         return int(before[0])
 
     def take(self, n_parts: int) -> Iterator[int]:
