@@ -36,18 +36,14 @@ def mixed_problem(number: int) -> tuple[dict[str, Any], Any]:
         u, best, total = np.zeros(n), centre.copy(), 0.0
         for k, value in enumerate(params.values()):
             if k % 4 == 1:
-                total, best = (
-                    total + costs[k, "abcd".index(value)],
-                    best + moves[k, "abcd".index(value)],
-                )
+                total += costs[k, "abcd".index(value)]
+                best += moves[k, "abcd".index(value)]
+            elif k % 4 == 0:
+                u[k] = (value + 5) / 10
+            elif k % 4 == 2:
+                u[k] = value / 30
             else:
-                u[k] = (
-                    (value + 5) / 10
-                    if k % 4 == 0
-                    else value / 30
-                    if k % 4 == 2
-                    else 1 + math.log10(value) / 6
-                )
+                u[k] = 1 + math.log10(value) / 6
         z = axes @ np.where(np.arange(n) % 4 == 1, 0, u - best)
         return total + weights @ z**2 + 0.5 * waves * np.sum(1 - np.cos(25 * z))
 
@@ -235,7 +231,8 @@ def orderings(runs: int, peers: tuple[str, ...] = ("pymoo", "DEAP")) -> None:
                 spread(order, product([method], [kind], (30, 60, 100), range(runs))), (3, -1)
             ).mean(axis=1)
 
-        order("auto", kind, 30, 0), order(1.0, kind, 30, 0)  # compile once, before the fork
+        for method in ("auto", 1.0):  # compile once, before the fork
+            order(method, kind, 30, 0)
         annealed = min(
             (mean(heat, runs) for heat in (0.03, 0.1, 0.3, 1.0)), key=lambda found: found.prod()
         )

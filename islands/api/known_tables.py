@@ -3,7 +3,7 @@
 import contextlib
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Container
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,30 +92,32 @@ def _from_file(path: str | os.PathLike[str], space: Space) -> Earlier:
     wanted |= {name: sheets.Column(may_be_empty=True) for name in value_columns(space)}
     wanted.setdefault("violation", sheets.Column(is_needed=False, may_be_empty=True))
     wanted.setdefault("error", sheets.Column(is_needed=False, read_cell=_has_text))
-    # Where a log has further variables or objectives, its values are those of another problem.
-    beyond = [f"fun{space.n_objectives}"] + ([] if space.names else [f"x{space.n_variables}"])
-    wanted |= {
-        name: sheets.Column(False, read_cell=_has_text) for name in beyond if name not in wanted
-    }
+    for name in _further_columns(space):
+        wanted[name] = sheets.Column(is_needed=False, read_cell=_has_text)
     columns = sheets.read_columns(path, wanted)
-    _refuse_further(str(path), [name for name in beyond if name in columns], space)
+    _refuse_further(str(path), columns, space)
     return _from_columns(columns, space)
 
 
-def _refuse_further(what: str, found: Sequence[object], space: Space) -> None:
-    for name in found:
-        if name not in space.column_names:
+def _further_columns(space: Space) -> list[str]:
+    """Name the columns that a log of more variables or objectives would have next."""
+    names = [f"fun{space.n_objectives}"]
+    if not space.names:
+        names.append(f"x{space.n_variables}")
+    return [name for name in names if name not in space.column_names]
+
+
+def _refuse_further(what: str, found: Container[str], space: Space) -> None:
+    for name in _further_columns(space):
+        if name in found:
             raise InputError(f"{what} has the column {name!r}, so it is of another problem")
 
 
 def _as_floats(name: str, column: Array) -> Array:
     try:
-        return np.array(
-            [math.nan if cell is None else cell for cell in column]
-            if column.dtype == object
-            else column,
-            float,
-        )
+        if column.dtype == object:
+            return np.array([math.nan if cell is None else cell for cell in column], float)
+        return np.array(column, float)
     except (TypeError, ValueError) as error:
         raise InputError(f"the column {name!r} of known must hold numbers: {error}") from None
 
@@ -125,16 +127,14 @@ def _from_table(table: labels.Labelled, space: Space) -> Earlier:
         sheets.plain_text(str(label)): item
         for label, item in zip(table.labels, table.items, strict=True)
     }
-    beyond = {f"fun{space.n_objectives}"} | (set() if space.names else {f"x{space.n_variables}"})
-    _refuse_further("known", sorted(beyond & given.keys()), space)
+    _refuse_further("known", given, space)
     columns = {}
     for k, name in enumerate([*space.column_names, *value_columns(space)]):
         if name not in given:
             raise InputError(f"known has no column {name!r}: its columns are {', '.join(given)}")
         if k in space.choices:
-            columns[name] = np.array(
-                list(map(_ChoiceReader(space, k).from_value, given[name])), float
-            )
+            reader = _ChoiceReader(space, k)
+            columns[name] = np.array([reader.from_value(cell) for cell in given[name]], float)
         else:
             columns[name] = _as_floats(name, np.asarray(given[name]))
     if "violation" in given and "violation" not in columns:
@@ -184,9 +184,9 @@ def read_earlier(given: Any, space: Space, form: Form) -> Earlier:
     """Read the option in any of its forms, or a list of logs."""
     if _is_source(given):
         return _from_file(given, space)
-    table = labels.as_columns(given) or (
-        labels.as_record(given) if isinstance(given, dict) else None
-    )
+    table = labels.as_columns(given)
+    if not table and isinstance(given, dict):
+        table = labels.as_record(given)
     if table:
         return _from_table(table, space)
     if isinstance(given, list | tuple) and given and all(map(_is_source, given)):

@@ -61,10 +61,8 @@ def set_up(
         else:
             work = Caller(function, desk, space, workspace)
         row = desk.functions[ROLES.index(function.role)]
-        in_python, compiled = (
-            python_adapter(workspace, work),
-            open_compiled(function, space, workspace),
-        )
+        in_python = python_adapter(workspace, work)
+        compiled = open_compiled(function, space, workspace)
         row[IN_PYTHON] = in_python.function
         if compiled:
             row[COMPILED], row[DATA] = compiled.function, compiled.data

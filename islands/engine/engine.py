@@ -124,9 +124,8 @@ class Engine:
         life, self._final_core = self.life, self._core()
         probing.end(self._world)  # a step that `Search` has not handed out may be in the pool
         self.executor.is_waiting, self.life.step = False, None
-        if life.closing and (
-            life.closing.after_nfev != self._final_core.nfev or reason in CUT_SHORT
-        ):
+        nfev = self._final_core.nfev
+        if life.closing and (life.closing.after_nfev != nfev or reason in CUT_SHORT):
             life.set_closing_aside()
         life.phase, life.stop_reason = Phase.CLOSING, reason
 

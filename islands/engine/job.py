@@ -82,12 +82,9 @@ class Code:
     @property
     def kernels(self) -> list[Kernel]:
         """All kernels that the driver calls by address."""
-        own = (
-            self.plan,
-            self.correct_before,
-            self.correct_after,
-            self.asynchronous and flow.command,
-        )
+        own = [self.plan, self.correct_before, self.correct_after]
+        if self.asynchronous:
+            own.append(flow.command)
         of_members = (kernel for member in self.members for kernel in self.hooks(member).values())
         return [*(kernel for kernel in own if kernel), *of_members]
 

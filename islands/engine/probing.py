@@ -48,9 +48,8 @@ def load(pool: Island, points: Points) -> None:
     origins.serials[:n] = points.serials
     origins.numbers[:n] = points.numbers
     if pool.vectors.lengths.size:
-        pool.vectors.lengths[:n] = (
-            0 if points.wants_vector is None else WANTED * points.wants_vector
-        )
+        wants = points.wants_vector
+        pool.vectors.lengths[:n] = 0 if wants is None else WANTED * wants
     pool.q.count, pool.done, pool.failures = n, 0, 0
 
 

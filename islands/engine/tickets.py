@@ -36,11 +36,9 @@ def load(pool: Island, tickets: HandedOut) -> None:
     """Make these the rows of the pool."""
     n, origins = len(tickets.x), pool.origins
     probing.load(pool, as_points(tickets))
-    origins.islands[:n], origins.steps[:n], origins.tags[:n] = (
-        tickets.islands,
-        tickets.steps,
-        tickets.tags,
-    )
+    origins.islands[:n] = tickets.islands
+    origins.steps[:n] = tickets.steps
+    origins.tags[:n] = tickets.tags
 
 
 def issue(world: World, context: Context, n: int) -> HandedOut:
