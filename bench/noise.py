@@ -18,10 +18,8 @@ BUDGET, DIM = 20_000, 10
 
 def errors(number: int, kind: str, seed: int) -> tuple[float, float, float]:
     """Ours, pycma's, and how many standard errors `fun` lies from the truth."""
-    problem, rng = (
-        ioh.get_problem(number, seed, DIM),
-        np.random.default_rng([seed, number, len(kind)]),
-    )
+    problem = ioh.get_problem(number, seed, DIM)
+    rng = np.random.default_rng([seed, number, len(kind)])
 
     def true(rows: Any) -> Any:
         return np.array(problem(np.asarray(rows).tolist())) - problem.optimum.y

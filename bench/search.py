@@ -45,10 +45,8 @@ class Counted:
         else:
             import minionpy
 
-            self.function, reach = (
-                getattr(minionpy, f"{suite.upper()}Functions")(number, dim),
-                100.0,
-            )
+            self.function = getattr(minionpy, f"{suite.upper()}Functions")(number, dim)
+            reach = 100.0
             self.optimum = CEC2022_OPTIMA[number - 1] if suite == "cec2022" else 100 * number
         self.bounds, self.left, self.error = [(-reach, reach)] * dim, budget, np.inf
 

@@ -26,11 +26,8 @@ def mixed_problem(number: int) -> tuple[dict[str, Any], Any]:
     kinds = [Real(-5, 5), Choice(list("abcd")), Integer(1, 30), Real(1e-6, 1, True)]
     space = {f"v{k}": kinds[k % 4] for k in range(n)}
     centre, costs, moves = rng.random(n), rng.random((n, 4)), 0.2 * rng.normal(size=(n, 4, n))
-    axes, weights, waves = (
-        np.linalg.qr(rng.normal(size=(n, n)))[0],
-        10 ** rng.uniform(0, 2, n),
-        number % 3,
-    )
+    axes = np.linalg.qr(rng.normal(size=(n, n)))[0]
+    weights, waves = 10 ** rng.uniform(0, 2, n), number % 3
 
     def fun(params: dict[str, Any]) -> float:
         u, best, total = np.zeros(n), centre.copy(), 0.0
@@ -89,11 +86,8 @@ def solves_mixint(method: str, number: int, seed: int) -> bool:
         "bbob-mixint", f"instances:{seed}", f"dimensions:10 function_indices:{number}"
     )
     problem, rng = suite[0], np.random.default_rng(seed)
-    low, high, whole = (
-        problem.lower_bounds,
-        problem.upper_bounds,
-        np.arange(10) < problem.number_of_integer_variables,
-    )
+    low, high = problem.lower_bounds, problem.upper_bounds
+    whole = np.arange(10) < problem.number_of_integer_variables
 
     def fun(x: Any) -> float:
         if problem.final_target_hit or problem.evaluations >= 20_000:

@@ -35,10 +35,9 @@ def box(dim: int) -> list[tuple[float, float]]:
 def plain_de(fun: Any, bounds: Any, generations: int, n_islands: int = 1, workers: int = 1) -> int:
     """DE/rand/1/bin on 96 individuals. `fun` may be a built-in problem's name."""
     if isinstance(fun, str):
-        fun, bounds = (
-            islands.problems.get(fun, len(bounds)),
-            bounds if fun == "rosenbrock" else None,
-        )
+        name, fun = fun, islands.problems.get(fun, len(bounds))
+        if name != "rosenbrock":  # pygmo's other problems have our bounds
+            bounds = None
     sizes: dict[str, Any] = {"n_islands": n_islands, "island_size": SIZE // n_islands}
     return islands.minimize(
         fun,

@@ -24,7 +24,9 @@ def fate(result: islands.CoevolutionResult) -> str:
     lagging = counts[:, counts[-1].argmin()]
     if np.ptp(lagging[-len(lagging) // 5 :]) > 10:
         return "oscillates"
-    return "converges high" if lagging[-1] >= 80 else "collapses" if lagging[-1] <= 20 else "stalls"
+    if lagging[-1] >= 80:
+        return "converges high"
+    return "collapses" if lagging[-1] <= 20 else "stalls"
 
 
 def has_fate(name: str, result: islands.CoevolutionResult, game: Any) -> float:

@@ -112,12 +112,8 @@ def as_table(value: object, n_rows: int | None, n_columns: int, what: str) -> Ar
         demand = f"must return {wanted}"
     else:
         demand = f"gets {n_rows} rows under batch=True and must return, for each, {wanted}"
-    hint = (
-        f". Their number is the option {_OPTIONS[what]}"
-        if what in _OPTIONS
-        else f". {SEVERAL_HINT}"
-    )
-    raise BadValue(f"the objective {demand}, but it returned {shown(value)}{hint}")
+    hint = f"Their number is the option {_OPTIONS[what]}" if what in _OPTIONS else SEVERAL_HINT
+    raise BadValue(f"the objective {demand}, but it returned {shown(value)}. {hint}")
 
 
 def is_bare_nan(value: object) -> bool:

@@ -65,7 +65,7 @@ def _fresh_row(island: Island) -> int:
 
 @kernel
 def _choose_island(worker: Worker) -> int:
-    """Give the island that is furthest behind its share, or -1.
+    """Give the island that is furthest behind its share.
 
     One that waits goes first while it is within its share, since its steps are a chain.
     """

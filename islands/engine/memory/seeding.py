@@ -28,10 +28,8 @@ def place_first_points(world: World) -> None:
     seeds = Evaluated.none(job.space.row_cells)
     starts = job.starts
     if job.known:
-        seeds, starts = (
-            job.known.rows(job.space)[job.known.seeds],
-            starts[job.known.are_new(starts)],
-        )
+        seeds = job.known.rows(job.space)[job.known.seeds]
+        starts = starts[job.known.are_new(starts)]
     for index in range(min(job.n_islands, max(len(seeds), len(starts)))):
         given, size = job.space.pack(starts[index :: job.n_islands]), int(islands["size"][index])
         share = 1.0 if job.space.n_objectives > 1 else _SEEDED_SHARE

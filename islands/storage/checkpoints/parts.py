@@ -78,6 +78,7 @@ def _describe_told(told: Returned) -> Described:
 
 
 def _describe_life(life: LifeCycle) -> Described:
+    told = life.step.told if life.step else {}
     return {
         "phase": life.phase,
         "stop_reason": life.stop_reason,
@@ -87,9 +88,7 @@ def _describe_life(life: LifeCycle) -> Described:
         "first_failure": life.first_failure,
         "n_retried": life.n_retried,
         "asked": life.asked,
-        "told": {row: _describe_told(told) for row, told in life.step.told.items()}
-        if life.step
-        else {},
+        "told": {row: _describe_told(values) for row, values in told.items()},
     }
 
 
