@@ -84,6 +84,8 @@ def _add_known(run: Run, code: int) -> None:
 def _make_new(worker: Worker, island: Island, row: int, may_move: bool) -> int:
     """Move a trial until it is a new point, and give its hash, or 0 if it is still a known one."""
     run, tries = shared(worker), 0
+    if island.keeps_trials and island.follows_constraints:
+        may_move = False  # such a descent probes again on purpose, and needs those very points
     while True:
         code = hash_of(island, trials(island), row)
         if not _has(island.asked, code) and not _has(run.known, code):
