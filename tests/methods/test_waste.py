@@ -9,6 +9,8 @@ from support import BIT_METHODS, BOX, CHECKS, METHODS, Recorder, bowl, read_log,
 
 import islands
 from islands import Integer, Real
+from islands.api import arguments
+from islands.methods.auto.descents.sqp import SQP
 
 
 def n_distinct(record):
@@ -25,6 +27,17 @@ def test_few_real_points_repeat(fun, width):
     record = Recorder(fun)
     solve("auto", record, BOX[:2], width=width, max_evals=600)
     assert n_distinct(record) > 0.97 * 600
+
+
+def test_a_constrained_descent_gets_the_points_that_it_asks_for(monkeypatch):
+    """In a corner its probes repeat. If they were moved aside, its slopes would be wrong."""
+    records = Recorder(np.sum), Recorder(np.sum)
+    job = {"constraints": lambda x: x[0] - x[1], "n_islands": 1, "max_evals": 300}
+    for avoids, record in enumerate(records):
+        monkeypatch.setattr(arguments, "_avoids_repeats", lambda *_, avoids=avoids: bool(avoids))
+        solve(SQP(n_g=2), record, BOX, **job)
+    assert n_distinct(records[0]) < 290
+    np.testing.assert_equal(records[0].points, records[1].points)
 
 
 @pytest.mark.parametrize(
