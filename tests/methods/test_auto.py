@@ -128,3 +128,11 @@ def test_the_result_says_when_the_last_gain_came():
     assert result.last_gain == first_at_floor < result.nfev / 2
     assert f"by evaluation {first_at_floor}," in str(result)
     assert result.history.island_method == ("DE",) * 16
+
+
+@pytest.mark.parametrize(
+    ("dim", "budget", "is_modelled"), [(3, 120, True), (10, 240, True), (10, 300, False)]
+)
+def test_models_give_way_to_descents_sooner_in_more_variables(dim, budget, is_modelled):
+    search = islands.Search([(-5, 5)] * dim, max_evals=budget)
+    assert ("models of all points" in search.result().history.island_method) == is_modelled

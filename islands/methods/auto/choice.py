@@ -200,6 +200,9 @@ def _is_for_models(task: Task) -> bool:
     if space.kind != BOX or knows_more or task.noisy or task.asynchronous:
         return False
     most = tuning.MODELLED_LENGTH * space.n_free
+    if not len(space.discrete):
+        overtaken = max(tuning.REAL_MODELLED_LENGTH * space.n_free, tuning.REAL_MODELLED_TOTAL)
+        most = min(most, overtaken)
     if task.is_wide:
         most = max(most, min(tuning.MODELLED_ROUNDS * task.width, MOST_SEEN))
     return 0 < task.budget <= most and space.dim <= _MOST_MODELLED and space.n_points > task.budget

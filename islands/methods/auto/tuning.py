@@ -200,7 +200,9 @@ MOVE_FADING, LEAST_MOVE_CHANCE = 0.95, 0.04
 
 # The method for very few evaluations.
 MODELLED_LENGTH = 40  # the longest run that it serves
-MODELLED_ROUNDS = 64  # or, where more width was asked for, the most rounds in all
+# On real variables, descents overtake it sooner: after so many a variable, and so many in all.
+REAL_MODELLED_LENGTH, REAL_MODELLED_TOTAL = 24, 160
+MODELLED_ROUNDS = 64  # where more width was asked for, the most rounds in all
 OPENING = 3.0  # evaluations that go to the Gaussian process first
 LEAST_OPENING = 15.0  # the same in all, where the budget is twice that
 DESCENT_PATIENCE = 2.0  # evaluations with no fruitful gain, before the process gets turns again
