@@ -13,9 +13,9 @@ from islands.system import cores
 
 def test_the_default_follows_the_budget():
     widths = [
-        solve("auto", get("sphere", 10), max_evals=n).width for n in (300, 500, 12_800, 100_000)
+        solve("auto", get("sphere", 10), max_evals=n).width for n in (240, 500, 12_800, 100_000)
     ]
-    assert widths == [2, 4, 16, 64]  # the models of the shortest runs take half
+    assert widths == [1, 4, 16, 64]  # the models of the shortest runs take half
 
 
 def test_batches_are_about_as_large_as_the_width():
