@@ -212,7 +212,7 @@ small = {"n_islands": 5, "island_size": 6}
 JOBS = {
     # Variables.
     "reals": best(ripples, BOX),
-    "reals-wide": best(ripples, BOX, width=24),
+    "reals-wide": best(ripples, BOX, width=24, max_evals=900),
     "reals-long": best(ripples, BOX[:2], max_evals=5200),
     "reals-few": best(ripples, BOX, max_evals=100),
     "named-few-wide": best(named, NAMED, max_evals=160, width=4),
