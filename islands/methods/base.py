@@ -55,6 +55,7 @@ class Algorithm(Settings):
     reads: ClassVar[str] = ""  # "gradient" or "residuals", if it reads `island.vectors`
     reads_earlier: ClassVar[bool] = False  # whether it reads `island.earlier`
     follows_equalities: ClassVar[bool] = False  # whether its trials must not be moved onto them
+    measures_slopes: ClassVar[bool] = False  # whether a repeated trial may only move very little
 
     # What a run gets when the algorithm is given alone.
     default_islands: ClassVar[int] = 8

@@ -44,7 +44,7 @@ def make_valid(worker: Worker, island: Island, first: int, is_sample: int) -> No
     """Bring the trials from `first` on into the space, and onto its equalities."""
     if not (island.binary or island.ordering) and (is_sample or not island.stays_inside):
         conform(island, first)
-    if worker.correct_before and (is_sample or not island.keeps_trials):
+    if worker.correct_before and (is_sample or not island.follows_equalities):
         call(worker.correct_before, address_of(island), first, 0)
 
 

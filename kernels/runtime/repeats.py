@@ -2,7 +2,8 @@
 
 Points are known by a hash. Within an epoch an island sees the run's set, which does not change, and
 its own additions, so what it does depends on no other worker. A trial that is known moves to a new
-point nearby. Both sets have a fixed size, and take no more when half full.
+point nearby; that of a descent, which needs the very place, moves only in its last digits. Both
+sets have a fixed size, and take no more when half full.
 """
 
 from ..compiler.bundle import Ints
@@ -20,6 +21,7 @@ from ..users.calls import repair_trials
 
 _NEAR_TRIES = 12  # small steps, before any value may be drawn
 _SHORTEST_STEP, _LONGEST_STEP = 1e-6, 0.1  # of a real variable, as shares of its range
+_FIRST_NUDGE, _LEAST_NUDGE = 4e-16, 1e-300  # as a share of a coordinate, and where that is 0
 _MOST_TRIES = 60  # where it is not known that a new point exists
 _FAULT = 2  # in place of a hash, which is odd, if a repair has failed
 
@@ -58,6 +60,15 @@ def _move_aside(island: Island, row: int, anywhere: bool) -> None:
 
 
 @kernel
+def _nudge(island: Island, row: int, tries: int) -> None:
+    """Change the last digits of a real variable of a trial, by twice as much with each try."""
+    x, j = trials(island).x[row], island.reals[below(island, len(island.reals))]
+    reach = (_FIRST_NUDGE * abs(x[j]) + _LEAST_NUDGE) * (1 << tries)
+    x[j] += (2.0 * uniform(island) - 1.0) * reach
+    clip_row(island, x)
+
+
+@kernel
 def _find(table: Ints, code: int) -> int:
     """Give the cell that holds the code, or the empty one in which it belongs."""
     mask = len(table) - 1
@@ -84,15 +95,16 @@ def _add_known(run: Run, code: int) -> None:
 def _make_new(worker: Worker, island: Island, row: int, may_move: bool) -> int:
     """Move a trial until it is a new point, and give its hash, or 0 if it is still a known one."""
     run, tries = shared(worker), 0
-    if island.keeps_trials and island.follows_constraints:
-        may_move = False  # such a descent probes again on purpose, and needs those very points
     while True:
         code = hash_of(island, trials(island), row)
         if not _has(island.asked, code) and not _has(run.known, code):
             return code
         if not may_move or (tries == _MOST_TRIES and not run.n_points):
             return 0
-        _move_aside(island, row, tries >= _NEAR_TRIES)
+        if island.measures_slopes:  # a probe that went further would give a wrong slope
+            _nudge(island, row, tries)
+        else:
+            _move_aside(island, row, tries >= _NEAR_TRIES)
         if not repair_trials(worker, island, row, row + 1):
             return _FAULT
         tries += 1

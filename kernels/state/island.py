@@ -58,7 +58,8 @@ class Fixed(Bundle):
     follows_constraints: int  # whether `g` is kept for its trials
     reads_vectors: int  # whether `vectors` are kept for the trials that its method asks for
     has_jac: int  # whether those are the user's derivatives
-    keeps_trials: int  # whether its method follows equalities itself, so that no trial is moved
+    follows_equalities: int  # whether its method does so itself, so no trial is moved onto them
+    measures_slopes: int  # whether its method takes differences between its trials
     stays_inside: int  # whether its method's trials need no clipping
     is_repaired: int  # whether a function of the user's may change its trials
     sign: float  # -1 to maximise: rows hold the objective times this

@@ -4,13 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint, NonlinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint, lsq_linear
 from support import BIT_METHODS, BOX, CHECKS, METHODS, Recorder, bowl, read_log, solve
 
 import islands
 from islands import Integer, Real
-from islands.api import arguments
-from islands.methods.auto.descents.sqp import SQP
 
 
 def n_distinct(record):
@@ -29,15 +27,17 @@ def test_few_real_points_repeat(fun, width):
     assert n_distinct(record) > 0.97 * 600
 
 
-def test_a_constrained_descent_gets_the_points_that_it_asks_for(monkeypatch):
-    """In a corner its probes repeat. If they were moved aside, its slopes would be wrong."""
-    records = Recorder(np.sum), Recorder(np.sum)
-    job = {"constraints": lambda x: x[0] - x[1], "n_islands": 1, "max_evals": 300}
-    for avoids, record in enumerate(records):
-        monkeypatch.setattr(arguments, "_avoids_repeats", lambda *_, avoids=avoids: bool(avoids))
-        solve(SQP(n_g=2), record, BOX, **job)
-    assert n_distinct(records[0]) < 290
-    np.testing.assert_equal(records[0].points, records[1].points)
+@pytest.mark.parametrize("seed", range(6))
+def test_avoiding_repeats_does_not_spoil_the_slopes_on_bounds(seed):
+    """On a bound a descent's probes repeat. If they were moved aside, it would stall early."""
+    rng = np.random.default_rng(seed)
+    matrix = np.linalg.qr(rng.normal(size=(10, 10)))[0] * np.logspace(0, 3, 10)[:, None]
+    wanted = matrix @ rng.uniform(-8, 8, 10)
+    least = 2 * lsq_linear(matrix, wanted, (-5, 5), method="bvls", tol=1e-15).cost
+    record = Recorder(lambda x: np.sum((matrix @ x - wanted) ** 2))
+    result = solve("auto", record, [(-5, 5)] * 10, max_evals=5000, seed=seed)
+    assert result.fun == pytest.approx(least, rel=1e-12, abs=1e-12)
+    assert n_distinct(record) > 0.97 * 5000
 
 
 @pytest.mark.parametrize(

@@ -164,7 +164,8 @@ class World:
             islands["follows_constraints"][own] = layouts.keeps_g(job, member) and has_g
             islands["reads_vectors"][own] = layouts.keeps_vectors(job, member)
             islands["has_jac"][own] &= islands["reads_vectors"][own]
-            islands["keeps_trials"][own] = algorithm.follows_equalities
+            islands["follows_equalities"][own] = algorithm.follows_equalities
+            islands["measures_slopes"][own] = algorithm.measures_slopes
 
     def _connect(self, edges: Array) -> None:
         if len(edges) > len(self.run.sources):

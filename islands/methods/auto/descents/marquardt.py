@@ -39,7 +39,7 @@ from .jacobian import (
     take_users_jacobian,
     update_jacobian,
 )
-from .rules import FEW_DIGITS, ask_beside
+from .rules import FEW_DIGITS, ask_again
 
 STARTING, CHECKING, PROBING, STEPPING, CORRECTING = range(5)
 
@@ -67,7 +67,7 @@ def _draw_start(island: Island, lm: State, x: Reals) -> None:
 def _ask_start(island: Island, lm: State) -> int:
     out = trials(island).x
     if fetch_best(island, lm.known) and island.is_first_of_kind:
-        return ask_beside(island, lm.known)
+        return ask_again(island, lm.known)
     n = min(max(1 + below(island, island.size), island.slots // 2), len(island.vectors.lengths))
     for i in range(n):
         _draw_start(island, lm, out[i])
@@ -257,7 +257,7 @@ class Marquardt(Algorithm):
 
     State = State
     kernels = (ask, tell)
-    follows_equalities = True
+    follows_equalities = measures_slopes = True
     reads = "residuals"
 
     def default_size(self, space: Space) -> int:

@@ -33,7 +33,7 @@ from .gradient_check import (
     take_gradient,
     trusts_gradient,
 )
-from .rules import FEW_DIGITS, LAST_DIGIT, ask_beside, is_hopeless
+from .rules import FEW_DIGITS, LAST_DIGIT, ask_again, is_hopeless
 
 CHOOSING, SLOPES, LINE, CHECKING = range(4)
 HERE, LOWEST = range(2)  # rows of `points`
@@ -195,7 +195,7 @@ def ask(island: Island, bfgs: State) -> int:
         if not (fetch_best(island, bfgs.known) and island.is_first_of_kind):
             return scatter(island, 0, island.size)
         if trusts_gradient(island):
-            return ask_beside(island, bfgs.known)
+            return ask_again(island, bfgs.known)
         _begin(bfgs, bfgs.known, 0)
     if bfgs.phase == CHECKING:
         return ask_check(island, bfgs.check, x)
@@ -286,6 +286,7 @@ class QuasiNewton(Algorithm):
 
     State = State
     kernels = (ask, tell)
+    measures_slopes = True
     reads = "gradient"
 
     def default_size(self, space: Space) -> int:
@@ -295,13 +296,13 @@ class QuasiNewton(Algorithm):
         return max(size, N_POINTS, 2 * min(space.dim, _MOST_AT_ONCE))
 
     def state(self, size: int, space: Space) -> Contents:
-        memory, cells = _MEMORY, round_up(len(space.reals), LANES)
+        cells = round_up(len(space.reals), LANES)
         vectors = ("gradient", "lowest_gradient", "before", "direction", "step")
         return {
             "patient": self.patient,
             **dict.fromkeys(vectors, (cells,)),
-            **dict.fromkeys(("alphas", "curvatures"), (memory,)),
-            **dict.fromkeys(("s", "y"), (memory, cells)),
+            **dict.fromkeys(("alphas", "curvatures"), (_MEMORY,)),
+            **dict.fromkeys(("s", "y"), (_MEMORY, cells)),
             "points": rows(2, space.cells),
             "known": rows(1, space.cells),
             "line": line(),

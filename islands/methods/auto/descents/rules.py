@@ -8,18 +8,12 @@ from .. import tuning
 
 LAST_DIGIT = 2e-16  # of a float, relatively
 FEW_DIGITS = 1e-15  # the same, for a change that rounding could have made
-_LEAST_CHANGE = 1e-300  # of a coordinate that is 0
 
 
 @inline
-def ask_beside(island: Island, known: Rows) -> int:
-    """Ask for a known point again, for its gradient or constraints, since only its value was kept.
-
-    The trial lies a hair's breadth away, so that it is not dropped as a repeat.
-    """
-    out, j = trials(island).x[0], island.reals[0]
-    copy(out, known.x[0])
-    out[j] += FEW_DIGITS * abs(out[j]) + _LEAST_CHANGE
+def ask_again(island: Island, known: Rows) -> int:
+    """Ask for a known point again, for its gradient or constraints: only its value was kept."""
+    copy(trials(island).x[0], known.x[0])
     return 1
 
 

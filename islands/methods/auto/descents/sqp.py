@@ -259,7 +259,7 @@ class SQP(Algorithm):
 
     State = State
     kernels = (ask, tell)
-    follows_constraints = follows_equalities = True
+    follows_constraints = follows_equalities = measures_slopes = True
     reads = "gradient"
 
     def default_size(self, space: Space) -> int:

@@ -10,7 +10,7 @@ from ....kernels.state.sampling import redraw_reals
 from .. import tuning
 from .descent import FIRST_MARGIN, PROBING, State, ask_probes, extent
 from .gradient_check import take_gradient, trusts_gradient
-from .rules import ask_beside
+from .rules import ask_again
 
 
 @inline
@@ -74,7 +74,7 @@ def ask_start(island: Island, sqp: State) -> int:
     if not new:
         return _ask_fresh_starts(island, sqp)
     if island.follows_constraints or trusts_gradient(island):
-        return ask_beside(island, sqp.known)
+        return ask_again(island, sqp.known)
     blend(sqp.direction, 1.0, sqp.known.x[0], -1.0, sqp.here.x[0])
     copy_row(sqp.here, 0, sqp.known, 0)
     if sqp.overtaken and extent(island, sqp) < tuning.KEEPS_CURVATURE:
