@@ -1,8 +1,7 @@
 """Many workers. An objective that sleeps needs no core, so 64 real workers can be timed on two.
 
 Efficiency is the time slept over the workers' wall time.
-`mpiexec -n 8 python -m bench.parallel mpi`
-times ranks in the same way.
+`mpiexec -n 8 python -m bench.parallel mpi` times ranks in the same way.
 """
 
 import argparse
@@ -64,10 +63,9 @@ def sleeping() -> None:
 def chart() -> None:
     """Draw the README's chart of speedup against workers, as speedup.png."""
     job = {"width": 64, "max_evals": 6400, "seed": 1}
-    islands.minimize(sleeper, BOX, workers=64, max_evals=64)  # starts the workers
-    islands.minimize(sleeper, BOX, workers=64, max_time=4.0, **job)  # loads this budget's kernels
     report = islands.speedup(sleeper, BOX, workers=[4, 8, 16, 32, 48, 64], repeats=1, **job)
     print(report)
+    # The report's own chart would shade all of these as more workers than cores.
     figure = Figure(figsize=(6.4, 4.2), layout="constrained")
     axes = figure.subplots()
     workers = [row["workers"] for row in report.rows]
@@ -91,29 +89,16 @@ def mpi() -> None:
         )
 
 
-def _beside_ceiling(about: str, problem: Any, **options: Any) -> None:
-    first, second = islands.speedup(
-        problem, workers=2, repeats=9, ceiling=True, seed=1, **options
-    ).rows
-    speedup, ceiling = second["speedup"], second["ceiling"]
-    print(
-        f"{about}, {first['seconds']:.1f} s: {speedup:.2f} on 2 workers, "
-        f"ceiling {ceiling:.2f}, share {speedup / ceiling:.2f}",
-        flush=True,
-    )
-
-
 def two_workers() -> None:
     for dim, budget in ((10, 8e6), (30, 4e6), (100, 1e6)):
         problem = islands.problems.get("rastrigin", dim)
-        _beside_ceiling(f"auto in {dim} variables", problem, max_evals=budget)
-
-
-def island_de() -> None:
-    problem = islands.problems.get("shifted-rastrigin", 30)  # near 0, subnormals would slow it
-    for exchange in (islands.Panmixia(), islands.Migration("ring")):
-        about = f"ibde with {type(exchange).__name__}"
-        _beside_ceiling(about, problem, method="ibde", exchange=exchange, max_evals=1e7)
+        job = {"workers": 2, "repeats": 9, "ceiling": True, "seed": 1, "max_evals": budget}
+        first, second = islands.speedup(problem, **job).rows
+        print(
+            f"auto in {dim} variables, {first['seconds']:.1f} s: {second['speedup']:.2f} on 2 "
+            f"workers, ceiling {second['ceiling']:.2f}, share {second['of_ceiling']:.2f}",
+            flush=True,
+        )
 
 
 def replay(dim: int = 30, budget: float = 1e9, seconds: float = 20.0) -> None:
@@ -155,7 +140,7 @@ def replay(dim: int = 30, budget: float = 1e9, seconds: float = 20.0) -> None:
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (sleeping, two_workers, island_de, replay)}
+    sections = {section.__name__: section for section in (sleeping, two_workers, replay)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=", ".join([*sections, "chart", "mpi"]))
     for name in parser.parse_args().sections or sections:

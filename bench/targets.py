@@ -83,8 +83,9 @@ def busy(seconds: float) -> None:
 
 def scaling() -> Findings:
     long: dict[str, Any] = {"method": "ibde", "max_generations": 50_000}
-    yield "ibde, 2 workers, share of the ceiling", of_ceiling(RASTRIGIN, **long), ">=", 0.97
-    yield "the same on a ring", of_ceiling(RASTRIGIN, exchange="migration", **long), ">=", 0.92
+    shifted = get("shifted-rastrigin", 30)  # near 0, subnormal numbers would slow it
+    yield "ibde, 2 workers, share of the ceiling", of_ceiling(shifted, **long), ">=", 0.97
+    yield "the same on a ring", of_ceiling(shifted, exchange="migration", **long), ">=", 0.95
     yield "dga", of_ceiling(get("rastrigin", 10), method="dga", max_generations=10_000), ">=", 0.9
     slow = of_ceiling(lambda x: busy(1e-3) or RASTRIGIN(x), RASTRIGIN.bounds, 3, max_evals=3000)
     yield "auto on a 1 ms objective", slow, ">=", 0.92

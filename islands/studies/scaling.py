@@ -25,6 +25,7 @@ from .statistics import karp_flatt
 MODES = ("fixed", "weak", "paper")
 _STOP_RULES = ("max_evals", "max_generations", "target", "stall")
 _PATIENCE = 2.0  # seconds that a run on one worker may take, where the user sets no budget
+_MOMENT = 1e-6  # seconds: a time limit that ends a run as soon as it has begun
 
 
 def _worker_counts(given: Any) -> list[int]:
@@ -66,31 +67,48 @@ def _timed(call: Call, workers: int) -> dict[str, Any]:
     }
 
 
-def _briefly(call: Call, workers: int) -> float:
-    """Give the seconds of a run that does next to no work."""
-    brief = {} if call.entry is coevolve else {"max_evals": 1}
-    return _timed(call.but(max_generations=0, **brief), workers)["seconds"]
+def _budget_rule(call: Call) -> str:
+    return "max_generations" if call.entry is coevolve else "max_evals"
+
+
+def _with_time_limit(call: Call, seconds: float) -> Call:
+    """Add a time limit, and keep the budget, from which `auto` chooses its methods.
+
+    Even a default budget is named, because `max_time` alone would lift it.
+    """
+    rule = _budget_rule(call)
+    return call.but(max_time=seconds, **{rule: getattr(call.job().limits, rule)})
+
+
+def _load_kernels(calls: Iterable[Call]) -> float:
+    """Compile or load the kernels of these runs, and give the seconds that it took."""
+    began = perf_counter()
+    for call in calls:
+        _with_time_limit(call, _MOMENT).run_for_study(workers=1)
+    return perf_counter() - began
+
+
+def _start_workers(call: Call, workers: int) -> float:
+    """Warm the workers with the run's first generation, and give the seconds of their start."""
+    return call.run_for_study(workers=workers, callback=lambda state: True).timing["startup"]
 
 
 def _affordable(call: Call, workers: int) -> dict[str, int]:
     """Give a smaller budget, if the default one would make the study a long wait."""
     if any(call.options.get(name) is not None for name in _STOP_RULES):
         return {}
-    limits, rule = call.job().limits, "max_generations" if call.entry is coevolve else "max_evals"
-    # The default budget is named, because `max_time` alone would lift it.
-    trial = call.run_for_study(workers=1, max_time=_PATIENCE, **{rule: getattr(limits, rule)})
+    trial = _with_time_limit(call, _PATIENCE).run_for_study(workers=1)
     if trial.stop_reason != "max_time":
         return {}
     budget = max(trial.nit, 1) if call.entry is coevolve else max(trial.nfev, 8 * workers)
-    budget = round(budget, 2 - len(str(budget)))
+    budget = round(budget, 2 - len(str(budget)))  # to two digits
+    rule = _budget_rule(call)
     notes.say(f"timing runs of {rule}={budget}; set a budget for longer ones")
     return {rule: budget}
 
 
 def _side_by_side(call: Call, n: int) -> float:
-    """Give the evaluations a second of n independent runs, which is the most that n workers could
-    do.
-    """
+    """Give the evaluations a second of n independent runs: the most that n workers could do."""
     runs = farm.on_workers(lambda _: _timed(call, 1), range(n), n)
     return sum(run["nfev"] / run["seconds"] for run in runs)
 
@@ -183,9 +201,11 @@ def speedup(
         }
 
     calls, runs = planned({}), list[dict[str, Any]]()
-    compilation = sum(_briefly(calls[label, 1], 1) for label in variants)
-    calls = planned(_affordable(next(iter(calls.values())), counts[-1]))
-    startup = sum(_briefly(calls[label, counts[-1]], counts[-1]) for label in variants)
+    compilation = _load_kernels(calls.values())
+    if budget := _affordable(next(iter(calls.values())), counts[-1]):
+        calls = planned(budget)
+        compilation += _load_kernels(calls.values())
+    startup = sum(_start_workers(calls[label, counts[-1]], counts[-1]) for label in variants)
     try:
         with Progress(progress) as bar:
             for (label, n), call in [*calls.items()] * repeats:

@@ -19,6 +19,7 @@ from support import (
 )
 
 import islands
+from islands.engine.processes import compiling
 from islands.studies.statistics import holm, karp_flatt, rank_sum
 
 
@@ -185,3 +186,16 @@ def test_speedup_cuts_only_a_default_budget(monkeypatch):
     cut = islands.speedup(slow, [(0, 1)], **job)
     assert cut.same_answer and 16 <= cut.rows[0]["nfev"] == cut.rows[1]["nfev"] < 100
     assert islands.speedup(slow, [(0, 1)], max_evals=150, **job).rows[0]["nfev"] == 150
+
+
+def test_speedup_warms_the_kernels_that_it_times(monkeypatch):
+    """`auto` chooses other methods for another budget, so a run of a few points would not do."""
+    prepared = []
+
+    def prepare(code, helped, prepare=compiling.prepare):
+        prepared.append(code.kernels)
+        prepare(code, helped)
+
+    monkeypatch.setattr(compiling, "prepare", prepare)
+    islands.speedup("sphere", workers=[1, 2], repeats=1, max_evals=100_000)
+    assert len(prepared) > 2 and all(kernels == prepared[-1] for kernels in prepared)
