@@ -9,7 +9,8 @@ import numpy as np
 from ..engine.job import Job
 from ..errors import InputError, flag
 from ..methods.base import Member
-from ..methods.fronts.algorithms import PRESETS, FrontAlgorithm, choose
+from ..methods.fronts.algorithms import PRESETS, FrontAlgorithm
+from ..methods.fronts.choice import choose
 from ..records.request import Answer, Goal, Plan
 from ..results.runs import FrontResult
 from ..space.labels import by_objective

@@ -32,7 +32,6 @@ BOTH, GROWING, SMALL, NEAR, GROWING_NEAR = range(5)
 _NEAR_DECADES = 1.7  # by which a "near" run's step size may fall short of sigma
 _SETTLED = 1.5e-2  # a standard deviation, as a share of the box
 _WARPED_STEP = 0.3  # from a known point, since the second scale spans many decades
-MOST_FULL = 100  # variables, for a full covariance matrix by default
 
 
 class State(Bundle):
@@ -165,7 +164,6 @@ class CMAES(Algorithm):
         return max(size, min(128 * size, 2048, 200_000 // space.dim)) + 1
 
     def state(self, size: int, space: Space) -> Contents:
-        diagonal = space.dim > MOST_FULL if self.diagonal is None else self.diagonal
         return {
             "restarts": RESTARTS.index(self.restarts),
             "sigma": self.sigma,
@@ -174,5 +172,5 @@ class CMAES(Algorithm):
             "most": self.capacity(size, space) - 1,
             "origin": rows(1, space.cells),
             "watch": watch(space.cells),
-            "es": strategy(self.capacity(size, space), space.dim, space.cells, diagonal),
+            "es": strategy(self.capacity(size, space), space.dim, space.cells, self.diagonal),
         }

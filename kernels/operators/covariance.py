@@ -19,6 +19,8 @@ from ..state.island import Island, trials
 from ..state.rows import copy, fill
 from ..state.sampling import from_second_scale, to_second_scale
 
+MOST_FULL = 100  # variables, for a full covariance matrix by default
+
 _BEND = 0.05  # the mirror bends from this far outside the box to this far inside it
 _WIDEST = 0.5  # standard deviation; beyond it the mirror makes the sample uniform
 
@@ -50,8 +52,13 @@ class Strategy(Bundle):
     y: Matrix  # z @ U, with room for one more row
 
 
-def strategy(capacity: int, dim: int, cells: int, diagonal: bool) -> Contents:
-    """Give the contents of a `Strategy` with room for a population of `capacity`."""
+def strategy(capacity: int, dim: int, cells: int, diagonal: bool | None = None) -> Contents:
+    """Give the contents of a `Strategy` with room for a population of `capacity`.
+
+    By default the covariance matrix is `diagonal` only in more than `MOST_FULL` variables.
+    """
+    if diagonal is None:
+        diagonal = dim > MOST_FULL
     return {
         "diagonal": diagonal,
         **dict.fromkeys(("mean", "path_sigma", "path_c", "scratch"), (cells,)),

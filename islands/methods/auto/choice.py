@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 
 from ...exchange import Panmixia
-from ...kernels.operators.covariance import usual_size
+from ...kernels.operators.covariance import MOST_FULL, usual_size
 from ...space.space import BOX, ORDERING, Space
 from ..base import EVALS_PER_VARIABLE, Algorithm, Preset, Task
-from ..cmaes import CMAES, MOST_FULL
+from ..cmaes import CMAES
 from ..ga import GA
 from ..pbil import PBIL
 from ..presets import PRESETS

@@ -81,9 +81,8 @@ def _density(island: Island, search: State, these: Rows, x: Reals) -> float:
     for i in range(these.count):
         square = 0.0
         for j in range(island.dim):
-            square += min(
-                ((x[j] - these.x[i, j]) * search.narrowness[j]) ** 2, tuning.DENSITY_REACH**2
-            )
+            distance = (x[j] - these.x[i, j]) * search.narrowness[j]
+            square += min(distance**2, tuning.DENSITY_REACH**2)
         total += math.exp(-0.5 * square)
     return total / max(these.count, 1)
 

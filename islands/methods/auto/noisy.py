@@ -25,7 +25,6 @@ from ...kernels.state.sampling import clip_row
 from ...records.core import Evaluated, Finds, Standing
 from ...space.space import Space
 from ..base import Algorithm, rows_in_use
-from ..cmaes import MOST_FULL
 from . import tuning
 
 
@@ -173,7 +172,7 @@ class NoisyES(Algorithm):
         return tuning.NOISY_MOST_GROWTH * size + 1
 
     def state(self, size: int, space: Space) -> Contents:
-        es = strategy(self.capacity(size, space), space.dim, space.cells, space.dim > MOST_FULL)
+        es = strategy(self.capacity(size, space), space.dim, space.cells)
         one = rows(1, space.cells)
         margins = (1 + self.n_g if self.n_g else 0,)
         return {

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from itertools import combinations_with_replacement
 from typing import Any, ClassVar
@@ -10,7 +10,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...errors import takes
-from ...exchange import Migration
 from ...kernels.compiler.bundle import Bundle, Reals
 from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.layout import Contents
@@ -24,15 +23,21 @@ from ...kernels.state.rows import append, better, rank, rows
 from ...records.core import Evaluated, Finds, Standing
 from ...settings import Described
 from ...space.space import BITS, BOX, ORDERING, Array, Space
-from ..base import Algorithm, Kernel, Preset, Task, rows_in_use
+from ..base import Algorithm, Kernel, Preset, rows_in_use
 from . import custom
 from .breeding import N_OPERATORS, breed
-from .state import CROWDING, DIRECTIONS, VOLUME, State
+from .state import CROWDING, DIRECTIONS, MOST_BY_VOLUME, VOLUME, State
 from .survival import survive
 
 _RAYS = 24  # of an estimate of hypervolume
-_MOST_OPENED = 100  # variables of an opening by CMA-ES
-_SETTLED = 1e-4  # a standard deviation at which one of its runs ends
+_USUAL_LENGTH = 1000  # evaluations a variable, that an island plans for if the end is unknown
+
+# The runs of CMA-ES with which an island may open.
+_FIRST_SIGMA, _LATER_SIGMA = 0.2, 0.05  # as shares of the box
+_SETTLED = 1e-4  # a standard deviation at which a run ends
+_PATIENCE = 20  # generations with no gain, beyond one for each variable, at which a run ends
+_OTHERS_WEIGHT = 1e-3  # in a run that is for one objective
+_LEAST_WEIGHT = 0.2  # in a random mixture, to which up to 1 is added
 
 
 def start(island: Island, front: State) -> None:
@@ -67,9 +72,9 @@ def _next_run(island: Island, front: State) -> None:
     turn = front.runs * island.n_islands + island.index
     for j in range(island.n_objectives):
         if turn < island.n_objectives:
-            share = 1.0 if j == turn else 1e-3
+            share = 1.0 if j == turn else _OTHERS_WEIGHT
         else:
-            share = 0.2 + uniform(island)
+            share = _LEAST_WEIGHT + uniform(island)
         front.weights[j] = share / front.table.span[j]
     best = 0
     for i in range(these.count):
@@ -79,11 +84,14 @@ def _next_run(island: Island, front: State) -> None:
             best = i
     front.runs += 1
     reset(front.watch)
-    launch(island, front.es, these.x[best], 0.2 if front.runs == 1 else 0.05, front.offspring)
+    sigma = _FIRST_SIGMA if front.runs == 1 else _LATER_SIGMA
+    launch(island, front.es, these.x[best], sigma, front.offspring)
 
 
 def ask(island: Island, front: State) -> int:
-    length = island.horizon or island.last_generation * front.offspring or 1000 * island.dim
+    length = (
+        island.horizon or island.last_generation * front.offspring or _USUAL_LENGTH * island.dim
+    )
     front.scalar = island.nfev < front.opening * length
     if not front.scalar:
         breed(island, front, front.offspring)
@@ -103,7 +111,7 @@ def tell(island: Island, front: State) -> bool:
             if found.f[i] < math.inf:
                 found.f[i] = _sum(island, front, objectives(island, found, i))
         rank(found, island.order)
-        over = stagnant(island, front.watch, found, 20 + island.dim)
+        over = stagnant(island, front.watch, found, _PATIENCE + island.dim)
         if not update(island, es) or over or widest(es, island.dim) < _SETTLED:
             es.size = 0
     survive(island, front, found)
@@ -244,7 +252,7 @@ class Adaptive(FrontAlgorithm):
 
     def own_state(self, size: int, space: Space) -> Contents:
         own = {
-            "survival": VOLUME if space.n_objectives <= 3 else DIRECTIONS,
+            "survival": VOLUME if space.n_objectives <= MOST_BY_VOLUME else DIRECTIONS,
             "adaptive": 1,
             "sbx_share": self.sbx_share,
             "offspring": self.offspring,
@@ -255,59 +263,8 @@ class Adaptive(FrontAlgorithm):
         return own | {"opening": self.opening, "watch": watch(space.row_cells), "es": es}
 
 
-@dataclass(frozen=True)
-class LateMigration(Migration):
-    """Islands that have searched alone find fronts that one shared population misses."""
-
-    alone: int = 0  # evaluations of each island
-
-    def contents(self, island_size: int) -> Contents:
-        return {**super().contents(island_size), "first_migration": self.alone}
-
-
 PRESETS = {
     "nsga2": Preset.of("NSGA-II", NSGA2()),
     "sms-emoa": Preset.of("SMS-EMOA", SMSEMOA()),
     "nsga3": Preset.of("NSGA-III, for many objectives", NSGA3()),
 }
-
-
-def _n_islands(budget: int, n_objectives: int) -> int:
-    if n_objectives > 3 or budget < 4000:
-        return 1
-    return 3 * max(1, min(budget // 300_000, 43))
-
-
-def _least_offspring(budget: int, n_objectives: int) -> int:
-    if budget < 4000:
-        return 4
-    return 8 if n_objectives <= 3 else 32
-
-
-def _population_size(budget: int, n_objectives: int) -> int:
-    if n_objectives > 3:
-        return 156
-    return min(max(budget // 40, 16), 30 if n_objectives == 2 else 50)
-
-
-def choose(task: Task) -> Preset:
-    """Choose the islands of `auto` for a front."""
-    space, m = task.space, task.space.n_objectives
-    budget = task.budget or 2500 * space.dim
-    n_islands = task.n_islands or _n_islands(budget, m)
-    offspring = max(math.ceil(task.slots / n_islands), _least_offspring(budget, m))
-    plain = Adaptive(offspring=offspring, size=_population_size(budget, m), sbx_share=0.3)
-    algorithms = [plain]
-    if n_islands > 1:
-        can_open = space.kind == BOX and space.dim <= _MOST_OPENED and not task.asynchronous
-        opening = 0.3 if can_open else 0.0
-        algorithms = [replace(plain, sbx_share=1.0), replace(plain, opening=opening), plain]
-    exchange = LateMigration(
-        topology="complete" if n_islands <= 4 else "torus",
-        interval=20,
-        rate=0.25,
-        select="random",
-        alone=int(0.4 * budget / n_islands),
-    )
-    dealt = tuple(algorithms[:n_islands])
-    return Preset("", dealt, exchange, n_islands, width=task.width, avoids_repeats=True)

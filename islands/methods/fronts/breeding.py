@@ -18,10 +18,23 @@ from .state import State
 SBX, WHOLE_STEP, SPARSE_STEP, NEIGHBOURS = range(4)
 N_OPERATORS = 4
 
-CROSSING = 0.9
+CROSSING = 0.9  # the share of children that have two parents
+_ADAPTIVE_ORDER_CROSSING = 0.3  # the same for `auto` on orderings
+
+# How an island learns which operator works.
 _LEAST_CHANCE = 0.06
-_FADING = 0.998  # for each child
+_FADING = 0.998  # of its counts, for each child
+_PRIOR_GAINS = 0.1  # of one use that each operator is credited with
+
 _LOOKS = 6  # random points, of which the nearest on the front counts as a neighbour
+_N_NEIGHBOURS = 3  # that shape a normal step
+_LONGEST_STEP, _STEP_RANGE = 0.5, 0.1  # of that step, and the shortest as a share of the longest
+
+# The two steps of differential evolution.
+_LEAST_F, _F_RANGE = 0.2, 0.6
+_FROM_NEIGHBOURS = 0.7  # the share of whole steps whose donors are neighbours
+_SPARSE_RATE = 0.1  # the crossover rate of a sparse step
+_MUTATED = 0.1  # the share of their children that are mutated too
 
 
 @inline
@@ -59,16 +72,21 @@ def _neighbour(island: Island, front: State, own: int) -> int:
 
 
 @inline
+def _merit(front: State, operator: int) -> float:
+    return ((front.gains[operator] + _PRIOR_GAINS) / (front.uses[operator] + 1.0)) ** 2
+
+
+@inline
 def _draw_operator(island: Island, front: State) -> int:
     """Draw an operator, the more often the more of its children have survived."""
     total = 0.0
     if uniform(island) < front.sbx_share:
         return SBX
     for k in range(N_OPERATORS):
-        total += ((front.gains[k] + 0.1) / (front.uses[k] + 1.0)) ** 2
+        total += _merit(front, k)
     draw = uniform(island)
     for k in range(N_OPERATORS - 1):
-        share = ((front.gains[k] + 0.1) / (front.uses[k] + 1.0)) ** 2 / total
+        share = _merit(front, k) / total
         draw -= _LEAST_CHANCE + (1.0 - N_OPERATORS * _LEAST_CHANCE) * share
         if draw < 0.0:
             return k
@@ -84,21 +102,21 @@ def _in_a_box(island: Island, front: State, child: Reals, own: int, operator: in
             _sbx(island, child, x[own], x[_tournament(island)])
         return True
     if operator == NEIGHBOURS:  # a normal step, shaped like the front around the parent
-        size = 0.5 * 0.1 ** uniform(island)
-        for _ in range(3):
+        size = _LONGEST_STEP * _STEP_RANGE ** uniform(island)
+        for _ in range(_N_NEIGHBOURS):
             weight = size * normal_pair(island)[0]
             blend(child, 1.0, child, weight, x[_neighbour(island, front, own)])
             blend(child, 1.0, child, -weight, x[own])
         return False
     a, b = below(island, n), below(island, n)
-    if operator == WHOLE_STEP and uniform(island) < 0.7:
+    if operator == WHOLE_STEP and uniform(island) < _FROM_NEIGHBOURS:
         a, b = _neighbour(island, front, own), _neighbour(island, front, own)
     if a == b:
         b = (a + 1) % n
     base = x[own] if operator == WHOLE_STEP else x[below(island, n)]
-    mutant = Mutant(base, 0.2 + 0.6 * uniform(island), x[a], x[b], 0.0, x[a], x[b], 0.0)
-    binomial(island, child, x[own], mutant, 1.0 if operator == WHOLE_STEP else 0.1)
-    return uniform(island) < 0.1
+    mutant = Mutant(base, _LEAST_F + _F_RANGE * uniform(island), x[a], x[b], 0.0, x[a], x[b], 0.0)
+    binomial(island, child, x[own], mutant, 1.0 if operator == WHOLE_STEP else _SPARSE_RATE)
+    return uniform(island) < _MUTATED
 
 
 @inline
@@ -116,7 +134,7 @@ def cross_child(island: Island, front: State, i: int, own: int) -> bool:
     these, out = population(island), trials(island)
     child = out.x[i][: len(island.low)]
     if island.ordering:
-        if uniform(island) < (0.3 if front.adaptive else CROSSING):
+        if uniform(island) < (_ADAPTIVE_ORDER_CROSSING if front.adaptive else CROSSING):
             a, b = segment(island, island.dim)
             mate = these.x[_tournament(island)]
             order_crossover(child, these.x[own], mate, island.dim, a, b, front.scratch)

@@ -7,6 +7,7 @@ from ...kernels.operators.stagnation import Watch
 from ...kernels.state.rows import Rows
 
 CROWDING, VOLUME, DIRECTIONS = range(3)  # how the last front that fits in part is cut
+MOST_BY_VOLUME = 3  # objectives; with more, hypervolume costs too much to choose points by
 
 
 class State(Bundle):

@@ -6,8 +6,10 @@ from ...compilation.functions import entry
 from ...kernels.compiler.layout import allocate
 from ...kernels.operators.pareto import Table, front_end, sort_fronts, table, thin_by_volume
 from ...space.space import Array
+from .state import MOST_BY_VOLUME
 
-_MOST_COMPARED = 1500
+_MOST_COMPARED = 1500  # points, since each is compared with each
+_RANGE_QUANTILE = 0.98  # so that outliers do not set an objective's range
 
 
 def reduce(t: Table, keep: int) -> int:
@@ -28,7 +30,7 @@ def _reduced(values: Array, keep: int) -> Array:
 def _by_coverage(values: Array, size: int) -> Array:
     """Choose one by one the points that leave the others least dominated, as IGD+ measures it."""
     low = values.min(axis=0)
-    span = np.maximum(np.quantile(values, 0.98, axis=0) - low, 1e-300)  # outliers do not count
+    span = np.maximum(np.quantile(values, _RANGE_QUANTILE, axis=0) - low, 1e-300)
     scaled = np.minimum((values - low) / span, 1e6).astype(np.float32)
     gaps = np.sqrt(sum(np.square(np.maximum(column[:, None] - column, 0)) for column in scaled.T))
     nearest, chosen = np.full(len(values), np.inf, np.float32), np.zeros(len(values), bool)
@@ -42,7 +44,7 @@ def spread_subset(values: Array, size: int) -> Array:
     """Choose up to `size` rows that no other dominates, in the order of the first objective."""
     if not len(values):
         return np.zeros(0, np.int64)
-    if values.shape[1] <= 3:
+    if values.shape[1] <= MOST_BY_VOLUME:
         return _reduced(values, size)
     kept = _reduced(values, 0)
     most = max(_MOST_COMPARED, 2 * size)

@@ -15,9 +15,13 @@ from ...kernels.operators.pareto import (
 )
 from ...kernels.state.island import Island, objectives, population
 from ...kernels.state.rows import Rows, append, copy_row, fill
-from .state import CROWDING, VOLUME, State
+from .state import CROWDING, MOST_BY_VOLUME, VOLUME, State
 
 _OFF_THE_LINE = 5.0  # Zhang and Li's penalty on the distance from a reference direction
+_ON_THE_AXIS = 1e-3  # of an objective's unit: a point that is off by less counts as on the axis
+_OFF_THE_AXIS = 1e3  # the penalty on being further off
+_LEAST_UNIT = 0.1  # of the front's range, below which the point on an axis is not trusted
+_LOTS = 1024  # for breaking ties
 
 
 @kernel
@@ -42,7 +46,7 @@ def _compress(island: Island, front: State) -> None:
     enter(island, t, archive)
     sort_fronts(t)
     end, keep = front_end(t, 0), len(archive.f) // 2
-    if end > keep and island.n_objectives <= 3:
+    if end > keep and island.n_objectives <= MOST_BY_VOLUME:
         thin_by_volume(t, 0, end, keep)
         end = keep
     fill(t.links, 0)
@@ -70,13 +74,13 @@ def _measure_units(island: Island, front: State, end: int) -> None:
                 share = (values[j] - front.ideal[j]) / (front.units[j] or t.span[j])
                 if j == axis:
                     worst = max(worst, share)
-                elif share > 1e-3:
-                    worst = max(worst, 1e3 * share)
+                elif share > _ON_THE_AXIS:
+                    worst = max(worst, _OFF_THE_AXIS * share)
             if worst < least:
                 least, front.scratch[axis] = worst, values[axis] - front.ideal[axis]
     for j in range(m):
         whole = t.low[j] + t.span[j] - front.ideal[j]
-        front.units[j] = front.scratch[j] if front.scratch[j] > 0.1 * whole else whole
+        front.units[j] = front.scratch[j] if front.scratch[j] > _LEAST_UNIT * whole else whole
 
 
 @inline
@@ -116,7 +120,7 @@ def _by_directions(island: Island, front: State, first: int, end: int) -> None:
     sort_by(t.keys, t.sorted, n, t.spare)
     for k in range(n):  # a direction's closest point is its next member; ties go by lot
         i = t.sorted[k]
-        t.keys[i] = members[front.nearest[i]] + below(island, 1024) / 1024.0
+        t.keys[i] = members[front.nearest[i]] + below(island, _LOTS) / _LOTS
         members[front.nearest[i]] += 1
     sort_by(t.keys, t.sorted, n, t.spare)
     for k in range(n):

@@ -31,11 +31,10 @@ from ...kernels.state.rows import Rows, append, beats, copy_row, rank, rows, wor
 from ...kernels.state.sampling import scatter
 from ...records.core import Evaluated, Finds, Standing
 from ...space.space import Space
+from ..auto.tuning import HOPELESS_SPREAD
 from ..base import Algorithm, rows_in_use
-from ..cmaes import MOST_FULL
 
 SAMPLING, SORTING, DESCENDING, CHECKING = range(4)
-
 
 _KEPT = 0.3  # of a sample, where only global optima are wanted
 _PATIENCE = 0.35  # samples' worth of evaluations with no new optimum, for each variable
@@ -44,7 +43,6 @@ _FIRST_SAMPLED, _MOST_SAMPLED = 32, 4096  # points: for each variable, and in al
 _FIRST_SIZE, _MOST_SIZE = 1.2, 16  # of CMA-ES's population, beside its usual one
 _SIZE_GROWTH = 1.07  # after a sample that has led to no new optimum
 _HURRIED_SPREAD = 1e-10  # of the values, at which a descent ends late in the run
-_HOPELESS_SPREAD = 0.02  # of the values, beside their distance from the best
 _CHECK_EVERY, _NEAR = 6, 100.0  # generations; a squared distance from a known optimum, in steps
 _MOST_OPTIMA = 2048
 _MOST_POINTS = 5  # between the two ends of a test
@@ -178,7 +176,7 @@ def _descend(island: Island, state: State) -> None:
     hurried = 0 < island.horizon < 4 * island.nfev
     close_enough = _HURRIED_SPREAD * (state.archive.typical - best)
     over |= hurried and 0.0 < watch.spread < close_enough < math.inf
-    lost = not state.local and es.generation > 2 and hopeless(watch, best, _HOPELESS_SPREAD)
+    lost = not state.local and es.generation > 2 and hopeless(watch, best, HOPELESS_SPREAD)
     if over or lost:
         _end_descent(island, state, not lost)
     elif es.generation % _CHECK_EVERY == 0:
@@ -247,7 +245,7 @@ class Valleys(Algorithm):
             "ends": rows(2, cells),
             "archive": {"best": {"grain": 1e-7, "points": rows(_MOST_OPTIMA, cells)}},
             "watch": watch(cells),
-            "es": strategy(_MOST_SIZE * usual_size(dim), dim, cells, dim > MOST_FULL),
+            "es": strategy(_MOST_SIZE * usual_size(dim), dim, cells),
         }
 
     def finds(self, island: Island, state: Any, population: Evaluated) -> list[Finds]:
