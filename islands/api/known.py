@@ -5,7 +5,6 @@ import math
 import warnings
 from typing import Any
 
-import moocore
 import numpy as np
 
 from .. import notes
@@ -74,6 +73,8 @@ def _ranking(values: Array, violation: Array) -> Array:
     """Give the rows best first. With several objectives, that is a spread of the front first."""
     if values.shape[1] == 1:
         return np.lexsort([values[:, 0], violation])
+    import moocore  # only now, since every worker would wait for it
+
     standing, feasible = np.full(len(values), 2.0), np.flatnonzero(violation == 0)
     if len(feasible):
         front = feasible[moocore.is_nondominated(values[feasible], keep_weakly=True)]

@@ -49,10 +49,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         from ..system import collector
 
         with collector.paused():
+            from ..api import arguments
             from . import commands
 
         if given.get("backend") == "mpi":  # now, so that only one rank reports a mistake
-            commands.arguments.read_group("mpi")
+            arguments.read_group("mpi")
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning  # type: ignore[assignment]
             return getattr(commands, given.pop("command"))(given)

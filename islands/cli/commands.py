@@ -110,7 +110,7 @@ def run(typed: Typed) -> int:
     group = arguments.read_group(request.settings.get("backend", "processes"))
     with outputs.reserved(), request.blaming():
         call = group.each(request.call)
-        call = replace(call, options={}).but(**call.options)
+        call = replace(call, options={}).but(**call.options)  # moves `interval` into the exchange
         result = call.run(progress=call.options.get("progress"))
     outputs.deliver(result)
     if result.stop_reason == "interrupted":

@@ -28,7 +28,7 @@ def _add(group: Any, flags: str, about: str, value: str | None = None, **more: A
         more.setdefault("action", "store_true")
     else:
         more |= {"metavar": value, "type": number if value in "NXS" else str.strip}
-    if flags == "--jac":
+    if flags == "--jac":  # by itself a switch, and with a word the name of a function
         more |= {"nargs": "?", "const": True}
     group.add_argument(*flags.split(), help=about, **more)
 
@@ -157,7 +157,7 @@ def parse(argv: Sequence[str]) -> dict[str, Any]:
     parser, commands = _parsers()
     if not argv:
         parser.print_help()
-        parser.exit(2)
+        parser.exit(BAD_INPUT)
     # A leading space keeps argparse from taking -5:5 or -1e3 for an option.
     argv = _problem_first(
         [f" {word}" if re.match(r"-(\.?\d|inf)", word) else word for word in argv]
@@ -173,5 +173,5 @@ def parse(argv: Sequence[str]) -> dict[str, Any]:
             known = re.findall(r"--[\w-]+", commands[argv[0]].format_usage())
             one_of("option", word.partition("=")[0], known)
     except InputError as error:
-        parser.exit(2, f"islands: error: {error}\n")
+        parser.exit(BAD_INPUT, f"islands: error: {error}\n")
     return vars(given)

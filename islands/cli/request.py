@@ -16,7 +16,7 @@ from ..methods.fronts.algorithms import PRESETS as FRONT_PRESETS
 from ..methods.niching.de import NichingDE
 from ..methods.presets import NICHING_PRESETS
 from ..space.variables import Bits, Permutation
-from ..studies.calls import Call
+from ..studies.calls import Call, has_several_objectives
 from . import jobfile, values
 
 
@@ -92,7 +92,7 @@ def _problem(settings: dict[str, Any], folder: Path) -> tuple[Any, Any]:
     elif _is_built_in(name):
         if not dim and strings:
             dim = strings[0].n
-        elif not dim:
+        elif not dim:  # a single pair stands for all variables, and so says nothing
             dim = len(listed) if listed and len(listed) > 1 else None
         fun = _built_in(name, dim, options, settings)
         dim = len(fun.bounds)
@@ -113,11 +113,11 @@ def _entry(fun: Any, settings: dict[str, Any], methods: list[Any]) -> Any:
         return coevolve
     if flag("least_squares", settings.pop("least_squares", False)):
         return least_squares
-    several = settings.get("n_objectives") or getattr(fun, "n_objectives", 1) > 1
-    methods = [m.lower() if isinstance(m, str) else m for m in methods]
-    if several or any(getattr(m, "finds_fronts", False) or m in [*FRONT_PRESETS] for m in methods):
+    names = {method.lower() for method in methods if isinstance(method, str)}
+    finds_fronts = any(getattr(method, "finds_fronts", False) for method in methods)
+    if has_several_objectives(fun, settings) or finds_fronts or names & FRONT_PRESETS.keys():
         return find_front
-    niching = any(isinstance(m, NichingDE) or m in [*NICHING_PRESETS] for m in methods)
+    niching = names & NICHING_PRESETS.keys() or any(isinstance(m, NichingDE) for m in methods)
     if flag("optima", settings.pop("optima", False)) or niching or "local" in settings:
         return find_optima
     return maximize if flag("maximize", settings.pop("maximize", False)) else minimize

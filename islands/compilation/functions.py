@@ -93,17 +93,19 @@ def _fetch(
         return compiled
 
 
-def entry_if_free(
-    function: Callable[..., Any],
-    origin: Callable[..., Any] | None = None,
-    heeds_claims: bool = True,
-) -> native.Entry | None:
-    """Do as `entry` does, but give None in place of waiting for another process."""
+def _try_load(function: Callable[..., Any], origin: Callable[..., Any], heeds_claims: bool) -> bool:
+    """Make a kernel ready in this process, and say whether it now is."""
     with native.lock:
         if function not in _entries:
-            if found := _fetch(function, origin or function, heeds_claims):
+            if found := _fetch(function, origin, heeds_claims):
                 _entries[function] = found
-        return _entries.get(function)
+        return function in _entries
+
+
+def compile_if_free(function: Callable[..., Any]) -> None:
+    """Compile a kernel that the cache lacks, unless another process is at work on it."""
+    if is_missing(function):
+        _try_load(function, function, heeds_claims=True)
 
 
 def entry(function: Callable[..., Any], origin: Callable[..., Any] | None = None) -> native.Entry:
@@ -114,6 +116,6 @@ def entry(function: Callable[..., Any], origin: Callable[..., Any] | None = None
     if function in _entries:
         return _entries[function]
     give_up = monotonic() + _PATIENCE
-    while not (found := entry_if_free(function, origin, heeds_claims=monotonic() < give_up)):
+    while not _try_load(function, origin or function, heeds_claims=monotonic() < give_up):
         sleep(_LOOK_EVERY)
-    return found
+    return _entries[function]

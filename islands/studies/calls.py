@@ -77,7 +77,12 @@ class Call:
         return result
 
 
+def has_several_objectives(fun: Any, options: dict[str, Any]) -> bool:
+    return bool(options.get("n_objectives")) or getattr(fun, "n_objectives", 1) > 1
+
+
 def entry_for(fun: Any, entry: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
     """Give `find_front` for several objectives, unless another entry point was named."""
-    several = options.get("n_objectives") or getattr(fun, "n_objectives", 1) > 1
-    return fronts.find_front if several and entry is optimize.minimize else entry
+    if entry is optimize.minimize and has_several_objectives(fun, options):
+        return fronts.find_front
+    return entry

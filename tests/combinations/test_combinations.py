@@ -25,6 +25,11 @@ from islands.system import interrupts
 every_job = pytest.mark.parametrize("name", JOBS)
 
 
+def calls_in(folder):
+    tally = folder / "calls"
+    return tally.stat().st_size if tally.exists() else 0
+
+
 @dataclass
 class Finished:
     result: object
@@ -32,7 +37,7 @@ class Finished:
 
     @property
     def calls(self):
-        return (self.folder / "calls").stat().st_size
+        return calls_in(self.folder)
 
     @cached_property
     def log(self):
@@ -232,7 +237,7 @@ def test_search(name, tmp_path, monkeypatch):
     last_steps_from = total - (40 if options.get("noisy") else 6)  # noise has a closing phase
     search, n_restarts = islands.Search(bounds, **options), 0
     while not search.done:
-        calls = Finished(None, tmp_path).calls if n_restarts else 0
+        calls = calls_in(tmp_path)
         if calls >= n_restarts * total / 6 or calls > last_steps_from:
             n_restarts += 1
             points = [*search.ask(2), *search.ask(10_000)]

@@ -47,7 +47,8 @@ def test_a_claim_that_lasts_is_passed_over(folder, monkeypatch):
     monkeypatch.setattr(functions, "_entries", {})
     monkeypatch.setattr(functions, "_PATIENCE", 0.2)
     with cache.claim(functions._file(keep_vigil)):
-        assert functions.entry_if_free(keep_vigil) is None
+        functions.compile_if_free(keep_vigil)
+        assert functions.is_missing(keep_vigil)
         assert functions.entry(keep_vigil).address
     assert not functions.is_missing(keep_vigil)
 

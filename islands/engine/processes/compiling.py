@@ -1,6 +1,6 @@
 """Compiling a run's kernels on several cores, which shortens the first run's wait."""
 
-from ...compilation.functions import entry, entry_if_free, is_missing
+from ...compilation.functions import compile_if_free, entry, is_missing
 from ...errors import WorkerError
 from ...kernels.runtime import commands
 from ...kernels.runtime.waiting import keep_vigil
@@ -19,8 +19,7 @@ _ready: set[Kernel] = set()
 def _compile(kernels: Kernels) -> None:
     """Compile the kernels that no other process is at work on."""
     for kernel in kernels:
-        if is_missing(kernel):
-            entry_if_free(kernel)
+        compile_if_free(kernel)
 
 
 def _compile_with_helpers(kernels: Kernels, n_helpers: int) -> None:
@@ -49,7 +48,8 @@ def prepare(code: Code, helped: bool = True) -> None:
     missing = [kernel for kernel in kernels if is_missing(kernel)]
     if helped and len(missing) > 1 and cores.usable() > 1:
         _compile_with_helpers(missing, min(len(missing) - 1, cores.usable() - 1, _MOST_HELPERS))
-    _compile(missing)
+    else:
+        _compile(missing)
     for kernel in kernels:
         entry(kernel)
     _ready.update(kernels)
