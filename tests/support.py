@@ -19,7 +19,13 @@ import islands
 from islands.methods.presets import NICHING_PRESETS, PRESETS
 
 ROOT = Path(__file__).parent.parent
-ENVIRONMENT = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")])}
+ENVIRONMENT = os.environ | {
+    "PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")]),
+    # There are more processes than cores, so neither BLAS nor MPICH may spin while it waits.
+    "OPENBLAS_NUM_THREADS": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "32",
+}
 
 MINIMISERS = ["auto", *PRESETS]
 METHODS = [*MINIMISERS, "optima-auto", *NICHING_PRESETS]

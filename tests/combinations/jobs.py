@@ -1,5 +1,6 @@
 """The rows of the test of combinations: jobs that mix features. A new feature adds a row."""
 
+import math
 import os
 from dataclasses import dataclass
 from functools import partial
@@ -32,7 +33,7 @@ def noise(x):
 
 
 def ripples(x):
-    return float(np.sum((x - 1.3) ** 2 - np.cos(5 * x)))
+    return sum((value - 1.3) ** 2 - math.cos(5 * value) for value in x.tolist())
 
 
 def noisy(x):
@@ -74,7 +75,7 @@ def fragile(x):
 
 
 def two(x):
-    return ripples(x), float(np.sum((x + 1) ** 2))
+    return ripples(x), float((x + 1) @ (x + 1))
 
 
 def three(x):

@@ -10,15 +10,15 @@ from mpi4py import MPI
 from islands.engine.mpi import executor, relaying
 from islands.system import host
 
-rank, root, control = MPI.COMM_WORLD.rank, Path(sys.argv[1]), {"backend": "mpi"}
+rank, root = MPI.COMM_WORLD.rank, Path(sys.argv[1])
 if rank:
     del host.open_to_append  # only the first rank may write
 if rank == 2:  # as if MPI's C functions could not be found
     relaying._c_functions = lambda mpi: {}
-if sys.argv[2] == "shared":  # as if evaluations were slow, from the first generation on
-    executor._SLOW, control["callback"] = 0.0, lambda state: False
+if sys.argv[2] == "shared":  # as if evaluations were slow, which is noticed after a few of them
+    executor._SLOW, executor.TICK = 0.0, 0.002
 
 for name in jobs.JOBS:
     (root / name).mkdir(exist_ok=True)
-    result = jobs.run(name, root / name, **control)
+    result = jobs.run(name, root / name, backend="mpi")
     (root / name / f"result{rank}").write_bytes(pickle.dumps(result))

@@ -25,7 +25,9 @@ from support import (
 )
 
 import islands
+from islands.compilation import cache, functions
 from islands.engine.processes import pool
+from islands.kernels.runtime import commands
 from islands.system import cores, host
 
 SPHERE = islands.problems.get("sphere", 10)
@@ -138,12 +140,17 @@ def test_processes_race_for_a_cold_cache_with_a_home_that_cannot_be_written(tmp_
     installed, nowhere = set((tmp_path / "islands").rglob("*")), f"{os.devnull}/home"
     env = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), nowhere)
     env |= {"TMPDIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
+    solve("pso", bowl, BOX, max_evals=1)
+    driver = functions._file(commands.command)  # which is left out of the race, as it takes longest
+    private = tmp_path / f"islands-cache-{host.user_id()}"
+    private.mkdir(0o755)
+    shutil.copy(cache._folders()[-1] / driver, private)
     racers = [script(tmp_path, SMALL_JOB.format(1, 1), env=env) for _ in range(2)]
     ends = [finish(racer) for racer in racers]
     assert [end[:2] for end in ends] == [(0, "1.0\n")] * 2 and "compiling" in ends[0][2]
     assert finish(script(tmp_path, SMALL_JOB.format(2, 2), env=env)) == (0, "2.0\n", "")
     cached = {file.name.partition("-")[0] for file in tmp_path.glob("islands-cache-*/*")}
-    assert all("pso" in name or "runtime" in name for name in cached) and cached
+    assert all("pso" in name or "runtime" in name for name in cached) and len(cached) > 2
     assert set((tmp_path / "islands").rglob("*")) == installed
 
 

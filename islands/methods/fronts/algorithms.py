@@ -89,9 +89,8 @@ def _next_run(island: Island, front: State) -> None:
 
 
 def ask(island: Island, front: State) -> int:
-    length = (
-        island.horizon or island.last_generation * front.offspring or _USUAL_LENGTH * island.dim
-    )
+    planned = island.horizon or island.last_generation * front.offspring
+    length = planned or _USUAL_LENGTH * island.dim
     front.scalar = island.nfev < front.opening * length
     if not front.scalar:
         breed(island, front, front.offspring)
