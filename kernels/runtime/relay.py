@@ -4,13 +4,14 @@ A round may last only microseconds, so this loop calls MPI's own C functions. It
 for all else, and goes on from the same stage when it is called again.
 """
 
-from ..compiler.bundle import Bundle, IntMatrix, Ints, address_of
+from ..compiler.bundle import CELL, Bundle, IntMatrix, Ints, address_of
 from ..compiler.jit import inline, kernel
 from ..compiler.machine import call
 from ..state.run import (
     CONTEST,
     EXCHANGING,
     PANMIXIA,
+    Run,
     Worker,
     charge,
     halted,
@@ -23,14 +24,18 @@ from .migration import migrates_at
 from .waiting import idle
 
 DELIVERING, DRIVING, MEETING = range(3)  # stages of a round
-REPORTS, FIRST_POPULATIONS, NO_MESSAGE = 0, 1, -1  # the populations have a message for each side
+REPORTS, FIRST_POPULATIONS = (
+    0,
+    1,
+)  # rows of `Relay.messages`; populations have one a side
+NO_MESSAGE, OUTBOXES = -1, -2  # further values of `Relay.under_way`
 ON_TIME, TIME_UP, UNFINISHED = range(3)  # values of `Island.halted`
 
 # Why the loop has returned.
 (
     WAITS,  # other ranks take long, so Python should sleep; it is 0, as a condition not yet met
     PAUSED,  # on all ranks alike
-    NEEDS_OUTBOXES,  # Python must send the migrants
+    NEEDS_OUTBOXES,  # the routes change, or MPI's C functions were not found, so Python must send
     NEEDS_GATHER,  # MPI's C functions were not found, so Python must gather the packed message
 ) = range(4)
 
@@ -43,11 +48,14 @@ _MESSAGE, _START, _END = range(3)
 
 class Relay(Bundle):
     stage: int
-    under_way: int  # the message that is being gathered
+    under_way: int  # the message that is being gathered, or the outboxes
+    side: int  # of the outboxes that this round reads
+    has_fixed_routes: int
     # Addresses of C functions, and MPI's handles.
     command: int
     copy_bytes: int
     start_gather: int  # MPI_Iallgatherv, or 0
+    start: int  # MPI_Start
     test: int  # MPI_Test
     in_place: int
     word_type: int
@@ -58,6 +66,7 @@ class Relay(Bundle):
     has_come: Ints  # one cell, which MPI_Test writes
     messages: IntMatrix  # each has a packed row for every island
     ranges: IntMatrix  # the bytes of an island that go into each message
+    transfers: IntMatrix  # the persistent requests for the outboxes of each side
 
 
 @kernel
@@ -91,20 +100,50 @@ def _start_gather(relay: Relay, worker: Worker, which: int) -> None:
         )  # fmt: skip
 
 
+@inline
+def _transfer(relay: Relay, k: int) -> int:
+    """Give the address of a request for this round's outboxes."""
+    return relay.transfers[relay.side].ctypes.data + CELL * k
+
+
+@inline
+def _start_outboxes(relay: Relay, run: Run) -> bool:
+    """Begin to send the outboxes that this round reads. Gives False if Python must send them."""
+    relay.side = (run.generation if run.exchange == CONTEST else run.generation // run.interval) & 1
+    if not (relay.start and relay.has_fixed_routes):
+        return False
+    relay.under_way = OUTBOXES
+    for k in range(relay.transfers.shape[1]):
+        call(relay.start, _transfer(relay, k))
+    return True
+
+
 @kernel
-def _finish_gather(relay: Relay, worker: Worker) -> bool:
-    """Wait a little for the message, and take it in. Gives whether it has come."""
+def _completes(relay: Relay, worker: Worker, request: int) -> bool:
+    """Wait a little for a request, and say whether it is complete."""
     began = now(worker)
-    while relay.test:
-        call(relay.test, relay.request, relay.has_come.ctypes.data, relay.status)
+    while True:
+        call(relay.test, request, relay.has_come.ctypes.data, relay.status)
         if relay.has_come[0]:
-            break
+            return True
         waited = now(worker) - began
         if waited > _LONGEST_WAIT:
             return False
         idle(worker, waited)
-    _copy_islands(relay, worker, 0, worker.first, False)
-    _copy_islands(relay, worker, worker.first + worker.count, shared(worker).n_islands, False)
+
+
+@kernel
+def _finish_message(relay: Relay, worker: Worker) -> bool:
+    """Wait a little for what is under way, and take it in. Gives whether it has come."""
+    if relay.under_way == OUTBOXES:
+        for k in range(relay.transfers.shape[1]):
+            if not _completes(relay, worker, _transfer(relay, k)):
+                return False
+    else:
+        if relay.test and not _completes(relay, worker, relay.request):
+            return False
+        _copy_islands(relay, worker, 0, worker.first, False)
+        _copy_islands(relay, worker, worker.first + worker.count, shared(worker).n_islands, False)
     relay.under_way = NO_MESSAGE
     return True
 
@@ -140,18 +179,18 @@ def play_rounds(relay: Relay, worker: Worker, microseconds: int) -> int:
     while True:
         if relay.under_way != NO_MESSAGE:
             began, is_delivery = now(worker), relay.under_way != REPORTS
-            has_come = _finish_gather(relay, worker)
+            has_come = _finish_message(relay, worker)
             if is_delivery:
                 charge(worker, EXCHANGING, began)
             if not has_come:
                 return WAITS
         if relay.stage == DELIVERING:  # doing this again, after a pause, changes nothing
             relay.stage = DRIVING
-            if run.exchange == CONTEST and run.generation >= -1:
-                return NEEDS_OUTBOXES
-            if migrates_at(run, run.generation):
-                return NEEDS_OUTBOXES
-            if run.exchange == PANMIXIA and run.mixing:
+            shows_samples = run.exchange == CONTEST and run.generation >= -1
+            if shows_samples or migrates_at(run, run.generation):
+                if not _start_outboxes(relay, run):
+                    return NEEDS_OUTBOXES
+            elif run.exchange == PANMIXIA and run.mixing:
                 _start_gather(relay, worker, FIRST_POPULATIONS + (run.generation & 1))
         elif relay.stage == DRIVING:
             relay.stage = MEETING

@@ -6,7 +6,6 @@ evaluations prove slow, `sharing` takes over.
 """
 
 from time import monotonic
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,13 +25,6 @@ from .sharing import Sharing
 _SLOW = 1e-3  # seconds of an evaluation that repay a message
 
 
-class _Routes(NamedTuple):
-    """The outboxes that this rank sends and receives, as (island, other rank) pairs."""
-
-    outgoing: list[list[int]]
-    incoming: list[list[int]]
-
-
 class MpiExecutor(Executor):
     """One rank's executor. All ranks make the same calls."""
 
@@ -42,48 +34,13 @@ class MpiExecutor(Executor):
         super().__init__(world, context)
         self.size, self.remote, self._group = group.size, group.size > 1, group
         n_islands = world.job.n_islands
-        sizes = [len(share) for share in group.shares_of(n_islands)]
-        self._rank_of = np.repeat(np.arange(group.size), sizes)
-        self._relaying = Relaying(world, context, group, self._send_outboxes)
+        self._relaying = Relaying(world, context, group)
         self._everything = Gather(world, group)
-        self._bytes = memoryview(world.memory.buffer)[world.map.islands :]
-        self._routes: _Routes | None = None
         self._sharing: Sharing | None = None
         self._has_advised = n_islands >= group.size
         self._counts_before = self._counts_in_all()
         if world.job.asynchronous:  # every rank then has a copy of all islands
             context.worker.first, context.worker.count = 0, n_islands
-
-    def _find_routes(self) -> _Routes:
-        run, rank_of, rank = self.world.run, self._rank_of, self._group.rank
-        senders = run.island_at[run.sources[: run.starts[-1]]]
-        receivers = np.repeat(run.island_at, np.diff(run.starts))
-        # An outbox goes to a rank once, however many islands there read it.
-        senders, targets = np.divmod(np.unique(senders * self.size + rank_of[receivers]), self.size)
-        origins = rank_of[senders]
-        leaving = (origins == rank) & (targets != rank)
-        arriving = (origins != rank) & (targets == rank)
-        return _Routes(
-            outgoing=np.column_stack([senders, targets])[leaving].tolist(),
-            incoming=np.column_stack([senders, origins])[arriving].tolist(),
-        )
-
-    def _send_outboxes(self) -> None:
-        """Send and fetch the outboxes that the open epoch reads."""
-        world, comm = self.world, self._group.comm
-        migration = world.run.generation
-        if world.job.exchange.kind == codes.MIGRATION:
-            migration //= world.run.interval
-        if self._routes is None or world.run.shuffled or world.job.exchange.changing:
-            self._routes = self._find_routes()
-        start, end = world.islands.layout.spans["odd_outbox" if migration & 1 else "even_outbox"]
-
-        def outbox(island: int) -> memoryview:
-            return self._bytes[island * world.map.stride :][start:end]
-
-        requests = [comm.Isend(outbox(island), rank, 0) for island, rank in self._routes.outgoing]
-        requests += [comm.Irecv(outbox(island), rank, 0) for island, rank in self._routes.incoming]
-        self._group.mpi.Request.Waitall(requests)
 
     def _copy_from_first(self) -> None:
         """Give every rank the world of rank 0, which alone changes in the asynchronous mode."""
@@ -185,4 +142,5 @@ class MpiExecutor(Executor):
         if self._sharing:
             self._sharing.close()
             self._sharing = None
+        self._relaying.close()
         self._everything.free()

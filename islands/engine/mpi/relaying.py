@@ -1,7 +1,6 @@
 """Setting up the compiled loop of a rank's rounds, and doing what it asks of Python."""
 
 import ctypes
-from collections.abc import Callable
 from time import monotonic
 from typing import Any
 
@@ -16,6 +15,7 @@ from ...kernels.state.run import EXCHANGING, PANMIXIA
 from ...objectives.base import c_address
 from ..context import Context
 from ..memory.world import World
+from .outboxes import Outboxes
 from .ranks import Ranks
 
 _STATUS_CELLS = 32  # more than any MPI's status takes
@@ -25,7 +25,11 @@ def _c_functions(mpi: Any) -> Contents:
     """Give the addresses of the MPI library's functions, where mpi4py's module leads to them."""
     try:
         library = ctypes.CDLL(mpi.__file__)
-        found = {"start_gather": library.MPI_Iallgatherv, "test": library.MPI_Test}
+        found = {
+            "start_gather": library.MPI_Iallgatherv,
+            "start": library.MPI_Start,
+            "test": library.MPI_Test,
+        }
     except (AttributeError, OSError):
         return {}
     return {name: c_address(function) for name, function in found.items()}
@@ -55,10 +59,9 @@ class _Message:
 class Relaying:
     """One rank's rounds. All ranks make the same calls."""
 
-    def __init__(
-        self, world: World, context: Context, group: Ranks, send_outboxes: Callable[[], None]
-    ) -> None:
-        self._context, self._group, self._send_outboxes = context, group, send_outboxes
+    def __init__(self, world: World, context: Context, group: Ranks) -> None:
+        self._context, self._group = context, group
+        self._outboxes = Outboxes(world, group)
         layout, mpi = world.islands.layout, group.mpi
         contents = [layout.byte_ranges(Reported)]
         if world.job.exchange.kind == PANMIXIA:
@@ -79,6 +82,8 @@ class Relaying:
             "has_come": (1,),
             "messages": np.array([message.row() for message in self._messages]),
             "ranges": np.array(ranges),
+            "has_fixed_routes": self._outboxes.has_fixed_routes,
+            "transfers": self._outboxes.handles(),
         }
         self._relay, self._address = allocate(relay.Relay, fields)
 
@@ -100,9 +105,12 @@ class Relaying:
             while (reason := self._group.wait_for(go_on)) != relay.PAUSED:
                 began = monotonic()
                 if reason == relay.NEEDS_OUTBOXES:
-                    self._send_outboxes()
+                    self._outboxes.send(self._relay.side)
                     context.worker.seconds[EXCHANGING] += monotonic() - began
                 else:
                     self._gather()
         finally:
             context.workspace.generators.restore()
+
+    def close(self) -> None:
+        self._outboxes.free()
