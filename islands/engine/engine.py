@@ -85,7 +85,9 @@ class Engine:
         """Do what extra outputs call for during a pause, if any process has asked for that."""
         flags = self._group.gather((log_lacks_columns, self.life.outputs.is_crowded))
         if any(lacks_columns for lacks_columns, _ in flags):
-            self.executor.context.outlets.appender.flush()
+            appender = self.executor.context.outlets.appender
+            appender.flush()
+            appender.close()
             self._share_log_columns(may_add=True)
         if any(is_crowded for _, is_crowded in flags):
             self.executor.collect(everywhere=True)

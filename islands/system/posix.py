@@ -25,6 +25,8 @@ _LIBC = ctypes.CDLL(None, use_errno=True)
 _MAP_FIXED = 0x10
 _FIRST_PID_NAMESPACE = 0xEFFFFFFC
 
+REPLACES_OPEN_FILES = True  # whether a file can be replaced while another process has it open
+
 PROLOGUE = """\
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])"""

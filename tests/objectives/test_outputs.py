@@ -59,11 +59,14 @@ def test_names_that_come_late_or_clash_and_awkward_text(tmp_path):
         assert row['µ, "late"'] == ("'=1+1, {}" if float(row["fun"]) < 0.01 else "")
 
 
-def test_the_log_has_its_columns_while_the_run_goes_on(tmp_path):
+@pytest.mark.filterwarnings("ignore:the objective changes objects")  # its buffer
+@pytest.mark.parametrize("workers", [1, 2])
+def test_the_log_has_its_columns_while_the_run_goes_on(workers, tmp_path):
     def look(state):
         assert pd.read_csv(tmp_path / "log.csv")["mass"].notna().all()
 
-    solve("ibde", model, BOX, max_generations=3, log=tmp_path / "log.csv", callback=look)
+    job = {"log": tmp_path / "log.csv", "callback": look, "workers": workers}
+    solve("ibde", model, BOX, max_generations=3, **job)
 
 
 @pytest.mark.parametrize("form", ["columns", "rows", "frame"])

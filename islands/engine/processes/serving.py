@@ -64,6 +64,8 @@ def drive(log_columns: list[str], redoes: bool = False) -> Report | None:
     if redoes:
         _context.redo()
     _context.drive()
+    if not host.REPLACES_OPEN_FILES:  # the log may get new columns during the pause
+        _context.outlets.appender.close()
     _context.raise_failure()
     return Report(_context.worker.seconds.tolist(), _context.worker.cost)
 
