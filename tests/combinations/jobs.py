@@ -1,7 +1,6 @@
 """The rows of the test of combinations: jobs that mix features. A new feature adds a row."""
 
 import math
-import os
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -9,6 +8,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
+from tallies import tally
 
 import islands
 from islands import GA, NSGA2, AskTell, Choice, Integer, Migration, Real
@@ -357,12 +357,10 @@ class Tallied:
     after_call: object = None
 
     def __call__(self, x, *more):
-        descriptor = os.open(self.path, os.O_WRONLY | os.O_APPEND | os.O_CREAT)
-        os.write(descriptor, b"." * (len(x) if self.takes_rows else 1))
-        os.close(descriptor)
+        calls = tally(self.path, len(x) if self.takes_rows else 1)
         value = self.fun(x, *more)
         if self.after_call:  # a call that raises after Ctrl-C would be made again
-            self.after_call(os.path.getsize(self.path))
+            self.after_call(calls)
         return value
 
 

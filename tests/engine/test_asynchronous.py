@@ -65,11 +65,11 @@ def test_a_kill_loses_only_the_running_evaluations(tmp_path):
     code = """
         import time
         import islands
+        from tallies import tally
 
         def fun(x):
             time.sleep(0.06)
-            with open("calls", "a") as file:
-                file.write(".")
+            tally("calls")
             return x @ x
 
         files = {"checkpoint": "run.ckpt", "checkpoint_every": 600, "resume": True, "log": "a.csv"}

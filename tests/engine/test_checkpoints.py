@@ -20,6 +20,7 @@ from support import (
     solve,
     wait_for,
 )
+from tallies import tally
 
 import islands
 
@@ -66,9 +67,7 @@ def test_a_fault_in_a_worker_writes_the_checkpoint_and_carries_the_result(fault,
     """Another worker is in the middle of a long evaluation just then."""
 
     def model(x):
-        with open(tmp_path / "calls", "ab", buffering=0) as file:
-            file.write(b".")
-            calls = file.tell()
+        calls = tally(tmp_path / "calls")
         if calls == 201 or (calls == 202 and fault == "overruns"):
             time.sleep(60)
         if calls == 202:

@@ -101,10 +101,10 @@ def test_texts_in_the_log_are_no_formulas(tmp_path):
 
 LOGGED = """
     import sys, time, islands
+    from tallies import tally
     def loss(x):
         time.sleep(float(sys.argv[3]))
-        with open("calls", "a") as file:
-            file.write(".")
+        tally("calls")
         return float(((x - 1.5) ** 2).sum())
     name = sys.argv[1]
     islands.minimize(loss, [(-5, 5)] * 3, seed=2, max_evals=int(sys.argv[4]), log=name + ".csv",

@@ -1,6 +1,8 @@
 """A checkpoint outlives the methods that wrote it, also where its run was stopped on the way."""
 
 import json
+import platform
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +19,9 @@ from islands.methods.niching.valleys import Valleys
 from islands.storage.checkpoints import file as checkpoint
 
 STOPPED = sorted((ROOT / "tests/samples/stopped").glob("*.tar.xz"))
+
+# The samples were written on Linux on x86-64. Elsewhere a cosine may differ in its last digit.
+ROUNDING = 0.0 if (sys.platform, platform.machine()) == ("linux", "x86_64") else 1e-13
 
 
 class GrownState(de.State):
@@ -123,7 +128,8 @@ def test_points_that_were_handed_out_can_be_told(folder, name, restarts, monkeyp
         search.tell([stopped.loss(x) for x in search.ask()])
     rows = np.array([list(row.values())[1:5] for row in read_log(folder / f"{name}.csv")], float)
     assert len(rows) == search.result().nfev == 200
-    assert rows[:, 3].tolist() == [stopped.loss(x) for x in rows[:, :3]]
+    values = [stopped.loss(x) for x in rows[:, :3]]
+    np.testing.assert_allclose(rows[:, 3], values, rtol=0, atol=ROUNDING)
     assert all((rows[:, :3] == x).all(axis=1).any() for x in points)
 
 
