@@ -24,10 +24,7 @@ from .migration import migrates_at
 from .waiting import idle
 
 DELIVERING, DRIVING, MEETING = range(3)  # stages of a round
-REPORTS, FIRST_POPULATIONS = (
-    0,
-    1,
-)  # rows of `Relay.messages`; populations have one a side
+REPORTS, FIRST_POPULATIONS = range(2)  # rows of `Relay.messages`; populations have one a side
 NO_MESSAGE, OUTBOXES = -1, -2  # further values of `Relay.under_way`
 ON_TIME, TIME_UP, UNFINISHED = range(3)  # values of `Island.halted`
 
