@@ -80,11 +80,12 @@ def _with_time_limit(call: Call, seconds: float) -> Call:
     return call.but(max_time=seconds, **{rule: getattr(call.job().limits, rule)})
 
 
-def _load_kernels(calls: Iterable[Call]) -> float:
+def _load_kernels(calls: dict[tuple[str, int], Call], mode: str) -> float:
     """Compile or load the kernels of these runs, and give the seconds that it took."""
     began = perf_counter()
-    for call in calls:
-        _with_time_limit(call, _MOMENT).run_for_study(workers=1)
+    for (_, workers), call in calls.items():
+        if workers == 1 or mode != "fixed":  # a fixed job is the same on every count
+            _with_time_limit(call, _MOMENT).run_for_study(workers=1)
     return perf_counter() - began
 
 
@@ -201,10 +202,10 @@ def speedup(
         }
 
     calls, runs = planned({}), list[dict[str, Any]]()
-    compilation = _load_kernels(calls.values())
+    compilation = _load_kernels(calls, mode)
     if budget := _affordable(next(iter(calls.values())), counts[-1]):
         calls = planned(budget)
-        compilation += _load_kernels(calls.values())
+        compilation += _load_kernels(calls, mode)
     startup = sum(_start_workers(calls[label, counts[-1]], counts[-1]) for label in variants)
     try:
         with Progress(progress) as bar:

@@ -198,4 +198,5 @@ def test_speedup_warms_the_kernels_that_it_times(monkeypatch):
 
     monkeypatch.setattr(compiling, "prepare", prepare)
     islands.speedup("sphere", workers=[1, 2], repeats=1, max_evals=100_000)
-    assert len(prepared) > 2 and all(kernels == prepared[-1] for kernels in prepared)
+    assert all(kernels == prepared[-1] for kernels in prepared)
+    assert len(prepared) == 4  # one run loads them, one starts the workers, and two are timed
