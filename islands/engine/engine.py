@@ -20,6 +20,7 @@ from ..methods.closing.replay import OtherPoints, Replay, procedure_for
 from ..objectives.base import FIRST_CLOSING
 from ..records.core import Core, Evaluated
 from ..records.life import CUT_SHORT, Closing, Execution, LifeCycle, Phase
+from ..records.request import Request
 from ..records.runs import State
 from ..results import building
 from ..results.runs import Outcome
@@ -45,11 +46,17 @@ class Engine:
     """
 
     def __init__(
-        self, executor: Executor, group: Group, life: LifeCycle, files: RunFiles, clock: Clock
+        self,
+        request: Request,
+        executor: Executor,
+        group: Group,
+        life: LifeCycle,
+        files: RunFiles,
+        clock: Clock,
     ) -> None:
         self.executor, self.life, self.clock = executor, life, clock
         self._world, self._job = executor.world, executor.world.job
-        self._group, self._files = group, files
+        self._request, self._group, self._files = request, group, files
         self._final_core: Core | None = None  # from the end of the search on
         self._replay: Replay | None = None
         self._ended: Execution | None = None
@@ -136,7 +143,7 @@ class Engine:
         job, life, core = self._job, self.life, self._core()
         planned = noise.planned_after(life.stop_reason, job.kept_back, job.width)
         closing = life.closing or Closing(core.nfev, planned, Evaluated.none(job.space.row_cells))
-        procedure = procedure_for(job.request, core, closing.planned, life.outputs)
+        procedure = procedure_for(self._request, core, closing.planned, life.outputs)
         if procedure is None or closing.conclusion:
             return None
         life.closing = closing
@@ -250,14 +257,14 @@ class Engine:
         self.executor.context.command(commands.SURVEY)
         run, positions = self._world.run, snapshot.positions(self._world)
         elapsed = monotonic() - self.clock.began
-        return building.build_state(self._job.request, positions, run.nfev, run.generation, elapsed)
+        return building.build_state(self._request, positions, run.nfev, run.generation, elapsed)
 
     def result(self, stop_reason: str, is_last: bool = False) -> Outcome:
         """Build the result as it now stands. The `is_last` one may use up the islands' memory."""
         self._take_in_closing()
         self._agree_on_news()
         execution = self._ended or self._execution()
-        run = building.Run(self._job.request, self._core(), self.life, execution, stop_reason)
+        run = building.Run(self._request, self._core(), self.life, execution, stop_reason)
         return building.build_result(run, self._world.release if is_last else None)
 
     def rescue(self, error: BaseException) -> None:

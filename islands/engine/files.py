@@ -10,7 +10,7 @@ from ..files import beside, check_writable, is_device, warn_about
 from ..kernels.state.run import PLANNED
 from ..records.core import Core
 from ..records.life import Execution, LifeCycle
-from ..records.request import Answer
+from ..records.request import Answer, Request
 from ..storage import journal
 from ..storage.checkpoints import file as checkpoint
 from ..storage.checkpoints.header import Header
@@ -77,7 +77,8 @@ class RunFiles:
     Trouble with a file is an error before the first evaluation, and a warning after it.
     """
 
-    def __init__(self, job: Job, control: Control, stored: Header | None) -> None:
+    def __init__(self, job: Job, request: Request, control: Control, stored: Header | None) -> None:
+        self._request = request
         self._checkpoint, self._journal = control.checkpoint, _journal_path(job, control)
         self.has_checkpoint = control.checkpoint is not None
         self._resumes = stored is not None
@@ -91,7 +92,7 @@ class RunFiles:
     def _write(self, world: World, life: LifeCycle, core: Core, ended: Execution | None) -> None:
         assert self._checkpoint
         mark = self._log.mark(_counted(world, life), life.finished) if self._log else None
-        header = Header(world.job.request, life, mark, ended, checkpoint.VERSION)
+        header = Header(self._request, life, mark, ended, checkpoint.VERSION)
         checkpoint.write(self._checkpoint, header, core, snapshot.method_state(world))
         self._may_renumber = life.finished
         if self._journal:

@@ -144,7 +144,8 @@ def launched(
     called = monotonic()
     _require_one_job(job, group)
     life = group.each(lambda: _take_up(job, control, stored))
-    files = group.each(lambda: RunFiles(job, control, stored))
+    request = resuming.request_to_report(job, stored, life)
+    files = group.each(lambda: RunFiles(job, request, control, stored))
     with contextlib.ExitStack() as held:
         launch = _Launch(control, group, stored, held)
         world, stored_core = group.each(lambda: launch.world(job, life))
@@ -159,7 +160,7 @@ def launched(
         held.callback(executor.close)
         interrupts.listen(executor.halt)
 
-        engine = Engine(executor, group, life, files, clock)
+        engine = Engine(request, executor, group, life, files, clock)
         starting = monotonic()
         engine.start(stored_core)
         supervisor = Supervisor(

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 
 from .. import notes
 from ..errors import InputError
@@ -77,13 +78,18 @@ def _refuse_differences(job: Job, path: str, stored: Described, ours: Described)
         )
 
 
+def _with_choices_of(stored: Request, ours: Request) -> Request:
+    chosen = {name: stored.search[name] for name in snapshot.CHOSEN}
+    return replace(ours, search=ours.search | chosen)
+
+
 def _as_stored_then(job: Job, stored: Header) -> Described:
     """Give this job's settings, with what its method chose in the release that stored them."""
     ours, theirs = job.request, stored.request
     if theirs.given is not None:
         if _difference(theirs.given, ours.given):
             return ours.search
-        return ours.search | {name: theirs.search[name] for name in snapshot.CHOSEN}
+        return _with_choices_of(theirs, ours).search
     if not old_auto.was_planned(job.method, job.exchange):
         return ours.search
     if stored.version == 1:
@@ -128,6 +134,13 @@ def life_cycle(job: Job, stored: Header) -> LifeCycle:
         if life.phase is Phase.DONE:
             life.phase = Phase.CLOSING
     return life
+
+
+def request_to_report(job: Job, stored: Header | None, life: LifeCycle) -> Request:
+    """Give the request for results and checkpoints. A search that is over keeps its own methods."""
+    if stored is None or life.phase is Phase.SEARCHING:
+        return job.request
+    return _with_choices_of(stored.request, job.request)
 
 
 def _restore_step(world: World, life: LifeCycle) -> None:

@@ -3,7 +3,6 @@
 import json
 import platform
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -91,10 +90,14 @@ def test_a_finished_run_keeps_its_result(tmp_path, monkeypatch):
     job, record = {"checkpoint": tmp_path / "c", "resume": True, "max_evals": 600}, Recorder()
     before = solve("auto", record, BOX, **job)
     tune_auto(monkeypatch)
-    after = solve("auto", record, BOX, **job)
-    after.history = replace(after.history, island_method=before.history.island_method)
-    assert_same(after, before, but=["algorithms", "exchange", "island_size"])
+    for _ in range(2):  # the second time from the checkpoint that the first has written
+        assert_same(solve("auto", record, BOX, **job), before)
+        assert_same(islands.load(tmp_path / "c"), before)
     assert len(record.values) == 600
+
+    longer = solve("auto", record, BOX, **job | {"max_evals": 900})
+    assert longer.history.island_method != before.history.island_method
+    assert longer.nfev == len(record.values) == 900
 
 
 def test_optima_and_fronts_keep_what_their_archives_held(tmp_path, monkeypatch):
