@@ -135,10 +135,21 @@ def is_gone(process):
         return True
 
 
+def wait_for_end_of(pid):
+    def has_ended():
+        try:
+            return is_gone(psutil.Process(pid))
+        except psutil.NoSuchProcess:
+            return True
+
+    wait_for(has_ended, 5)
+
+
 def lacks_on_windows(what):
     return pytest.mark.skipif(sys.platform == "win32", reason=f"Windows has no {what}")
 
 
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's own calls")
 sends_signals = lacks_on_windows("signals for another process")
 needs_mpi = lacks_on_windows("MPI library that pip can install")
 

@@ -86,7 +86,7 @@ def test_no_conflict_gives_one_point():
 
 
 def test_a_wrong_number_of_values():
-    with pytest.raises(Exception, match=r"2 .*but it returned"):
+    with pytest.raises(islands.InputError, match=r"2 .*but it returned"):
         front(lambda x: [1, 2, 3])
 
 

@@ -12,6 +12,7 @@ from support import assert_same
 import islands
 from islands import Integer, Real
 from islands.cli import main
+from islands.kernels.compiler.bundle import opener
 from islands.kernels.compiler.layout import allocate
 from islands.kernels.state.vectors import WANTED, Vectors, take_residuals, vectors
 
@@ -74,18 +75,12 @@ def test_compiled_residuals_and_batches_give_the_same_bits(n):
 
 
 def test_a_sketch_keeps_inner_products():
-    sketches, _ = allocate(Vectors, vectors(3, 512))
+    open_vectors = opener(Vectors)
+    take = numba.njit(lambda address, i, row: take_residuals(open_vectors(address), i, row))
+    sketches, address = allocate(Vectors, vectors(3, 512))
     sketches.lengths[:] = WANTED
     rows = np.cos(np.outer([0.001, 0.0011, 1], np.arange(3000)))
-    with np.errstate(all="ignore"), pytest.MonkeyPatch.context() as patch:
-        words = np.random.default_rng(0).integers(2**63, size=3000).tolist()
-        patch.setattr("islands.kernels.state.vectors.derive", lambda _, k: 2 * words[k] + k % 2)
-        patch.setattr(
-            "islands.kernels.state.vectors.wide_product", lambda a, b: divmod(a * b, 2**64)
-        )
-        patch.setattr("islands.kernels.state.vectors.natural", int)
-        patch.setattr("islands.kernels.state.vectors.shift_down", lambda word, n: word >> n)
-        sums = [take_residuals(sketches, i, row) for i, row in enumerate(rows)]
+    sums = [take(address, i, row) for i, row in enumerate(rows)]
     np.testing.assert_allclose(sums, (rows**2).sum(axis=1))
     np.testing.assert_allclose(sketches.values @ sketches.values.T, rows @ rows.T, atol=300)
 
@@ -116,7 +111,7 @@ def test_a_variable_on_a_bound_is_named_and_never_crossed():
 
 def test_integers_and_fixed_variables():
     found = fit(bounds=[Integer(0, 9), (0, 10), (0.5, 0.5)], max_evals=600)
-    assert found.x[0] == 3 or found.x[0] == 2
+    assert found.x[0] in (2, 3)
     assert math.isnan(found.x_error[0]) and found.x_error[1] > 0 == found.x_error[2]
 
 

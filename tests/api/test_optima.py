@@ -1,15 +1,12 @@
 import numpy as np
 import pytest
+from combinations.jobs import himmelblau
 from support import Recorder, solve
 
 import islands
 from islands.problems import get, peak_ratio
 
 BOX = [(-6, 6)] * 2
-
-
-def himmelblau(x):
-    return (x[0] ** 2 + x[1] - 11) ** 2 + (x[0] + x[1] ** 2 - 7) ** 2
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from support import (
     ENVIRONMENT,
     finish,
     lacks_on_windows,
+    read_log,
     sends_signals,
     start,
     wait_for,
@@ -197,10 +198,46 @@ def test_progress_is_for_terminals_only():
         check=True,
     )
     assert b"left" in os.read(ours, 1 << 16)
-    os.close(ours), os.close(theirs)
+    os.close(ours)
+    os.close(theirs)
     assert finish(start(*line))[2] == ""
 
 
 def test_help_does_not_import_numba():
     err = finish(start(sys.executable, "-X", "importtime", "-m", "islands", "--help"))[2]
     assert "argparse" in err and "numpy" not in err
+
+
+def test_tables_orderings_fronts_and_failures(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    write(
+        tmp_path / "m.py",
+        "loss = lambda x: x[0]\nboth = lambda x: [x[0], -x[0]]\nbad = lambda x: 1 / 0",
+    )
+    short = ["--max-evals", "300", "--workers", "1"]
+    assert main(["run", "--bounds", "-5:5", "m.py:loss", "--output", "out.csv", *short]) == 0
+    assert "--dim" in capsys.readouterr().err and float(read_log("out.csv")[0]["fun"]) < -4.9
+    assert main(["run", "m.py:loss", "--permutation", "5", "--output", "p.zip", *short]) == 0
+    assert sorted(islands.load("p.zip").x) == list(range(5))
+    assert main(["run", "m.py:both", "--bounds", "0:1", "--objectives", "2", *short]) == 0
+    assert main(["run", "m.py:bad", "--bounds", "0:1", "--on-error", "skip", *short]) == 1
+
+
+def test_a_job_files_variables_and_mistakes(tmp_path, capsys):
+    write(tmp_path / "m.py", "loss = lambda p: p['rate'] + p['n'] + (p['kind'] != 'b')")
+    job = """
+        fun = "m.py:loss"
+        max_evals = {}
+        output = "r.zip"
+
+        [variables]
+        rate = {{ low = 1e-6, high = 1, log = true }}
+        n = {{ low = 2, high = 9, type = "integer" }}
+        kind = {{ choices = ["a", "b", "c"] }}
+    """
+    assert main(["run", str(write(tmp_path / "job.toml", job.format(900)))]) == 0
+    expected = {"rate": pytest.approx(1e-6, abs=1e-5), "n": 2, "kind": "b"}
+    assert islands.load(tmp_path / "r.zip").params == expected
+    assert main(["run", str(write(tmp_path / "job.toml", job.format('"900"')))]) == 2
+    error = capsys.readouterr().err
+    assert "line 3" in error and "quotes" in error

@@ -1,11 +1,13 @@
 """What people see: text in 80 columns, charts, HTML and tables."""
 
+import json
+import math
 import os
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from support import BOX, ENVIRONMENT, ROOT, bowl, read_log, solve, write
+from support import BOX, ENVIRONMENT, ROOT, bowl, solve
 
 import islands
 from islands.cli import main
@@ -31,41 +33,6 @@ def test_the_answer_is_printed_whole():
 
     assert text(100).count("7,") == 99 and "result.x" in text(101)
     assert "violation" in repr(solve("ibde", bowl, BOX, constraints=lambda x: 2, max_evals=9))
-
-
-def test_the_command_line(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    write(
-        tmp_path / "m.py",
-        "loss = lambda x: x[0]\nboth = lambda x: [x[0], -x[0]]\nbad = lambda x: 1 / 0",
-    )
-    short = ["--max-evals", "300", "--workers", "1"]
-    assert main(["run", "--bounds", "-5:5", "m.py:loss", "--output", "out.csv", *short]) == 0
-    assert "--dim" in capsys.readouterr().err and float(read_log("out.csv")[0]["fun"]) < -4.9
-    assert main(["run", "m.py:loss", "--permutation", "5", "--output", "p.zip", *short]) == 0
-    assert sorted(islands.load("p.zip").x) == list(range(5))
-    assert main(["run", "m.py:both", "--bounds", "0:1", "--objectives", "2", *short]) == 0
-    assert main(["run", "m.py:bad", "--bounds", "0:1", "--on-error", "skip", *short]) == 1
-
-
-def test_a_job_files_variables_and_mistakes(tmp_path, capsys):
-    write(tmp_path / "m.py", "loss = lambda p: p['rate'] + p['n'] + (p['kind'] != 'b')")
-    job = """
-        fun = "m.py:loss"
-        max_evals = {}
-        output = "r.zip"
-
-        [variables]
-        rate = {{ low = 1e-6, high = 1, log = true }}
-        n = {{ low = 2, high = 9, type = "integer" }}
-        kind = {{ choices = ["a", "b", "c"] }}
-    """
-    assert main(["run", str(write(tmp_path / "job.toml", job.format(900)))]) == 0
-    expected = {"rate": pytest.approx(1e-6, abs=1e-5), "n": 2, "kind": "b"}
-    assert islands.load(tmp_path / "r.zip").params == expected
-    assert main(["run", str(write(tmp_path / "job.toml", job.format('"900"')))]) == 2
-    error = capsys.readouterr().err
-    assert "line 3" in error and "quotes" in error
 
 
 def test_the_default_chart_uses_plain_words_and_keeps_zero():
@@ -101,3 +68,32 @@ def test_the_notebook_runs_and_shows_each_chart_once(tmp_path, monkeypatch):
     shown = [out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", ())]
     assert sum("image/png" in data for data in shown) == 1
     assert sum("text/html" in data for data in shown) == 2
+
+
+def test_every_chart_is_drawn(tmp_path):
+    get = islands.problems.get
+    things = [
+        islands.minimize(get("sphere", 2), max_evals=3000),
+        islands.maximize(lambda x: math.nan, BOX, method="ibde", max_evals=3000),
+        islands.find_optima(lambda x: np.sin(x[0]), [(0, 20)], max_evals=3000),
+        islands.find_optima(get("himmelblau"), max_evals=3000),
+        islands.coevolve(get("numbers-game"), max_generations=9),
+        islands.coevolve(lambda a, b: a[0], islands.Bits(3), island_size=4, max_generations=9),
+        islands.speedup("sphere", workers=[1, 2], repeats=1, max_evals=500),
+        islands.compare(["sphere"], {"$a_": "ibde", "b": "pso"}, 3, max_evals=500),
+    ]
+    for thing in things:
+        figure = thing.plot(tmp_path / "a.png")
+        assert figure.axes[0].has_data() and (tmp_path / "a.png").read_bytes().startswith(
+            b"\x89PNG"
+        )
+    things[-1].save(tmp_path / "a.svg")
+    things[-1].save(tmp_path / "a.json")
+    assert "<svg" in (tmp_path / "a.svg").read_text()
+    assert json.loads((tmp_path / "a.json").read_text())["rows"] == things[-1].rows
+
+
+def test_a_missing_matplotlib_gets_the_install_command(monkeypatch):
+    monkeypatch.setattr("islands.display.plots.find_spec", lambda name: None)
+    with pytest.raises(islands.InputError, match="pip install matplotlib"):
+        islands.minimize(bowl, BOX, max_evals=9).plot()

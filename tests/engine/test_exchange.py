@@ -4,7 +4,7 @@ from itertools import islice, pairwise
 
 import numpy as np
 import pytest
-from support import BOX, CHECKS, bowl, solve
+from support import BOX, CHECKS, Recorder, bowl, solve
 
 import islands
 from islands import topologies
@@ -53,11 +53,11 @@ def test_the_papers_intervals():
     assert list(islice(islands.Panmixia().generations(12), 3)) == [28, 52, 78]
 
 
-def origins(exchange, method, n, size, generations):
+def origins(exchange, method, n, size, generations, fun=lambda x: x[0], **options):
     """Island k starts with all its points at k, so a value shows where it came from."""
     starts = np.tile(np.arange(n), size)[:, None]
     job = {"n_islands": n, "island_size": size, "x0": starts, "max_generations": generations}
-    result = solve(method, lambda x: x[0], [(0, 2**20 - 1)], exchange=exchange, **job)
+    result = solve(method, fun, [(0, 2**20 - 1)], exchange=exchange, **job, **options)
     return result.population.reshape(n, size).round(6)
 
 
@@ -68,32 +68,16 @@ def test_migrants_follow_the_edges_and_not_before_their_time():
 
 
 def test_an_island_keeps_half_its_places_when_too_many_arrive():
-    seen = []
-    exchange = islands.Migration("complete", interval=1, rate=0.25)
-    starts = np.tile(np.arange(9), 8)[:, None]
-    job = {"n_islands": 9, "island_size": 8, "x0": starts, "max_generations": 2}
-    solve(
-        STILL,
-        lambda x: seen.append(round(x[0])) or x[0],
-        [(0, 2**20 - 1)],
-        exchange=exchange,
-        **job,
-    )
+    record = Recorder(lambda x: x[0])
+    origins(islands.Migration("complete", interval=1, rate=0.25), STILL, 9, 8, 2, record)
+    seen = np.round(record.values)
     assert sorted(seen[-8 - CHECKS : -CHECKS]) == [0, 0, 1, 1, 8, 8, 8, 8]
 
 
 def test_a_random_ring_changes():
-    exchange, seen = islands.Migration("random-ring", 1, 1.0), []
-    starts = np.tile(np.arange(6), 2)[:, None]
-    job = {"n_islands": 6, "island_size": 2, "x0": starts, "max_generations": 12}
-    solve(
-        STILL,
-        lambda x: x[0],
-        [(0, 2**20 - 1)],
-        exchange=exchange,
-        callback=lambda s: seen.append(s.population[::2, 0].round()),
-        **job,
-    )
+    states = []
+    origins(islands.Migration("random-ring", 1, 1.0), STILL, 6, 2, 12, callback=states.append)
+    seen = [state.population[::2, 0].round() for state in states]
     assert all(sorted(values) == list(range(6)) for values in seen)
     moves = {tuple(np.argsort(before)[after.astype(int)]) for before, after in pairwise(seen)}
     assert len(moves) > 6

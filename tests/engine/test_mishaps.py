@@ -3,8 +3,6 @@
 import errno
 import math
 import os
-import shutil
-import struct
 import subprocess
 import sys
 import time
@@ -18,17 +16,16 @@ from support import (
     finish,
     is_gone,
     lacks_on_windows,
-    output_of,
     script,
     sends_signals,
     solve,
     wait_for,
+    wait_for_end_of,
 )
 
 import islands
-from islands import files
 from islands.cli import main
-from islands.system import cores, host
+from islands.system import host
 
 JOB = {"max_evals": 300}
 
@@ -117,36 +114,6 @@ def test_no_value_at_all_is_a_failure_on_the_command_line(tmp_path):
     assert main(f"run {tmp_path}/nothing.py:loss --bounds 0:1 --max-evals 30".split()) == 1
 
 
-@lacks_on_windows("way to read a locked file")
-def test_a_backup_leaves_the_lock(tmp_path):
-    (tmp_path / "run").mkdir()
-    second = """
-        from islands import files
-        with files.locked("the checkpoint", "run/c"):
-            pass
-    """
-    with files.locked("the checkpoint", tmp_path / "run/c"):
-        shutil.copytree(tmp_path / "run", tmp_path / "backup")
-        assert "in use by another run" in finish(script(tmp_path, second))[2]
-    output_of(script(tmp_path, second))
-
-
-def test_a_file_system_that_counts_no_links(tmp_path, monkeypatch):
-    fstat = os.fstat
-    monkeypatch.setattr(os, "fstat", lambda f: os.stat_result((*fstat(f)[:3], 0, *fstat(f)[4:])))
-    with files.locked("the checkpoint", tmp_path / "c"):
-        assert (tmp_path / ".c.lock").exists()
-
-
-def test_hybrid_cores_on_windows(monkeypatch):
-    cores_found = [(0, 0b1), (0, 0b10), (1, 0b1100), (1, 0b110000)]  # two of them slow
-    records = [
-        struct.pack("<IIBB20xHQH6x", 0, 48, 0, speed, 1, mask, 0) for speed, mask in cores_found
-    ]
-    monkeypatch.setattr(cores, "_physical_core", cores.read_core_records(b"".join(records)).get)
-    assert cores.physical_first(list(range(6))) == [2, 4, 0, 1, 3, 5]
-
-
 def starts_a_daemon(x, note):
     command = ["sh", "-c", 'sleep 60 >&- 2>&- & echo $! > "$0"', note]
     subprocess.run(command, env={"PATH": os.environ["PATH"]}, start_new_session=True)
@@ -157,8 +124,7 @@ def starts_a_daemon(x, note):
 def test_a_timeout_ends_a_program_with_an_environment_of_its_own(tmp_path):
     job = {"args": str(tmp_path / "pid"), "timeout": 0.5, "on_error": "skip", "max_evals": 1}
     solve("auto", starts_a_daemon, BOX, **job)
-    pid = int((tmp_path / "pid").read_text())
-    wait_for(lambda: not psutil.pid_exists(pid) or is_gone(psutil.Process(pid)), 5)
+    wait_for_end_of(int((tmp_path / "pid").read_text()))
 
 
 @sends_signals

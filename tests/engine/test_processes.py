@@ -3,7 +3,6 @@
 import os
 import shutil
 import signal
-import sys
 import threading
 import time
 
@@ -17,6 +16,7 @@ from support import (
     finish,
     is_gone,
     lacks_on_windows,
+    on_linux,
     output_of,
     script,
     sends_signals,
@@ -28,10 +28,9 @@ import islands
 from islands.compilation import cache, functions
 from islands.engine.processes import pool
 from islands.kernels.runtime import commands
-from islands.system import cores, host
+from islands.system import host
 
 SPHERE = islands.problems.get("sphere", 10)
-on_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's own calls")
 
 ENDLESS = """
     import sys, threading, islands
@@ -44,7 +43,9 @@ ENDLESS = """
 
 
 def shared_memory():
-    return set(os.listdir("/dev/shm")) if os.path.isdir("/dev/shm") else set()
+    """Lists the named blocks, but for those of MPI, whose tests may be running beside these."""
+    names = os.listdir("/dev/shm") if os.path.isdir("/dev/shm") else []
+    return {name for name in names if not name.startswith(("mpich_", "ucx_"))}
 
 
 def test_a_script_with_no_guard_is_quiet_and_leaves_nothing(tmp_path):
@@ -118,13 +119,6 @@ def test_the_portable_fallbacks(monkeypatch):
         assert_same(expected, solve("ibde", SPHERE, workers=workers, max_evals=5000))
 
 
-@on_linux
-def test_shared_memory_is_not_in_dev_shm():
-    block = host.Block(100 << 20, True)
-    assert os.fstat(block._descriptor).st_dev != os.stat("/dev/shm").st_dev
-    block.close()
-
-
 SMALL_JOB = """
     import islands, numba
     result = islands.minimize(numba.njit(lambda x: x[0] + {}), [(0, 1)], method="pso", workers={})
@@ -165,21 +159,3 @@ def test_only_allowed_cores_are_used(tmp_path):
         print(result.fun, result.settings["n_islands"])
     """
     assert output_of(script(tmp_path, code)) == "1.0 1\n"
-
-
-@on_linux
-def test_two_runs_never_pin_the_same_core():
-    with cores.reserve(1) as first, cores.reserve(1) as second:
-        assert not set(first) & set(second)
-        with cores.reserve(len(cores.allowed())) as third:
-            assert not first or third == []
-
-
-def test_quotas_and_physical_cores(tmp_path, monkeypatch):
-    (tmp_path / "cpu.max").write_text("300000 100000\n")
-    monkeypatch.setattr(cores, "_cgroups", lambda: [tmp_path])
-    monkeypatch.setattr(cores, "_quota", cores._quota.__wrapped__)
-    monkeypatch.setattr(cores, "allowed", lambda: list(range(64)))
-    monkeypatch.setattr(cores, "_physical_core", lambda cpu: cores._Core(str(cpu // 2)))
-    assert cores.usable() == 3
-    assert cores.physical_first([0, 1, 2, 3, 5]) == [0, 2, 5, 1, 3]

@@ -23,6 +23,7 @@ from support import (
     script,
     solve,
     wait_for,
+    wait_for_end_of,
 )
 
 import islands
@@ -52,11 +53,10 @@ def test_a_timeout_ends_what_the_evaluation_started_and_names_the_point(tmp_path
         (tmp_path / "pid").write_text(str(child.pid))
         return child.wait()
 
-    with pytest.raises(Exception, match="timeout") as caught:
+    with pytest.raises(islands.WorkerError, match="timeout") as caught:
         solve("auto", loss, [(2, 2), (0, 1)], timeout=1)
     assert caught.value.x[0] == 2 and "at x = [2." in caught.value.__notes__[0]
-    pid = int((tmp_path / "pid").read_text())
-    wait_for(lambda: not psutil.pid_exists(pid) or is_gone(psutil.Process(pid)), 5)
+    wait_for_end_of(int((tmp_path / "pid").read_text()))
 
 
 def test_a_compiled_objective_times_out():

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint, NonlinearConstraint, lsq_linear
+from scipy.optimize import LinearConstraint, NonlinearConstraint, lsq_linear, rosen
 from support import BIT_METHODS, BOX, CHECKS, METHODS, Recorder, bowl, read_log, solve
 
 import islands
@@ -15,11 +15,7 @@ def n_distinct(record):
     return len({tuple(x) for x in record.points})
 
 
-def rosenbrock(x):
-    return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
-
-
-@pytest.mark.parametrize("fun", [rosenbrock, bowl, np.sum])
+@pytest.mark.parametrize("fun", [rosen, bowl, np.sum])
 @pytest.mark.parametrize("width", [1, 16, 64])
 def test_few_real_points_repeat(fun, width):
     record = Recorder(fun)
@@ -45,6 +41,7 @@ def test_avoiding_repeats_does_not_spoil_the_slopes_on_bounds(seed):
     [
         *((islands.Bits(8), 256, method) for method in BIT_METHODS),
         *((islands.Permutation(5), 120, method) for method in ("auto", islands.GA())),
+        ([Integer(0, 4)] * 3, 125, "auto"),
         *(([Integer(0, 15)] * 2, 256, method) for method in ("ibde", "pso", "abc", "cmaes")),
     ],
     ids=str,

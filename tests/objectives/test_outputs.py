@@ -1,7 +1,6 @@
 """Extra outputs reach the result, the log and every file, and belong to the right point."""
 
 import csv
-import os
 from pathlib import Path
 
 import numpy as np
@@ -127,4 +126,4 @@ def test_outputs_outlast_a_kill(tmp_path):
 
 def test_a_dict_without_fun():
     with pytest.raises(islands.InputError, match='needs the entry "fun"'):
-        solve("auto", lambda x: {"loss": os.getpid()}, BOX)
+        solve("auto", lambda x: {"loss": 1.0}, BOX)

@@ -8,6 +8,8 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from support import BOX, Recorder, assert_same, bowl, every_method, solve
 
+from islands import InputError
+
 
 @pytest.mark.parametrize("batch", [False, True])
 def test_a_masked_value_never_wins(batch):
@@ -19,7 +21,7 @@ def test_a_masked_value_never_wins(batch):
 
 @pytest.mark.parametrize("on_error", ["raise", "skip"])
 def test_a_value_with_a_gradient_is_refused(on_error):
-    with pytest.raises(Exception, match=r"must return.*but it returned"):
+    with pytest.raises(InputError, match=r"must return.*but it returned"):
         solve("auto", lambda x: (x @ x, 2 * x), BOX, on_error=on_error, max_evals=99)
 
 
@@ -101,5 +103,5 @@ def test_one_call_may_give_the_constraints():
         result = solve("auto", fun, BOX, n_constraints=2, batch=batch, max_evals=4000)
         assert result.feasible and result.fun == pytest.approx(6.5, abs=1e-7)
     assert_same(*(solve("auto", both, BOX, n_constraints=2, workers=w) for w in (1, 2)))
-    with pytest.raises(Exception, match="3"):
+    with pytest.raises(InputError, match="3"):
         solve("auto", both, BOX, n_constraints=3)

@@ -60,10 +60,11 @@ def which_token(p):
     return [p["c"] is token for token in TOKENS].index(True) + p["t"]
 
 
-@pytest.mark.parametrize("workers", [1, 2, 2])
-def test_objects_keep_their_identity_in_workers(workers):
+def test_objects_keep_their_identity_in_workers():
     space = {"c": Choice(TOKENS[::-1]), "t": (0, 1)}
-    assert solve("auto", which_token, space, max_evals=90, workers=workers).params["c"] is TOKENS[0]
+    for workers in (1, 2, 2):  # the last run has warm workers
+        result = solve("auto", which_token, space, max_evals=90, workers=workers)
+        assert result.params["c"] is TOKENS[0]
 
 
 @pytest.mark.parametrize(

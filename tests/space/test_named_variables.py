@@ -70,13 +70,6 @@ def test_wide_positive_bounds_are_also_searched_by_their_logarithms():
     assert solve("auto", loss, [(1e-9, 1e3)] * 2, max_evals=4000).fun < 1e-3
 
 
-def test_a_small_grid_is_exhausted_without_repeats():
-    record = Recorder(np.sum)
-    result = solve("auto", record, [Integer(0, 4)] * 3)
-    assert result.stop_reason == "exhausted" and len({tuple(x) for x in record.points}) == 125
-    assert result.nfev <= 128  # with the three checks
-
-
 def test_few_points_of_a_larger_grid_repeat():
     record, grid = Recorder(), [Integer(0, 9), Integer(0, 9), Integer(0, 5)]
     result = solve("auto", record, grid, max_evals=200)

@@ -1,7 +1,8 @@
-"""Damage, permissions and paths."""
+"""Damage, permissions, locks and paths."""
 
 import os
 import random
+import shutil
 import stat
 import zipfile
 from dataclasses import asdict
@@ -9,9 +10,10 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 from samples import write as samples
-from support import BOX, bowl, lacks_on_windows, solve
+from support import BOX, bowl, finish, lacks_on_windows, output_of, script, solve
 
 import islands
+from islands import files
 
 
 def damaged(content):
@@ -93,3 +95,24 @@ def test_a_huge_description_is_not_read(tmp_path):
         archive.writestr("meta.json", '{"format": "islands result", "version": 99}' + " " * 10**8)
     with pytest.raises(islands.InputError, match="damaged"):
         islands.load(tmp_path / "r.zip")
+
+
+@lacks_on_windows("way to read a locked file")
+def test_a_backup_leaves_the_lock(tmp_path):
+    (tmp_path / "run").mkdir()
+    second = """
+        from islands import files
+        with files.locked("the checkpoint", "run/c"):
+            pass
+    """
+    with files.locked("the checkpoint", tmp_path / "run/c"):
+        shutil.copytree(tmp_path / "run", tmp_path / "backup")
+        assert "in use by another run" in finish(script(tmp_path, second))[2]
+    output_of(script(tmp_path, second))
+
+
+def test_a_file_system_that_counts_no_links(tmp_path, monkeypatch):
+    fstat = os.fstat
+    monkeypatch.setattr(os, "fstat", lambda f: os.stat_result((*fstat(f)[:3], 0, *fstat(f)[4:])))
+    with files.locked("the checkpoint", tmp_path / "c"):
+        assert (tmp_path / ".c.lock").exists()

@@ -1,5 +1,4 @@
 import csv
-import json
 import math
 import os
 import signal
@@ -144,35 +143,6 @@ def test_the_modes_of_speedup(mode, islands_, sizes, nfev):
 def test_speedup_notices_different_answers():
     report = islands.speedup(lambda x: os.getpid(), BOX, workers=[1, 2], repeats=1, max_evals=50)
     assert not report.same_answer and "NOT the same" in str(report)
-
-
-def test_every_chart_is_drawn(tmp_path):
-    get = islands.problems.get
-    things = [
-        islands.minimize(get("sphere", 2), max_evals=3000),
-        islands.maximize(lambda x: math.nan, BOX, method="ibde", max_evals=3000),
-        islands.find_optima(lambda x: np.sin(x[0]), [(0, 20)], max_evals=3000),
-        islands.find_optima(get("himmelblau"), max_evals=3000),
-        islands.coevolve(get("numbers-game"), max_generations=9),
-        islands.coevolve(lambda a, b: a[0], islands.Bits(3), island_size=4, max_generations=9),
-        islands.speedup("sphere", workers=[1, 2], repeats=1, max_evals=500),
-        islands.compare(["sphere"], {"$a_": "ibde", "b": "pso"}, 3, max_evals=500),
-    ]
-    for thing in things:
-        figure = thing.plot(tmp_path / "a.png")
-        assert figure.axes[0].has_data() and (tmp_path / "a.png").read_bytes().startswith(
-            b"\x89PNG"
-        )
-    things[-1].save(tmp_path / "a.svg")
-    things[-1].save(tmp_path / "a.json")
-    assert "<svg" in (tmp_path / "a.svg").read_text()
-    assert json.loads((tmp_path / "a.json").read_text())["rows"] == things[-1].rows
-
-
-def test_a_missing_matplotlib_gets_the_install_command(monkeypatch):
-    monkeypatch.setattr("islands.display.plots.find_spec", lambda name: None)
-    with pytest.raises(islands.InputError, match="pip install matplotlib"):
-        islands.minimize(bowl, BOX, max_evals=9).plot()
 
 
 def test_speedup_cuts_only_a_default_budget(monkeypatch):

@@ -1,10 +1,10 @@
-"""Memory and cores in containers."""
+"""Cores and memory, also in containers."""
 
 import os
-import sys
+import struct
 from multiprocessing import Pipe
 
-import pytest
+from support import on_linux
 
 from islands.system import cores, host
 
@@ -16,7 +16,7 @@ def test_cgroup_v1_counts_the_shared_memory_of_groups_below(tmp_path, monkeypatc
     assert cores.free_memory() == 500
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's sysfs")
+@on_linux
 def test_a_core_is_reserved_by_a_file_and_not_by_a_network_name():
     cpu = min(os.sched_getaffinity(0))
     with host.core_reserved(cpu), host.core_reserved(cpu) as again:
@@ -30,3 +30,37 @@ def test_a_wait_watches_more_workers_than_windows_takes_handles():
     for k in (3, 129):
         pipes[k][1].send_bytes(b"done")
     assert host.wait(ours, 5) == [ours[3], ours[129]]
+
+
+@on_linux
+def test_two_runs_never_pin_the_same_core():
+    with cores.reserve(1) as first, cores.reserve(1) as second:
+        assert not set(first) & set(second)
+        with cores.reserve(len(cores.allowed())) as third:
+            assert not first or third == []
+
+
+def test_quotas_and_physical_cores(tmp_path, monkeypatch):
+    (tmp_path / "cpu.max").write_text("300000 100000\n")
+    monkeypatch.setattr(cores, "_cgroups", lambda: [tmp_path])
+    monkeypatch.setattr(cores, "_quota", cores._quota.__wrapped__)
+    monkeypatch.setattr(cores, "allowed", lambda: list(range(64)))
+    monkeypatch.setattr(cores, "_physical_core", lambda cpu: cores._Core(str(cpu // 2)))
+    assert cores.usable() == 3
+    assert cores.physical_first([0, 1, 2, 3, 5]) == [0, 2, 5, 1, 3]
+
+
+@on_linux
+def test_shared_memory_is_not_in_dev_shm():
+    block = host.Block(100 << 20, True)
+    assert os.fstat(block._descriptor).st_dev != os.stat("/dev/shm").st_dev
+    block.close()
+
+
+def test_hybrid_cores_on_windows(monkeypatch):
+    cores_found = [(0, 0b1), (0, 0b10), (1, 0b1100), (1, 0b110000)]  # two of them slow
+    records = [
+        struct.pack("<IIBB20xHQH6x", 0, 48, 0, speed, 1, mask, 0) for speed, mask in cores_found
+    ]
+    monkeypatch.setattr(cores, "_physical_core", cores.read_core_records(b"".join(records)).get)
+    assert cores.physical_first(list(range(6))) == [2, 4, 0, 1, 3, 5]
