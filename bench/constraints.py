@@ -10,8 +10,7 @@ from scipy.optimize import minimize
 
 import islands
 
-from .runs import spread
-from .search import Spent
+from .runs import Over, spread
 
 _EQUALITY = 1e-4
 
@@ -19,17 +18,17 @@ _EQUALITY = 1e-4
 def _solve(
     method: str, both: Any, bounds: Any, n_g: int, budget: int, seed: int, x0: Any = None
 ) -> None:
-    """`both` gives (value, g), and raises `Spent` when it has seen enough."""
+    """`both` gives (value, g), and raises `Over` when it has seen enough."""
     rng, last = np.random.default_rng(seed), {}
 
     def cached(x: Any) -> Any:
         if x.tobytes() not in last:
             if len(last) >= budget:
-                raise Spent
+                raise Over
             last[x.tobytes()] = both(x)
         return last[x.tobytes()]
 
-    with contextlib.suppress(Spent):
+    with contextlib.suppress(Over):
         if method == "auto":
             islands.minimize(
                 both, bounds, n_constraints=n_g, max_evals=budget, seed=seed, workers=1, x0=x0
@@ -61,7 +60,7 @@ def cec2006(method: str, number: int, seed: int) -> bool:
         g = np.concatenate([equal - _EQUALITY, -equal - _EQUALITY, rest])
         if (g <= 0).all() and f[0] <= optimum + 1e-4:
             solved.append(True)
-            raise Spent
+            raise Over
         return f[0], g
 
     _solve(
@@ -80,7 +79,7 @@ def coco(method: str, number: int, seed: int) -> bool:
 
     def both(x: Any) -> tuple[float, Any]:
         if problem.final_target_hit:
-            raise Spent
+            raise Over
         return problem(x), problem.constraint(x)
 
     bounds = np.column_stack([problem.lower_bounds, problem.upper_bounds])

@@ -17,7 +17,7 @@ from scipy import optimize
 
 import islands
 
-from .runs import spread
+from .runs import Over, spread
 
 BUDGETS = (100, 300, 1000, 5000)  # evaluations a variable
 
@@ -137,10 +137,6 @@ FITS = {
     ),
     "Broyden tridiagonal": Fit(_tridiagonal, [-0.6] * 10),
 }
-
-
-class Over(Exception):
-    """The budget is spent, or the problem is solved."""
 
 
 class Counted:

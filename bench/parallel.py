@@ -25,13 +25,15 @@ from islands.kernels.runtime import commands
 from islands.records.request import Plan
 from islands.storage.appending import Appender
 
+from .workloads import ripples
+
 BOX = [(-5, 5)] * 10
 
 
 def sleeper(x: Any, spread: float = 0.0) -> float:
     """20 ms on average."""
     time.sleep(0.02 + spread * (2 * (hash(x.tobytes()) % 1000) / 999 - 1))
-    return float(np.sum(x * x + 10 - 10 * np.cos(2 * np.pi * (x - 1.3))))
+    return ripples(x)
 
 
 def two_objectives(x: Any) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Many independent runs, on all cores."""
+"""Many independent runs on all cores, and the way to end a peer's run."""
 
 import os
 from collections.abc import Callable, Iterable
@@ -7,6 +7,10 @@ from functools import cache
 from typing import Any
 
 from threadpoolctl import threadpool_limits
+
+
+class Over(Exception):
+    """An objective raises this once its target is reached, or its budget or time is spent."""
 
 
 @cache

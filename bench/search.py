@@ -15,7 +15,7 @@ from scipy.stats import rankdata
 
 import islands
 
-from .runs import spread
+from .runs import Over, spread
 
 FUNCTIONS = {
     "bbob": range(1, 25),
@@ -25,10 +25,6 @@ FUNCTIONS = {
     "cec2022": range(1, 13),
 }
 CEC2022_OPTIMA = (300, 400, 600, 800, 900, 1800, 2000, 2200, 2300, 2400, 2600, 2700)
-
-
-class Spent(Exception):
-    """The budget is gone, or the last target is reached."""
 
 
 class Counted:
@@ -57,7 +53,7 @@ class Counted:
     def __call__(self, rows: Any) -> Any:
         rows = np.asarray(rows)
         if self.spent:
-            raise Spent
+            raise Over
         values = np.asarray(self.function(rows.tolist()))
         self.error = min(self.error, np.nanmin(values[: self.left]) - self.optimum)
         self.left -= len(rows)
@@ -140,7 +136,7 @@ def final_error(method: Any, seed: int, options: dict[str, Any], *problem: Any) 
         else:
             options = {"batch": True, "workers": 1, "max_evals": f.left, **options}
             islands.minimize(f, f.bounds, method=method, seed=seed, **options)
-    except (Spent, RuntimeError):  # minionpy wraps the exception
+    except (Over, RuntimeError):  # minionpy wraps the exception
         if not f.spent:
             raise
     return max(f.error, 1e-9)

@@ -18,6 +18,7 @@ import islands
 
 from .runs import spread
 from .search import FUNCTIONS, Counted, shares
+from .workloads import ripples
 
 MEDIAN, WORKERS, ROUNDS, DIM = 0.02, 32, 200, 10
 SIGMAS = (0.0, 0.5, 1.0)
@@ -27,7 +28,7 @@ SLEPT: list[float] = []  # by this process
 
 def sleeper(x: Any, sigma: float) -> float:
     time.sleep(MEDIAN * np.random.lognormal(0, sigma))
-    return float(np.sum(x * x + 10 - 10 * np.cos(2 * np.pi * (x - 1.3))))
+    return ripples(x)
 
 
 def noted_sleeper(x: Any, sigma: float) -> float:

@@ -15,8 +15,7 @@ from scipy.stats import rankdata
 import islands
 from islands import Choice, Integer, Real
 
-from .runs import spread
-from .search import Spent
+from .runs import Over, spread
 from .timing import interleaved
 
 
@@ -91,10 +90,10 @@ def solves_mixint(method: str, number: int, seed: int) -> bool:
 
     def fun(x: Any) -> float:
         if problem.final_target_hit or problem.evaluations >= 20_000:
-            raise Spent
+            raise Over
         return problem(np.where(whole, np.rint(x), x))
 
-    with contextlib.suppress(Spent):
+    with contextlib.suppress(Over):
         if method == "auto":
             islands.minimize(
                 fun,

@@ -27,6 +27,11 @@ def python_rosenbrock(x: Any) -> float:
     return np.sum(100.0 * (x[1:] - x[:-1] ** 2) ** 2 + (x[:-1] - 1.0) ** 2)
 
 
+def ripples(x: Any) -> float:
+    """What the objectives that sleep return."""
+    return float(np.sum(x * x + 10 - 10 * np.cos(2 * np.pi * (x - 1.3))))
+
+
 def box(dim: int) -> list[tuple[float, float]]:
     """That of pygmo's Rosenbrock."""
     return [(-5.0, 10.0)] * dim

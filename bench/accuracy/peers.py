@@ -10,13 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
+from ..runs import Over
 from .functions import BOX, TARGET, N
 
 Function = Callable[[Any], float]
-
-
-class Over(Exception):
-    """The target is reached, or the time is up."""
 
 
 class Attempt(NamedTuple):

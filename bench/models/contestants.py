@@ -11,7 +11,7 @@ from scipy import optimize
 
 import islands
 
-from ..search import Spent
+from ..runs import Over
 from . import built
 from .model import Model
 
@@ -28,7 +28,7 @@ class Counted:
 
     def in_units(self, x: Any) -> float:
         if not self.left:
-            raise Spent
+            raise Over
         value = self.model.fun(x)
         self.left, self.best = self.left - 1, min(self.best, value)
         return value
@@ -79,7 +79,7 @@ def final_value(name: str, make: Callable[[], Model], seed: int) -> float:
         job = {"max_evals": model.budget, "width": model.width, "seed": seed, "workers": 1}
         islands.minimize(f.in_units, model.bounds, **job)
         return f.best
-    with contextlib.suppress(Spent), warnings.catch_warnings(action="ignore"):
+    with contextlib.suppress(Over), warnings.catch_warnings(action="ignore"):
         while True:
             PEERS[name](f, rng)
     return f.best
