@@ -208,19 +208,19 @@ def test_help_does_not_import_numba():
     assert "argparse" in err and "numpy" not in err
 
 
-def test_tables_orderings_fronts_and_failures(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def test_tables_orderings_fronts_and_failures(command, tmp_path):
     write(
         tmp_path / "m.py",
         "loss = lambda x: x[0]\nboth = lambda x: [x[0], -x[0]]\nbad = lambda x: 1 / 0",
     )
-    short = ["--max-evals", "300", "--workers", "1"]
-    assert main(["run", "--bounds", "-5:5", "m.py:loss", "--output", "out.csv", *short]) == 0
-    assert "--dim" in capsys.readouterr().err and float(read_log("out.csv")[0]["fun"]) < -4.9
-    assert main(["run", "m.py:loss", "--permutation", "5", "--output", "p.zip", *short]) == 0
+    short = "--max-evals 300 --workers 1"
+    code, _, err = command(f"run --bounds -5:5 m.py:loss --output out.csv {short}")
+    assert code == 0
+    assert "--dim" in err and float(read_log("out.csv")[0]["fun"]) < -4.9
+    assert command(f"run m.py:loss --permutation 5 --output p.zip {short}")[0] == 0
     assert sorted(islands.load("p.zip").x) == list(range(5))
-    assert main(["run", "m.py:both", "--bounds", "0:1", "--objectives", "2", *short]) == 0
-    assert main(["run", "m.py:bad", "--bounds", "0:1", "--on-error", "skip", *short]) == 1
+    assert command(f"run m.py:both --bounds 0:1 --objectives 2 {short}")[0] == 0
+    assert command(f"run m.py:bad --bounds 0:1 --on-error skip {short}")[0] == 1
 
 
 def test_a_job_files_variables_and_mistakes(tmp_path, capsys):
