@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from numba import types
 
-from ..kernels.compiler import dispatchers
+from ..kernels.compiler import checks, dispatchers
 from ..kernels.compiler.native import SIGNATURE
 from ..kernels.users.desk import Desk, open_desk
 from ..objectives import jitted
@@ -67,7 +67,9 @@ def _step(role: str, function: Any, integers: bool, rng_kind: Any) -> Any:
         fits = isinstance(kind, types.BaseTuple) and len(kind) == 2 and all(map(_is_point, kind))
     else:
         fits = _is_point(kind)
-    return numba.njit(step, forceinline=True, no_cpython_wrapper=True) if fits else None
+    if not fits:
+        return None
+    return numba.njit(step, forceinline=True, no_cpython_wrapper=True, **checks.OPTIONS)
 
 
 @numba.njit(inline="always")
@@ -95,7 +97,7 @@ def _c_function(step: Any, args_kind: Any, seeds_globals: bool) -> Any:
             return 0
         return 1
 
-    return numba.cfunc(SIGNATURE)(points)
+    return numba.cfunc(SIGNATURE, **checks.OPTIONS)(points)
 
 
 @lru_cache(maxsize=64)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..custom.functions import repaired_rows
+from ..kernels.compiler import checks
 from ..kernels.runtime import commands
 from ..kernels.state.run import PHASES, STOP_REASONS
 from ..methods.closing import noise
@@ -25,7 +26,7 @@ from ..records.runs import State
 from ..results import building
 from ..results.runs import Outcome
 from ..space.space import Array
-from . import probing
+from . import invariants, probing
 from .executor import Executor, Tick
 from .files import RunFiles
 from .group import Group
@@ -61,6 +62,7 @@ class Engine:
         self._replay: Replay | None = None
         self._ended: Execution | None = None
         self._agreed_retries = life.n_retried  # that all processes have heard of
+        self._spent_at_start = int(self._world.islands["nfev"].sum()) + self._world.run.n_out
 
     def start(self, stored_core: Core | None) -> None:
         """Open the run and its files. The methods may have restarted from a `stored_core`."""
@@ -127,7 +129,14 @@ class Engine:
     def search(self, seconds: float, tick: Tick) -> None:
         """Search for a while, unless a stop rule is met already."""
         if not self.verdict or self.is_owed_values:
-            self.executor.advance(seconds, tick)
+            self._advance(seconds, tick)
+
+    def _advance(self, seconds: float, tick: Tick) -> None:
+        self.executor.advance(seconds, tick)
+        if checks.ENABLED:
+            worker = self.executor.context.worker
+            own_islands = range(worker.first, worker.first + worker.count)
+            invariants.check(self._world, own_islands, self._spent_at_start)
 
     def end_search(self, reason: str) -> None:
         life, self._final_core = self.life, self._core()
@@ -192,7 +201,7 @@ class Engine:
 
     def close(self, seconds: float, tick: Tick) -> None:
         """Evaluate the pool's rows for a while."""
-        self.executor.advance(seconds, tick)
+        self._advance(seconds, tick)
 
     def finish(self) -> None:
         """Conclude from what has been evaluated, and write the last checkpoint."""

@@ -12,7 +12,15 @@ from ..kernels.compiler.layout import Contents
 from ..kernels.compiler.machine import displaced, natural, wide_product
 from ..kernels.numerics.stream import three_others, two_more
 from ..kernels.operators.differential import Mutant, binomial, exponential, run_chances
-from ..kernels.state.island import Island, buffer, neighbour, population, swap, trials
+from ..kernels.state.island import (
+    Island,
+    buffer,
+    island_number,
+    neighbour,
+    population,
+    swap,
+    trials,
+)
 from ..kernels.state.rows import beats, best_row, copy_row, take_better
 from ..space.space import Space
 from . import custom_de
@@ -44,8 +52,9 @@ def _breed(island: Island, de: State, mixing: int, mutation: int, in_runs: int) 
         if not mixing:
             return parents[natural(k)]
         owner = wide_product(4 * k, per_row)[0]  # k // size, several times faster
+        places = island_number(owner, island.n_islands) - index
         # All islands have one layout, and in this pass the same side.
-        return displaced(parents[natural(k - owner * size)], (owner - index) * stride)
+        return displaced(parents[natural(k - owner * size)], places * stride)
 
     pool, first = (island.n_islands * size, index * size) if mixing else (size, 0)
     best = parents[0]

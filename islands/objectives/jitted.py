@@ -13,7 +13,7 @@ import numpy as np
 from numba import NumbaError, types
 
 from ..errors import InputError
-from ..kernels.compiler import dispatchers
+from ..kernels.compiler import checks, dispatchers
 from ..kernels.compiler.bundle import Bundle, Ints, Reals, opener
 from ..kernels.compiler.dispatchers import is_jitted
 from ..kernels.compiler.layout import allocate
@@ -119,9 +119,9 @@ def adapter(evaluate: Any, args_kind: Any, seeded: bool = False) -> Any:
     That gives False if the user's function returned a wrong number of values.
     """
     get_args = dispatchers.getter(args_kind, True)
-    compiled = numba.njit(evaluate, forceinline=True, no_cpython_wrapper=True)
+    compiled = numba.njit(evaluate, forceinline=True, no_cpython_wrapper=True, **checks.OPTIONS)
 
-    @numba.njit(forceinline=True, no_cpython_wrapper=True)
+    @numba.njit(forceinline=True, no_cpython_wrapper=True, **checks.OPTIONS)
     def seed(batch: Batch, i: int) -> None:
         np.random.seed(ticket(batch, i) & 0xFFFFFFFF)
         random.seed(ticket(batch, i) >> 32 & 0xFFFFFFFF)
@@ -146,7 +146,7 @@ def adapter(evaluate: Any, args_kind: Any, seeded: bool = False) -> Any:
                 return 0
         return n
 
-    function = numba.cfunc(SIGNATURE)(rows)
+    function = numba.cfunc(SIGNATURE, **checks.OPTIONS)(rows)
     if not seeded and dispatchers.draws_random_numbers(function):
         return adapter(evaluate, args_kind, True)
     return function
@@ -206,7 +206,7 @@ def _value_writer(kind: Any, several: bool) -> Any:
     write_one = numba.njit(one, inline="always")
     if several:
         return numba.njit(many, inline="always")
-    return numba.njit(only_one) if isinstance(kind, types.Array) else write_one
+    return numba.njit(only_one, **checks.OPTIONS) if isinstance(kind, types.Array) else write_one
 
 
 @lru_cache(maxsize=64)

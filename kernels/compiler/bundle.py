@@ -15,7 +15,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numpy.typing import NDArray
 
-from . import aliasing
+from . import aliasing, checks
 
 Reals = Annotated[NDArray[np.float64], np.float64, 1]
 Matrix = Annotated[NDArray[np.float64], np.float64, 2]
@@ -33,6 +33,11 @@ class Bundle:
     A field is an int, a float, an array type above, or a bundle. A declaration may inherit from
     several others, whose fields it then has side by side.
     """
+
+    def __init_subclass__(cls) -> None:
+        if checks.ENABLED:
+            for name in fields(cls):
+                checks.register(f"{cls.__name__}.{name}")
 
 
 class Field(NamedTuple):
@@ -132,7 +137,8 @@ def _get(context: Any, builder: Any, bundle: BundleType, base: Any, name: str) -
     if field.nested:
         return start
     shape = [_fixed(builder, base, field.cell + 1 + axis) for axis in range(field.ndim)]
-    return _array(context, builder, kind, start, shape)
+    array = _array(context, builder, kind, start, shape)
+    return checks.named(builder, array, f"{bundle.declaration.__name__}.{name}")
 
 
 @extending.lower_setattr_generic(BundleType)

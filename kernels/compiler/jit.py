@@ -16,7 +16,7 @@ from numba import extending, njit, types
 from numba.core import codegen, compiler, registry
 from numba.core.typing import templates
 
-from . import aliasing
+from . import aliasing, checks
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -34,6 +34,8 @@ _NEVER_NEEDED = (
 
 class _Part(codegen.JITCodeLibrary):
     """A kernel's LLVM code as it was lowered."""
+
+    is_part_of_caller = True  # to which the checked mode passes a fault on
 
     def add_ir_module(self, module: Any) -> None:
         # Most loops here run a handful of times, and unrolling them costs more than it saves.
@@ -58,7 +60,7 @@ class _Pipeline(compiler.CompilerBase):
     """numba's passes, less those that take time to look for what the kernel does not have."""
 
     def define_pipelines(self) -> list[Any]:
-        manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        manager = checks.passes(self.state)
         skipped = set(_NEVER_NEEDED)
         if not any(map(inspect.iscode, self.state.func_id.code.co_consts)):
             skipped.add("inline_closure_likes")
@@ -110,7 +112,11 @@ def _define(function: Function, merge: bool) -> Function:
         context.add_linking_libs(
             [callee.library, *dict.fromkeys(callee.library._linking_libraries)]
         )
-        return context.call_internal_no_propagate(builder, callee.fndesc, signature, operands)[1]
+        status, result = context.call_internal_no_propagate(
+            builder, callee.fndesc, signature, operands
+        )
+        checks.pass_on(builder, status)
+        return result
 
     _register(function, templates.AbstractTemplate, generic=generic)
     extending.lower_builtin(function, types.VarArg(types.Any))(emit)

@@ -12,6 +12,7 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core.typeconv import Conversion
 
+from . import checks
 from .jit import instruction
 from .machine import I64, call_llvm, element
 
@@ -52,13 +53,13 @@ extending.lower_cast(types.float64, _lanes)(
 
 @instruction(_lanes(_row, _int))
 def load(builder: Any, row: Any, start: Any) -> Any:
-    address = builder.bitcast(element(builder, row, start), _VECTOR.as_pointer())
+    address = builder.bitcast(element(builder, row, start, LANES), _VECTOR.as_pointer())
     return builder.load(address, align=8)
 
 
 @instruction(_lanes(_row, _int, _lanes))
 def store(builder: Any, row: Any, start: Any, value: Any) -> Any:
-    address = builder.bitcast(element(builder, row, start), _VECTOR.as_pointer())
+    address = builder.bitcast(element(builder, row, start, LANES), _VECTOR.as_pointer())
     builder.store(value, address, align=8)
     return value
 
@@ -131,6 +132,10 @@ def gray_numbers(builder: Any, words: Any, first: Any, bits: Any) -> Any:
 
     octets = builder.bitcast(element(builder, words, I64(0)), ir.IntType(8).as_pointer())
     starts = [builder.add(first, builder.mul(bits, I64(lane))) for lane in range(LANES)]
+    if checks.ENABLED:  # each number is read as the eight bytes from its first one on
+        last_byte = builder.add(builder.lshr(starts[-1], I64(3)), I64(7))
+        checks.require_inside(builder, words, builder.ashr(first, I64(6)), I64(1))
+        checks.require_inside(builder, words, builder.lshr(last_byte, I64(3)), I64(1))
     places = [builder.gep(octets, [builder.lshr(start, I64(3))]) for start in starts]
     k = _words(
         builder, [builder.load(builder.bitcast(p, I64.as_pointer()), align=1) for p in places]

@@ -7,6 +7,8 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
+from . import checks
+from .checks import array_field
 from .jit import instruction
 
 I64 = ir.IntType(64)
@@ -18,27 +20,70 @@ def call_llvm(builder: Any, name: str, result: Any, *operands: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
 
 
-def _data_field(array: Any) -> int:
-    return next(i for i, kind in enumerate(array.type.elements) if i > 1 and kind.is_pointer)
+def element(builder: Any, array: Any, index: Any, count: int = 1) -> Any:
+    """Give the address of `count` cells of a contiguous array, from an index of at least 0 on."""
+    checks.require_inside(builder, array, index, I64(count))
+    return builder.gep(builder.extract_value(array, array_field("data")), [index])
 
 
-def element(builder: Any, array: Any, index: Any) -> Any:
-    """Give the address of `array[index]`, for a contiguous array and an index of at least 0."""
-    return builder.gep(builder.extract_value(array, _data_field(array)), [index])
+@instruction(_int(_ints, _int))
+def cell_address(builder: Any, array: Any, index: Any) -> Any:
+    """Give the address of `array[index]`, for a C function."""
+    return builder.ptrtoint(element(builder, array, index), I64)
+
+
+@extending.intrinsic
+def joined_rows(typing: Any, matrix: Any, first: Any, n: Any) -> Any:
+    """Give n rows of a matrix, from row `first` on, as one long row."""
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        whole, first, n = operands
+        checks.require_inside(builder, whole, first, n)
+        rows = context.make_array(matrix)(context, builder, whole)
+        row = context.make_array(_reals)(context, builder)
+        width = builder.extract_value(rows.shape, 1)
+        context.populate_array(
+            row,
+            data=builder.gep(rows.data, [builder.mul(first, width)]),
+            shape=[builder.mul(n, width)],
+            strides=[rows.itemsize],
+            itemsize=rows.itemsize,
+            meminfo=None,
+            parent=rows.parent,
+        )
+        return row._getvalue()
+
+    return _reals(matrix, _int, _int), emit
+
+
+def index_into(what: str) -> Any:
+    """Make the instruction `(index, length) -> index`, for things that lie in no array.
+
+    It does nothing but let the checked mode test an index from which an address is worked out.
+    """
+    if checks.ENABLED:
+        checks.register(what)
+
+    def index_within(builder: Any, index: Any, length: Any) -> Any:
+        if checks.ENABLED:
+            checks.require_range(builder, checks.name_object(builder, what), index, I64(1), length)
+        return index
+
+    return instruction(_int(_int, _int))(index_within)
 
 
 @instruction(_reals(_reals, _int))
 def displaced(builder: Any, array: Any, nbytes: Any) -> Any:
     """Give an array of the same shape that lies so many bytes further on."""
-    data = builder.extract_value(array, _data_field(array))
+    data = builder.extract_value(array, array_field("data"))
     moved = builder.gep(builder.bitcast(data, cgutils.voidptr_t), [nbytes])
-    return builder.insert_value(array, builder.bitcast(moved, data.type), _data_field(array))
+    return builder.insert_value(array, builder.bitcast(moved, data.type), array_field("data"))
 
 
 @instruction(_int(types.float64[::1], types.float64[::1]))
 def distance(builder: Any, origin: Any, array: Any) -> Any:
     """Give the bytes by which `origin` is `displaced` to give `array`."""
-    start, end = (builder.extract_value(a, _data_field(a)) for a in (origin, array))
+    start, end = (builder.extract_value(a, array_field("data")) for a in (origin, array))
     return builder.sub(builder.ptrtoint(end, I64), builder.ptrtoint(start, I64))
 
 
@@ -88,7 +133,8 @@ def either(builder: Any, condition: Any, then: Any, otherwise: Any) -> Any:
 @instruction(_int(_int))
 def natural(builder: Any, value: Any) -> Any:
     """Promise that an index is not negative, which spares numba's check for counting backward."""
-    call_llvm(builder, "llvm.assume", ir.VoidType(), builder.icmp_signed(">=", value, I64(0)))
+    if not checks.ENABLED:  # which must not take the promise on trust
+        call_llvm(builder, "llvm.assume", ir.VoidType(), builder.icmp_signed(">=", value, I64(0)))
     return value
 
 

@@ -15,7 +15,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
-from . import jit
+from . import checks, jit
 from .bundle import Bundle, opener
 
 SIGNATURE = types.int64(types.int64, types.int64, types.int64)
@@ -57,7 +57,8 @@ def toolchain() -> str:
     """Describe all that machine code depends on, apart from its source."""
     machine = cpu_target.target_context.codegen().magic_tuple()
     settings = [repr(getattr(config, name, None)) for name in _SETTINGS]
-    return repr((numba.__version__, llvmlite.__version__, sys.version, machine, settings))
+    versions = numba.__version__, llvmlite.__version__, sys.version
+    return repr((versions, machine, settings, checks.ENABLED))
 
 
 def compile_kernel(function: Callable[..., Any], name: str, allocates: bool) -> Entry:
@@ -65,7 +66,7 @@ def compile_kernel(function: Callable[..., Any], name: str, allocates: bool) -> 
     hints = [hint for key, hint in get_type_hints(function).items() if key != "return"]
     openers = [opener(hint) if issubclass(hint, Bundle) else _unchanged for hint in hints]
     first, second, third = (*openers, _unchanged)[:3]
-    options = {"error_model": "numpy"} if allocates else jit.OPTIONS
+    options = checks.OPTIONS | ({"error_model": "numpy"} if allocates else jit.OPTIONS)
     inner = numba.njit(function, **options) if allocates else jit.inline(function)
 
     def with_two(a: int, b: int, c: int) -> Any:

@@ -4,9 +4,9 @@ A round may last only microseconds, so this loop calls MPI's own C functions. It
 for all else, and goes on from the same stage when it is called again.
 """
 
-from ..compiler.bundle import CELL, Bundle, IntMatrix, Ints, address_of
+from ..compiler.bundle import Bundle, IntMatrix, Ints, address_of
 from ..compiler.jit import inline, kernel
-from ..compiler.machine import call
+from ..compiler.machine import call, cell_address, index_into
 from ..state.run import (
     CONTEST,
     EXCHANGING,
@@ -42,6 +42,8 @@ _LONGEST_WAIT = 3e-4  # seconds
 PACKED, N_BYTES, COUNTS, STARTS = range(4)
 _MESSAGE, _START, _END = range(3)
 
+_island_byte, _message_byte = index_into("an island's bytes"), index_into("a message's bytes")
+
 
 class Relay(Bundle):
     stage: int
@@ -71,18 +73,20 @@ def _copy_islands(relay: Relay, worker: Worker, first: int, end: int, is_packing
     """Copy some islands' bytes into the message that is under way, or out of it."""
     message = relay.messages[relay.under_way]
     for index in range(first, end):
-        packed = message[PACKED] + index * message[N_BYTES]
+        packed, n_packed = message[PACKED] + index * message[N_BYTES], 0
         for k in range(len(relay.ranges)):
             part = relay.ranges[k]
             if part[_MESSAGE] != relay.under_way:
                 continue
             in_place = address_of(island_at(worker, index)) + part[_START]
             size = part[_END] - part[_START]
+            _island_byte(part[_END] - 1, worker.stride)
+            _message_byte(n_packed + size - 1, message[N_BYTES])
             if is_packing:
-                call(relay.copy_bytes, packed, in_place, size)
+                call(relay.copy_bytes, packed + n_packed, in_place, size)
             else:
-                call(relay.copy_bytes, in_place, packed, size)
-            packed += size
+                call(relay.copy_bytes, in_place, packed + n_packed, size)
+            n_packed += size
 
 
 @kernel
@@ -100,7 +104,7 @@ def _start_gather(relay: Relay, worker: Worker, which: int) -> None:
 @inline
 def _transfer(relay: Relay, k: int) -> int:
     """Give the address of a request for this round's outboxes."""
-    return relay.transfers[relay.side].ctypes.data + CELL * k
+    return cell_address(relay.transfers[relay.side], k)
 
 
 @inline
@@ -120,7 +124,7 @@ def _completes(relay: Relay, worker: Worker, request: int) -> bool:
     """Wait a little for a request, and say whether it is complete."""
     began = now(worker)
     while True:
-        call(relay.test, request, relay.has_come.ctypes.data, relay.status)
+        call(relay.test, request, cell_address(relay.has_come, 0), relay.status)
         if relay.has_come[0]:
             return True
         waited = now(worker) - began

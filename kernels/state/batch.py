@@ -12,9 +12,8 @@ import math
 
 from ..compiler.bundle import Bundle, IntMatrix, Ints, Matrix, Reals, opener
 from ..compiler.jit import inline, kernel
-from ..compiler.lanes import LANES, load, store
 from ..compiler.layout import Alias, Contents
-from ..compiler.machine import distance, natural
+from ..compiler.machine import distance, joined_rows
 from ..numerics.stream import derive
 from .encoding import users_value
 from .island import Island
@@ -168,7 +167,7 @@ def lend(target: Points, source: Rows, first: int, n: int) -> None:
 
     That is only for one that never writes, and for rows that are in the user's units.
     """
-    target.count, target.away = n, distance(target.x[0], source.x[natural(first)])
+    target.count, target.away = n, distance(target.x[0], joined_rows(source.x, first, n))
 
 
 @inline
@@ -179,6 +178,4 @@ def show(target: Points, island: Island, source: Rows, first: int, n: int, unpac
         for i in range(n):
             translate(target, i, island, source, first + i)
         return
-    copies, originals = target.x[0], source.x[first]  # the rows after these follow with no gap
-    for j in range(0, n * len(originals), LANES):
-        store(copies, j, load(originals, j))
+    copy(joined_rows(target.x, 0, n), joined_rows(source.x, first, n))

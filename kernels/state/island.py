@@ -7,6 +7,7 @@ nothing more than the right group.
 
 from ..compiler.bundle import Bundle, Ints, Matrix, Reals, address_of, opener
 from ..compiler.jit import inline, view
+from ..compiler.machine import index_into
 from .encoding import Encoding
 from .equalities import Equalities
 from .flow import Flow
@@ -168,6 +169,7 @@ class Island(Scratch, Private, Reported, Granted, Fixed):
 STORED = (Granted, Reported, Private)
 
 open_island = opener(Island)
+island_number = index_into("the row of islands")
 
 
 @inline
@@ -199,7 +201,8 @@ def outbox(island: Island, migration: int) -> Rows:
 
 @inline
 def neighbour(island: Island, index: int) -> Island:
-    return open_island(address_of(island) + (index - island.index) * island.stride)
+    places = island_number(index, island.n_islands) - island.index
+    return open_island(address_of(island) + places * island.stride)
 
 
 @view

@@ -4,7 +4,7 @@ from ..compiler.bundle import Bundle, IntMatrix, Ints, Reals, opener
 from ..compiler.jit import inline, view
 from ..compiler.machine import atomic_load, atomic_store, call
 from .batch import Batch, open_batch
-from .island import Island, open_island
+from .island import Island, island_number, open_island
 
 NEVER = 1 << 62
 
@@ -184,7 +184,9 @@ def own_batch(worker: Worker) -> Batch:
 
 @inline
 def island_at(worker: Worker, index: int) -> Island:
-    return open_island(worker.islands + index * worker.stride)
+    """Give an island. The pool counts as one more."""
+    place = island_number(index, shared(worker).n_islands + 1)
+    return open_island(worker.islands + place * worker.stride)
 
 
 @inline
