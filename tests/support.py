@@ -1,5 +1,6 @@
 """What several test files share."""
 
+import contextlib
 import csv
 import os
 import shutil
@@ -60,7 +61,7 @@ class Recorder:
         return self.values[-1]
 
 
-def _answer_of(result, but):
+def answer_of(result, but=()):
     """Gives all fields but the timings, with the settings and the history's arrays among them."""
     fields = asdict(result)
     for name in ("elapsed", "workers", "timing"):
@@ -73,7 +74,7 @@ def _answer_of(result, but):
 def assert_same(first, second, but=()):
     """Two results have the same type and bits, `but` for some fields or settings."""
     assert type(first) is type(second)
-    np.testing.assert_equal(_answer_of(first, but), _answer_of(second, but))
+    np.testing.assert_equal(answer_of(first, but), answer_of(second, but))
 
 
 def write(path, code):
@@ -100,13 +101,19 @@ def start(*command, cwd=None, env=None):
     )
 
 
+def kill_with_children(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        for member in [*psutil.Process(process.pid).children(recursive=True), process]:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                member.kill()
+
+
 def finish(process, timeout=120):
     """The exit code, stdout and stderr."""
     try:
         out, err = process.communicate(timeout=timeout)
     except subprocess.TimeoutExpired:
-        for member in [*psutil.Process(process.pid).children(recursive=True), process]:
-            member.kill()
+        kill_with_children(process)
         raise
     return process.returncode, out, err
 
@@ -154,12 +161,14 @@ sends_signals = lacks_on_windows("signals for another process")
 needs_mpi = lacks_on_windows("MPI library that pip can install")
 
 
-def on_ranks(n, *arguments, cwd):
-    """Starts Python with these arguments on n real ranks."""
+def python_on_ranks(n):
+    """Gives the command that starts Python on n real ranks."""
     folders = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    return start(
-        shutil.which("mpiexec", path=folders), "-n", n, sys.executable, *arguments, cwd=cwd
-    )
+    return [shutil.which("mpiexec", path=folders), "-n", str(n), sys.executable]
+
+
+def on_ranks(n, *arguments, cwd):
+    return start(*python_on_ranks(n), *arguments, cwd=cwd)
 
 
 def read_log(path):

@@ -1,0 +1,140 @@
+"""The objective as a job passes it. It writes down each call, in whichever process that is made."""
+
+import math
+import os
+import signal
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from tallies import tally
+
+from random_jobs.models import Model, ModelError
+
+RETURNED, RAISED, MISHAP = range(3)  # how a call ended
+
+
+class Outage(Exception):
+    """What a call raises for a reason that is not in the model, and that passes."""
+
+
+class Calls(NamedTuple):
+    x: np.ndarray
+    values: np.ndarray  # a column for each objective
+    endings: np.ndarray
+
+    def __len__(self):
+        return len(self.x)
+
+    def only(self, which):
+        return Calls(*(array[which] for array in self))
+
+
+@dataclass(frozen=True)
+class Mishap:
+    """Something that happens once, in the call of that number."""
+
+    what: str  # "Ctrl-C", "exception" or "crash"
+    call: int
+
+
+@dataclass(frozen=True)
+class Objective:
+    model: Model
+    folder: Path
+    returned_constraints: tuple = ()
+    with_derivatives: bool = False
+    with_outputs: bool = False
+    takes_rows: bool = False
+    mishaps: tuple = ()
+
+    def _write(self, x, values, ending):
+        with open(f"{self.folder}/calls-{os.getpid()}", "ab", buffering=0) as file:
+            file.write(np.array([*x.tolist(), *values, ending], float).tobytes())
+
+    def calls(self):
+        n = len(self.model.space)
+        cells = [np.fromfile(path) for path in sorted(self.folder.glob("calls-*"))]
+        rows = np.concatenate([[], *cells]).reshape(-1, n + self.model.n_objectives + 1)
+        return Calls(rows[:, :n], rows[:, n:-1], rows[:, -1])
+
+    def _have_mishap(self, rows):
+        """Give the mishap that is due in this call. Only Ctrl-C lets the call go on."""
+        last = tally(self.folder / "count", len(rows))
+        due = [one.what for one in self.mishaps if last - len(rows) < one.call <= last]
+        if due and due[0] != "Ctrl-C":
+            for x in rows:
+                self._write(x, [math.nan] * self.model.n_objectives, MISHAP)
+            if due[0] == "crash":
+                os._exit(1)
+            raise Outage
+        return bool(due)
+
+    def _evaluate(self, x):
+        """Give the values for the record, and what is returned for them."""
+        model = self.model
+        if model.draws_from < 1 and model.space.shares(x)[0] >= model.draws_from:
+            np.random.random()
+        if model.is_in_hole(x):
+            values = [float(model.hole)] * model.n_objectives
+            return values, np.full(model.n_residuals, values[0]) if model.n_residuals else values
+        if model.n_residuals:
+            residuals = model.residuals(x)
+            if model.noise:
+                residuals = residuals + np.random.normal(0, model.noise, len(residuals))
+            return [sum([r * r for r in residuals.tolist()])], residuals
+        values = model.values(x)
+        if model.noise:
+            values = [values[0] + model.scale * np.random.normal(0, model.noise)]
+        return values, values
+
+    def _evaluate_all(self, rows):
+        model = self.model
+        is_pressed = bool(self.mishaps) and self._have_mishap(rows)
+        if model.hole == "raises" and any(map(model.is_in_hole, rows)):
+            for x in rows:
+                self._write(x, [math.nan] * model.n_objectives, RAISED)
+            raise ModelError("no value here")
+        found = []
+        for x in rows:
+            values, returned = self._evaluate(x)
+            self._write(x, values, RETURNED)
+            is_single = model.n_objectives == 1 and not model.n_residuals
+            found.append(returned[0] if is_single else returned)
+        if is_pressed:
+            signal.raise_signal(signal.SIGINT)
+        return found
+
+    def _for_each(self, function, rows):
+        return [function(x) for x in rows] if self.takes_rows else function(rows[0])
+
+    def _g(self, x):
+        return [one.height(x) - one.limit for one in self.returned_constraints]
+
+    def _rows(self, given):
+        if not self.takes_rows:
+            given = [given]
+        elif isinstance(given, dict):  # of columns
+            given = [
+                dict(zip(given, row, strict=True)) for row in zip(*given.values(), strict=True)
+            ]
+        return [self.model.space.vector(point) for point in given]
+
+    def __call__(self, given, *args):
+        rows = self._rows(given)
+        found = self._evaluate_all(rows)
+        returned = np.array(found) if self.takes_rows else found[0]
+        if self.returned_constraints:
+            returned = returned, self._for_each(self._g, rows)
+        if self.with_derivatives:
+            returned = returned, self.derivatives(given)
+        if not self.with_outputs:
+            return returned
+        if not self.takes_rows:
+            return {"fun": returned, **self.model.outputs(rows[0])}
+        outputs = [self.model.outputs(x) for x in rows]
+        return {"fun": returned} | {name: [own[name] for own in outputs] for name in outputs[0]}
+
+    def derivatives(self, given, *args):
+        return np.array(self._for_each(self.model.derivatives, self._rows(given)))

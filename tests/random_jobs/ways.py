@@ -1,0 +1,239 @@
+"""The ways in which a job is run. Each must keep the same promises, and give the same result."""
+
+import contextlib
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import islands
+from random_jobs import refusals, searching
+from random_jobs.dice import Dice
+from random_jobs.judge import Fault, require
+from random_jobs.models import ModelError
+from random_jobs.recording import Mishap, Outage
+from random_jobs.runs import Run, require_same
+
+_MOST_CHECKPOINTED_SEARCH = 1500  # evaluations, since each ask and tell writes the file
+
+
+def _near_an_end(dice, n_calls):
+    """Choose a call. Those of the first sample and of closing are the most likely."""
+    distance = dice.size(1, max(n_calls, 1))
+    return distance if dice.chance(0.4) else n_calls + 1 - distance
+
+
+def _any_workers(dice):
+    return dice.choice([1, 1, 2, 3])
+
+
+def _on_workers(run, dice, plain):
+    return run.call(workers=dice.choice([2, 2, 3, 5, None, -1]))
+
+
+def _finished_and_resumed(run, dice, plain):
+    first = run.call(workers=_any_workers(dice), checkpoint_every=0.01, **run.checkpointed)
+    require_same(first, islands.load(run.folder / "run.ckpt"), "a checkpoint gives the result")
+    return run.call(workers=1, **run.checkpointed)
+
+
+def _watched(run, dice, plain):
+    counts = [0]
+    result = run.call(workers=_any_workers(dice), callback=lambda state: counts.append(state.nfev))
+    require(counts == sorted(counts) and counts[-1] <= result.nfev, "a callback sees the count")
+    return result
+
+
+def _closes_each_piece(job):
+    return job.is_noisy or job.entry in ("least_squares", "find_optima")
+
+
+def interrupt(run, dice, n_calls):
+    """Begin a run that will make so many calls, and press Ctrl-C in one of them."""
+    mishaps = (Mishap("Ctrl-C", _near_an_end(dice, n_calls)),)
+    piece = run.call(mishaps=mishaps, workers=1, **run.checkpointed)
+    require(islands.load(run.folder / "run.ckpt").nfev == piece.nfev, "Ctrl-C saves all")
+    run.judge_saved_forms(piece)
+    if _closes_each_piece(run.job):
+        run.n_forgotten = math.inf
+
+
+def _interrupted(run, dice, plain):
+    interrupt(run, dice, len(plain.run.calls))
+    return run.call(workers=_any_workers(dice), **run.checkpointed)
+
+
+def _after_an_exception(run, dice, plain):
+    mishaps = (Mishap("exception", _near_an_end(dice, len(plain.run.calls))),)
+    try:
+        run.call(mishaps=mishaps, workers=_any_workers(dice), **run.checkpointed)
+    except Outage as error:
+        run.judge_saved_forms(error.result)
+    else:
+        require(len(run.calls) < mishaps[0].call, "an exception reaches the caller")
+    run.n_forgotten = math.inf  # other workers may have been evaluating
+    return run.call(workers=_any_workers(dice), **run.checkpointed)
+
+
+def _retried(run, dice, plain):
+    """One call raises, or ends its worker. A further try must leave no trace but its count."""
+    what = dice.weighted({"exception": 5, "crash": 1})
+    n_calls = len(plain.run.calls)
+    if what == "crash":  # the checks of the workers are made in the caller, which would end
+        call, workers, control = dice.size(1, max(n_calls, 1)), 2, {"timeout": 100}
+    else:
+        call, workers, control = _near_an_end(dice, n_calls), _any_workers(dice), {}
+    result = run.call(mishaps=(Mishap(what, call),), workers=workers, retries=1, **control)
+    run.judge(result)
+    run.n_forgotten = math.inf
+    return replace(result, n_retried=0)
+
+
+def _extended(run, dice, plain):
+    """A run is finished on a smaller budget, and then resumed with its own."""
+    smaller = dice.size(1, run.job.options["max_evals"])
+    run.call(workers=1, max_evals=smaller, **run.checkpointed)
+    return run.call(workers=_any_workers(dice), **run.checkpointed)
+
+
+def _in_a_study(run, dice, plain):
+    """`compare` gets the job's figures, and `speedup` the same answer on each count of workers."""
+    arguments = Run(replace(run.job, has_log=False), run.folder).arguments()
+    seed, method = arguments.pop("seed"), arguments.pop("method", run.job.method)
+    if dice.chance(0.6):
+        problems, methods = {"job": arguments}, {"own": {"method": method}}
+        study = islands.compare(problems, methods, 2, seed=seed, entry=run.entry, progress=False)
+        require(study.runs[0]["nfev"] == plain.result.nfev, "a study makes the same run")
+    else:
+        arguments |= {"seed": seed, "method": method, "entry": run.entry, "progress": False}
+        study = islands.speedup(**arguments, workers=[2], repeats=1)
+        require(study.same_answer, "speedup finds the same answer")
+    study.save(run.folder / "study.json")
+    require(repr(islands.load(run.folder / "study.json")) == repr(study), "a study is saved")
+
+
+def _asked_at_random(run, dice, plain):
+    if run.job.budget > _MOST_CHECKPOINTED_SEARCH or dice.chance(0.4):
+        return run.call(partial(searching.at_random, dice, 0))
+    return run.call(partial(searching.at_random, dice, 5), **run.checkpointed)
+
+
+def _drawn(run, dice, plain):
+    figure = plain.result.plot(run.folder / "chart.png")
+    require(figure.axes and (run.folder / "chart.png").stat().st_size, "a result can be drawn")
+
+
+def _runs_itself(job):
+    return job.entry not in ("Search", "scipy_method")
+
+
+def suits_ranks(job):
+    return _runs_itself(job) and "timeout" not in job.options
+
+
+def _can_have_mishap(job):
+    return _runs_itself(job) and not job.is_compiled and job.entry != "coevolve"
+
+
+def _can_be_interrupted(job):
+    """Only a call in this process can press Ctrl-C."""
+    return _can_have_mishap(job) and "timeout" not in job.options
+
+
+def _can_fail_once(job):
+    is_lenient = job.options.keys() & {"on_error", "retries"}
+    return _can_have_mishap(job) and not is_lenient and job.model.hole != "raises"
+
+
+def _suits_a_study(job):
+    has_fixed_end = job.options.keys() & {"max_evals", "max_generations"}
+    return _runs_itself(job) and job.repeats and job.model.hole != "raises" and has_fixed_end
+
+
+class Way(NamedTuple):
+    run: Callable  # of the `Run`, the dice and the plain run; it gives a result or None
+    weight: float
+    suits: Callable
+    is_same: bool = True  # whether the result must be that of the plain run
+
+
+WAYS = {
+    "on workers": Way(_on_workers, 8, lambda job: job.entry != "Search"),
+    "finished and resumed": Way(_finished_and_resumed, 2, _runs_itself),
+    "watched": Way(_watched, 1.5, _runs_itself),
+    "interrupted": Way(_interrupted, 3, _can_be_interrupted),
+    "after an exception": Way(_after_an_exception, 3, _can_fail_once),
+    "retried": Way(_retried, 1.5, _can_fail_once),
+    "extended": Way(
+        _extended, 1.5, lambda job: _runs_itself(job) and "max_evals" in job.options, False
+    ),
+    "in a study": Way(_in_a_study, 0.6, _suits_a_study),
+    "asked at random": Way(_asked_at_random, 10, lambda job: job.entry == "Search"),
+    "drawn": Way(_drawn, 0.4, lambda job: True),
+}
+
+
+def draw(dice, job):
+    """Choose one or two ways. A long job gets one."""
+    weights = {name: way.weight for name, way in WAYS.items() if way.suits(job)}
+    n = 1 if job.budget > 3000 else 2
+    return tuple(dict.fromkeys(dice.weighted(weights) for _ in range(n)))
+
+
+class Finished(NamedTuple):
+    run: Run
+    result: object
+
+
+@contextlib.contextmanager
+def named(way):
+    """Add the name of a way to any fault in it."""
+    try:
+        yield
+    except Exception as error:
+        error.add_note(f"way: {way}")
+        raise
+
+
+def run_plainly(job, folder):
+    """Run the job in this process. Gives None if it is rightly refused, or rightly raises."""
+    run = Run(job, folder)
+    try:
+        result = run.call(**{} if job.entry == "Search" else {"workers": 1})
+    except islands.InputError as error:
+        if not refusals.is_listed(job, error):
+            raise Fault("a refusal is one that the docs list", str(error)) from error
+        require(not any(folder.iterdir()), "a refusal comes before any work")
+        return None
+    except ModelError as error:
+        run.judge_error(error)
+        return None
+    require(not refusals.due(job), "what the docs refuse is refused", refusals.due(job))
+    run.judge(result)
+    run.judge_saved_forms(result)
+    return Finished(run, result)
+
+
+def compare_with_plain(run, result, plain):
+    require_same(result, plain.result, "every way gives the same result")
+    require(run.log == plain.run.log, "every way gives the same log")
+
+
+def check(job, folder):
+    """Run a job in all its ways, and raise at the first broken promise. Says whether it ran."""
+    with named("plain"):
+        plain = run_plainly(job, folder / "plain")
+    for name in job.ways if plain else ():
+        way, run = WAYS[name], Run(job, folder / name)
+        with named(name):
+            try:
+                result = way.run(run, Dice(f"{job.options['seed']} {name}"), plain)
+            except ModelError as error:
+                require(not (job.repeats and way.is_same), "every way gives the same result", error)
+                continue
+            if result is not None:
+                run.judge(result)
+                if job.repeats and way.is_same:
+                    compare_with_plain(run, result, plain)
+    return plain is not None
