@@ -21,6 +21,7 @@ from .running import EntryPoint, run
 
 _FAMILY = Family(PRESETS, choose)
 _MOST_OBJECTIVES = 30
+_THINNED_CELLS = 1 << 20  # of all islands together, for the points that their archives have lost
 
 
 def _read_signs(fun: Any, options: FrontOptions) -> list[float]:
@@ -40,10 +41,12 @@ def _read_signs(fun: Any, options: FrontOptions) -> list[float]:
     return [-1.0 if flag("maximize", mark) else 1.0 for mark in marks]
 
 
-def _with_room_for(front_size: int, member: Member) -> Member:
+def _with_room_for(front_size: int, job: Job, member: Member) -> Member:
     assert isinstance(member.algorithm, FrontAlgorithm)
     archive = max(FrontAlgorithm.archive, 2 * front_size)
-    return replace(member, algorithm=replace(member.algorithm, archive=archive))
+    most_thinned = _THINNED_CELLS // job.space.row_cells
+    thinned = min(job.plan.budget or most_thinned, most_thinned) // job.n_islands + 1
+    return replace(member, algorithm=replace(member.algorithm, archive=archive, thinned=thinned))
 
 
 def _read_job(fun: Any, bounds: Any, options: FrontOptions, plan: Plan) -> Job:
@@ -54,7 +57,7 @@ def _read_job(fun: Any, bounds: Any, options: FrontOptions, plan: Plan) -> Job:
     if options["jac"]:
         raise InputError("find_front takes no jac: none of its methods uses derivatives")
     job = arguments.read_job(fun, bounds, options, plan, _FAMILY, signs)
-    members = [_with_room_for(front_size, member) for member in job.members]
+    members = [_with_room_for(front_size, job, member) for member in job.members]
     return replace(job, goal=Goal(Answer.FRONT, front_size=front_size), members=members)
 
 

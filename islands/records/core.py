@@ -61,6 +61,7 @@ class Standing(IntEnum):
     PERHAPS_LOCAL = 1  # it may be a local optimum, or lie on a slope
     SETTLED = 2  # a descent has ended there
     ESTIMATE = 3  # it is the method's estimate of the optimum under noise, and has no value
+    THINNED = 4  # it was on a front, and gave way to its neighbours for lack of room
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ import numpy as np
 from ..kernels.state.batch import true_violation
 from ..methods.closing.fit import statistics as fit_statistics
 from ..methods.closing.replay import conclude_now
-from ..methods.fronts.subset import spread_subset
+from ..methods.fronts.subset import spread_subset, unbeaten
 from ..objectives.outputs import Outputs
 from ..objectives.storing import RESIDUALS
-from ..records.core import Core, Evaluated, Positions
+from ..records.core import Core, Evaluated, Positions, Standing
 from ..records.life import Conclusion, Execution, FitStatistics, LifeCycle
 from ..records.request import Answer, Request
 from ..records.runs import History, State
@@ -201,6 +201,8 @@ def _best_fields(run: Run, conclusion: Conclusion | None) -> _Best:
     else:
         best, fun_error = _point(request, conclusion.points, 0), conclusion.error
     common = _common(run, Timeline(core), _shortfall(request, best))
+    if not request.noisy:  # closing may have found a better point than the search
+        common["history"].fun[-1] = best["fun"]
     return _Best(**common, **best, fun_error=fun_error, outputs=_outputs(run, best["x"]))
 
 
@@ -241,7 +243,7 @@ def _optima_result(run: Run, release: Release) -> OptimaResult:
     assert conclusion is not None
     optima = request.space.unpack(conclusion.points.x)
     return OptimaResult(
-        **_best_fields(run, None),
+        **_best_fields(run, conclusion if len(optima) else None),
         optima=optima,
         optima_fun=request.values(conclusion.points.x, conclusion.points.f),
         optima_outputs=[_outputs(run, x) for x in optima],
@@ -252,10 +254,14 @@ def _optima_result(run: Run, release: Release) -> OptimaResult:
 def _front_result(run: Run, release: Release) -> FrontResult:
     request, core, timeline = run.request, run.core, Timeline(run.core)
     space, best = request.space, _point(request, core.best, core.leader)
-    points = Evaluated.joined([*core.populations, core.finds.points])
-    x = points.x[points.violation == 0]
+    is_thinned = core.finds.standings == Standing.THINNED  # those are feasible, and come last
+    points = Evaluated.joined([*core.populations, core.finds.points[~is_thinned]])
+    kept = points.x[points.violation == 0]
+    x = np.concatenate([kept, core.finds.points.x[is_thinned]])
     minimised = np.ascontiguousarray(x[:, space.cells : space.cells + space.n_objectives])
-    chosen = spread_subset(minimised, request.goal.front_size)
+    chosen = spread_subset(minimised[: len(kept)], request.goal.front_size)
+    if is_thinned.any():
+        chosen = unbeaten(minimised, chosen)
     front = space.unpack(x[chosen])
     return FrontResult(
         **_common(run, timeline, _shortfall(request, best)),

@@ -1,6 +1,7 @@
 """Results and reports: which fields a file holds, and under which names."""
 
 import json
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -174,14 +175,24 @@ def _read_report(kind: str, file: Described) -> Read:
     return kind, {name: file[stored] for stored, name in REPORTS[kind].items()}
 
 
+def _no_points(settings: Described) -> np.ndarray:
+    """Give a table with a column for each variable of a run, and no row."""
+    if "bounds" not in settings:
+        return np.zeros((0, settings.get("bits") or settings["permutation"]), np.int64)
+    bounds = settings["bounds"]  # which stand as their shape and a hash, if there are very many
+    n_variables = int(re.findall(r"\d+", bounds)[0]) if isinstance(bounds, str) else len(bounds)
+    return np.zeros((0, n_variables))
+
+
 def _restore_columns(found: dict[str, Any]) -> None:
     """Give empty tables their columns again, since an empty list has none."""
+    settings = found["settings"]
     if "front" in found:
-        found["front"] = found["front"].reshape(-1, found["population"].shape[-1])
-        found["front_fun"] = found["front_fun"].reshape(-1, len(found["settings"]["maximize"]))
-    else:
-        for name in found.keys() & {"population", "optima"}:
-            found[name] = found[name].reshape(-1, len(found["x"]))
+        for name in ("front_fun", "population_fun"):
+            found[name] = found[name].reshape(-1, len(settings["maximize"]))
+    for name in found.keys() & {"front", "population", "optima"}:
+        if not len(found[name]):
+            found[name] = _no_points(settings) if "front" in found else found["x"][None][:0]
 
 
 def _read_result(kind: str, file: Described) -> Read:

@@ -152,8 +152,9 @@ def _arrive(worker: Worker, island: Island, slot: int) -> None:
         return
     flow.arrival_tags[flow.arrivals.count] = pool.origins.tags[slot]
     flow.arrived = pool.origins.serials[slot]
-    if island.pending == SAMPLED and not is_in_cohort(island, these.count - island.done):
-        return
+    if island.pending == SAMPLED and island.n_objectives == 1:  # a front must not lose a point
+        if not is_in_cohort(island, these.count - island.done):
+            return
     append(flow.arrivals, trials(pool), slot)
     if island.pending == SAMPLED:
         if island.done + flow.arrivals.count == these.count:

@@ -100,13 +100,15 @@ def _call_adapters(worker: Worker, island: Island, n: int) -> int:
 def _store_objectives(worker: Worker, island: Island, n: int) -> None:
     """Copy several objectives' values behind the coordinates.
 
-    The first also stands as the row's value, which is NaN unless all are finite.
+    The first also stands as the row's value, which is NaN unless all are finite. A point that has
+    failed, or was kept from the objective, gets infinities: the batch holds an earlier point's.
     """
     batch, these, signs = own_batch(worker), trials(island), shared(worker).signs
     for i in range(n):
         out, check = objectives(island, these, batch.first + i), 0.0 * batch.values[i]
+        has_values = not has_failed(batch.violation[i]) and batch.values[i] < math.inf
         for k in range(len(out)):
-            out[k] = signs[k] * batch.objectives[i, k]
+            out[k] = signs[k] * batch.objectives[i, k] if has_values else math.inf
             check += 0.0 * out[k]
         these.f[batch.first + i] = out[0] + check
 

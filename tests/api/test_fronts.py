@@ -1,10 +1,13 @@
 """`find_front`, with moocore as the oracle."""
 
+import time
+
 import moocore
 import numba
 import numpy as np
 import pytest
-from support import assert_same, read_log
+from scipy.optimize import NonlinearConstraint
+from support import Recorder, assert_same, read_log
 
 import islands
 from islands.problems import get
@@ -106,3 +109,52 @@ def test_files_charts_and_studies(tmp_path):
     study = islands.compare(["zdt1"], ["auto", "nsga2"], runs=2, max_evals=5000, workers=1)
     assert all(run["hypervolume"] > 0 and run["igd_plus"] >= 0 for run in study.runs)
     assert islands.speedup("zdt1", workers=[1, 2], repeats=1, max_evals=5000).same_answer
+
+
+def assert_unbeaten(result, values):
+    values = np.array(values)
+    assert len(result.front) > 1
+    for own in result.front_fun:
+        assert not ((values <= own).all(axis=1) & (values < own).any(axis=1)).any()
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+@pytest.mark.parametrize("max_evals", [60, 200])
+def test_the_last_evaluations_count_though_their_generation_is_not_whole(max_evals, asynchronous):
+    record = Recorder(two_bowls)
+    result = front(record, method="nsga2", max_evals=max_evals, asynchronous=asynchronous)
+    assert_unbeaten(result, record.values)
+
+
+@pytest.mark.parametrize("n_objectives", [2, 3, 4])
+def test_a_point_that_the_archive_has_lost_beats_none_of_the_front(n_objectives):
+    centres = np.random.default_rng(0).uniform(-1, 1, (n_objectives, 4))
+    record = Recorder(lambda x: ((x - centres) ** 2).sum(axis=1))
+    job = {"n_objectives": n_objectives, "method": "nsga2", "max_evals": 15_000}
+    result = front(record, [(-2, 2)] * 4, **job)
+    assert_unbeaten(result, record.values)
+    assert len(result.front) > 90 and (np.diff(result.front_fun[:, 0]) >= 0).all()
+
+
+@pytest.mark.parametrize("cause", ["an exception", "keep_feasible"])
+def test_a_point_with_no_values_does_not_get_those_of_an_earlier_one(cause):
+    def fragile(x):
+        time.sleep(3e-4)  # so that workers share single points
+        if x[0] > 0.5:
+            raise ValueError("no mesh")
+        return two_bowls(x)
+
+    kept = NonlinearConstraint(lambda x: x[0], -np.inf, 0.5, keep_feasible=True)
+    options = {"on_error": "skip"} if cause == "an exception" else {"constraints": kept}
+    for seed in range(6):  # which point came earlier in a process depends on the workers
+        job = {"max_evals": 150, "seed": seed, **options}
+        assert_same(front(fragile, **job), front(fragile, **job, workers=2))
+
+
+@pytest.mark.parametrize("bounds", [SQUARE, islands.Bits(9), [(0, 1)] * 2100], ids=len)
+def test_a_front_with_no_point_yet_comes_back_from_json(bounds, tmp_path):
+    early = islands.Search(bounds, n_objectives=2, method="nsga2", max_evals=200).result()
+    early.save(tmp_path / "front.json")
+    loaded = islands.load(tmp_path / "front.json")
+    assert_same(loaded, early)
+    assert loaded.population.shape == loaded.front.shape == (0, len(bounds))

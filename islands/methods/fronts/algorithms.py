@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from itertools import combinations_with_replacement
 from typing import Any, ClassVar
@@ -51,6 +51,7 @@ def start(island: Island, front: State) -> None:
         if surplus.count == len(front.operators) or row == n_points - 1:
             survive(island, front, surplus)
             surplus.count = 0
+    front.scalar = 0  # in the asynchronous mode, results may arrive before the next `ask`
     measure_range(front.table, 0, front.table.count)
 
 
@@ -159,6 +160,7 @@ class FrontAlgorithm(Algorithm):
     mutation: Callable[..., Any] | None = None
     crossover: Callable[..., Any] | None = None
     archive: int = 600  # the points of the whole run that an island keeps
+    thinned: int = field(default=1, kw_only=True, repr=False)  # and of those that it has thinned
 
     State = State
     kernels = (start, ask, tell, arrive)
@@ -175,7 +177,9 @@ class FrontAlgorithm(Algorithm):
 
     def describe(self) -> Described:
         """Leave unset operators out, since stored settings from before those options lack them."""
-        return {name: value for name, value in super().describe().items() if value is not None}
+        described = super().describe()
+        del described["thinned"]  # which follows from the job, and does not steer the search
+        return {name: value for name, value in described.items() if value is not None}
 
     def code_for(self, space: Space) -> tuple[type[Bundle], tuple[Kernel, ...]]:
         if self.mutation is None and self.crossover is None:
@@ -206,11 +210,21 @@ class FrontAlgorithm(Algorithm):
             "nearest": (2 * most,),
             "scratch": (max(m, space.dim),),
             "archive": rows(kept, space.row_cells),
+            "thinned": rows(self.thinned, space.row_cells),
             "table": {**table(kept, m), "directions": directions},
         }
 
     def finds(self, island: Island, state: Any, population: Evaluated) -> list[Finds]:
-        return [Finds.of(rows_in_use(state.archive), Standing.GOOD)]
+        """The run may end within a generation, whose evaluated children are in no archive yet."""
+        if island.flow.tags.size:
+            newest = rows_in_use(island.flow.arrivals)
+        else:
+            newest = rows_in_use(trials(island))[: island.done if island.pending else 0]
+        return [
+            Finds.of(rows_in_use(state.archive), Standing.GOOD),
+            Finds.of(newest, Standing.GOOD),
+            Finds.of(rows_in_use(state.thinned), Standing.THINNED),
+        ]
 
 
 @dataclass(frozen=True)

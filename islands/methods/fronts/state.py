@@ -28,6 +28,8 @@ class State(Bundle):
     nearest: Ints  # the direction of each point
     scratch: Reals
     archive: Rows  # it is thinned to half whenever it is full
+    thinned: Rows  # the newest points that it has lost in that way, in a ring
+    n_thinned: int
     table: Table
     watch: Watch
     es: Strategy

@@ -51,3 +51,19 @@ def spread_subset(values: Array, size: int) -> Array:
     if len(kept) > most:
         kept = kept[np.linspace(0, len(kept) - 1, most).astype(int)]
     return kept[_by_coverage(values[kept], size)] if len(kept) > size else kept
+
+
+def unbeaten(values: Array, chosen: Array) -> Array:
+    """Replace each chosen row that some row dominates by such a row that none dominates.
+
+    The rows that are left come in the order of the first objective.
+    """
+    columns, winners = np.ascontiguousarray(values.T), []
+    for row in chosen.tolist():
+        rivals = np.flatnonzero(columns[0] <= values[row, 0])
+        for column in columns[1:]:
+            rivals = rivals[column[rivals] <= column[row]]
+        first = rivals[np.lexsort(columns[::-1, rivals])[0]]  # which nothing can dominate
+        winners.append(row if np.array_equal(values[first], values[row]) else first)
+    rows = np.array(winners, np.int64)
+    return rows[np.unique(values[rows], axis=0, return_index=True)[1]]

@@ -35,6 +35,15 @@ def enter(island: Island, t: Table, these: Rows) -> None:
     t.count += these.count
 
 
+@inline
+def _set_aside(front: State, row: int) -> None:
+    """Remember a point that leaves the archive, since it may dominate one that comes later."""
+    thinned = front.thinned
+    copy_row(thinned, front.n_thinned % len(thinned.f), front.archive, row)
+    front.n_thinned += 1
+    thinned.count = min(front.n_thinned, len(thinned.f))
+
+
 @kernel
 def _compress(island: Island, front: State) -> None:
     """Thin the archive to half its room.
@@ -48,6 +57,8 @@ def _compress(island: Island, front: State) -> None:
     end, keep = front_end(t, 0), len(archive.f) // 2
     if end > keep and island.n_objectives <= MOST_BY_VOLUME:
         thin_by_volume(t, 0, end, keep)
+        for k in range(keep, end):
+            _set_aside(front, t.order[k])
         end = keep
     fill(t.links, 0)
     for k in range(end):
@@ -57,6 +68,8 @@ def _compress(island: Island, front: State) -> None:
         surplus -= t.links[i]
         if t.links[i] and surplus < 0:
             append(archive, archive, i)
+        elif t.links[i]:
+            _set_aside(front, i)
 
 
 @inline
