@@ -10,6 +10,7 @@ from ..methods.auto.choice import choose
 from ..methods.closing import fit
 from ..methods.presets import PRESETS
 from ..objectives.base import Source
+from ..objectives.interpreted import BatchFunction, PointFunction
 from ..records.request import Answer, Goal, Plan
 from ..results.runs import FitResult
 from . import arguments
@@ -20,11 +21,21 @@ from .running import EntryPoint, run
 _FAMILY = Family(PRESETS, choose, is_fit=True)
 
 
+def _keeping_residuals(objective: Source) -> Source:
+    """Have the search keep the residuals, where its one evaluation leaves none for closing."""
+    assert isinstance(objective, PointFunction)
+    kind = BatchFunction if objective.whole_batches else PointFunction  # compiled code keeps none
+    form = objective.form._replace(keeps_residuals=True)
+    return kind(objective.function, objective.args, form, objective.jac)
+
+
 def _read_job(residuals: Any, bounds: Any, options: Options, plan: Plan) -> Job:
     if isinstance(residuals, Source):
         raise InputError("a built-in problem has no residuals: pass it to islands.minimize")
     job = arguments.read_job(residuals, bounds, options, plan, _FAMILY, [1.0])
     kept_back = job.kept_back or fit.kept_back(job.space, job.limits.max_evals)
+    if not kept_back:
+        job = replace(job, sources=[_keeping_residuals(job.objective), *job.constraints])
     return replace(job, goal=Goal(Answer.FIT), kept_back=kept_back)
 
 

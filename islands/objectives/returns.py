@@ -23,6 +23,7 @@ class Form(NamedTuple):
     n_constraints: int = 0
     with_jac: bool = False  # whether the derivatives come with the value
     is_fit: bool = False  # whether residuals stand in place of the value
+    keeps_residuals: bool = False  # of every point, and not only of those of closing
 
 
 class Returned(NamedTuple):

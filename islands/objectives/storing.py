@@ -66,8 +66,8 @@ class Storer:
 
     def _store_residuals(self, row: int, residuals: Array) -> None:
         if len(residuals) != len(self._residuals):
-            if not np.isfinite(residuals).all():
-                self._values[row] = math.nan
+            if not np.isfinite(residuals).all():  # which may stand for any number of residuals
+                self._values[row] = math.nan if np.isnan(residuals).any() else math.inf
                 return
             if len(self._residuals):
                 raise BadValue(
@@ -83,9 +83,10 @@ class Storer:
         entry(sum_squares).call(self._workspace.address, self._address, row)
         if is_for_jac:
             self._lengths[row] = WANTED
-        if self._workspace.is_closing(row):
+        if self._form.keeps_residuals or self._workspace.is_closing(row):
             self._workspace.add_outputs(row, {RESIDUALS: residuals.copy()})
 
+    @np.errstate(over="ignore", invalid="ignore")  # the descents pass over what is not finite
     def store_derivatives(self, row: int, derivatives: Array, residuals: Array) -> None:
         """Store a gradient by the coordinates, or for a fit that of half the sum, and J.T @ J."""
         space = self._workspace.space

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import pytest
 from scipy import optimize
-from support import assert_same
+from support import Recorder, assert_same, read_log
 
 import islands
 from islands import Integer, Real
@@ -184,3 +184,33 @@ def test_the_command_line(tmp_path):
         found = islands.load(tmp_path / "fit.zip")
         assert [*found.x, *found.x_error, found.outputs["twice"]] == pytest.approx([2, 1, 4])
     assert found.settings["jac"]
+
+
+@pytest.mark.parametrize("jit", [False, True])
+def test_one_evaluation_gives_the_residuals(jit):
+    result = fit(max_evals=1, jit=jit)
+    np.testing.assert_allclose(result.residuals, misfit(result.x, *data()), rtol=1e-14)
+
+
+def test_infinite_residuals_are_logged_alike_before_and_after_finite_ones(tmp_path):
+    def residuals(x):
+        return [math.inf, 0.0] if x[0] > 0.5 else [x[0], 1.0]
+
+    job = {"x0": [[0.9], [0.1], [0.8]], "method": "ibde", "n_islands": 1, "max_evals": 20}
+    fit(residuals, [(0, 1)], args=(), log=tmp_path / "log.csv", **job)
+    assert [row["fun"] for row in read_log(tmp_path / "log.csv")[:3]] == ["inf", "1.01", "inf"]
+
+
+def test_a_point_for_the_errors_is_the_answer_if_it_is_better():
+    record = Recorder(lambda x: misfit(x, *data()))
+    result = fit(record, args=(), method="ibde", max_evals=30)
+    sums = [residuals @ residuals for residuals in record.values]
+    assert np.argmin(sums) > 20 and result.fun == pytest.approx(min(sums), rel=1e-14)
+    assert np.array_equal(result.residuals, misfit(result.x, *data()))
+    assert result.history.fun[-1] == result.fun
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_errors_hold_where_the_squares_of_the_slopes_would_overflow():
+    result = fit(lambda x: np.array([1e160 * x[0] - 1, 1e160 * x[0] - 3]), [(0, 1e-159)], args=())
+    assert not result.undetermined[0] and 0 <= result.x_error[0] < 1e-159

@@ -88,3 +88,14 @@ def test_the_archive_keeps_what_the_population_has_lost():
 def test_methods_that_cannot_find_several():
     with pytest.raises(islands.InputError, match="seeks one optimum"):
         islands.find_optima(himmelblau, BOX, method=islands.DE())
+
+
+def test_a_test_for_a_hill_that_finds_a_better_point_gives_the_answer():
+    n_from_tests = 0
+    for seed in range(8):
+        record = Recorder(lambda x: x @ x)
+        job = {"local": True, "max_evals": 100, "seed": seed}
+        found = solve("de-nrand1", record, BOX, **job)
+        assert found.fun == found.optima_fun[0] == min(record.values)
+        n_from_tests += np.argmin(record.values) >= 90
+    assert n_from_tests

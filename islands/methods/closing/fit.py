@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...records.core import Core
+from ...records.core import Core, Evaluated
 from ...records.life import Conclusion, FitStatistics
 from ...space.space import BOX, Array, Space
 from .procedure import Procedure
@@ -43,45 +43,55 @@ def _offsets(x: float, step: float, low: float, high: float) -> tuple[float, flo
     return (-step, -2 * step) if x + step >= high else (step, -step)
 
 
+def _norm(values: Array) -> Array:
+    """Give the length of a vector, or of each column. It holds where the squares would overflow."""
+    return np.hypot.reduce(values, axis=0, initial=0.0)
+
+
+@np.errstate(over="ignore", invalid="ignore")
 def _slope(centre: Array, probes: list[tuple[float, Array | None]]) -> _Slope | None:
     """Give the slope at the centre: that of the parabola through it and two probes, or of one."""
     offsets, secants = [], []
     for offset, residuals in probes:
         if offset and residuals is not None and residuals.shape == centre.shape:
-            if np.isfinite(residuals).all():
+            secant = (residuals - centre) / offset
+            if np.isfinite(_norm(secant)):
                 offsets.append(offset)
-                secants.append((residuals - centre) / offset)
+                secants.append(secant)
     if len(secants) < 2:
         return _Slope(secants[0], 1.0) if secants else None
     values = (offsets[1] * secants[0] - offsets[0] * secants[1]) / (offsets[1] - offsets[0])
-    size = float(np.linalg.norm(values))
-    return _Slope(
-        values, float(np.linalg.norm(secants[0] - secants[1])) / size if size else math.inf
-    )
+    size = float(_norm(values))
+    if not math.isfinite(size):
+        return None
+    return _Slope(values, float(_norm(secants[0] - secants[1])) / size if size else math.inf)
 
 
 def _measure(
     space: Space, row: Array, steps: dict[int, float], residuals_at: ResidualsAt, first: bool
-) -> Procedure[dict[int, _Slope | None]]:
-    """Measure the slopes of some variables. The `first` request begins with the answer itself."""
+) -> Procedure[tuple[dict[int, _Slope | None], Evaluated]]:
+    """Measure the slopes of some variables, and give them with the probes that this took.
+
+    The `first` request begins with the answer itself.
+    """
     x, order = space.unpack(row), [(k, side) for side in (0, 1) for k in steps]
     points = np.tile(x, (len(order), 1))
     for place, (k, side) in enumerate(order):
         points[place, k] += _offsets(x[k], steps[k], *space.bounds[k])[side]
     rows = space.pack(points) if steps else np.zeros((0, len(row)))
     found = yield np.vstack([row, rows]) if first else rows
-    centre = residuals_at(x)
+    centre, found = residuals_at(x), found[int(first) :]
     if centre is None:
-        return {}
+        return {}, found
     probes: dict[int, list[tuple[float, Array | None]]] = {k: [] for k in steps}
-    for (k, _), point in zip(order, space.unpack(found.x[int(first) :]), strict=False):
+    for (k, _), point in zip(order, space.unpack(found.x), strict=False):
         probes[k].append((point[k] - x[k], residuals_at(point)))
-    return {k: _slope(centre, own) for k, own in probes.items()}
+    return {k: _slope(centre, own) for k, own in probes.items()}, found
 
 
 def _inverse(jacobian: Array, noise: float) -> Array:
     """Give the inverse of J.T @ J, with infinities for the variables that it does not determine."""
-    norms = np.linalg.norm(jacobian, axis=0)
+    norms = _norm(jacobian)
     norms[norms == 0] = 1.0
     square = np.vstack([np.linalg.qr(jacobian / norms, "r"), np.zeros((len(norms), len(norms)))])
     _, singular, directions = np.linalg.svd(square, full_matrices=False)
@@ -103,6 +113,7 @@ def _on_bound(space: Space, x: Array) -> Array:
     return is_near.any(axis=1) & (ranges[:, 0] > 0)
 
 
+@np.errstate(over="ignore", invalid="ignore")  # an error beyond the floats is infinite
 def statistics(
     space: Space, x: Array, residuals: Array | None, slopes: dict[int, _Slope | None]
 ) -> FitStatistics:
@@ -130,21 +141,27 @@ def statistics(
 
 
 def measure_errors(space: Space, core: Core, residuals_at: ResidualsAt) -> Procedure[Conclusion]:
-    """Evaluate the answer and two points for each real variable, and more where steps were poor."""
+    """Evaluate the answer and two points for each real variable, and more where steps were poor.
+
+    If the search has not converged, one of those points may be better, and is then the answer.
+    """
     best = core.best[[core.leader]]
     row, x = best.x[0], space.unpack(best.x[0])
     reals = np.flatnonzero((space.lower < space.upper) & (space.whole == 0)).tolist()
     ranges = {k: float(np.ptp(space.bounds[k])) for k in reals}
     steps = {k: _FIRST_STEP * min(abs(x[k]) or 1e-3 * ranges[k], ranges[k]) for k in reals}
-    slopes = yield from _measure(space, row, steps, residuals_at, first=True)
+    slopes, probes = yield from _measure(space, row, steps, residuals_at, first=True)
+    best = Evaluated.joined([best, probes]).best(1)
     for least in _LEAST_LATER_STEPS:
         doubts = {k: slope.doubt if slope else math.inf for k, slope in slopes.items()}
         poor = [k for k in steps if doubts.get(k, 0.0) > _SMOOTH]
         steps = {k: max(_GROWTH * steps[k], least * ranges[k]) for k in poor}
         if not steps:
             break
-        again = yield from _measure(space, row, steps, residuals_at, first=False)
+        again, probes = yield from _measure(space, row, steps, residuals_at, first=False)
+        best = Evaluated.joined([best, probes]).best(1)
         for k, slope in again.items():
             if slope and (slope.doubt < doubts[k] or slopes[k] is None):
                 slopes[k] = slope
+    x = space.unpack(best.x[0])
     return Conclusion(best, fit=statistics(space, x, residuals_at(x), slopes))

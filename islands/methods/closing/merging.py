@@ -34,6 +34,7 @@ class Merger:
 
     def __init__(self, space: Space, slack: float) -> None:
         self._dim, self._box, self._slack = space.dim, space.contents, slack
+        self.lowest = Evaluated.none(space.row_cells)  # the best point of its own tests, if any
 
     def _heights(self, x: Array) -> Procedure[Array]:
         """Give the values at these rows: infinite if infeasible, and NaN if not evaluated."""
@@ -42,6 +43,7 @@ class Merger:
         least, greatest = np.ceil(box["low"][whole]), np.floor(box["high"][whole])
         x[:, whole] = np.clip(np.rint(x[:, whole]), least, greatest)
         found = yield x
+        self.lowest = Evaluated.joined([self.lowest, found]).best(1)
         heights = np.full(len(x), np.nan)
         heights[: len(found)] = np.where(found.violation == 0, found.f, np.inf)
         return heights

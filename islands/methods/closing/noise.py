@@ -54,7 +54,10 @@ def _mean(values: Array) -> float:
 def _standard_error(values: Array) -> float:
     if len(values) < 2:
         return math.inf
-    return math.sqrt(_mean((values - _mean(values)) ** 2) / (len(values) - 1))
+    exponent = math.frexp(np.abs(values).max())[1]
+    scaled = np.ldexp(values, -exponent)  # exactly, and so that the squares stay within the floats
+    error = math.sqrt(_mean((scaled - _mean(scaled)) ** 2) / (len(values) - 1))
+    return math.ldexp(error, exponent)
 
 
 def _violation(repeats: Evaluated, doubt: float) -> float:
@@ -120,6 +123,15 @@ def _choose(rows: Array, has_estimate: bool, budget: int) -> Procedure[tuple[Arr
     return rows[chosen], sum(map(len, seen))
 
 
+def _repeat_untried(row: Array, fallback: Array, budget: int) -> Procedure[Evaluated]:
+    """Evaluate a row again and again, or the fallback if half the budget gives the row no value."""
+    repeats = yield np.tile(row, ((budget + 1) // 2, 1))
+    if not np.isfinite(repeats.f).any():
+        row, repeats = fallback, repeats[:0]
+    more = yield np.tile(row, (budget // 2, 1))
+    return Evaluated.joined([repeats, more])
+
+
 def estimate(space: Space, core: Core, budget: int) -> Procedure[Conclusion]:
     """Choose the answer with half the budget, and measure its value with the rest.
 
@@ -127,7 +139,10 @@ def estimate(space: Space, core: Core, budget: int) -> Procedure[Conclusion]:
     """
     if budget:
         row, spent = yield from _choose(*_candidates(space, core), budget // 2)
-        repeats = yield np.tile(row, (max(1, budget - spent), 1))
+        if spent:
+            repeats = yield np.tile(row, (max(1, budget - spent), 1))
+        else:
+            repeats = yield from _repeat_untried(row, core.best.x[core.leader], budget)
         summary = _summary(repeats, doubt=0.0)
         if summary.mean < math.inf:
             x = repeats.x[:1]  # which a repair may have moved

@@ -18,6 +18,12 @@ def _default_tolerance(core: Core, best: float) -> float:
     return float(max(_TOLERANCE * (typical - best), _ROUNDING * abs(best)))
 
 
+def _in_place_of_nearest(space: Space, lowest: Evaluated, optima: Evaluated) -> Evaluated:
+    """Put first a test's point that has beaten all optima. It stands for the nearest of them."""
+    distances = np.linalg.norm((optima.x - lowest.x) * space.contents["scale"], axis=1)
+    return Evaluated.joined([lowest, optima[np.arange(len(optima)) != distances.argmin()]])
+
+
 def distinguish(space: Space, goal: Goal, core: Core) -> Procedure[Conclusion]:
     """Reduce the best point and the methods' finds to one point for each optimum, best first."""
     points = Evaluated.joined([core.best[[core.leader]], core.finds.points])
@@ -35,5 +41,11 @@ def distinguish(space: Space, goal: Goal, core: Core) -> Procedure[Conclusion]:
     if goal.local:
         wanted = is_global | (standings != Standing.GOOD)
     points = points[wanted]
-    kept = yield from Merger(space, tolerance).distinct(points, uncertain[wanted])
-    return Conclusion(points[kept])
+    merger = Merger(space, tolerance)
+    optima = points[(yield from merger.distinct(points, uncertain[wanted]))]
+    lowest = merger.lowest
+    if len(lowest) and lowest.violation[0] == 0 and lowest.f[0] < best:
+        optima = _in_place_of_nearest(space, lowest, optima)
+        if not goal.local:
+            optima = optima[optima.f <= lowest.f[0] + tolerance]
+    return Conclusion(optima)
