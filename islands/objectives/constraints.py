@@ -56,6 +56,7 @@ class FunctionConstraint(Source):
         return values.ravel().tolist(), lows, highs
 
     def open(self, workspace: Workspace) -> Adapter:
+        workspace.generators.expect_draws_from(self.function, *self.args)
         function, apply = by_name(self.function, workspace.space), constrainer(workspace)
 
         def store(row: int, returned: object) -> None:

@@ -1,7 +1,8 @@
 """NumPy's and Python's global generators, seeded for each evaluation of code that uses them.
 
-Seeding costs more than many objectives do. So a process seeds its first few evaluations, and goes
-on doing so only if a generator has moved. If one first moves later, those points are evaluated
+Seeding takes about 10 microseconds, which is more than many objectives do. So a process seeds its
+first few evaluations, and goes on doing so only if a generator has moved, if the code names one, or
+if evaluations are slow. If a generator moves in spite of all that, those points are evaluated
 again, seeded. The caller gets its generators back as it left them.
 """
 
@@ -16,9 +17,11 @@ from typing import Any
 import numpy as np
 
 from ..kernels.state.batch import Batch
+from .drawing import may_draw
 
 GOLDEN_STEP = 0x9E3779B97F4A7C15  # between successive seeds, which it spreads over all words
 _PROBATION = 16  # evaluations
+_SLOW = 1e-4  # seconds of a call, beside which seeding costs little
 _TWISTER_END = 623 * 4  # bytes to the last word of NumPy's state, which its position follows
 
 _lock = threading.Lock()
@@ -96,6 +99,15 @@ class Generators(_Hold):
         """Seed both generators for the evaluation in this row of the batch."""
         self.seed_with(self._keys.item(row) + GOLDEN_STEP * self._serials.item(row))
         self._left -= 1
+
+    def expect_draws_from(self, *things: object) -> None:
+        """Seed every evaluation if these functions and arguments name a global generator."""
+        self.used = self.used or may_draw(things)
+
+    def note_time(self, seconds: float) -> None:
+        """Seed the next evaluations if this call was slow, so that none has to be made again."""
+        if seconds > _SLOW:
+            self.seeding, self._left = True, _PROBATION
 
     def note(self, moved: bool) -> bool:
         """Note whether a call has moved a generator.

@@ -2,7 +2,7 @@
 
 import signal
 import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from time import monotonic
 from typing import Any
@@ -72,7 +72,7 @@ def point_by_point(
     numpy, python, violation = generators.numpy, generators.python, batch.violation
 
     def carefully(n: int) -> int:
-        row = 0
+        row, began = 0, monotonic()
         while row < n:
             if may_stop or 0 <= violation[row] < REJECTED:
                 if generators.seeding:
@@ -92,7 +92,10 @@ def point_by_point(
                     if not _skips(workspace, error, [row]):
                         return 0
             row += 1
-            if may_stop and (workspace.halt[0] or monotonic() > workspace.deadline):
+            ended = monotonic()
+            generators.note_time(ended - began)
+            began = ended
+            if may_stop and (workspace.halt[0] or ended > workspace.deadline):
                 break
         return row
 
@@ -101,7 +104,7 @@ def point_by_point(
             return carefully(n)
         halt, deadline = workspace.halt, workspace.deadline
         first, second = numpy[0], python[0]  # words of the two generators' states
-        done = 0
+        done, began = 0, monotonic()
         try:
             # A fresh copy, because the function may change its argument or keep it.
             for x in whole[:n].copy():
@@ -121,6 +124,7 @@ def point_by_point(
             return row + 1 if _skips(workspace, error, [row]) else 0
         if (first != numpy[0] or second != python[0]) and generators.note(True):
             return carefully(n)
+        generators.note_time((monotonic() - began) / done)
         return done
 
     return python_adapter(workspace, quickly if takes_floats else carefully)
@@ -182,6 +186,7 @@ class PointFunction(Source):
         return self.form == Form() and self.jac is None and space.n_objectives == 1
 
     def open(self, workspace: Workspace) -> Adapter:
+        workspace.generators.expect_draws_from(self.function, *self.args)
         function, store = by_name(self.function, workspace.space), self.storer(workspace)
         return point_by_point(
             workspace,
@@ -224,6 +229,7 @@ class BatchFunction(PointFunction):
         return sizes - {0, 1}
 
     def open(self, workspace: Workspace) -> Adapter:
+        workspace.generators.expect_draws_from(self.function, *self.args)
         function = by_name(self.function, workspace.space, rows=True)
         store, square_sizes = self.storer(workspace), self._square_sizes(workspace.space)
         batch, generators, guarded = workspace.batch, workspace.generators, workspace.batch.guarded
@@ -235,36 +241,45 @@ class BatchFunction(PointFunction):
                 if generators.seeding:
                     generators.seed(seed_row)
                 before = numpy[0], python[0]
-                returned = function(workspace.points[rows].copy(), *self.args)
+                began = monotonic()
+                try:
+                    returned = function(workspace.points[rows].copy(), *self.args)
+                except Exception:
+                    if generators.note(before != (numpy[0], python[0])):
+                        continue
+                    raise
                 if not generators.note(before != (numpy[0], python[0])):
+                    generators.note_time(monotonic() - began)
                     return returned
 
-        def call_whole(n: int) -> None:
-            returned = call(slice(n), 0)
+        def call_whole(rows: Sequence[int], seed_row: int) -> None:
+            n = len(rows)
+            returned = call(slice(n), seed_row)
             if type(returned) is np.ndarray and returned.shape == (n,) and returned.dtype == float:
                 values[:n] = returned
             else:
                 store(returned, list(range(n)))
 
-        def call_in_parts(rows: list[int]) -> None:
-            done = 0
-            while done < len(rows):
-                n = len(rows) - done
-                while n in square_sizes:
-                    n -= 1
-                part = rows[done : done + n]
-                store(call(part, done), part)
-                done += n
+        def call_part(rows: Sequence[int], seed_row: int) -> None:
+            store(call(list(rows), seed_row), list(rows))
+
+        call_rows = call_whole if is_simple else call_part
 
         def evaluate(n: int) -> int:
+            """Make one call, or several where its shape would not be clear. Each fails alone."""
             rows = (batch.violation[:n] == 0).nonzero()[0].tolist() if guarded else range(n)
-            try:
-                if is_simple:
-                    call_whole(n)
-                else:
-                    call_in_parts(list(rows))
-            except BaseException as error:
-                return n if _skips(workspace, error, rows) else 0
+            done = 0
+            while done < len(rows):
+                n_rows = len(rows) - done
+                while n_rows in square_sizes:
+                    n_rows -= 1
+                part = rows[done : done + n_rows]
+                try:
+                    call_rows(part, done)
+                except BaseException as error:
+                    if not _skips(workspace, error, part):
+                        return 0
+                done += n_rows
             return n
 
         return python_adapter(workspace, evaluate)

@@ -31,8 +31,9 @@ from ...space.space import Space
 from ...space.variables import Choice
 from ...system import threads
 from ...system.families import MARK
+from ...system.sources import users_module
 from . import messages, vigil, worker
-from .reads import Reads, users_module
+from .reads import Reads
 
 Stamps = dict[str, tuple[str, int]]  # a module's file, and when that was changed
 

@@ -1,33 +1,12 @@
 """Finding what the user's code can read in the user's own modules and classes."""
 
-import os
-import site
 import sys
-import sysconfig
-from functools import cache, lru_cache
+from functools import lru_cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-
-@cache
-def _installed() -> tuple[str, ...]:
-    folders = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
-    folders += [*site.getsitepackages(), site.getusersitepackages()]
-    return tuple(os.path.join(folder, "") for folder in folders)
-
-
-def users_module(name: Any) -> ModuleType | None:
-    """Give the module of that name if it is the user's own, and not installed or the script."""
-    if not isinstance(name, str) or name == "__main__" or name.partition(".")[0] == "islands":
-        return None
-    file = getattr(sys.modules.get(name), "__file__", None)
-    return sys.modules[name] if file and not file.startswith(_installed()) else None
-
-
-def _names(code: CodeType) -> set[str]:
-    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
-    return set(code.co_names).union(*inner)
+from ...system.sources import names_in, users_module
 
 
 def _within(code: CodeType) -> set[CodeType]:
@@ -90,7 +69,7 @@ class Reads:
         if isinstance(thing, FunctionType):
             home = thing.__globals__.get("__name__")
             if users_module(home) or home == "__main__":
-                names = _names(thing.__code__)
+                names = names_in(thing.__code__)
                 self.names |= names
                 self._scope(thing.__globals__, users_module(home), names)
             if (own := users_module(home)) and _is_edited(thing.__code__, own.__file__ or ""):

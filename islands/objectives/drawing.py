@@ -1,0 +1,67 @@
+"""Telling from the user's code whether it may draw from the global generators."""
+
+import contextlib
+import random
+from collections.abc import Iterable, Iterator
+from functools import partial
+from types import BuiltinMethodType, FunctionType, MethodType, ModuleType
+
+import numpy as np
+
+from ..system.sources import names_in, users_module
+
+_MOST_VISITED = 200  # objects, so that a large model is not searched for long
+_GLOBAL_GENERATORS = (random.random.__self__, np.random.random.__self__)  # type: ignore[attr-defined]
+
+
+def _is_users(module_name: object) -> bool:
+    return module_name == "__main__" or users_module(module_name) is not None
+
+
+def _is_drawing_function(thing: object) -> bool:
+    if not isinstance(thing, BuiltinMethodType | MethodType):
+        return False
+    return any(thing.__self__ is generator for generator in _GLOBAL_GENERATORS)
+
+
+def _used_by_function(function: FunctionType) -> Iterator[object]:
+    names = names_in(function.__code__)
+    if "random" in names:  # as in np.random.normal; the names do not tell what follows what
+        yield np.random.random
+    for name in names & function.__globals__.keys():
+        value = function.__globals__[name]
+        yield value
+        if isinstance(value, ModuleType) and (value is random or _is_users(value.__name__)):
+            yield from (vars(value).get(name) for name in names)
+    for cell in function.__closure__ or ():
+        with contextlib.suppress(ValueError):  # the cell is empty
+            yield cell.cell_contents
+
+
+def _used_by(thing: object) -> Iterable[object]:
+    """Give what an object of the user's can call. Installed libraries are not looked into."""
+    if isinstance(thing, partial):
+        return thing.func, *thing.args, *thing.keywords.values()
+    if isinstance(thing, MethodType):
+        return thing.__func__, thing.__self__
+    if isinstance(thing, FunctionType):
+        return _used_by_function(thing) if _is_users(thing.__globals__.get("__name__")) else ()
+    if isinstance(thing, type):
+        return (*vars(thing).values(), *thing.__bases__) if _is_users(thing.__module__) else ()
+    if _is_users(type(thing).__module__):
+        return type(thing), *getattr(thing, "__dict__", {}).values()
+    return ()
+
+
+def may_draw(things: Iterable[object]) -> bool:
+    """Say whether any of these, or what they call, names a function of a global generator."""
+    waiting = list(things)
+    visited: dict[int, object] = {}
+    while waiting and len(visited) < _MOST_VISITED:
+        thing = waiting.pop()
+        if _is_drawing_function(thing):
+            return True
+        if id(thing) not in visited and (used := list(_used_by(thing))):
+            visited[id(thing)] = thing  # which keeps its id from being used again
+            waiting += used
+    return False

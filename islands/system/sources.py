@@ -1,0 +1,30 @@
+"""Telling the user's own code from what is installed."""
+
+import os
+import site
+import sys
+import sysconfig
+from functools import cache
+from types import CodeType, ModuleType
+from typing import Any
+
+
+@cache
+def _installed() -> tuple[str, ...]:
+    folders = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
+    folders += [*site.getsitepackages(), site.getusersitepackages()]
+    return tuple(os.path.join(folder, "") for folder in folders)
+
+
+def users_module(name: Any) -> ModuleType | None:
+    """Give the module of that name if it is the user's own, and not installed or the script."""
+    if not isinstance(name, str) or name == "__main__" or name.partition(".")[0] == "islands":
+        return None
+    file = getattr(sys.modules.get(name), "__file__", None)
+    return sys.modules[name] if file and not file.startswith(_installed()) else None
+
+
+def names_in(code: CodeType) -> set[str]:
+    """Give the globals and attributes that some code names, also in its inner functions."""
+    inner = (names_in(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return set(code.co_names).union(*inner)
