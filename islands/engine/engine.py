@@ -26,11 +26,11 @@ from ..records.runs import State
 from ..results import building
 from ..results.runs import Outcome
 from ..space.space import Array
-from . import invariants, probing
+from . import probing
 from .executor import Executor, Tick
 from .files import RunFiles
 from .group import Group
-from .memory import snapshot
+from .memory import invariants, snapshot
 
 
 class Clock(NamedTuple):

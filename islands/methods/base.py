@@ -54,6 +54,7 @@ class Algorithm(Settings):
     follows_constraints: ClassVar[bool] = False  # whether it reads `island.g`
     reads: ClassVar[str] = ""  # "gradient" or "residuals", if it reads `island.vectors`
     reads_earlier: ClassVar[bool] = False  # whether it reads `island.earlier`
+    writes_estimate: ClassVar[bool] = False  # whether it needs a row of `island.news` for that
     follows_equalities: ClassVar[bool] = False  # whether its trials must not be moved onto them
     measures_slopes: ClassVar[bool] = False  # whether a repeated trial may only move very little
 

@@ -36,7 +36,7 @@ class Bundle:
 
     def __init_subclass__(cls) -> None:
         if checks.ENABLED:
-            for name in fields(cls):
+            for name in get_type_hints(cls):
                 checks.register(f"{cls.__name__}.{name}")
 
 

@@ -15,6 +15,9 @@ B = TypeVar("B", bound=Bundle)
 
 LINE = 64  # arrays start on a cache line
 
+# A count that no run reaches. A greater one, which a cell could not hold, stands as this.
+NEVER = 1 << 62
+
 # What a bundle starts with, by field: a scalar's value; an array's shape (zeros), contents or
 # `Alias`; a nested bundle's own contents. A field that is left out is zero, or empty.
 Contents = Mapping[str, Any]
@@ -137,11 +140,13 @@ class _Frame:
                     offset = end
                     shape = (0,) * ndim if value is None else value
                     end += round_up(prod(shape) * CELL, LINE)
+                    if max(end, *shape) > NEVER:
+                        raise MemoryError(f"no machine has the memory for {name} of shape {shape}")
                 places[prefix + name] = Place(offset, kind, shape)
                 header += offset - start, *shape
             elif kind is np.int64 or kind is np.float64:
                 places[prefix + name] = Place(start + cell * CELL, kind, ())
-                header.append(int(value or 0) if kind is np.int64 else value or 0.0)
+                header.append(min(int(value or 0), NEVER) if kind is np.int64 else value or 0.0)
             else:
                 header.append(end - start)
                 nested_start = end

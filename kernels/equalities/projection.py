@@ -151,7 +151,7 @@ def project(island: Island, x: Reals) -> None:
             return
 
 
-def project_trials(island: Island, first: int) -> None:
-    """Move the trials from `first` on onto the linear equalities."""
-    for i in range(first, trials(island).count):
+def project_trials(island: Island, first: int, end: int) -> None:
+    """Move the trials from `first` to `end` onto the linear equalities."""
+    for i in range(first, end):
         project(island, trials(island).x[i])

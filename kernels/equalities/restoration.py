@@ -125,13 +125,13 @@ def _correct(island: Island, x: Reals) -> bool:
     return squared_distance(system.centre, x, island.scale) > 0.0
 
 
-def predict_trials(island: Island, first: int) -> None:
-    """Move the trials from `first` on to where the equalities are expected to hold."""
+def predict_trials(island: Island, first: int, end: int) -> None:
+    """Move the trials from `first` to `end` to where the equalities are expected to hold."""
     system, these = island.equalities, trials(island)
     system.tries, system.first_fresh = 0, island.seeded
     for i in range(these.count):
         system.places[i] = i
-    for i in range(first, these.count):
+    for i in range(first, end):
         project(island, these.x[i])
         _correct(island, these.x[i])
 

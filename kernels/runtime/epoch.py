@@ -45,7 +45,7 @@ def make_valid(worker: Worker, island: Island, first: int, is_sample: int) -> No
     if not (island.binary or island.ordering) and (is_sample or not island.stays_inside):
         conform(island, first)
     if worker.correct_before and (is_sample or not island.follows_equalities):
-        call(worker.correct_before, address_of(island), first, 0)
+        call(worker.correct_before, address_of(island), first, trials(island).count)
 
 
 @inline

@@ -4,6 +4,8 @@ A worker offers the rows and lets go of the island. Any worker takes rows, and w
 last of them carries the island on. So no worker waits while there is a row to evaluate.
 """
 
+import math
+
 from ..compiler.jit import inline, kernel
 from ..compiler.machine import atomic_add, atomic_load, atomic_replace, atomic_store, count_ones
 from ..state.island import Island, trials
@@ -37,7 +39,7 @@ def offer(worker: Worker, island: Island, n: int) -> None:
 def most_urgent(worker: Worker) -> int:
     """Find the island with rows on offer that has the most left to do in this epoch, or give -1."""
     run = shared(worker)
-    chosen, most = -1, -1.0
+    chosen, most = -1, -math.inf
     for cell in range(OFFERS, len(run.signals)):
         bits = atomic_load(run.signals, cell)
         while bits:

@@ -73,8 +73,11 @@ def share_slots(worker: Worker, slots: int, weights: Reals) -> None:
 
 
 @kernel
-def grant(worker: Worker, quantum: int, parts: Reals) -> None:
-    """Allow the islands evaluations by their `parts` of the slots. The user's points come first."""
+def grant(worker: Worker, quantum: int, parts: Reals, samples_only: bool) -> None:
+    """Allow the islands evaluations by their `parts` of the slots. The user's points come first.
+
+    With `samples_only`, the epoch ends with the islands' first samples.
+    """
     run = shared(worker)
     left, all_parts = run.max_evals - run.nfev, 0.0
     for index in range(run.n_islands):
@@ -99,6 +102,8 @@ def grant(worker: Worker, quantum: int, parts: Reals) -> None:
         begun = island.n_trials - island.done if island.pending else 0
         if 0 < begun < island.slots < share:  # the rest of a step takes as long as a whole one
             share -= island.slots - begun
+        if samples_only:
+            share = min(share, max(island.size - island.seeded - island.allowance, 0))
         island.allowance += share
         island.number_base, island.number_step = run.numbered + 1 - island.nfev, 1
         run.numbered += island.allowance - island.nfev

@@ -6,9 +6,9 @@ point nearby; that of a descent, which needs the very place, moves only in its l
 sets have a fixed size, and take no more when half full.
 """
 
-from ..compiler.bundle import Ints
+from ..compiler.bundle import Ints, address_of
 from ..compiler.jit import inline, kernel
-from ..compiler.machine import bits_of
+from ..compiler.machine import bits_of, call
 from ..numerics.stream import below, derive, uniform
 from ..operators.genome import flip
 from ..operators.orderings import MOVES, move
@@ -19,10 +19,11 @@ from ..state.run import Run, Worker, shared
 from ..state.sampling import change_discrete, clip_row, word_count
 from ..users.calls import repair_trials
 
-_NEAR_TRIES = 12  # small steps, before any value may be drawn
+_NEAR_PART = 5  # a fifth of the tries are small steps, before any value may be drawn
 _SHORTEST_STEP, _LONGEST_STEP = 1e-6, 0.1  # of a real variable, as shares of its range
 _FIRST_NUDGE, _LEAST_NUDGE = 4e-16, 1e-300  # as a share of a coordinate, and where that is 0
 _MOST_TRIES = 60  # where it is not known that a new point exists
+_MOST_HALVINGS = _MOST_TRIES.bit_length()
 _FAULT = 2  # in place of a hash, which is odd, if a repair has failed
 
 
@@ -91,20 +92,38 @@ def _add_known(run: Run, code: int) -> None:
         run.known[cell] = code
 
 
+@inline
+def _most_tries(island: Island) -> int:
+    """Give the tries for a new point. Each costs a repair, so each search in vain halves them."""
+    if not len(island.vain_searches):
+        return _MOST_TRIES
+    return max(_MOST_TRIES >> min(island.vain_searches[0], _MOST_HALVINGS), 1)
+
+
 @kernel
 def _make_new(worker: Worker, island: Island, row: int, may_move: bool) -> int:
-    """Move a trial until it is a new point, and give its hash, or 0 if it is still a known one."""
-    run, tries = shared(worker), 0
+    """Move a trial until it is a new point, and give its hash, or 0 if it is still a known one.
+
+    It stays on the equalities, unless they seem to hold no new point and the space has one left.
+    """
+    run, tries, most_tries = shared(worker), 0, _most_tries(island)
     while True:
         code = hash_of(island, trials(island), row)
         if not _has(island.asked, code) and not _has(run.known, code):
+            fill(island.vain_searches, 0)
             return code
-        if not may_move or (tries == _MOST_TRIES and not run.n_points):
+        if not may_move:
+            return 0
+        if tries == most_tries and not run.n_points:
+            if len(island.vain_searches):
+                island.vain_searches[0] += 1
             return 0
         if island.measures_slopes:  # a probe that went further would give a wrong slope
             _nudge(island, row, tries)
         else:
-            _move_aside(island, row, tries >= _NEAR_TRIES)
+            _move_aside(island, row, tries >= most_tries // _NEAR_PART)
+            if worker.correct_before and tries < most_tries:
+                call(worker.correct_before, address_of(island), row, row + 1)
         if not repair_trials(worker, island, row, row + 1):
             return _FAULT
         tries += 1

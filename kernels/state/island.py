@@ -122,7 +122,7 @@ class Reported(Bundle):
     n_asked: int
     best_x: Reals
     asked: Ints  # a hash set of the points of this epoch, where repeats are avoided
-    news: Rows  # for the planner
+    news: Rows  # for the planner; under noise, the estimate of the optimum
     inbox: Rows  # from the planner
 
 
@@ -135,6 +135,7 @@ class Private(Bundle):
     proposed: int  # whether the trials are made, but not yet repaired
     received: int  # the last migration that was taken in
     best_serial: int  # which of the island's evaluations found its best point
+    vain_searches: Ints  # with a repair, one cell: the trials in a row that stayed known points
     g: Matrix  # for each trial: the number of its constraints, then their values
     skips_vectors: int  # whether its method needs none for these trials, which spares calls of jac
     vectors: Vectors
@@ -214,6 +215,12 @@ def objectives(island: Island, these: Rows, i: int) -> Reals:
 @inline
 def wants_vectors(island: Island) -> bool:
     return island.reads_vectors != 0 and island.pending == ASKED and not island.skips_vectors
+
+
+@inline
+def most_trials(island: Island) -> int:
+    """Give the most trials that its method may ask for. Only a few rows have room for a vector."""
+    return len(island.vectors.lengths) if island.reads_vectors else len(trials(island).f)
 
 
 @inline

@@ -2,11 +2,10 @@
 
 from ..compiler.bundle import Bundle, IntMatrix, Ints, Reals, opener
 from ..compiler.jit import inline, view
+from ..compiler.layout import NEVER as NEVER
 from ..compiler.machine import atomic_load, atomic_store, call
 from .batch import Batch, open_batch
 from .island import Island, island_number, open_island
-
-NEVER = 1 << 62
 
 # Run.exchange
 ISOLATION, MIGRATION, PANMIXIA, CONTEST, PLANNED = range(5)

@@ -101,3 +101,14 @@ def test_where_it_cannot_be_used():
         solve("auto", rosen, BOX, jac=lambda x: x[:2], max_evals=300)
     with pytest.raises(islands.InputError, match=r"\(value, gradient\)"):
         solve("auto", rosen, BOX, jac=True)
+
+
+@pytest.mark.parametrize("options", [{}, {"width": 256, "max_evals": 25_000}], ids=str)
+def test_a_descent_has_room_for_the_gradients_of_all_its_starts(options):
+    result = solve("auto", bowl, BOX, jac=lambda x: 2 * (x - 1.5), **options)
+    assert result.fun == bowl(result.x) < 1e-20
+
+
+def test_a_true_gradient_that_is_too_large_to_use_gets_no_warning():
+    job = {"jac": lambda x: 2e200 * (x - 1.5), "max_evals": 1500}
+    assert solve("auto", lambda x: 1e200 * bowl(x), BOX, **job).fun < 1e198

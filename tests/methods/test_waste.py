@@ -107,8 +107,24 @@ def test_trials_lie_on_linear_equalities(method):
 
 def test_integers_that_must_add_up():
     job = {"constraints": LinearConstraint(np.ones(8), 100, 100), "max_evals": 2000}
-    result = solve("auto", lambda x: np.sum((x - np.arange(8)) ** 2), [Integer(0, 100)] * 8, **job)
+    record = Recorder(lambda x: np.sum((x - np.arange(8)) ** 2))
+    result = solve("auto", record, [Integer(0, 100)] * 8, **job)
     assert result.x.tolist() == list(range(9, 17))
+    assert set(np.sum(record.points, axis=1)) == {100} and n_distinct(record) > 0.95 * 2000
+
+
+def test_a_small_space_with_an_equality_is_still_exhausted():
+    record = Recorder()
+    result = solve("auto", record, [Integer(0, 5)] * 3, constraints=LinearConstraint([1] * 3, 7, 7))
+    assert result.stop_reason == "exhausted" and n_distinct(record) == 6**3
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "ibde"}, {"asynchronous": True}], ids=str)
+def test_a_repair_is_spared_once_there_is_no_new_point(options):
+    repair, record = Recorder(np.sort), Recorder()
+    job = {"repair": repair, "max_evals": 1000, "method": "auto"} | options
+    solve(job.pop("method"), record, [Integer(0, 3)] * 3, **job)
+    assert n_distinct(record) == 20 and len(repair.points) < 8 * 1000
 
 
 @pytest.mark.parametrize(
@@ -138,11 +154,15 @@ def test_a_noisy_constraint_is_judged_by_its_mean():
 
 @pytest.mark.parametrize("power", [1, 2])
 def test_a_front_on_an_equality(power):
-    calls = []
-    equality = NonlinearConstraint(lambda x: calls.append(1) or x @ x, 1, 1)
+    record, equality = (
+        Recorder(lambda x: (-x[0], -x[1])),
+        NonlinearConstraint(lambda x: x @ x, 1, 1),
+    )
     if power == 1:
         equality = LinearConstraint(np.ones(6), 1, 1)
     job = {"constraints": equality, "max_evals": 6000, "seed": 1, "workers": 1}
-    front = islands.find_front(lambda x: (-x[0], -x[1]), [(0, 1)] * 6, **job)
+    front = islands.find_front(record, [(0, 1)] * 6, **job)
     assert len(front.front) == 100 and (front.front[:, :2] ** power).sum(axis=1).min() > 0.97
-    assert len(calls) <= 6000
+    is_on_it = np.abs((np.array(record.points) ** power).sum(axis=1) - 1) <= 1e-4
+    assert len(record.points) == front.nfev == 6000
+    assert is_on_it.all() if power == 1 else is_on_it.mean() > 0.5

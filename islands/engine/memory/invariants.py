@@ -5,14 +5,14 @@ from typing import cast
 
 import numpy as np
 
-from ..kernels.compiler import checks
-from ..kernels.compiler.layout import Record, Table
-from ..kernels.runtime.offers import OFFERED
-from ..kernels.state.island import Island, population, trials, wants_vectors
-from ..kernels.state.rows import Rows
-from ..kernels.state.run import EXHAUSTED, LOCK
-from ..space.space import BITS, ORDERING, Array, Space
-from .memory.world import World
+from ...kernels.compiler import checks
+from ...kernels.compiler.layout import Record, Table
+from ...kernels.runtime.offers import OFFERED
+from ...kernels.state.island import Island, population, trials, wants_vectors
+from ...kernels.state.rows import Rows
+from ...kernels.state.run import EXHAUSTED, LOCK
+from ...space.space import BITS, ORDERING, Array, Space
+from .world import World
 
 Invariants = Iterator[tuple[str, bool | np.bool_]]  # each in words, and whether it holds
 

@@ -186,6 +186,7 @@ def island(job: Job) -> Layout:
         "best_f": math.inf,
         "best_violation": math.inf,
         "asked": (_MOST_ASKED if job.avoids_repeats and not job.asynchronous else 0,),
+        "vain_searches": (1 if job.avoids_repeats and job.repair else 0,),
         "flow": flow(n_rows, cells) if job.asynchronous else {},
         "earlier": rows(_n_earlier(job), cells),
         "order": (n_rows,),
@@ -205,8 +206,10 @@ def island(job: Job) -> Layout:
         contents["news"] = rows(job.exchange.news_rows, cells)
         contents["inbox"] = rows(job.exchange.inbox_rows, cells)
     else:
+        if any(member.algorithm.writes_estimate for member in job.members):
+            contents["news"] = rows(1, cells)
         contents["least_slots"] = slots
-        contents["last_generation"] = min(job.limits.max_generations or 0, codes.NEVER)
+        contents["last_generation"] = job.limits.max_generations or 0
     return Layout(Island, contents)
 
 
@@ -255,9 +258,9 @@ def _stop_rules(job: Job) -> Contents:
     generations = codes.NEVER if limits.max_generations is None else limits.max_generations
     n_failures = min(job.expected_evals, _FAILING_PART * _MOST_FAILURES) // _FAILING_PART
     return {
-        "max_generations": min(generations, codes.NEVER),
+        "max_generations": generations,
         "target": -math.inf if limits.target is None else job.sign * limits.target,
-        "stall": min(limits.stall or codes.NEVER, codes.NEVER),
+        "stall": limits.stall or codes.NEVER,
         "tol": -1.0 if limits.tol is None else limits.tol,
         "most_failures": max(n_failures, _FEWEST_FAILURES),
     }

@@ -94,7 +94,15 @@ def _for_a_fit(task: Task, methods: list[_Maybe], local: Algorithm | None) -> li
     others: list[_Maybe] = [
         (algorithm, terms._replace(opening=0.0, if_smooth=1.0)) for algorithm, terms in methods
     ]
-    return descents + _with_terms(others, local, share=tuning.FIT_DESCENT)
+    others = _with_terms(others, local, share=tuning.FIT_DESCENT)
+    n_methods = len(descents) + sum(terms.share > 0 for _, terms in others)
+    lacks_islands = task.n_islands is not None and task.n_islands < n_methods
+    if not (lacks_islands and (task.n_g or len(task.space.discrete))):
+        return descents + others
+    # Those descents move no integer and heed no constraint, so a method that does must run.
+    algorithms = [algorithm for algorithm, _ in others]
+    general = others.pop(0 if len(task.space.discrete) else algorithms.index(local))
+    return [general, *descents, *others]
 
 
 def _for_a_long_run(task: Task, local: Algorithm | None) -> list[_Maybe]:
@@ -196,7 +204,9 @@ def _noisy_size(task: Task, length: float) -> int:
 def _is_for_models(task: Task) -> bool:
     """Say whether the evaluations are so few that milliseconds of modelling pay for each."""
     space = task.space
-    knows_more = task.n_g or task.has_jac or task.is_fit  # which the descents can use
+    has_few_rounds = task.is_wide and task.budget < tuning.JAC_ROUNDS * space.n_free * task.width
+    can_use_jac = task.has_jac and not has_few_rounds
+    knows_more = task.n_g or can_use_jac or task.is_fit  # which the descents can use
     if space.kind != BOX or knows_more or task.noisy or task.asynchronous:
         return False
     most = tuning.MODELLED_LENGTH * space.n_free

@@ -134,8 +134,7 @@ def tell(island: Island, search: State) -> bool:
     if ahead > 0.5 * (size + tuning.NOISY_FALLING * size**0.5):
         middle, search.averaged = island.order[size // 2], 0.0
         search.median_f, search.median_violation = found.f[middle], found.violation[middle]
-    if len(island.news.f):
-        _estimate(island, search)
+    _estimate(island, search)
     if has_estimate and found.violation[size] == 0.0:
         search.restored.count = 0
         append(search.restored, found, size)
@@ -160,7 +159,7 @@ class NoisyES(Algorithm):
 
     State = State
     kernels = (ask, tell, arrive)
-    follows_constraints = True
+    follows_constraints = writes_estimate = True
 
     def default_size(self, space: Space) -> int:
         return self.size

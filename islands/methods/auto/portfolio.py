@@ -183,6 +183,19 @@ def _extra(island: Island, accounts: State) -> float:
     )
 
 
+@inline
+def _awaits_starts(worker: Worker) -> bool:
+    """Say whether the user's starting points have no values yet, and some island lacks them.
+
+    No method should then choose where to start before all have heard of the best one.
+    """
+    run = shared(worker)
+    if run.nfev or run.n_islands == 1:
+        return False
+    first = island_at(worker, 0)
+    return first.given > first.seeded
+
+
 def plan(worker: Worker, accounts: State) -> None:
     """Weigh the islands, pass them the best point, and grant each its part of the next epoch."""
     run, weights = shared(worker), accounts.weights
@@ -209,7 +222,7 @@ def plan(worker: Worker, accounts: State) -> None:
             copy(inbox.x[0], leader.best_x)
             inbox.f[0], inbox.violation[0], inbox.count = leader.best_f, leader.best_violation, 1
     share_slots(worker, slots, weights)
-    grant(worker, _epoch(worker, accounts, whole, slots), weights)
+    grant(worker, _epoch(worker, accounts, whole, slots), weights, _awaits_starts(worker))
     rank_by_work(worker, accounts.cost)
 
 

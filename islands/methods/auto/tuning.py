@@ -203,6 +203,7 @@ MODELLED_LENGTH = 40  # the longest run that it serves
 # On real variables, descents overtake it sooner: after so many a variable, and so many in all.
 REAL_MODELLED_LENGTH, REAL_MODELLED_TOTAL = 24, 160
 MODELLED_ROUNDS = 64  # where more width was asked for, the most rounds in all
+JAC_ROUNDS = 3  # for each variable: in fewer rounds, the models beat a descent with a gradient
 OPENING = 3.0  # evaluations that go to the Gaussian process first
 LEAST_OPENING = 15.0  # the same in all, where the budget is twice that
 DESCENT_PATIENCE = 2.0  # evaluations with no fruitful gain, before the process gets turns again

@@ -43,7 +43,7 @@ def plan(worker: Worker, board: State) -> None:
     share_slots(worker, board.slots, board.weights)
     usual = min(_EPOCH * run.n_islands, run.max_evals // 24)
     epoch = board.quantum if counts_rounds(run) else whole_steps(usual, board.slots)
-    grant(worker, epoch, board.weights)
+    grant(worker, epoch, board.weights, False)
 
 
 @dataclass(frozen=True)

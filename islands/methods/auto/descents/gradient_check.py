@@ -15,6 +15,7 @@ from ....kernels.state.island import Island, trials
 
 N_POINTS = 4
 _STEPS = (1e-5, -1e-5, 1e-4, -1e-4)  # of each variable's size
+_LARGEST_SLOPE = 1e150  # whose square is still a float
 _WRONG = 1e-3  # the least relative error that is reported
 _SURE = 8.0  # times the difference between the two estimates
 
@@ -34,8 +35,14 @@ def trusts_gradient(island: Island) -> bool:
 
 
 @inline
-def is_due(island: Island, check: GradientCheck) -> bool:
-    return island.has_jac != 0 and island.is_first_of_kind != 0 and not check.is_done
+def is_due(island: Island, check: GradientCheck, row: int) -> bool:
+    """Say whether to check the gradient of a trial. One that is too large to use tells nothing."""
+    if not island.has_jac or not island.is_first_of_kind or check.is_done:
+        return False
+    for k in range(len(island.reals)):
+        if abs(island.vectors.values[row, k]) >= _LARGEST_SLOPE:
+            return False
+    return True
 
 
 @kernel
@@ -43,7 +50,7 @@ def take_gradient(island: Island, row: int, out: Reals) -> None:
     """Copy a trial's gradient as that of the minimised value, with 0 where it is not finite."""
     for k in range(len(island.reals)):
         slope = island.sign * island.vectors.values[row, k]
-        out[k] = slope if island.vectors.lengths[row] > 0 and abs(slope) < 1e150 else 0.0
+        out[k] = slope if island.vectors.lengths[row] > 0 and abs(slope) < _LARGEST_SLOPE else 0.0
 
 
 @kernel
@@ -64,9 +71,11 @@ def ask_check(island: Island, check: GradientCheck, x: Reals) -> int:
 @kernel
 def take_check(island: Island, check: GradientCheck, gradient: Reals) -> None:
     """Report both slopes if they differ. `gradient` has a cell for each real coordinate."""
-    f, given, squares = trials(island).f, 0.0, 0.0
+    x, f = trials(island).x, trials(island).f
+    given = squares = 0.0
     for k in range(len(island.reals)):
-        term = gradient[k] * check.direction[island.reals[k]]
+        j = island.reals[k]
+        term = gradient[k] * (x[2, j] - x[3, j]) / (2.0 * _STEPS[2])  # as rounding has left it
         given, squares = given + term, squares + term * term
     near, far = (f[0] - f[1]) / (2.0 * _STEPS[0]), (f[2] - f[3]) / (2.0 * _STEPS[2])
     bend = abs(f[0] + f[1] - f[2] - f[3]) / _STEPS[2]  # a kink, or noise that both estimates share

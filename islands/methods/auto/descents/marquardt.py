@@ -17,7 +17,7 @@ from ....kernels.compiler.layout import Contents, round_up
 from ....kernels.numerics.stream import below, uniform
 from ....kernels.numerics.vectors import blend, dot
 from ....kernels.state.best_known import best_value, fetch_best
-from ....kernels.state.island import Island, swap, trials
+from ....kernels.state.island import Island, most_trials, swap, trials
 from ....kernels.state.rows import copy, copy_row, fill, rows
 from ....kernels.state.sampling import redraw_reals
 from ....kernels.state.vectors import cells_in_use, copy_vector, vectors
@@ -68,7 +68,7 @@ def _ask_start(island: Island, lm: State) -> int:
     out = trials(island).x
     if fetch_best(island, lm.known) and island.is_first_of_kind:
         return ask_again(island, lm.known)
-    n = min(max(1 + below(island, island.size), island.slots // 2), len(island.vectors.lengths))
+    n = min(max(1 + below(island, island.size), island.slots // 2), most_trials(island))
     for i in range(n):
         _draw_start(island, lm, out[i])
     return n
@@ -169,7 +169,7 @@ def _begin(island: Island, lm: State) -> None:
     _keep(island, lm, HERE, lowest)
     lm.descents += 1
     lm.by_columns, lm.jacobians, lm.difference = lm.descents & 1, 0, _FIRST_DIFFERENCE
-    if is_due(island, lm.check):
+    if is_due(island, lm.check, lowest):
         lm.phase = CHECKING
     else:
         _renew_jacobian(island, lm)

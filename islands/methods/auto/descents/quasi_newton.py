@@ -265,7 +265,7 @@ def tell(island: Island, bfgs: State) -> bool:
             _begin(bfgs, found, best)
             if trusts_gradient(island):
                 take_gradient(island, best, bfgs.lowest_gradient)
-            if is_due(island, bfgs.check):
+            if is_due(island, bfgs.check, best):
                 bfgs.phase = CHECKING
     elif bfgs.phase == CHECKING:
         take_check(island, bfgs.check, bfgs.lowest_gradient)

@@ -233,7 +233,7 @@ def tell(island: Island, sqp: State) -> bool:
                 sqp.n_g = min(int(island.g[best, 0]), len(sqp.g) - 1)
             keep_trial(island, sqp, sqp.here, best, False)
             begin(island, sqp)
-            if is_due(island, sqp.check):
+            if is_due(island, sqp.check, best):
                 sqp.phase = CHECKING
     elif sqp.phase == CHECKING:
         take_check(island, sqp.check, sqp.gradient)

@@ -4,7 +4,7 @@ from ....kernels.compiler.jit import inline, kernel
 from ....kernels.numerics.stream import uniform
 from ....kernels.numerics.vectors import blend
 from ....kernels.state.best_known import fetch_best
-from ....kernels.state.island import Island, trials
+from ....kernels.state.island import Island, most_trials, trials
 from ....kernels.state.rows import Rows, copy, copy_row, fill
 from ....kernels.state.sampling import redraw_reals
 from .. import tuning
@@ -47,7 +47,8 @@ def _ask_fresh_starts(island: Island, sqp: State) -> int:
     """Ask for random points, which keep the integers and choices of the best point."""
     out, is_warped = trials(island).x, len(island.unit) > 0 and sqp.descents & 1
     gradient_cost = 1 if trusts_gradient(island) else len(sqp.J)
-    n = min(max(island.size, island.slots, tuning.DESCENT_STARTS * gradient_cost), len(out))
+    n_wanted = max(island.size, island.slots, tuning.DESCENT_STARTS * gradient_cost)
+    n = min(n_wanted, most_trials(island))
     for i in range(n):
         redraw_reals(island, out[i], sqp.known, is_warped, 1.0, sqp.scratch)
     sqp.crawl = 0

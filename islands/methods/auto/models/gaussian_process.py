@@ -174,7 +174,8 @@ def _add_candidate(gp: Process, known: Evidence) -> None:
     for i in range(m):
         explained[i] = _covariance(gp, gp.candidates.x[c], known.seen.x[gp.fitted[i]])
     solve_transposed(known.factor, explained, m)
-    gp.means[c] = dot(known.whitened, explained)
+    in_use = (m + LANES - 1) & -LANES  # the two rows have different lengths
+    gp.means[c] = dot(known.whitened[:in_use], explained)
     gp.unexplained[c] = max(_PRIOR_VARIANCE - dot(explained, explained), 0.0)
     gp.candidates.f[c] = gp.means[c] - math.sqrt(gp.variance * gp.unexplained[c])
     gp.candidates.count = c + 1
