@@ -25,7 +25,7 @@ from ..records.request import Plan
 from ..space.points import anchored, exact_for, read_starts
 from ..space.reading import TRANSPOSE_HINT, read_space
 from ..space.space import Array, Space
-from ..system import cores
+from ..system import cores, memory
 from .choosing import Archipelago, Family, choose_islands, read_exchange
 from .known import read_known
 from .options import Options, RunOptions
@@ -35,6 +35,11 @@ _CHECKS = 3
 _COSTLY = 1000  # evaluations a variable, up to which a budget is short
 _MOST_EXHAUSTED = 1 << 19  # points of a space, where the budget is unknown
 _LEAST_ROWS, _MOST_CALLS = 32, 8  # of a step, where a batch objective has the default width
+
+# The least memory for each unit of an option: a row takes a cache line, and an island many.
+_LEAST_BYTES = {
+    "width": 64, "island_size": 64, "front_size": 64, "n_constraints": 64, "n_islands": 4096,
+}  # fmt: skip
 
 
 def read_group(backend: object) -> Group:
@@ -204,7 +209,7 @@ def _warn_of_unused_input(task: Task, islands: Archipelago, limits: Limits) -> N
     if task.has_jac and not any(member.algorithm.reads for member in islands.members):
         warnings.warn(
             "jac is not used: only the local methods of auto take derivatives, on real variables "
-            "without noise",
+            "without noise, and not if the width leaves the run only a few rounds",
             stacklevel=2,
         )
 
@@ -246,6 +251,14 @@ def _read_variables(
     return anchored(space, starts), starts
 
 
+def _require_room(options: Options) -> None:
+    """Refuse a size that cannot fit, before anything is worked out from it."""
+    for name, least_bytes in _LEAST_BYTES.items():
+        n = options.get(name)
+        if isinstance(n, int | float | np.number) and n < math.inf:
+            memory.require(int(n) * least_bytes, f"the arrays for {name}={n}", f"lower {name}")
+
+
 def read_job(
     fun: Any, bounds: Any, options: Options, plan: Plan, family: Family, signs: list[float]
 ) -> Job:
@@ -253,6 +266,7 @@ def read_job(
 
     `plan` holds the seed, and what a resumed run must take over from its checkpoint.
     """
+    _require_room(options)
     space, starts = _read_variables(fun, bounds, options, plan)
     space, noisy = replace(space, n_objectives=len(signs)), options["noisy"]
     objective = _read_objective(fun, bounds, space, options, family.is_fit)

@@ -16,7 +16,7 @@ from ..objectives.constraints import FunctionConstraint, LinearConstraint
 from ..records.known import Known
 from ..space.points import misfits, on_grids
 from ..space.space import BOX, Array, Space
-from .known_tables import Earlier, read_earlier
+from .known_tables import Earlier, is_pair, read_earlier
 
 _MOST_RANKED = 20_000  # points at which constraint functions are called, and seeds are sought
 _MOST_MODELLED, _MOST_SEEDS = 1024, 2048
@@ -54,19 +54,24 @@ def _distinct(earlier: Earlier, is_noisy: bool) -> Earlier:
     return distinct._replace(values=np.add.reduceat(earlier.values, firsts) / counts[:, None])
 
 
-def _violations(earlier: Earlier, sources: list[Source]) -> Array:
-    """Give what can be said of all points at once: the objective's own, and linear constraints."""
-    violation = np.zeros(len(earlier.points))
-    for source in sources:
-        if isinstance(source, LinearConstraint):
-            violation += source.violations(earlier.points)
+def _linear_violations(points: Array, sources: list[Source]) -> Array:
+    linear = [source for source in sources if isinstance(source, LinearConstraint)]
+    return sum((source.violations(points) for source in linear), np.zeros(len(points)))
+
+
+def _violations(earlier: Earlier, sources: list[Source], are_totals: bool) -> Array:
+    """Give what can be said of all points at once: the objective's own, and linear constraints.
+
+    The earlier violations `are_totals` if they come from a log, which adds up all constraints.
+    """
+    violation = _linear_violations(earlier.points, sources)
     if not sources[0].form.n_constraints:
         return violation
     if np.isnan(earlier.violation[np.isfinite(earlier.values).all(axis=1)]).any():
         raise InputError(
             "with n_constraints, known needs the column 'violation', or values such as (value, g)"
         )
-    return np.maximum(violation, earlier.violation)
+    return np.maximum(violation, earlier.violation) if are_totals else violation + earlier.violation
 
 
 def _ranking(values: Array, violation: Array) -> Array:
@@ -110,7 +115,8 @@ def read_known(
     if not len(earlier.points):
         return None
     earlier = _distinct(earlier._replace(values=earlier.values * signs + 0.0), is_noisy)
-    all_points, violation = earlier.points, _violations(earlier, sources)
+    are_totals = not is_pair(given)
+    all_points, violation = earlier.points, _violations(earlier, sources, are_totals)
     earlier = _take(earlier._replace(violation=violation), np.isfinite(earlier.values).all(axis=1))
     if not len(earlier.points):
         warnings.warn(f"none of the {len(all_points):,} known points has a value", stacklevel=2)
@@ -125,7 +131,11 @@ def read_known(
     functions = [source for source in sources if isinstance(source, FunctionConstraint)]
     if functions:
         found = [sum(one.violation_at(space, x.copy()) for one in functions) for x in points]
-        earlier.violation[:] = np.maximum(earlier.violation, found)
+        if are_totals:
+            apart = _linear_violations(earlier.points, sources) + found
+            earlier.violation[:] = np.maximum(earlier.violation, apart)
+        else:
+            earlier.violation[:] += found
     earlier = _take(earlier, earlier.violation < math.inf)
     if len(earlier.points):
         earlier = _take(earlier, _ranking(earlier.values, earlier.violation))

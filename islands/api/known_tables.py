@@ -162,7 +162,9 @@ def _from_pair(given_points: Any, given_values: Any, space: Space, form: Form) -
     values = _in_order_of(given_points, given_values, n)
     array = None if form.n_constraints else as_reals(values)
     if array is not None and array.size == n * m and (m == 1 or n == 1 or len(array) == n):
-        return Earlier(points, array.reshape(n, m).astype(float), np.full(n, math.nan))
+        has_one_residual = form.is_fit and array.ndim == 2
+        table = array.reshape(n, m).astype(float) ** (2 if has_one_residual else 1)
+        return Earlier(points, table, np.full(n, math.nan))
     if not np.iterable(values) or len(values := list(values)) != n:
         raise InputError(f"known needs a value for each of its {n} points")
     table, violation = np.empty((n, m)), np.empty(n)
@@ -180,6 +182,12 @@ def _is_source(given: Any) -> bool:
     return isinstance(given, str | os.PathLike)
 
 
+def is_pair(given: Any) -> bool:
+    """Say whether the option has the form `(points, values)`."""
+    is_two = isinstance(given, list | tuple) and len(given) == 2
+    return is_two and not all(map(_is_source, given)) and not labels.as_columns(given)
+
+
 def read_earlier(given: Any, space: Space, form: Form) -> Earlier:
     """Read the option in any of its forms, or a list of logs."""
     if _is_source(given):
@@ -192,6 +200,6 @@ def read_earlier(given: Any, space: Space, form: Form) -> Earlier:
     if isinstance(given, list | tuple) and given and all(map(_is_source, given)):
         parts = [_from_file(path, space) for path in given]
         return Earlier(*map(np.concatenate, zip(*parts, strict=True)))
-    if isinstance(given, list | tuple) and len(given) == 2:
+    if is_pair(given):
         return _from_pair(given[0], given[1], space, form)
     raise InputError(f"known must be {_EXPECTED}, not {type(given).__name__}")

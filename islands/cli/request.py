@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from numbers import Number
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,7 @@ def _bounds(given: Any, dim: Any) -> Any:
         given = " ".join(given)
     if isinstance(given, str):
         given = values.numbers("bounds", given)
-    if isinstance(given, list) and not any(isinstance(item, list | tuple) for item in given):
+    if isinstance(given, list) and all(isinstance(item, Number | str) for item in given):
         if len(given) % 2:
             raise InputError(
                 f"bounds come in pairs such as -5:5, but there are {len(given)} numbers"

@@ -23,7 +23,6 @@ from .context import Context
 from .executor import Checks, Executor, Tick
 from .group import Group
 from .memory.world import World
-from .observer import error_text
 from .processes import payload
 
 EARLY = 2  # the checks that repeat an island's first points
@@ -138,11 +137,14 @@ class Checker:
         )
 
     @contextlib.contextmanager
-    def _undisturbed(self) -> Iterator[None]:
-        """Let neither an exception nor a pause of the workers end the caller's evaluation."""
+    def _undisturbed(self, compares: bool) -> Iterator[None]:
+        """Let no pause of the workers end the caller's evaluation.
+
+        Where it `compares` with a worker's value, an exception is a difference like any other.
+        """
         workspace = self._context.workspace
         lenient, halt = workspace.batch.lenient, workspace.halt
-        workspace.batch.lenient, workspace.halt = 1, [0]
+        workspace.batch.lenient, workspace.halt = lenient or compares, [0]
         try:
             yield
         finally:
@@ -150,18 +152,14 @@ class Checker:
 
     def in_caller(self, executor: Executor) -> None:
         """Make the next check in this process. Workers may be running."""
-        workspace = self._context.workspace
         points, before = self._next_up_to(self._spent.nfev + 1)
-        with self._undisturbed():
+        with self._undisturbed(compares=executor.remote):
             evaluated = self._private.evaluate(points)
-        error = workspace.errors.pop(0, None) or workspace.take_own_error()
         if not evaluated:
-            if error and not workspace.signalled:
-                raise error
+            self._context.raise_failure(has_faulted=True)
             return
-        again, text = self._private.take(), ""
-        if again.n_failed:
-            text = error_text(error) if error else "an exception"
+        again = self._private.take()
+        text = self._context.observer.take_error_text() if again.n_failed else ""
         self._compare(before, again, _UNRELIABLE if executor.remote else None, text)
         if executor.checks is Checks.MEANWHILE:
             if self.early_due:

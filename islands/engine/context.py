@@ -13,9 +13,9 @@ from ..kernels.compiler.layout import Contents, Layout, Record, Table, allocate
 from ..kernels.flow import commands as flow
 from ..kernels.runtime import commands
 from ..kernels.state.batch import IDLE, Batch
-from ..kernels.state.run import FAULT, HALT, HOOKS, PHASES, Worker
+from ..kernels.state.run import FAULT, HALT, HOOKS, NEVER, PHASES, Worker
 from ..methods.base import Kernel
-from ..objectives.base import FIRST_CHECK, Workspace, c_address, python_adapter
+from ..objectives.base import Workspace, c_address, python_adapter
 from ..records.life import Failure
 from ..space.space import BOX
 from ..storage.appending import Appender
@@ -150,7 +150,7 @@ class Context:
             "batch": batch_address,
             "observer": note.function,
             "retrier": retry.function,
-            "first_failure": FIRST_CHECK if batch.lenient or objective.is_told else 0,
+            "first_failure": NEVER,
             "recall": recall.function if outlets.files.recalled else 0,
         }
         self.worker, self.address = allocate(Worker, contents)

@@ -23,7 +23,7 @@ from .group import Group
 from .job import Control, Job
 from .memory import seeding
 from .memory.world import World
-from .processes import compiling
+from .processes import compiling, pool
 from .processes.adaptive import AdaptiveExecutor
 from .processes.executor import ProcessExecutor
 from .supervisor import Supervisor
@@ -62,6 +62,8 @@ class _Launch:
             life.step = None  # a `Search` had handed them out, and now nobody will tell them
         if life.step and not job.asynchronous:  # today's methods may ask for fewer at a time
             job = replace(job, pooled_rows=max(job.pooled_rows, len(life.step.is_out)))
+        if self._most_workers > 1 and control.workers:
+            pool.require_room(control.workers)
         world = World(job, control, self._most_workers, on_ranks=self._group.relays)
         self._held.callback(world.memory.close)
         compiling.prepare(job.code, helped=self._most_workers > 1)

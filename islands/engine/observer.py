@@ -91,6 +91,7 @@ class Observer:
         self._records: dict[int, _Record] = {}  # by the island's key
         self._n_columns_at_news = -1
         self._was_recalled = False
+        self._last_error_text = ""
         # A record's attributes are slow to read, and `note` may run for every evaluation.
         batch = workspace.batch
         self._numbers, self._values = batch.numbers, batch.values
@@ -107,6 +108,11 @@ class Observer:
             except Exception as error:
                 return error
         return RuntimeError("compiled code raised an exception, but not when called again")
+
+    def take_error_text(self) -> str:
+        """Say why a batch of one point has failed, whether or not `note` has heard of it."""
+        error = self._workspace.errors.pop(0, None)
+        return error_text(error) if error else self._last_error_text
 
     def _breaks_constraint(self, row: int) -> bool:
         workspace = self._workspace
@@ -184,6 +190,7 @@ class Observer:
                 if has_failed(violation):
                     texts = self._workspace.failure_texts
                     error = texts.pop(row, "") or error_text(self._error(row))
+                    self._last_error_text = error
                     self._report(Failure(number, error))
                 violation = math.nan if error else true_violation(violation)
             outputs = self._workspace.outputs.pop(row, {})

@@ -99,7 +99,8 @@ class ToldExecutor(Executor):
         life, step = self._life, self._life.step
         assert step is not None
         if self._flows:
-            room, n_taken = len(self.context.workspace.batch.values), 0
+            room = min(len(self.context.workspace.batch.values), len(self.world.pool.q.f))
+            n_taken = 0
             try:
                 while n_taken < len(rows):
                     part = slice(n_taken, n_taken + room)

@@ -194,7 +194,7 @@ class FrontRecord(RunRecord):
 
 @dataclass(repr=False, eq=False)
 class ContestRecord(RunRecord):
-    x: tuple[Array, Array]  # the best of the last sample
+    x: tuple[Array, Array]  # the best of the last population
     fun: tuple[float, float]  # its total payoff
     population: tuple[Array, Array]
     population_fun: tuple[Array, Array]

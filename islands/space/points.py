@@ -13,7 +13,7 @@ from ..kernels.state.encoding import LOG_REAL
 from . import labels
 from .choices import is_flag
 from .reading import as_floats
-from .space import BOX, ORDERING, Array, Space
+from .space import BOX, LARGEST_LOG, ORDERING, Array, Space
 
 _ON_GRID = 1e-9  # of a step: a value that was computed may be off by so much
 
@@ -182,10 +182,17 @@ def read_starts(x0: Any, space: Space) -> Array:
 
 
 def anchored(space: Space, starts: Array) -> Space:
-    """Give the space with its log scales centred on the first point, where they are finest."""
+    """Give the space with its log scales centred on the first point, where they are finest.
+
+    A scale keeps its centre if a bound's ratio to that point would lie beyond the floats.
+    """
     if not len(starts) or space.kind != BOX:
         return space
-    return replace(space, anchors=np.where(space.kinds == LOG_REAL, starts[0], space.anchors))
+    anchors = space.anchors.copy()
+    for k in np.flatnonzero(space.kinds == LOG_REAL).tolist():
+        if np.abs(np.log(space.bounds[k]) - np.log(starts[0, k])).max() < LARGEST_LOG:
+            anchors[k] = starts[0, k]
+    return replace(space, anchors=anchors)
 
 
 def exact_for(space: Space, points: Array) -> Space:

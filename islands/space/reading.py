@@ -11,7 +11,7 @@ from ..kernels.state.encoding import CHOICE, FIXED, INTEGER, LOG_INTEGER, LOG_RE
 from . import labels
 from .choices import check_choice, is_flag
 from .grid import Grid, grid
-from .space import BITS, BOX, ORDERING, Array, Space, variable_label
+from .space import BITS, BOX, LARGEST_LOG, ORDERING, Array, Space, variable_label
 from .variables import Bits, Choice, Integer, Permutation, Real, Variable
 
 _LARGEST = 1e300  # leaves room for sums of differences
@@ -134,6 +134,8 @@ def _check_box(box: Array, pairs: Any, logs: Array, names: tuple[str, ...] | Non
     refuse(np.abs(box).max(axis=1) > _LARGEST, f"must lie within +-{_LARGEST:g}")
     refuse(box[:, 0] > box[:, 1], f"are reversed{hint}")
     refuse(logs & (box[:, 0] <= 0), "must be positive for a log scale")
+    spans = np.ptp(np.log(np.where(logs[:, None], box, 1.0)), axis=1)
+    refuse(spans > 2 * LARGEST_LOG, "are too far apart for a log scale")
 
 
 def _read_integrality(given: Any, n: int, names: tuple[str, ...] | None) -> Array:

@@ -29,6 +29,8 @@ Array = NDArray[Any]
 
 BOX, BITS, ORDERING = "real variables", "bits", "orderings"
 
+LARGEST_LOG = 708.0  # the exponential of this, and of its negative, is an ordinary float
+
 _MARGIN = 1e-30  # of the span, inside a bound of 0: the next float would square to 0
 _HALVES_END = 2.0**52  # from here on, floats hold no halves
 _MOST_COUNTED = 100  # bits or items

@@ -65,6 +65,9 @@ def _cell(names: dict[str, Any], call: Call, precision: float, extras: Measures)
     for search in searches:
         identity = [names, search | job.rules(), call.entry.__name__, goal, list(extras)]
         keys.append(hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:16])
+    # A run may be made in a worker, which is pinned and so would count only its own core.
+    counted = {name: getattr(job.given, name) for name in ("width", "n_islands")}
+    call = call.but(**{name: n for name, n in counted.items() if n is not None})
     return _Cell(names, call, job.sign, goal, keys)
 
 

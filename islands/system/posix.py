@@ -214,12 +214,15 @@ def sees_all_reservations() -> bool:
     return False
 
 
+_CPU_FOLDER = "/sys/devices/system/cpu"
+
+
 @contextlib.contextmanager
 def core_reserved(cpu: int) -> Iterator[bool]:
     """Try to lock the core's folder in sysfs. The lock vanishes with its owner."""
     with contextlib.ExitStack() as stack:
         try:
-            descriptor = os.open(f"/sys/devices/system/cpu/cpu{cpu}", os.O_RDONLY)
+            descriptor = os.open(f"{_CPU_FOLDER}/cpu{cpu}", os.O_RDONLY)
             stack.callback(os.close, descriptor)
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             reserved = True

@@ -5,6 +5,7 @@ import csv
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import LinearConstraint
 from support import BOX, Recorder, assert_same, bowl, solve
 
 import islands
@@ -90,3 +91,16 @@ def test_a_known_point_outside_the_bounds_or_the_constraints_is_not_the_answer()
 def test_known_points_that_all_lack_a_value_get_a_warning():
     with pytest.warns(UserWarning, match="none of the 3 known points has a value"):
         solve("auto", bowl, BOX, known=(np.eye(3), [np.nan] * 3), max_evals=200)
+
+
+def test_the_violations_of_all_kinds_of_constraint_add_up():
+    job = {"constraints": [LinearConstraint([1], ub=-1), lambda x: x[0] + 2], "n_constraints": 1}
+    known = [[0.0]], [(0.0, [4.0])]
+    result = solve("auto", lambda x: (x[0], [x[0] + 4]), [(0, 1)], known=known, max_evals=9, **job)
+    assert (result.x[0], result.violation) == (0, 1 + 2 + 4)
+
+
+def test_a_single_known_residual_is_squared():
+    known = [[0.0], [1.75]], [[-2.0], [-0.25]]
+    fit = islands.least_squares(lambda x: [x[0] - 2], [(-50, 50)], known=known, max_evals=1, seed=1)
+    assert (fit.x[0], fit.fun) == (1.75, 0.0625)

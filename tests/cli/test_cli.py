@@ -241,3 +241,15 @@ def test_a_job_files_variables_and_mistakes(tmp_path, capsys):
     assert main(["run", str(write(tmp_path / "job.toml", job.format('"900"')))]) == 2
     error = capsys.readouterr().err
     assert "line 3" in error and "quotes" in error
+
+
+def test_the_bounds_of_a_file_may_be_a_list_of_variables(tmp_path, capsys):
+    code = """
+        from islands import Integer, Real
+        bounds = [Real(1, 9, log=True), Integer(2, 5)]
+        def loss(x):
+            return x.sum()
+    """
+    model = write(tmp_path / "variables.py", code)
+    assert main(["run", f"{model}:loss", "--max-evals", "500", "--workers", "1", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["x"] == pytest.approx([1, 2])

@@ -95,3 +95,18 @@ def test_uneven_times_bring_the_advice_once(capfd):
 def test_other_methods_refuse_it_by_name():
     with pytest.raises(islands.InputError, match=r"(?s)(?=.*asynchronous)(?=.*GA)"):
         islands.minimize(bowl, BOX, method="dga", asynchronous=True)
+
+
+def test_a_run_that_stops_in_its_first_generation_closes_on_workers():
+    job = {"method": "ibde", "max_evals": 64, "asynchronous": True, "workers": 2, "max_time": 60}
+    fit = islands.least_squares(lambda x: x - 1, BOX, **job)
+    assert fit.stop_reason == "max_evals"
+    assert fit.residuals.tolist() == (fit.x - 1).tolist()
+
+
+def test_more_points_than_the_width_can_be_told_at_once():
+    search = islands.Search(BOX, asynchronous=True, max_evals=20_000, seed=1)
+    points = search.ask(2000)
+    values = [bowl(x) for x in points]
+    search.tell(points, values)
+    assert (search.result().nfev, search.result().fun) == (2000, min(values))

@@ -156,3 +156,30 @@ def test_blas_in_a_compiled_objective_gives_the_same_bits():
     matrix = np.random.default_rng(0).normal(size=(40_000, 3))
     loss = numba.njit(lambda x: (matrix @ x) @ (matrix @ x + 1.0))
     assert_same(*(solve("ibde", loss, BOX, workers=w, max_evals=400) for w in (1, 2)))
+
+
+def fails_in_call(number):
+    calls = []
+
+    def loss(x):
+        calls.append(x)
+        if len(calls) == number:
+            raise OSError("the disk is full")
+        return bowl(x)
+
+    return loss
+
+
+@pytest.mark.parametrize("has_log", [False, True])
+def test_an_exception_in_a_check_is_one_like_any_other(has_log, tmp_path):
+    def run(name, **options):
+        log = tmp_path / name if has_log else None
+        return solve("ibde", fails_in_call(99), BOX, max_evals=100, log=log, **options)
+
+    with pytest.raises(OSError, match="the disk is full") as caught:
+        run("raised.csv")
+    assert caught.value.result.nfev == 98 and len(caught.value.x) == 3
+    skipped = run("skipped.csv", on_error="skip")
+    assert (skipped.n_failed, skipped.first_error) == (1, "OSError: the disk is full")
+    retried = run("retried.csv", retries=1)
+    assert (retried.n_failed, retried.n_retried, retried.nfev) == (0, 1, 100)

@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from support import BOX, Recorder, assert_same, bowl, every_method, solve
 
-from islands import InputError
+from islands import InputError, Real
 
 
 @pytest.mark.parametrize("batch", [False, True])
@@ -105,3 +105,46 @@ def test_one_call_may_give_the_constraints():
     assert_same(*(solve("auto", both, BOX, n_constraints=2, workers=w) for w in (1, 2)))
     with pytest.raises(InputError, match="3"):
         solve("auto", both, BOX, n_constraints=3)
+
+
+@pytest.mark.parametrize("x0", [None, [1e-300], [1e10]])
+def test_a_start_at_one_end_of_a_very_wide_log_scale(x0):
+    space = [Real(1e-300, 1e10, log=True)]
+    assert solve("auto", lambda x: -math.log10(x[0]), space, x0=x0, max_evals=300).fun < -9.9
+
+
+def test_a_log_scale_that_is_wider_than_the_floats_is_refused():
+    with pytest.raises(InputError, match="too far apart for a log scale"):
+        solve("auto", bowl, [Real(5e-324, 1e300, log=True)])
+
+
+@pytest.mark.parametrize("scale", [2.0**700, 2.0**-700])
+def test_the_error_of_a_noisy_value_follows_its_scale(scale):
+    def error(factor):
+        job = {"noisy": True, "max_evals": 300, "n_islands": 2}
+        return solve(
+            "ibde", lambda x: factor * (bowl(x) + np.random.normal()), BOX, **job
+        ).fun_error
+
+    assert error(scale) == scale * error(1.0) > 0
+
+
+@pytest.mark.parametrize("exchange", ["migration", "isolation"])
+def test_noise_with_an_exchange_in_place_of_the_planner(exchange):
+    job = {"noisy": True, "max_evals": 3000, "exchange": exchange}
+    assert bowl(solve("auto", lambda x: bowl(x) + np.random.normal(0, 0.3), BOX, **job).x) < 0.05
+
+
+def test_each_call_of_a_batch_fails_alone():
+    """A batch of as many rows as there are constraints is made as two calls."""
+    n_rows = []
+
+    def fragile(rows):
+        n_rows.append(len(rows))
+        if len(rows) > 1:
+            raise ValueError("no mesh")
+        return rows.sum(axis=1), -np.ones((1, 4))
+
+    job = {"batch": True, "n_constraints": 4, "on_error": "skip", "island_size": 4, "n_islands": 1}
+    result = solve("ibde", fragile, BOX, max_evals=20, **job)
+    assert n_rows == [3, 1] * 5 and (result.nfev, result.n_failed) == (20, 15)

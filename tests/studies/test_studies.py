@@ -170,3 +170,9 @@ def test_speedup_warms_the_kernels_that_it_times(monkeypatch):
     islands.speedup("sphere", workers=[1, 2], repeats=1, max_evals=100_000)
     assert all(kernels == prepared[-1] for kernels in prepared)
     assert len(prepared) == 4  # one run loads them, one starts the workers, and two are timed
+
+
+def test_cores_are_counted_in_the_caller_and_not_in_a_pinned_worker():
+    job = {"runs": 2, "dim": 3, "width": "cores", "n_islands": "cores", "max_evals": 500}
+    one, two = (islands.compare("rastrigin", **job, workers=n).runs for n in (1, 2))
+    assert [run["fun"] for run in one] == [run["fun"] for run in two]

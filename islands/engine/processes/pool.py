@@ -16,7 +16,7 @@ from time import monotonic
 from typing import Any
 
 from ...errors import WorkerError
-from ...system import cores, host, threads
+from ...system import cores, host, memory, threads
 from ..raised import Raised
 from . import messages, worker
 
@@ -26,6 +26,8 @@ import signal, sys
 sys.path[:] = sys.argv[3:]
 from islands.engine.processes.worker import serve
 serve(int(sys.argv[1]), int(sys.argv[2]))"""
+
+_LEAST_BYTES = 40 << 20  # that a worker has to itself, with numba loaded
 
 
 class Remote:
@@ -148,6 +150,26 @@ def _take(n: int) -> list[Remote]:
     return taken
 
 
+def require_room(n: int) -> None:
+    """Refuse a number of workers whose processes alone would not fit into memory."""
+    memory.require((n - warm()) * _LEAST_BYTES, f"{n:,} workers", "use fewer workers")
+
+
+def _start_more(remotes: list[Remote], n: int) -> None:
+    """Add workers until there are n. If the system refuses one, none of them is kept."""
+    try:
+        while len(remotes) < n:
+            remotes.append(Remote())
+    except OSError as error:
+        for remote in remotes:  # first, since ending their programs needs files too
+            remote.connection.close()
+            remote.child.kill()
+        raise WorkerError(
+            f"only {len(remotes):,} of {n:,} workers could be started: {error.strerror}. "
+            "Use fewer workers, or raise the system's limit"
+        ) from None
+
+
 @contextlib.contextmanager
 def lease(n: int) -> Iterator[list[Remote]]:
     """Lend n workers, each on a core of its own if so many are free.
@@ -156,8 +178,7 @@ def lease(n: int) -> Iterator[list[Remote]]:
     """
     remotes, everywhere = _take(n), cores.allowed()
     try:
-        while len(remotes) < n:
-            remotes.append(Remote())
+        _start_more(remotes, n)
         with cores.reserve(n if threads.most() == 1 else 0) as reserved:
             for number, remote in enumerate(remotes):
                 # Windows keeps a process within the processor group of the first core.
