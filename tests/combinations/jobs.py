@@ -312,7 +312,14 @@ JOBS = {
 }
 
 
-MUST_WAIT = {"noisy-equality"}  # the jobs of `auto` that refuse the asynchronous mode
+# The jobs that refuse the asynchronous mode, for a reason that docs/refusals.md gives.
+MUST_WAIT = {
+    *("noisy-equality", "front-equality"),
+    *("dga", "elite-degree-ga", "pbil", "abc", "aabc", "de-abc", "pso", "shade"),
+    *("batch-pso", "repair-njit", "target", "dga-bits", "ga-ordering", "several"),
+    *("own-operators", "own-ordering", "own-bits", "own-algorithm", "pycma"),
+    *(name for name, job in JOBS.items() if job.entry in (islands.find_optima, islands.coevolve)),
+}
 
 
 @dataclass

@@ -1,10 +1,10 @@
-"""Runs every job under mpiexec: `python on_ranks.py FOLDER own|shared`."""
+"""Runs the jobs whose turn it is under mpiexec: `python on_ranks.py FOLDER own|shared`."""
 
 import pickle
 import sys
 from pathlib import Path
 
-from combinations import jobs
+from combinations import jobs, rotation
 from mpi4py import MPI
 
 from islands.engine.mpi import executor, relaying
@@ -18,7 +18,7 @@ if rank == 2:  # as if MPI's C functions could not be found
 if sys.argv[2] == "shared":  # as if evaluations were slow, which is noticed after a few of them
     executor._SLOW, executor.TICK = 0.0, 0.002
 
-for name in jobs.JOBS:
+for name in rotation.names():
     (root / name).mkdir(exist_ok=True)
     result = jobs.run(name, root / name, backend="mpi")
     (root / name / f"result{rank}").write_bytes(pickle.dumps(result))

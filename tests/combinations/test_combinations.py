@@ -1,6 +1,7 @@
 """Every job gives one result, however it is run.
 
-The jobs are the rows, and the tests the columns.
+The jobs are the rows, and the tests the columns. All rows run in one process, and those whose
+turn it is in all other ways.
 """
 
 import math
@@ -13,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 import pytest
-from combinations import jobs
+from combinations import jobs, rotation
 from combinations.jobs import JOBS
 from support import CHECKS, ROOT, assert_same, needs_mpi, on_ranks, output_of, read_log
 
@@ -22,7 +23,8 @@ from islands.api import arguments
 from islands.engine.engine import Engine
 from islands.system import interrupts
 
-every_job = pytest.mark.parametrize("name", JOBS)
+IN_TURN = rotation.names()
+in_turn = pytest.mark.parametrize("name", IN_TURN)
 
 
 def calls_in(folder):
@@ -93,7 +95,7 @@ def assert_as_alone(name, finished, expected):
         assert finished.log == expected.log
 
 
-@every_job
+@pytest.mark.parametrize("name", JOBS)
 def test_one_process(name, alone):
     entry, fun, bounds, options = JOBS[name]
     assert_accounted_for(name, alone(name))
@@ -103,7 +105,7 @@ def test_one_process(name, alone):
     assert not np.array_equal(other_seed.population, without_files.population)
 
 
-@every_job
+@in_turn
 def test_workers(name, alone, tmp_path):
     finished = Finished(jobs.run(name, tmp_path, workers=3), tmp_path)
     assert_as_alone(name, finished, alone(name))
@@ -118,7 +120,7 @@ def ranks(request, tmp_path_factory):
 
 
 @needs_mpi
-@every_job
+@in_turn
 def test_mpi(name, ranks, alone):
     root, n = ranks
     for rank in range(n):
@@ -128,23 +130,24 @@ def test_mpi(name, ranks, alone):
     assert_same(islands.load(root / name / "run.ckpt"), result)
 
 
-@every_job
+@in_turn
 def test_loaded_and_resumed_when_finished(name, alone, tmp_path):
     shutil.copytree(alone(name).folder, tmp_path, dirs_exist_ok=True)
     assert_same(islands.load(tmp_path / "run.ckpt"), alone(name).result)
     assert_as_alone(name, Finished(jobs.run(name, tmp_path), tmp_path), alone(name))
 
 
-@every_job
+@in_turn
 def test_interrupted_and_resumed(name, alone, tmp_path, monkeypatch):
     """Ctrl-C comes in the first sample, in the middle of an epoch, and twice near the end."""
     monkeypatch.setattr(interrupts, "_IMPATIENT", 0.0)
     total = alone(name).calls
     closes_each_piece = JOBS[name].entry in (islands.find_optima, islands.least_squares)
     for cut in (4, total // 3, total - 15, total - 5):
-        ctrl_c = CtrlC(cut)
+        ctrl_c, calls_before = CtrlC(cut), calls_in(tmp_path)
         piece = jobs.run(name, tmp_path, after_call=ctrl_c)
-        assert not ctrl_c.was_pressed or piece.stop_reason == "interrupted"
+        if cut <= total // 3 or calls_in(tmp_path) > calls_before:  # or the last piece left none
+            assert ctrl_c.was_pressed and piece.stop_reason == "interrupted"
         assert islands.load(tmp_path / "run.ckpt").nfev == piece.nfev
     finished = Finished(jobs.run(name, tmp_path, workers=2), tmp_path)
     if closes_each_piece:  # with evaluations that the next one forgets
@@ -154,7 +157,7 @@ def test_interrupted_and_resumed(name, alone, tmp_path, monkeypatch):
         assert_as_alone(name, finished, alone(name))
 
 
-@every_job
+@in_turn
 def test_stopped_by_a_callback_and_resumed(name, alone, tmp_path):
     piece = jobs.run(name, tmp_path, callback=lambda state: state.nit >= 2, workers=2)
     assert piece.stop_reason == "callback"
@@ -166,18 +169,18 @@ def test_stopped_by_a_callback_and_resumed(name, alone, tmp_path):
         assert len(finished.log) == finished.result.nfev
 
 
-@every_job
+@in_turn
 def test_asynchronous(name, tmp_path, monkeypatch):
     """Such a run does not repeat, but it keeps its accounts, also across a Ctrl-C."""
     monkeypatch.setattr(interrupts, "_IMPATIENT", 0.0)
     job = JOBS[name]
-    try:
-        jobs.run(name, tmp_path, after_call=CtrlC(50), asynchronous=True)
-    except islands.InputError as refusal:
-        assert "asynchronous" in str(refusal) and not (tmp_path / "calls").exists()
-        is_plain = job.entry is islands.minimize and "method" not in job.options
-        assert not is_plain or name in jobs.MUST_WAIT
+    if name in jobs.MUST_WAIT:
+        with pytest.raises(islands.InputError, match="asynchronous"):
+            jobs.run(name, tmp_path, asynchronous=True)
+        assert not (tmp_path / "calls").exists()
         return
+    piece = jobs.run(name, tmp_path, after_call=CtrlC(50), asynchronous=True)
+    assert piece.stop_reason == "interrupted"
     result = jobs.run(name, tmp_path, asynchronous=True, workers=3)
     if job.entry is not islands.least_squares:  # whose first piece has closed as well
         assert_accounted_for(name, Finished(result, tmp_path))
@@ -209,7 +212,7 @@ def save_if_done(engine, save=Engine.save):
         save(engine)
 
 
-@pytest.mark.parametrize("name", [name for name, job in JOBS.items() if suits_search(job)])
+@pytest.mark.parametrize("name", [name for name in IN_TURN if suits_search(JOBS[name])])
 def test_search(name, tmp_path, monkeypatch):
     """The program starts again in the middle of six steps, and of each one near the end."""
     entry, fun, bounds, options = JOBS[name]

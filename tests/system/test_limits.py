@@ -1,9 +1,11 @@
 """Cores and memory, also in containers."""
 
+import math
 import os
 import struct
 from multiprocessing import Pipe
 
+import pytest
 from support import on_linux
 
 from islands.system import cores, host
@@ -16,11 +18,24 @@ def test_cgroup_v1_counts_the_shared_memory_of_groups_below(tmp_path, monkeypatc
     assert cores.free_memory() == 500
 
 
+@pytest.fixture
+def four_cores(tmp_path, monkeypatch):
+    """A machine whose cores can be reserved, which those of a container cannot."""
+    for cpu in range(4):
+        (tmp_path / f"cpu{cpu}").mkdir()
+    monkeypatch.setattr(host, "_CPU_FOLDER", tmp_path)
+    monkeypatch.setattr(host, "sees_all_reservations", lambda: True)
+    monkeypatch.setattr(cores, "allowed", lambda: [0, 1, 2, 3])
+    monkeypatch.setattr(cores, "_quota", lambda: math.inf)
+    monkeypatch.setattr(cores, "_physical_core", lambda cpu: cores._Core(str(cpu)))
+
+
 @on_linux
-def test_a_core_is_reserved_by_a_file_and_not_by_a_network_name():
-    cpu = min(os.sched_getaffinity(0))
-    with host.core_reserved(cpu), host.core_reserved(cpu) as again:
-        assert not again
+def test_a_core_is_reserved_until_its_owner_lets_go(four_cores):
+    with host.core_reserved(1) as first, host.core_reserved(1) as again:
+        assert first and not again
+    with host.core_reserved(1) as later:
+        assert later
 
 
 def test_a_wait_watches_more_workers_than_windows_takes_handles():
@@ -33,11 +48,11 @@ def test_a_wait_watches_more_workers_than_windows_takes_handles():
 
 
 @on_linux
-def test_two_runs_never_pin_the_same_core():
-    with cores.reserve(1) as first, cores.reserve(1) as second:
-        assert not set(first) & set(second)
-        with cores.reserve(len(cores.allowed())) as third:
-            assert not first or third == []
+def test_two_runs_never_pin_the_same_core(four_cores):
+    with cores.reserve(1) as first, cores.reserve(2) as second:
+        assert (first, second) == ([0], [1, 2])
+        with cores.reserve(2) as too_many, cores.reserve(1) as last:
+            assert (too_many, last) == ([], [3])
 
 
 def test_quotas_and_physical_cores(tmp_path, monkeypatch):
