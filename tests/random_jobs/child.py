@@ -1,7 +1,7 @@
 """The process that runs jobs: `python -m random_jobs.child [ranks]`.
 
-It reads the name of a folder from each line of its input. There it finds `job`, and leaves `verdict`.
-It serves one job after another, so its workers stay warm, as they do in a user's script.
+Each line of its input names a folder. There it finds `job`, and leaves `verdict`. It serves one job
+after another, so its workers stay warm, as they do in a user's script.
 """
 
 import faulthandler

@@ -1,4 +1,4 @@
-"""Objectives that run in compiled code. They cannot write their calls down, so the log stands in."""
+"""Objectives that run in compiled code. They record no calls, so the log stands in for that."""
 
 from dataclasses import dataclass
 from functools import cached_property

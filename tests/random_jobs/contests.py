@@ -28,9 +28,10 @@ def judge_contest(job, result, n_calls):
     for side in (0, 1):
         strings, rivals = result.population[side], result.population[1 - side]
         require(job.space.holds(strings).all(), "the population lies in the space")
-        totals = [sum(earned(own, other) for other in rivals) for own in strings]
-        is_true = np.array_equal(totals, result.population_fun[side])
-        require(is_true, "a value is the total against the other sample", totals)
+        totals = result.population_fun[side]
+        if result.settings["algorithms"][1 - side]["name"] == "PBIL":  # a GA has selected since
+            true = [sum(earned(own, other) for other in rivals) for own in strings]
+            require(np.array_equal(totals, true), "a value is the total against the other sample")
         is_best = result.fun[side] == max(totals)
         is_best &= np.array_equal(result.x[side], strings[np.argmax(totals)])
-        require(is_best, "the answer is the best of the last sample")
+        require(is_best, "the answer is the best of the last population")

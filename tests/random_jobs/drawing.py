@@ -72,11 +72,10 @@ def _problem(dice, entry):
         n = dice.weighted({1: 6, 2: 3, 4: 1})
         constraints = [draw_constraint(dice, job.space, may_be_returned) for _ in range(n)]
         job = replace(job, constraints=tuple(constraints))
-    has_starts = entry == "scipy_method" or dice.chance(0.2)
+    n_starts = dice.size(1, dice.choice([1, 300])) if dice.chance(0.2) else 0
     return replace(
         job,
-        n_starts=has_starts
-        * (1 if entry == "scipy_method" else dice.size(1, dice.choice([1, 300]))),
+        n_starts=1 if entry == "scipy_method" else n_starts,
         n_known=dice.size(1, 300) if dice.chance(0.1) else 0,
         has_repair=dice.chance(0.1),
         has_log=dice.chance(0.8 if job.is_compiled else 0.35),
@@ -161,12 +160,24 @@ def _options_of_entry(dice, job):
     return dice.settings(maximize=[True]) if job.entry == "Search" else {}
 
 
+def _absurd_count(dice, job):
+    """A limit that no run reaches must do no harm, and a size that no machine has is refused."""
+    if dice.chance(0.98):
+        return {}
+    names = [name for name in refusals.SIZES if name != "front_size" or job.is_front]
+    if "max_evals" in job.options:
+        names += ["max_generations", "stall"] * 3
+    if job.entry != "Search" and job.model.hole != "raises":
+        names += ["retries"] * 3
+    return {dice.choice(names): refusals.ABSURD}
+
+
 def _any_job(dice):
     entry = dice.weighted(_ENTRIES)
     if entry == "coevolve":
         return _contest(dice)
     job = _problem(dice, entry)
-    for draw in (_search_options, _stop_rules, _calling_options, _options_of_entry):
+    for draw in (_search_options, _stop_rules, _calling_options, _options_of_entry, _absurd_count):
         job = replace(job, options=job.options | draw(dice, job))
     if any(one.is_equality for one in job.constraints) and dice.chance(0.2):
         job.options["equality_tolerance"] = dice.choice([0, 1e-9, 0.1])

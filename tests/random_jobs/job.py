@@ -41,6 +41,11 @@ class Job:
         return self.options.get("noisy", False)
 
     @property
+    def closes(self):
+        """Whether it evaluates further points for its answer, after the search."""
+        return self.is_noisy or self.entry in ("least_squares", "find_optima")
+
+    @property
     def method(self):
         return self.options.get("method", "pbil" if self.entry == "coevolve" else "auto")
 
@@ -98,6 +103,8 @@ class Job:
         if returned_constraints:
             g = [[one.height(x) - one.limit for one in returned_constraints] for x in points]
             values = list(zip(values, g, strict=True))
+        if self.jac == "returned":
+            values = list(zip(values, map(self.model.derivatives, points), strict=True))
         return [self.space.point(x) for x in points], values
 
     def arguments(self, objective):

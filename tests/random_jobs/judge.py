@@ -36,7 +36,14 @@ class Evidence:
 
     job: Job
     calls: Calls | None  # None for a compiled objective with no log
+    known: tuple  # the earlier points and their values
     n_forgotten: float = 0  # the most calls that the docs let a stop or a failure waste
+    was_extended: bool = False  # whether it had ended once, on a smaller budget
+
+    @property
+    def has_forgotten_answers(self):
+        """Whether a closing has evaluated points that the run, once resumed, has forgotten."""
+        return self.job.closes and (self.n_forgotten > 0 or self.was_extended)
 
     def violations(self, rows):
         """Give the least and the greatest violation of each row that rounding allows."""
@@ -59,7 +66,7 @@ class Evidence:
         rows, values = np.asarray(rows, float), np.reshape(values, (len(rows), -1))
         require(job.space.holds(rows).all(), f"{what} lies in the space", rows)
         if self.calls is not None:
-            seen = {*keys(self.with_values.x), *keys(job.known[0])}
+            seen = {*keys(self.with_values.x), *keys(self.known[0])}
             require(seen.issuperset(keys(rows)), f"{what} was evaluated", rows)
         if not job.model.noise:
             true = np.array([job.model.values(x) for x in rows]).reshape(values.shape)
@@ -68,7 +75,7 @@ class Evidence:
             require(is_same, f"{what} has its true value", rows, values, true)
 
     def require_outputs(self, x, outputs):
-        is_known = keys([x])[0] in keys(self.job.known[0])
+        is_known = keys([x])[0] in keys(self.known[0])
         if self.job.has_outputs and not is_known:
             true = self.job.model.outputs(np.asarray(x, float))
             is_same = outputs.keys() == true.keys()
@@ -115,9 +122,10 @@ def _judge_counts(evidence, result):
         return
     n_extra = len(calls) - result.nfev - result.n_retried
     require(n_extra <= evidence.n_forgotten, "every call is counted", len(calls), result.nfev)
-    if not any(one.keep_feasible for one in job.constraints):
+    repeats_batches = job.options.get("batch") and result.n_retried  # which count all their rows
+    if not any(one.keep_feasible for one in job.constraints) and not repeats_batches:
         require(n_extra >= 0, "nfev counts only calls", len(calls), result.nfev)
-    if job.entry != "Search" and not evidence.n_forgotten:
+    if job.entry != "Search" and not evidence.n_forgotten and not repeats_batches:
         n_raised = int((calls.endings != RETURNED).sum())
         is_same = n_raised == result.n_failed + result.n_retried
         require(is_same, "failures are counted", n_raised, result.n_failed, result.n_retried)
@@ -129,20 +137,21 @@ def _judge_stop(evidence, result):
     needed = {"converged": "tol", "target": "target", "stall": "stall", "max_time": "max_time"}
     require(needed.get(reason) in {None, *options}, "the stop rule was given", reason)
     if reason == "max_generations":
-        require(result.nit == options.get(reason), "it stops at that generation", result.nit)
+        n_beyond = result.nit - options[reason]  # points that are out still come back
+        is_in_time = n_beyond >= 0 if options.get("asynchronous") else n_beyond == 0
+        require(is_in_time, "it stops at that generation", result.nit)
     if reason == "max_evals" and job.space.n_free:
-        keeps_back = job.is_noisy or job.entry in ("least_squares", "find_optima")
-        least = job.budget // 2 if keeps_back else job.budget
+        least = job.budget // 2 if job.closes else job.budget
         require(result.nfev >= least - _CHECKS, "the budget is spent", result.nfev)
     if reason == "target":
         is_reached = result.feasible and job.signs[0] * (result.fun - options["target"]) <= 0
         require(is_reached, "the target is reached", result.fun)
     if evidence.calls is None or any(one.keep_feasible for one in job.constraints):
         return
-    if reason == "failed":
+    if reason == "failed" and not len(evidence.known[0]):  # closing may evaluate a known point
         require(not len(evidence.with_values), "a failed run found no value")
     if reason == "exhausted":
-        n_seen = len({*keys(evidence.calls.x), *keys(job.known[0])})
+        n_seen = len({*keys(evidence.calls.x), *keys(evidence.known[0])})
         require(n_seen == job.space.n_points, "every point was evaluated", n_seen)
 
 
@@ -153,7 +162,7 @@ def _judge_starts(evidence, result):
     is_kept_out = any(one.keep_feasible for one in job.constraints)
     if has_room and "n_islands" not in job.options and not is_kept_out:
         starts = [repaired(job.space, x) if job.has_repair else x for x in job.starts]
-        seen = {*keys(evidence.calls.x), *keys(job.known[0])}
+        seen = {*keys(evidence.calls.x), *keys(evidence.known[0])}
         require(seen.issuperset(keys(starts)), "x0 is evaluated")
 
 
@@ -176,7 +185,7 @@ def _judge_best(evidence, result):
         require(result.feasible == (result.violation == 0), "feasible means no violation")
     if job.is_noisy:
         _judge_estimate(evidence, result)
-    elif evidence.calls is not None:
+    elif evidence.calls is not None and not evidence.has_forgotten_answers:
         _require_none_better(evidence, result)
 
 
@@ -199,8 +208,8 @@ def _judge_estimate(evidence, result):
         return
     calls = evidence.with_values
     values = calls.values[(calls.x == result.x).all(axis=1), 0].tolist()
-    values += evidence.job.known[1][(evidence.job.known[0] == result.x).all(axis=1), 0].tolist()
-    slack = 1e-12 * max(map(abs, values))
+    values += evidence.known[1][(evidence.known[0] == result.x).all(axis=1), 0].tolist()
+    slack = 1e-12 * max(map(abs, values)) + 1e-310
     is_between = min(values) - slack <= result.fun <= max(values) + slack
     require(is_between, "a noisy value is a mean of those at x", result.fun)
     if result.stop_reason == "max_evals" and evidence.job.budget >= 100:
@@ -247,7 +256,7 @@ def _judge_front(evidence, result):
         require(not _dominated(front, front).any(), "the front does not dominate itself")
     for x, outputs in zip(result.front, result.front_outputs, strict=True):
         evidence.require_outputs(x, outputs)
-    if evidence.calls is not None:
+    if evidence.calls is not None and not evidence.was_extended:  # beyond the room it planned for
         calls = evidence.with_values
         feasible = calls.values[evidence.violations(calls.x)[1] == 0] * job.signs
         require(len(front) or not len(feasible), "a feasible point makes a front")
@@ -309,7 +318,9 @@ def seen_by_objective(evidence, logged):
 def judge_log(evidence, result, log):
     job = evidence.job
     numbers = [int(row["evaluation"]) for row in log]
-    require(numbers == list(range(1, result.nfev + 1)), "the log numbers each evaluation", len(log))
+    require(len(set(numbers)) == len(log) == result.nfev, "the log has each evaluation", len(log))
+    if result.stop_reason != "max_time":  # after which a checkpoint needs the numbers as they are
+        require(numbers == list(range(1, result.nfev + 1)), "the log is numbered from 1")
     logged = logged_calls(job, log)
     require(logged.endings.sum() == result.n_failed, "the log has each failure")
     digits = np.float32 if job.model.n_residuals else float  # a sum of squares may round otherwise

@@ -77,8 +77,10 @@ class Objective:
         if model.draws_from < 1 and model.space.shares(x)[0] >= model.draws_from:
             np.random.random()
         if model.is_in_hole(x):
-            values = [float(model.hole)] * model.n_objectives
-            return values, np.full(model.n_residuals, values[0]) if model.n_residuals else values
+            value = float(model.hole)
+            if model.n_residuals:
+                return [value * value], np.full(model.n_residuals, value)
+            return [value] * model.n_objectives, [value] * model.n_objectives
         if model.n_residuals:
             residuals = model.residuals(x)
             if model.noise:
@@ -116,9 +118,8 @@ class Objective:
         if not self.takes_rows:
             given = [given]
         elif isinstance(given, dict):  # of columns
-            given = [
-                dict(zip(given, row, strict=True)) for row in zip(*given.values(), strict=True)
-            ]
+            rows = zip(*given.values(), strict=True)
+            given = [dict(zip(given, row, strict=True)) for row in rows]
         return [self.model.space.vector(point) for point in given]
 
     def __call__(self, given, *args):

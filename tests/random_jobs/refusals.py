@@ -2,6 +2,9 @@
 
 import islands
 
+ABSURD = 10**30
+SIZES = ("width", "n_islands", "island_size", "front_size")  # which need memory for each unit
+
 _WORK_ON_BITS = ("auto", "dga", "elite-degree-ga", "pbil", "ga")
 _ARE_DE = ("ibde", "cde", "sibde")
 _ARE_ASYNCHRONOUS = ("auto", *_ARE_DE, "cmaes", "nsga2", "sms-emoa", "nsga3")
@@ -27,9 +30,8 @@ def _does_not_suit_space(job):
         return True
     if job.space.is_ordering:
         return not all(_is_among(one, ["auto"], islands.GA) for one in _methods(job))
-    return not all(
-        _is_among(one, _WORK_ON_BITS, islands.GA | islands.PBIL) for one in _methods(job)
-    )
+    classes = islands.GA, islands.PBIL
+    return not all(_is_among(one, _WORK_ON_BITS, classes) for one in _methods(job))
 
 
 def _is_panmixia_without_de(job):
@@ -45,7 +47,7 @@ def _needs_generations(job):
         return False
     if job.entry == "find_optima":
         return True
-    if job.method == "auto" and not job.is_front and "exchange" in job.options:
+    if job.method == "auto" and not job.is_front and _has(job, "exchange", "n_islands"):
         return None
     classes = islands.DE, islands.CMAES, *_FRONT_ALGORITHMS
     return not all(_is_among(one, _ARE_ASYNCHRONOUS, classes) for one in _methods(job))
@@ -69,6 +71,10 @@ def _has_too_few_islands(job):
     return None if n_islands == "cores" else n_islands < len(job.method)
 
 
+def _is_absurd(job):
+    return any(job.options.get(name) == ABSURD for name in SIZES)
+
+
 def _has(job, *names):
     return not job.options.keys().isdisjoint(names)
 
@@ -87,6 +93,7 @@ RULES = {
     "island_size for": _is_small,
     "algorithms need as many islands": _has_too_few_islands,
     "auto works from its archive": lambda job: job.method == "auto" and _has(job, "archive"),
+    "of memory": _is_absurd,
     "Search calls no jac": lambda job: job.entry == "Search" and job.jac == "apart",
     "Search cannot keep a constraint": lambda job: (
         job.entry == "Search" and any(one.keep_feasible for one in job.constraints)

@@ -1,6 +1,7 @@
 """One run of a job in a folder of its own, which may take several calls, and its judgement."""
 
 import dataclasses
+import math
 import pickle
 import warnings
 from functools import partial
@@ -41,8 +42,8 @@ def _difference(first, second):
     return sorted(names)
 
 
-def require_same(first, second, promise):
-    different = _difference(answer_of(first), answer_of(second))
+def require_same(first, second, promise, but=()):
+    different = _difference(answer_of(first, but), answer_of(second, but))
     require(type(first) is type(second) and not different, promise, different)
 
 
@@ -51,7 +52,10 @@ class Run:
         folder.mkdir(exist_ok=True)
         self.job, self.folder = job, folder
         self.checkpointed = {"checkpoint": folder / "run.ckpt", "resume": True}
-        self.n_forgotten = 0
+        self.known = job.known
+        self.n_forgotten, self.was_extended = 0, False
+        self.n_calls, self._was_cut_short = 0, False
+        self.fair_warnings = list(_FAIR_WARNINGS)
 
     def arguments(self, mishaps=()):
         job = self.job
@@ -68,13 +72,17 @@ class Run:
         """Make one call, and give its result."""
         arguments = self.arguments(mishaps) | control
         fun, bounds = arguments.pop("fun"), arguments.pop("bounds")
+        self.n_calls += 1
+        if self._was_cut_short and self.job.closes:  # a resume forgets the closing in between
+            self.n_forgotten = math.inf
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             result = (entry or self.entry)(fun, bounds, **arguments)
         for warning in caught:
             text, place = str(warning.message), f"{warning.filename}:{warning.lineno}"
-            is_fair = any(words in text for words in _FAIR_WARNINGS)
+            is_fair = any(words in text for words in self.fair_warnings)
             require(is_fair, f"no warning, such as: {text[:24]}", text, place)
+        self._was_cut_short = result.stop_reason in ("interrupted", "max_time", "callback")
         return result
 
     def _count(self, name):
@@ -89,7 +97,13 @@ class Run:
         return read_log(self.folder / "log.csv") if self.job.has_log else None
 
     def _evidence(self, log):
-        evidence = partial(Evidence, self.job, n_forgotten=self.n_forgotten)
+        evidence = partial(
+            Evidence,
+            self.job,
+            known=self.known,
+            n_forgotten=self.n_forgotten,
+            was_extended=self.was_extended,
+        )
         if not self.job.is_compiled:
             return evidence(self.calls)
         if log is None:

@@ -8,7 +8,7 @@ from functools import partial
 from typing import NamedTuple
 
 import islands
-from random_jobs import refusals, searching
+from random_jobs import job_files, refusals, searching
 from random_jobs.dice import Dice
 from random_jobs.judge import Fault, require
 from random_jobs.models import ModelError
@@ -45,8 +45,16 @@ def _watched(run, dice, plain):
     return result
 
 
-def _closes_each_piece(job):
-    return job.is_noisy or job.entry in ("least_squares", "find_optima")
+def _stopped_by_a_callback(run, dice, plain):
+    last = dice.size(1, plain.result.nit + 1) - 1
+    control = {"workers": _any_workers(dice), **run.checkpointed}
+    piece = run.call(callback=lambda state: state.nit >= last, **control)
+    require_same(piece, islands.load(run.folder / "run.ckpt"), "a checkpoint gives the result")
+    result = run.call(**control)
+    if run.job.repeats and plain.result.stop_reason != "failed":
+        # Their logs differ, since the first piece has made the checks at its own best point.
+        require_same(result, plain.result, "every way gives the same result")
+    run.judge(result)
 
 
 def interrupt(run, dice, n_calls):
@@ -55,8 +63,6 @@ def interrupt(run, dice, n_calls):
     piece = run.call(mishaps=mishaps, workers=1, **run.checkpointed)
     require(islands.load(run.folder / "run.ckpt").nfev == piece.nfev, "Ctrl-C saves all")
     run.judge_saved_forms(piece)
-    if _closes_each_piece(run.job):
-        run.n_forgotten = math.inf
 
 
 def _interrupted(run, dice, plain):
@@ -66,35 +72,60 @@ def _interrupted(run, dice, plain):
 
 def _after_an_exception(run, dice, plain):
     mishaps = (Mishap("exception", _near_an_end(dice, len(plain.run.calls))),)
+    run.fair_warnings.append("and then Outage at the same point")
+    workers = _any_workers(dice)
     try:
-        run.call(mishaps=mishaps, workers=_any_workers(dice), **run.checkpointed)
+        piece = run.call(mishaps=mishaps, workers=workers, **run.checkpointed)
     except Outage as error:
         run.judge_saved_forms(error.result)
-    else:
-        require(len(run.calls) < mishaps[0].call, "an exception reaches the caller")
+    else:  # a check of the workers reports it as a difference
+        is_reported = workers > 1 and piece.first_error == "Outage"
+        require(is_reported or len(run.calls) < mishaps[0].call, "an exception reaches the caller")
+        return None
     run.n_forgotten = math.inf  # other workers may have been evaluating
+    return run.call(workers=_any_workers(dice), **run.checkpointed)
+
+
+def _after_a_crash(run, dice, plain):
+    """A worker ends in the middle of a call. With a timeout, no call is made in this process."""
+    mishaps = (Mishap("crash", _near_an_end(dice, len(plain.run.calls))),)
+    with contextlib.suppress(islands.WorkerError):
+        run.call(mishaps=mishaps, workers=2, timeout=100, **run.checkpointed)
+        require(len(run.calls) < mishaps[0].call, "a worker's death reaches the caller")
+    run.n_forgotten = math.inf
     return run.call(workers=_any_workers(dice), **run.checkpointed)
 
 
 def _retried(run, dice, plain):
     """One call raises, or ends its worker. A further try must leave no trace but its count."""
     what = dice.weighted({"exception": 5, "crash": 1})
-    n_calls = len(plain.run.calls)
+    mishaps = (Mishap(what, _near_an_end(dice, len(plain.run.calls))),)
     if what == "crash":  # the checks of the workers are made in the caller, which would end
-        call, workers, control = dice.size(1, max(n_calls, 1)), 2, {"timeout": 100}
-    else:
-        call, workers, control = _near_an_end(dice, n_calls), _any_workers(dice), {}
-    result = run.call(mishaps=(Mishap(what, call),), workers=workers, retries=1, **control)
-    run.judge(result)
-    run.n_forgotten = math.inf
-    return replace(result, n_retried=0)
+        return run.call(mishaps=mishaps, workers=2, retries=1, timeout=100)
+    return run.call(mishaps=mishaps, workers=_any_workers(dice), retries=1)
 
 
 def _extended(run, dice, plain):
     """A run is finished on a smaller budget, and then resumed with its own."""
     smaller = dice.size(1, run.job.options["max_evals"])
     run.call(workers=1, max_evals=smaller, **run.checkpointed)
+    run.was_extended = True
     return run.call(workers=_any_workers(dice), **run.checkpointed)
+
+
+def _from_its_log(run, dice, plain):
+    """A new run starts from the log of the plain one, and so cannot end worse."""
+    job, earlier = run.job, plain.run.calls
+    run.known = earlier.x, earlier.values
+    result = run.call(workers=_any_workers(dice), known=plain.run.folder / "log.csv")
+    if not (job.is_front or job.is_noisy) and plain.result.feasible:
+        is_no_worse = result.feasible and job.signs[0] * (result.fun - plain.result.fun) <= 0
+        require(is_no_worse, "earlier evaluations count", result.fun, plain.result.fun)
+    return result
+
+
+def _from_a_job_file(run, dice, plain):
+    return run.call(partial(job_files.run, run.job.entry, run.folder), workers=_any_workers(dice))
 
 
 def _in_a_study(run, dice, plain):
@@ -146,6 +177,10 @@ def _can_fail_once(job):
     return _can_have_mishap(job) and not is_lenient and job.model.hole != "raises"
 
 
+def _can_start_from_its_log(job):
+    return _can_have_mishap(job) and job.has_log and not job.n_known
+
+
 def _suits_a_study(job):
     has_fixed_end = job.options.keys() & {"max_evals", "max_generations"}
     return _runs_itself(job) and job.repeats and job.model.hole != "raises" and has_fixed_end
@@ -162,12 +197,16 @@ WAYS = {
     "on workers": Way(_on_workers, 8, lambda job: job.entry != "Search"),
     "finished and resumed": Way(_finished_and_resumed, 2, _runs_itself),
     "watched": Way(_watched, 1.5, _runs_itself),
+    "stopped by a callback": Way(_stopped_by_a_callback, 1.5, _runs_itself),
     "interrupted": Way(_interrupted, 3, _can_be_interrupted),
     "after an exception": Way(_after_an_exception, 3, _can_fail_once),
+    "after a crash": Way(_after_a_crash, 0.3, _can_fail_once),
     "retried": Way(_retried, 1.5, _can_fail_once),
     "extended": Way(
         _extended, 1.5, lambda job: _runs_itself(job) and "max_evals" in job.options, False
     ),
+    "from its log": Way(_from_its_log, 4, _can_start_from_its_log, False),
+    "from a job file": Way(_from_a_job_file, 4, job_files.can_hold),
     "in a study": Way(_in_a_study, 0.6, _suits_a_study),
     "asked at random": Way(_asked_at_random, 10, lambda job: job.entry == "Search"),
     "drawn": Way(_drawn, 0.4, lambda job: True),
@@ -201,7 +240,7 @@ def run_plainly(job, folder):
     run = Run(job, folder)
     try:
         result = run.call(**{} if job.entry == "Search" else {"workers": 1})
-    except islands.InputError as error:
+    except (islands.InputError, MemoryError) as error:
         if not refusals.is_listed(job, error):
             raise Fault("a refusal is one that the docs list", str(error)) from error
         require(not any(folder.iterdir()), "a refusal comes before any work")
@@ -216,7 +255,10 @@ def run_plainly(job, folder):
 
 
 def compare_with_plain(run, result, plain):
-    require_same(result, plain.result, "every way gives the same result")
+    if plain.result.stop_reason == "failed" and run.n_calls > 1:
+        return  # a resume has tried again, as the cause might have been mended
+    but = [] if "retries" in run.job.options else ["n_retried"]
+    require_same(result, plain.result, "every way gives the same result", but)
     require(run.log == plain.run.log, "every way gives the same log")
 
 
