@@ -114,7 +114,7 @@ SIZES = [
 def _run(job: Job, workers: int) -> float:
     options = {"seed": 1, "workers": workers, **job}
     entry, began = options.pop("entry", islands.minimize), time.perf_counter()
-    entry(**options)
+    entry(options.pop("fun"), **options)
     return time.perf_counter() - began
 
 
@@ -147,7 +147,8 @@ def _measure(index: int, n: int, workers: int, limit: float) -> Cost | None:
     """Give None if the job has failed, or has not ended within the limit."""
     command = [sys.executable, "-m", "bench.growth", "--serve", *map(str, (index, n, workers))]
     with psutil.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as child:
-        child.stdout.readline()
+        if not child.stdout.readline():
+            return None
         before = peak = _mb(child)
         print(file=child.stdin, flush=True)
         give_up = time.monotonic() + limit
@@ -176,7 +177,7 @@ def _rows(index: int, workers: int, n_steps: int, limit: float) -> list[dict[str
         cost = _measure(index, n, workers, patience)
         row = {"size": size.name, "method": size.method, "workers": workers, "n": n}
         if cost is None:
-            rows.append(row | {"flag": f"no end in {patience:.0f} s"})
+            rows.append(row | {"flag": f"no result in {patience:.0f} s"})
             break
         flags = _flags(smaller, cost) if smaller else []
         rows.append(row | {"seconds": cost.seconds, "MB": round(cost.mb), "flag": ", ".join(flags)})
@@ -192,7 +193,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=names, default=names)
     parser.add_argument("--workers", type=int, nargs="+", default=[1, 2])
     parser.add_argument("--steps", type=int, default=2, help="how often each size grows")
-    parser.add_argument("--limit", type=float, default=60, help="seconds for one job")
+    parser.add_argument("--limit", type=float, default=30, help="seconds for one job")
     parser.add_argument("--serve", type=int, nargs=3, help=argparse.SUPPRESS)
     given = parser.parse_args()
     if given.serve:

@@ -256,7 +256,8 @@ def _require_room(options: Options) -> None:
     for name, least_bytes in _LEAST_BYTES.items():
         n = options.get(name)
         if isinstance(n, int | float | np.number) and n < math.inf:
-            memory.require(int(n) * least_bytes, f"the arrays for {name}={n}", f"lower {name}")
+            what = f"the arrays for {name} {int(n):,}"
+            memory.require(int(n) * least_bytes, what, f"use a smaller {name}")
 
 
 def read_job(

@@ -44,13 +44,14 @@ def _pair(returned: object, option: str, form: str) -> tuple[object, object]:
 
 
 def _by_variable(given: Any, space: Space, n_rows: int | None) -> Any:
-    """Put labelled derivatives in the variables' order. Those of discrete ones may be left out."""
+    """Put labelled derivatives in the variables' order. Only free real ones must have one."""
     record = labels.as_columns(given) or labels.as_record(given)
     if record is None or not record.labels:
         return given
     if not record.has_order and space.names:
         zero = np.zeros_like(record.items[0], float)
-        entries = {space.names[k]: zero for k in np.flatnonzero(space.whole)} | dict(given)
+        unread = np.flatnonzero((space.whole > 0) | (space.lower == space.upper))
+        entries = {space.names[k]: zero for k in unread} | dict(given)
         record = labels.Labelled(list(entries), list(entries.values()), has_order=False)
     try:
         items = labels.in_order("what jac gave", record, space.column_names, bool(space.names))

@@ -104,9 +104,12 @@ def _most_tries(island: Island) -> int:
 def _make_new(worker: Worker, island: Island, row: int, may_move: bool) -> int:
     """Move a trial until it is a new point, and give its hash, or 0 if it is still a known one.
 
-    It stays on the equalities, unless they seem to hold no new point and the space has one left.
+    It stays on the equalities. Without real variables those may run out of points, and it then gets
+    as many tries beside them.
     """
     run, tries, most_tries = shared(worker), 0, _most_tries(island)
+    may_leave_equalities = worker.correct_before != 0 and not len(island.reals)
+    last_try = 2 * most_tries if may_leave_equalities else most_tries
     while True:
         code = hash_of(island, trials(island), row)
         if not _has(island.asked, code) and not _has(run.known, code):
@@ -114,7 +117,7 @@ def _make_new(worker: Worker, island: Island, row: int, may_move: bool) -> int:
             return code
         if not may_move:
             return 0
-        if tries == most_tries and not run.n_points:
+        if tries == last_try and not run.n_points:
             if len(island.vain_searches):
                 island.vain_searches[0] += 1
             return 0

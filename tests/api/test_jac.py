@@ -112,3 +112,11 @@ def test_a_descent_has_room_for_the_gradients_of_all_its_starts(options):
 def test_a_true_gradient_that_is_too_large_to_use_gets_no_warning():
     job = {"jac": lambda x: 2e200 * (x - 1.5), "max_evals": 1500}
     assert solve("auto", lambda x: 1e200 * bowl(x), BOX, **job).fun < 1e198
+
+
+def test_a_gradient_by_name_may_leave_out_a_fixed_variable():
+    job = {"jac": lambda p: {"m": 2 * (p["m"] - 0.3)}, "max_evals": 100}
+    result = solve(
+        "auto", lambda p: (p["m"] - 0.3) ** 2 + p["n"], {"m": (0, 1), "n": (2, 2)}, **job
+    )
+    assert result.params == pytest.approx({"m": 0.3, "n": 2})

@@ -214,3 +214,13 @@ def test_a_point_for_the_errors_is_the_answer_if_it_is_better():
 def test_the_errors_hold_where_the_squares_of_the_slopes_would_overflow():
     result = fit(lambda x: np.array([1e160 * x[0] - 1, 1e160 * x[0] - 3]), [(0, 1e-159)], args=())
     assert not result.undetermined[0] and 0 <= result.x_error[0] < 1e-159
+
+
+def test_the_answer_has_its_residuals_though_the_batch_for_its_errors_fails():
+    def fragile(rows):
+        if (rows > 1).any():
+            raise ValueError("no mesh")
+        return rows - 2
+
+    job = {"batch": True, "on_error": "skip", "known": ([[1.0]], [1.0]), "args": ()}
+    assert fit(fragile, [(0, 3)], **job).residuals.tolist() == [-1]

@@ -113,6 +113,13 @@ def test_integers_that_must_add_up():
     assert set(np.sum(record.points, axis=1)) == {100} and n_distinct(record) > 0.95 * 2000
 
 
+def test_no_point_repeats_once_an_equality_has_run_out_of_points():
+    record, total = Recorder(), LinearConstraint([1] * 4, 31, 31)
+    solve("auto", record, [Integer(0, 10)] * 4, constraints=total, max_evals=2000)
+    n_on_it = len({tuple(x) for x in record.points if x.sum() == 31})
+    assert n_on_it == math.comb(12, 3) and n_distinct(record) > 0.97 * 2000
+
+
 def test_a_small_space_with_an_equality_is_still_exhausted():
     record = Recorder()
     result = solve("auto", record, [Integer(0, 5)] * 3, constraints=LinearConstraint([1] * 3, 7, 7))

@@ -53,7 +53,7 @@ def main():
             print(f"seed {seed}, {job.entry}, {seconds:.1f} s: {outcome}", flush=True)
             if outcome == "failed":
                 if given.shrink:
-                    job = shrink(job, verdict.broken, runner)
+                    job, verdict = shrink(job, verdict, runner)
                 print(f"  broken: {verdict.broken}; way: {verdict.way}\n  {job}")
                 print(verdict.details, flush=True)
     for outcome, n in outcomes.most_common():

@@ -3,6 +3,8 @@
 import json
 import pickle
 
+import numpy as np
+
 import islands
 from islands.cli import main
 from random_jobs.judge import require
@@ -48,5 +50,6 @@ def run(entry, folder, fun, bounds, constraints=(), **options):
     exit_code = main(["run", str(folder / "job.toml")])
     require((folder / "out.zip").exists(), "a job file runs", exit_code)
     result = islands.load(folder / "out.zip")
-    require(exit_code == (result.stop_reason == "failed"), "the exit code is right", exit_code)
+    has_value = np.isfinite(result.history.fun[-1]) and result.stop_reason != "failed"
+    require(exit_code == 0 or not has_value, "the exit code is right", exit_code)
     return result

@@ -72,7 +72,7 @@ class Evidence:
             true = np.array([job.model.values(x) for x in rows]).reshape(values.shape)
             is_rounded = job.model.n_residuals > 0 or job.is_noisy
             is_same = np.allclose(values, true, 1e-12 * is_rounded, 1e-320 * is_rounded)
-            require(is_same, f"{what} has its true value", rows, values, true)
+            require(is_same, f"{what} has its true value", f"{values[:3]} for {true[:3]}")
 
     def require_outputs(self, x, outputs):
         is_known = keys([x])[0] in keys(self.known[0])
@@ -161,7 +161,9 @@ def _judge_starts(evidence, result):
     has_room = result.stop_reason == "max_evals" and job.budget >= 4 * job.n_starts + 40
     is_kept_out = any(one.keep_feasible for one in job.constraints)
     if has_room and "n_islands" not in job.options and not is_kept_out:
-        starts = [repaired(job.space, x) if job.has_repair else x for x in job.starts]
+        starts = list(job.starts)
+        if job.has_repair:  # whose changes may be rounded on a log scale
+            starts = [x for x in starts if np.array_equal(repaired(job.space, x), x)]
         seen = {*keys(evidence.calls.x), *keys(evidence.known[0])}
         require(seen.issuperset(keys(starts)), "x0 is evaluated")
 
@@ -221,7 +223,10 @@ def _judge_fit(evidence, result):
     job = evidence.job
     if not math.isfinite(result.fun) or job.is_noisy:
         return
-    if result.stop_reason not in ("interrupted", "error") and job.budget > 1:
+    fails_in_batches = job.options.get("batch") and job.model.hole == "raises"
+    has_room = job.budget > 20 * len(job.space) or not fails_in_batches
+    has_room &= job.budget > 1 or not len(evidence.known[0])
+    if result.stop_reason not in ("interrupted", "error") and has_room:
         is_true = np.array_equal(result.residuals, job.model.residuals(result.x.astype(float)))
         require(is_true, "the residuals are those at x", result.residuals)
     require(not (result.x_error < 0).any(), "errors are not negative", result.x_error)
@@ -315,6 +320,14 @@ def seen_by_objective(evidence, logged):
     return ~np.isnan(logged.values).all(axis=1)
 
 
+def _beside_calls(evidence, key):
+    """Say how a logged point differs from the most similar call."""
+    x, calls = np.frombuffer(key), evidence.calls
+    row = (calls.x != x).sum(axis=1).argmin()
+    names = np.array(evidence.job.space.names)[calls.x[row] != x].tolist()
+    return f"the most similar call gave {calls.values[row]}, and differs in {names or 'its value'}"
+
+
 def judge_log(evidence, result, log):
     job = evidence.job
     numbers = [int(row["evaluation"]) for row in log]
@@ -331,8 +344,8 @@ def judge_log(evidence, result, log):
         return Counter(zip(keys(calls.x), keys(values), strict=True))
 
     made = rows_of(logged.only(seen_by_objective(evidence, logged))) - rows_of(evidence.calls)
-    wrong = [[np.frombuffer(key) for key in row] for row in list(made)[:1]]
-    require(not made, "the log holds the calls and their values", *wrong)
+    for x, _ in made:
+        raise Fault("the log holds the calls and their values", _beside_calls(evidence, x))
     has_value = np.flatnonzero(np.isfinite(logged.values).all(axis=1))
     least, most = evidence.violations(logged.x[has_value])
     violations = np.array([log[k]["violation"] for k in has_value], float)

@@ -10,6 +10,17 @@ _TRAITS = ("shape", "scale", "offset", "hole", "noise", "draws_from")
 _BOUND_THE_RUN = {"seed", "max_evals", "max_generations"}
 
 
+def _with_fewer_variables(job):
+    """Give the jobs on either half of the variables, where nothing else depends on their number."""
+    n = len(job.space)
+    if n == 1 or not job.space.is_box or job.is_compiled or not isinstance(job.method, str):
+        return
+    for half in (job.space.variables[: n // 2], job.space.variables[n // 2 :]):
+        space = replace(job.space, variables=half)
+        constraints = tuple(replace(one, space=space) for one in job.constraints)
+        yield replace(job, model=replace(job.model, space=space), constraints=constraints)
+
+
 def _simpler(job):
     """Give the jobs that have one thing less."""
     for name in job.ways:
@@ -24,13 +35,16 @@ def _simpler(job):
     for field in fields(job.model):
         if field.name in _TRAITS and getattr(job.model, field.name) != field.default:
             yield replace(job, model=replace(job.model, **{field.name: field.default}))
+    yield from _with_fewer_variables(job)
     if job.options.get("max_evals", 1) > 1:
         yield replace(job, options=job.options | {"max_evals": job.options["max_evals"] // 2})
 
 
-def shrink(job, broken, runner):
+def shrink(job, verdict, runner):
+    """Give the simplest job that was found, and its verdict."""
     for simpler in _simpler(job):
-        suits_its_ways = all(ways.WAYS[name].suits(simpler) for name in simpler.ways)
-        if suits_its_ways and runner.judge(simpler).broken == broken:
-            return shrink(simpler, broken, runner)
-    return job
+        if all(ways.WAYS[name].suits(simpler) for name in simpler.ways):
+            own = runner.judge(simpler)
+            if own.broken == verdict.broken:
+                return shrink(simpler, own, runner)
+    return job, verdict

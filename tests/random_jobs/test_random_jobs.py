@@ -130,8 +130,9 @@ def test_a_fault_is_shrunk_to_its_cause(runner):
     job = Job("minimize", Model(SPACE, shape="ripples"), options, has_log=True)
     verdict = runner.judge(job)
     assert verdict.broken == "a refusal is one that the docs list"
-    simplest = Job("minimize", Model(SPACE), {"max_evals": 1, "seed": 1, "on_error": "ignore"})
-    assert shrink(job, verdict.broken, runner) == simplest
+    needed = {"max_evals": 1, "seed": 1, "on_error": "ignore"}
+    simplest = Job("minimize", Model(Space(SPACE.variables[:1])), needed)
+    assert shrink(job, verdict, runner)[0] == simplest
 
 
 def test_a_hang_is_a_verdict():

@@ -152,6 +152,8 @@ def measure_errors(space: Space, core: Core, residuals_at: ResidualsAt) -> Proce
     steps = {k: _FIRST_STEP * min(abs(x[k]) or 1e-3 * ranges[k], ranges[k]) for k in reals}
     slopes, probes = yield from _measure(space, row, steps, residuals_at, first=True)
     best = Evaluated.joined([best, probes]).best(1)
+    if len(probes) and residuals_at(x) is None:  # it may have failed only as a row of a batch
+        yield row[None]
     for least in _LEAST_LATER_STEPS:
         doubts = {k: slope.doubt if slope else math.inf for k, slope in slopes.items()}
         poor = [k for k in steps if doubts.get(k, 0.0) > _SMOOTH]
