@@ -10,10 +10,10 @@ import numpy as np
 from ..kernels.state.batch import true_violation
 from ..methods.closing.fit import statistics as fit_statistics
 from ..methods.closing.replay import conclude_now
-from ..methods.fronts.subset import spread_subset, unbeaten
+from ..methods.fronts.subset import front_of
 from ..objectives.outputs import Outputs
 from ..objectives.storing import RESIDUALS
-from ..records.core import Core, Evaluated, Positions, Standing
+from ..records.core import Core, Evaluated, Positions
 from ..records.life import Conclusion, Execution, FitStatistics, LifeCycle
 from ..records.request import Answer, Request
 from ..records.runs import History, State
@@ -254,23 +254,16 @@ def _optima_result(run: Run, release: Release) -> OptimaResult:
 def _front_result(run: Run, release: Release) -> FrontResult:
     request, core, timeline = run.request, run.core, Timeline(run.core)
     space, best = request.space, _point(request, core.best, core.leader)
-    is_thinned = core.finds.standings == Standing.THINNED  # those are feasible, and come last
-    points = Evaluated.joined([*core.populations, core.finds.points[~is_thinned]])
-    kept = points.x[points.violation == 0]
-    x = np.concatenate([kept, core.finds.points.x[is_thinned]])
-    minimised = np.ascontiguousarray(x[:, space.cells : space.cells + space.n_objectives])
-    chosen = spread_subset(minimised[: len(kept)], request.goal.front_size)
-    if is_thinned.any():
-        chosen = unbeaten(minimised, chosen)
-    front = space.unpack(x[chosen])
+    rows, minimised = front_of(core, space, request.goal.front_size)
+    front = space.unpack(rows)
     return FrontResult(
         **_common(run, timeline, _shortfall(request, best)),
         front=front,
         front_outputs=[_outputs(run, point) for point in front],
-        front_fun=minimised[chosen] * request.signs,
-        feasible=len(chosen) > 0,
+        front_fun=minimised * request.signs,
+        feasible=len(front) > 0,
         violation=best["violation"],
-        hypervolume=timeline.hypervolumes(minimised[chosen]),
+        hypervolume=timeline.hypervolumes(minimised),
         **_population(request, core, release),
     )
 

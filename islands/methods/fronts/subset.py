@@ -5,7 +5,8 @@ import numpy as np
 from ...compilation.functions import entry
 from ...kernels.compiler.layout import allocate
 from ...kernels.operators.pareto import Table, front_end, sort_fronts, table, thin_by_volume
-from ...space.space import Array
+from ...records.core import Core, Standing
+from ...space.space import Array, Space
 from .state import MOST_BY_VOLUME
 
 _MOST_COMPARED = 1500  # points, since each is compared with each
@@ -53,17 +54,31 @@ def spread_subset(values: Array, size: int) -> Array:
     return kept[_by_coverage(values[kept], size)] if len(kept) > size else kept
 
 
-def unbeaten(values: Array, chosen: Array) -> Array:
+def _unbeaten(values: Array, chosen: Array) -> Array:
     """Replace each chosen row that some row dominates by such a row that none dominates.
 
     The rows that are left come in the order of the first objective.
     """
     columns, winners = np.ascontiguousarray(values.T), []
     for row in chosen.tolist():
-        rivals = np.flatnonzero(columns[0] <= values[row, 0])
-        for column in columns[1:]:
-            rivals = rivals[column[rivals] <= column[row]]
+        rivals = np.flatnonzero((columns <= values[row, :, None]).all(axis=0))
         first = rivals[np.lexsort(columns[::-1, rivals])[0]]  # which nothing can dominate
         winners.append(row if np.array_equal(values[first], values[row]) else first)
     rows = np.array(winners, np.int64)
     return rows[np.unique(values[rows], axis=0, return_index=True)[1]]
+
+
+def front_of(core: Core, space: Space, size: int) -> tuple[Array, Array]:
+    """Give the rows of a run's front, and their minimised objectives.
+
+    The points that archives have thinned out are too many to choose from. They only take the place
+    of chosen ones that they dominate.
+    """
+    finds, is_thinned = core.finds.points, core.finds.standings == Standing.THINNED
+    kept = [part.x[part.violation == 0] for part in (*core.populations, finds[~is_thinned])]
+    x = np.concatenate([*kept, finds.x[is_thinned]])
+    values = np.ascontiguousarray(x[:, space.cells : space.cells + space.n_objectives])
+    chosen = spread_subset(values[: sum(map(len, kept))], size)
+    if is_thinned.any():
+        chosen = _unbeaten(values, chosen)
+    return x[chosen], values[chosen]
