@@ -255,7 +255,7 @@ def _require_room(options: Options) -> None:
     """Refuse a size that cannot fit, before anything is worked out from it."""
     for name, least_bytes in _LEAST_BYTES.items():
         n = options.get(name)
-        if isinstance(n, int | float | np.number) and n < math.inf:
+        if isinstance(n, int | float | np.number) and 0 < n < math.inf:
             what = f"the arrays for {name} {int(n):,}"
             memory.require(int(n) * least_bytes, what, f"use a smaller {name}")
 
