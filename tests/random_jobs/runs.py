@@ -11,7 +11,7 @@ import scipy.optimize
 from support import answer_of, read_log
 
 import islands
-from random_jobs import contests, judge, searching
+from random_jobs import contests, judge, logs, searching
 from random_jobs.judge import Evidence, require
 from random_jobs.models import ModelError
 from random_jobs.recording import RAISED
@@ -108,8 +108,8 @@ class Run:
             return evidence(self.calls)
         if log is None:
             return evidence(None)
-        logged = judge.logged_calls(self.job, log)
-        logged = logged.only(judge.seen_by_objective(evidence(None), logged))
+        logged = logs.logged_calls(self.job, log)
+        logged = logged.only(logs.seen_by_objective(evidence(None), logged))
         for row in range(0, len(logged), 1 + len(logged) // 300):
             logged.values[row] = self.job.model.values(logged.x[row])
         return evidence(logged)
@@ -125,7 +125,7 @@ class Run:
             require(RAISED not in self.calls.endings, "an exception reaches the caller")
         judge.judge_result(evidence, result)
         if log is not None:
-            judge.judge_log(evidence, result, log)
+            logs.judge_log(evidence, result, log)
         if job.has_repair and not self.n_forgotten:
             judge.judge_repairs(self._count("repairs"), result)
 
