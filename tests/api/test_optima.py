@@ -99,3 +99,13 @@ def test_a_test_for_a_hill_that_finds_a_better_point_gives_the_answer():
         assert found.fun == found.optima_fun[0] == min(record.values)
         n_from_tests += np.argmin(record.values) >= 90
     assert n_from_tests
+
+
+def test_a_choice_is_one_optimum_even_with_no_evaluations_left_to_tell():
+    costs = {"oak": 2.0, "ash": 1.0, "elm": 1.0}
+    space = {"wood": islands.Choice(list(costs))}
+    found = islands.find_optima(
+        lambda p: costs[p["wood"]], space, method="de-nrand1", n_islands=3, max_evals=600, seed=1
+    )
+    woods = [found.by_name(x)["wood"] for x in found.optima]
+    assert len(woods) == len(set(woods)) and set(woods) <= {"ash", "elm"}

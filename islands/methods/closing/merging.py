@@ -33,7 +33,7 @@ class Merger:
     """Tells the optima of a space apart. Differences up to `slack` count as level ground."""
 
     def __init__(self, space: Space, slack: float) -> None:
-        self._dim, self._box, self._slack = space.dim, space.contents, slack
+        self._space, self._box, self._slack = space, space.contents, slack
         self.lowest = Evaluated.none(space.row_cells)  # the best point of its own tests, if any
 
     def _heights(self, x: Array) -> Procedure[Array]:
@@ -67,7 +67,7 @@ class Merger:
         """Say for each point whether a small step along any axis leads no lower."""
         steps = _NEAR * (self._box["high"] - self._box["low"])
         steps[self._box["integers"]] = 1.0
-        moves = np.diag(steps)[: self._dim]
+        moves = np.diag(steps)[: self._space.dim]
         around = points.x[:, None] + np.vstack([moves, -moves])
         heights = yield from self._heights(around.reshape(-1, points.x.shape[1]))
         no_lower = heights.reshape(around.shape[:2]) >= points.f[:, None] - self._slack
@@ -89,6 +89,9 @@ class Merger:
         An `uncertain` point may lie on a slope, and must be lower than its surroundings too.
         """
         kept = np.argsort(points.f, kind="stable")
+        # Rows that lie far apart may stand for one point, as those of a choice do.
+        _, firsts = np.unique(self._space.unpack(points.x[kept]), axis=0, return_index=True)
+        kept = kept[np.sort(firsts)]
         tested: set[_Pair] = set()
         for neighbour in _NEIGHBOURS:
             which = uncertain if neighbour else np.ones(len(points), bool)
