@@ -100,6 +100,12 @@ def _most_tries(island: Island) -> int:
     return max(_MOST_TRIES >> min(island.vain_searches[0], _MOST_HALVINGS), 1)
 
 
+@inline
+def _note_search(island: Island, was_vain: bool) -> None:
+    if len(island.vain_searches):
+        island.vain_searches[0] = island.vain_searches[0] + 1 if was_vain else 0
+
+
 @kernel
 def _make_new(worker: Worker, island: Island, row: int, may_move: bool) -> int:
     """Move a trial until it is a new point, and give its hash, or 0 if it is still a known one.
@@ -113,13 +119,12 @@ def _make_new(worker: Worker, island: Island, row: int, may_move: bool) -> int:
     while True:
         code = hash_of(island, trials(island), row)
         if not _has(island.asked, code) and not _has(run.known, code):
-            fill(island.vain_searches, 0)
+            _note_search(island, may_leave_equalities and tries > most_tries)
             return code
         if not may_move:
             return 0
         if tries == last_try and not run.n_points:
-            if len(island.vain_searches):
-                island.vain_searches[0] += 1
+            _note_search(island, True)
             return 0
         if island.measures_slopes:  # a probe that went further would give a wrong slope
             _nudge(island, row, tries)
