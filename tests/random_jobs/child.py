@@ -20,8 +20,8 @@ from random_jobs.verdicts import Verdict
 def _verdict_on(error):
     way = next((n[5:] for n in getattr(error, "__notes__", []) if n.startswith("way: ")), "")
     if isinstance(error, Fault) and not error.__cause__:
-        judged = traceback.extract_tb(error.__traceback__)[-2:]
-        return Verdict(error.args[0], way, f"{''.join(judged.format())}Fault: {error}\n")
+        judged = traceback.format_tb(error.__traceback__)[-2:]
+        return Verdict(error.args[0], way, f"{''.join(judged)}Fault: {error}\n")
     promise = error.args[0] if isinstance(error, Fault) else f"no {type(error).__name__}"
     return Verdict(promise, way, "".join(traceback.format_exception(error)))
 

@@ -20,7 +20,8 @@ _MOST_CHECKPOINTED_SEARCH = 1500  # evaluations, since each ask and tell writes 
 
 def _near_an_end(dice, n_calls):
     """Choose a call. Those of the first sample and of closing are the most likely."""
-    distance = dice.size(1, max(n_calls, 1))
+    n_calls = max(n_calls, 1)
+    distance = dice.size(1, n_calls)
     return distance if dice.chance(0.4) else n_calls + 1 - distance
 
 
