@@ -11,13 +11,15 @@ from . import topologies
 from .errors import InputError, count, number, one_of, positive, takes
 from .kernels.compiler.bundle import Bundle
 from .kernels.compiler.layout import Contents
-from .kernels.runtime.meeting import next_panmictic_pass
 from .kernels.runtime.migration import migrant_count
 from .kernels.runtime.planning import whole_steps
 from .kernels.state import run
 from .settings import Described, Settings
+from .space.space import Array
 from .topologies.custom import read_edges
 from .topologies.graphs import Edges
+
+_MOST_LISTED = 10_000  # generations of exchange
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,15 @@ class Exchange(Settings):
         """Give the (sender, receiver) pairs of a migration, sorted by receiver."""
         return np.zeros((0, 2), np.int64)
 
-    def generations(self, island_size: int) -> Iterator[int]:
-        """Give the generations at which the islands exchange."""
-        return iter(())
+    def generations(self, island_size: int, last: int) -> Array:
+        """Give the generations of exchange up to the `last`. Of very many, it gives a sample."""
+        return np.zeros(0, np.int64)
+
+
+def _multiples(interval: int, last: int) -> Array:
+    """Give the multiples of the interval up to `last`, or every second of them and so on."""
+    step = interval * max(1, -(-(last // interval) // _MOST_LISTED))
+    return np.arange(min(interval, last + 1), last + 1, min(step, run.NEVER))
 
 
 @dataclass(frozen=True)
@@ -85,24 +93,29 @@ class Panmixia(Exchange):
         least = 2 if self.interval is None else 1
         return {"interval": min(max(least, self.interval_for(island_size)), run.NEVER // 4)}
 
-    def generations(self, island_size: int) -> Iterator[int]:
-        interval, generation = self.contents(island_size)["interval"], 0
-        while True:
-            generation = next_panmictic_pass(interval, generation)
-            yield generation
+    def generations(self, island_size: int, last: int) -> Array:
+        interval = self.contents(island_size)["interval"]
+        reached = _multiples(interval, last)
+        passes = (
+            reached if interval == 1 else reached + reached % 2 + 2
+        )  # see `next_panmictic_pass`
+        return passes[passes <= last]
 
 
 @dataclass(frozen=True)
 class Migration(Exchange):
     """Every `interval` generations, copies of a share `rate` of each island go along every edge.
 
+    `count` gives the migrants on each edge as a number, in place of `rate`.
+
     `topology` is a name, a list of (sender, receiver) pairs, an adjacency matrix, or a function
     `(n_islands, rng) -> edges` that is asked again at each migration. An island gives up half its
-    places at most, or `rate` if that is more. When more migrants arrive, it takes the best of them
-    under `select="best"`, and otherwise a random sample.
+    places at most, or as many as it sends if that is more. When more migrants arrive, it takes the
+    best of them under `select="best"`, and otherwise a random sample.
 
     `select` is "best" or "random", and `replace` is "worst" or "random". Either may be a function
-    `(population, values, n, rng)` that gives the indices of n rows.
+    `(population, values, n, rng)` that gives the indices of n rows. With `accept="better"`, a
+    migrant is taken in only if it is better than the resident whom it would replace.
     """
 
     topology: Any = "ring"
@@ -110,6 +123,8 @@ class Migration(Exchange):
     rate: float = 0.25
     select: str | Callable[..., Any] = "best"
     replace: str | Callable[..., Any] = "worst"
+    count: int | None = None
+    accept: str = "always"
 
     kind: ClassVar[int] = run.MIGRATION
 
@@ -123,35 +138,52 @@ class Migration(Exchange):
             object.__setattr__(self, "topology", list(self.topology))
         count("interval", self.interval)
         number("rate", positive("rate", self.rate), 0, 1)
+        if self.count is not None:
+            object.__setattr__(self, "count", count("count", self.count))
+            if self.rate != Migration.rate:
+                raise InputError("rate and count both give the number of migrants: pass only one")
+        one_of("accept", self.accept, ("always", "better"))
         for name, usual in (("select", "best"), ("replace", "worst")):
             if callable(rule := getattr(self, name)):
                 takes(name, rule, "population, values, n, rng")
             else:
                 one_of(name, rule, (usual, "random"))
 
-    @property
-    def _shuffled(self) -> bool:
-        """Whether the kernels reorder a plain ring themselves, which spares a return to Python."""
-        return isinstance(self.topology, str) and self.topology == "random-ring"
+    def describe(self) -> Described:
+        """Leave out the defaults that older releases lack, since checkpoints compare the names."""
+        described = super().describe()
+        for name in ("count", "accept"):
+            if described[name] == getattr(Migration, name):
+                del described[name]
+        return described
+
+    def _is_named(self, name: str) -> bool:
+        return isinstance(self.topology, str) and self.topology == name
 
     def contents(self, island_size: int) -> Contents:
         return {
             "interval": min(int(self.interval), run.NEVER // 4),
             "migrant_share": self.rate,
+            "migrant_count": self.count,
+            "accepts_all": self.accept == "always",
             "send_best": self.select == "best",
             "replace_worst": self.replace == "worst",
-            "shuffled": self._shuffled,
+            # The kernels reorder a plain ring themselves, which spares a return to Python.
+            "shuffled": self._is_named("random-ring"),
+            "all_linked": self._is_named("complete"),
         }
 
     def outbox_rows(self, capacity: int) -> int:
-        return migrant_count(self.rate, capacity)
+        return migrant_count(self.rate, self.count or 0, capacity)
 
     @property
     def changing(self) -> bool:
         return callable(self.topology)
 
     def edges(self, n_islands: int, seed: int, migration: int) -> Edges:
-        given = "ring" if self._shuffled else self.topology
+        if self._is_named("complete"):  # the kernels need no list of them
+            return super().edges(n_islands, seed, migration)
+        given = "ring" if self._is_named("random-ring") else self.topology
         if isinstance(given, str):
             given = topologies.NAMED[given]
         if callable(given):
@@ -161,8 +193,8 @@ class Migration(Exchange):
         except ValueError as error:
             raise InputError(str(error)) from None
 
-    def generations(self, island_size: int) -> Iterator[int]:
-        return iter(range(int(self.interval), run.NEVER, int(self.interval)))
+    def generations(self, island_size: int, last: int) -> Array:
+        return _multiples(int(self.interval), last)
 
 
 @dataclass(frozen=True)
@@ -215,6 +247,14 @@ class Planner(Exchange):
     def state(self, n_islands: int) -> Contents:
         """Give the contents of the planner's `State`."""
         raise NotImplementedError
+
+
+def interval_of(described: Described, island_size: int | list[int]) -> int | None:
+    """Give the interval of the exchange that a result's settings describe, if it has one."""
+    if described.get("name") != Panmixia.__name__:
+        return described.get("interval")
+    size = island_size[0] if isinstance(island_size, list) else island_size
+    return Panmixia(described["k"], described["interval"]).interval_for(size)
 
 
 EXCHANGES: dict[str, type[Exchange]] = {

@@ -29,6 +29,7 @@ from ..system import cores, memory
 from .choosing import Archipelago, Family, choose_islands, read_exchange
 from .known import read_known
 from .options import Options, RunOptions
+from .unused import warn_of_unused_input
 
 _LEAST_CHECKED = 40  # evaluations: a smaller budget has none to spare for checks
 _CHECKS = 3
@@ -39,6 +40,7 @@ _LEAST_ROWS, _MOST_CALLS = 32, 8  # of a step, where a batch objective has the d
 # The least memory for each unit of an option: a row takes a cache line, and an island many.
 _LEAST_BYTES = {
     "width": 64, "island_size": 64, "front_size": 64, "n_constraints": 64, "n_islands": 4096,
+    "population_size": 64, "history_rows": 64,
 }  # fmt: skip
 
 
@@ -56,6 +58,7 @@ def read_control(options: RunOptions) -> Control:
     more = cast(Options, options)  # `coevolve` has no timeout and no log
     return Control(
         workers=cores.usable() if workers == -1 else workers,
+        pin=options["pin"],
         callback=options["callback"],
         progress=options["progress"],
         checkpoint=cast(str | None, options["checkpoint"]),
@@ -159,6 +162,7 @@ def _read_given(options: Options, plan: Plan) -> Given:
         width=_counted(options["width"], plan.width, options),
         n_islands=_counted(options["n_islands"], plan.n_islands, options),
         island_size=options["island_size"],
+        population_size=options["population_size"],
     )
 
 
@@ -196,21 +200,6 @@ def _require_asynchronous(job: Job) -> None:
         raise InputError(
             f"the method {method} needs whole generations, so it cannot be asynchronous: use the "
             "default of minimize, DE, CMAES, or a method of find_front"
-        )
-
-
-def _warn_of_unused_input(task: Task, islands: Archipelago, limits: Limits) -> None:
-    if limits.max_evals and len(task.starts) > limits.max_evals:
-        warnings.warn(
-            f"x0 has {len(task.starts):,} points, but max_evals lets only {limits.max_evals:,} be "
-            "evaluated",
-            stacklevel=2,
-        )
-    if task.has_jac and not any(member.algorithm.reads for member in islands.members):
-        warnings.warn(
-            "jac is not used: only the local methods of auto take derivatives, on real variables "
-            "without noise, and not if the width leaves the run only a few rounds",
-            stacklevel=2,
         )
 
 
@@ -291,6 +280,7 @@ def read_job(
         noisy=noisy,
         asynchronous=options["asynchronous"],
         has_width=given.width is not None or options["asynchronous"],
+        has_island_count=isinstance(options["n_islands"], int),
         has_target=limits.target is not None,
         has_known=known is not None,
         has_jac=objective.has_jac,
@@ -300,7 +290,6 @@ def read_job(
     if given.method == "auto":
         task = _for_auto(task, plan, limits, options)
     islands = choose_islands(family, given, task)
-    _warn_of_unused_input(task, islands, limits)
     job = Job(
         sources=sources,
         known=known,
@@ -329,8 +318,10 @@ def read_job(
         n_checks=_n_checks(sources, limits, noisy, len(starts)),
         vector_room=task.vector_room,
         kept_back=noise.kept_back(limits.max_evals) if noisy else 0,
+        history_rows=options["history_rows"],
         extra=islands.preset.extra,
     )
     if job.asynchronous:
         _require_asynchronous(job)
+    warn_of_unused_input(job)
     return job

@@ -1,6 +1,7 @@
 """Choosing the islands of a job: their algorithms, their number, their sizes and their exchange."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -93,6 +94,9 @@ def read_member(algorithm: Algorithm, size: object, space: Space, slots: int = 0
 
 
 def _check_exchange(exchange: Exchange, members: list[Member]) -> None:
+    smallest = min(member.size for member in members)
+    if isinstance(exchange, Migration) and (exchange.count or 0) > smallest:
+        raise InputError(f"an island of {smallest} cannot send count={exchange.count} migrants")
     if not isinstance(exchange, Panmixia):
         return
     for member in members:
@@ -101,6 +105,23 @@ def _check_exchange(exchange: Exchange, members: list[Member]) -> None:
                 f"Panmixia draws DE's donors from all islands, and cannot apply to "
                 f"{type(member.algorithm).__name__}: use Migration or Isolation"
             )
+
+
+def _share_population(total: int, n_islands: int, preset: Preset, task: Task) -> int:
+    """Give the size of an island. The total is rounded only if the user left their number open."""
+    size, rest = divmod(total, n_islands)
+    least = max(algorithm.least_size() for algorithm in preset.algorithms[:n_islands])
+    if size < least:
+        raise InputError(
+            f"population_size={total:,} is too small for {n_islands:,} islands, which need at "
+            f"least {least} individuals each"
+        )
+    if rest:
+        uneven = f"population_size={total:,} cannot be shared equally among {n_islands:,} islands"
+        if task.has_island_count:
+            raise InputError(f"{uneven}: use {total - rest:,} or {total - rest + n_islands:,}")
+        warnings.warn(f"{uneven}, so the run has {total - rest:,} individuals", stacklevel=2)
+    return size
 
 
 def _deal(preset: Preset, given: Given, task: Task) -> tuple[int, list[Member]]:
@@ -117,14 +138,24 @@ def _deal(preset: Preset, given: Given, task: Task) -> tuple[int, list[Member]]:
             f"{len(preset.algorithms)} algorithms need as many islands, not {n_islands}"
         )
     size, slots = given.island_size, math.ceil(to_fill / n_islands)
+    if given.population_size:
+        size = _share_population(given.population_size, n_islands, preset, task)
     if size is None and preset.island_size:
         size = max(preset.island_size, slots)
-    tape = AskTell.tape_for(math.ceil(task.budget / n_islands))
-    algorithms = [
-        replace(algorithm, tape=tape) if isinstance(algorithm, AskTell) else algorithm
-        for algorithm in preset.algorithms[:n_islands]
-    ]
+    algorithms = preset.algorithms[:n_islands]
     return n_islands, [read_member(algorithm, size, task.space, slots) for algorithm in algorithms]
+
+
+def _with_tape(member: Member, evaluations: int, exchange: Exchange) -> Member:
+    """Give an optimiser of the user's room for all that its island will tell it."""
+    if not isinstance(member.algorithm, AskTell):
+        return member
+    n_migrants = 0
+    if isinstance(exchange, Migration):
+        places = max(member.size // 2, exchange.outbox_rows(member.size))
+        n_migrants = places * (evaluations // member.size // int(exchange.interval))
+    tape = AskTell.tape_for(evaluations, n_migrants * member.space.cells)
+    return replace(member, algorithm=replace(member.algorithm, tape=tape))
 
 
 def choose_islands(family: Family, given: Given, task: Task) -> Archipelago:
@@ -136,6 +167,8 @@ def choose_islands(family: Family, given: Given, task: Task) -> Archipelago:
     n_islands, members = _deal(preset, given, task)
     exchange = given.exchange or preset.exchange
     _check_exchange(exchange, members)
+    share = math.ceil(task.budget / n_islands)
+    members = [_with_tape(member, share, exchange) for member in members]
     made_for = preset.width or given.width
     width = made_for or natural_width(members, n_islands)
     return Archipelago(preset, members, n_islands, exchange, width, made_for is not None)

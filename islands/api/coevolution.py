@@ -97,6 +97,7 @@ def _read_job(payoff: Any, bounds: Any, options: CoevolveOptions, plan: Plan) ->
         n_islands=2,
         width=natural_width(members, 2),
         exchange=Contest(),
+        history_rows=options["history_rows"],
         limits=Limits(max_generations=generations, max_time=seconds),
         plan=plan,
         starts=np.zeros((0, spaces[0].dim)),

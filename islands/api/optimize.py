@@ -45,9 +45,13 @@ def minimize(fun: Callable[..., Any], bounds: Any = None, **options: Unpack[Opti
         By default it follows from the budget.
     exchange, n_islands, island_size : optional
         Replace the method's own. `n_islands` may be "cores".
+    population_size : int, optional
+        The individuals of all islands together, in place of `island_size`.
     workers : int, optional
         None for as many processes as pay off, 1 for this process, -1 for one a core. It changes
         the wall time, and no bit of the result.
+    pin : bool, default False
+        Give each worker a core of its own, and keep each island on one worker.
     seed : int, Generator or SeedSequence, optional
         None draws one, and the result reports it.
     max_evals, max_generations, max_time, stall : optional
@@ -95,6 +99,8 @@ def minimize(fun: Callable[..., Any], bounds: Any = None, **options: Unpack[Opti
         Gets an `islands.State` after each generation. A true return stops the run.
     progress : bool, optional
         None shows a bar on a terminal and in a notebook.
+    history_rows : int, optional
+        The most rows that the history keeps. By default they are 129.
     log : path, optional
         A CSV file with a row for each evaluation.
     checkpoint : path, optional

@@ -102,6 +102,10 @@ class RunOptions(TypedDict, total=False):
         "raise, or skip a point whose evaluation fails", "WHAT")]
     workers: Annotated[int | None, Option(
         None, _workers, "running", "processes; by default as many as pay off", "N")]
+    pin: Annotated[bool, Option(
+        False, flag, "running", "a core for each worker, and one worker for each island")]
+    history_rows: Annotated[int | None, Option(
+        None, _whole(2), "files", "the most rows that the history keeps", "N")]
     callback: Annotated[Callable[..., Any] | None, Option(None, _function)]
     progress: Annotated[bool | None, Option(None, flag)]
     checkpoint: Annotated[Path | None, Option(
@@ -129,6 +133,8 @@ class Options(RunOptions, total=False):
     n_islands: Annotated[int | str | None, Option(
         None, _count_or_cores, "search", "their number, or cores", "COUNT",
         "--islands --n-islands")]
+    population_size: Annotated[int | None, Option(
+        None, count, "search", "individuals on all islands together", "N")]
     width: Annotated[int | str | None, Option(
         None, _count_or_cores, "search", "evaluations in flight: a number, or cores", "COUNT")]
     max_evals: Annotated[float | None, Option(
@@ -199,7 +205,7 @@ SCIPY_NAMES = {
     "maxiter": "max_generations, or max_evals",
     "maxfun": "max_evals",
     "maxfev": "max_evals",
-    "popsize": "island_size, which counts the individuals of one island",
+    "popsize": "population_size, or island_size for the individuals of one island",
     "strategy": _DE,
     "mutation": f"F, as in {_DE}",
     "recombination": f"CR, as in {_DE}",
@@ -228,6 +234,8 @@ def read_options(kind: type[Kind], given: Mapping[str, object]) -> Kind:
     for name in ("resume", "checkpoint_every"):
         if options[name] and options["checkpoint"] is None:
             raise InputError(f"{name} needs a checkpoint file")
+    if options.get("population_size") and options["island_size"] is not None:
+        raise InputError("population_size stands in place of island_size: pass only one of them")
     if options["backend"] == "mpi":
         if options["workers"] not in (None, 1):
             raise InputError("under MPI each rank is one worker: set their number with mpiexec -n")

@@ -32,7 +32,7 @@ from .running import EntryPoint, prepare
 # The options about calling the objective, which is the caller's own business here.
 _CALLERS_OWN = (
     "workers", "timeout", "retries", "args", "batch", "jit", "on_error", "backend",
-    "checkpoint_every",
+    "checkpoint_every", "pin",
 )  # fmt: skip
 
 _DONE = "the search is done: its answer is search.result()"

@@ -159,6 +159,13 @@ class Players:
         desk, began = self._desk, monotonic()
         # An object that raises is forgotten, since it may be half way through a step.
         state, player = self._known.pop(desk.island, None) or (self._state_at(desk.state), None)
+        if player is not None and player.seed != state.seed:
+            warnings.warn(
+                f"{self._make} makes a new object, which starts from its island's best point: the "
+                f"record of the old one's values and migrants is full, at {len(state.tape):,} "
+                "numbers",
+                stacklevel=1,
+            )
         with self._make.blamed():
             if player is None or player.seed != state.seed:
                 player = self._new_player(state)

@@ -28,6 +28,10 @@ _COLUMNS = 80
 _MOST_SHOWN = 100  # variables
 _MOST_ROWS = 12
 _INDENT = " " * 13
+_OTHER_EXCHANGES = {
+    "Contest": "each side is scored against the other's sample",
+    "OptimaPlanner": "new optima, after every epoch",
+}
 
 
 def _point(record: RunRecord, x: Array, name: str = "x") -> str:
@@ -89,6 +93,39 @@ def _last_gain(record: RunRecord) -> int | None:
     return None
 
 
+def exchange_text(record: RunRecord) -> str:
+    """Say how the islands of a run exchange, and if they never came to it."""
+    exchange, interval = record.settings.get("exchange", {}), record.exchange_interval
+    if len(record.history.island_method) < 2 or exchange.get("name") == "Isolation":
+        return "none"
+    if interval is None:
+        return _OTHER_EXCHANGES.get(exchange.get("name"), "the best point, after every epoch")
+    every = "every generation" if interval == 1 else f"every {interval:,} generations"
+    if "topology" not in exchange:
+        text = f"panmixia {every}" + ("" if exchange["interval"] else " (Nc)")
+        return text if len(record.history.exchanges) else f"{text}, which the run did not reach"
+    topology = exchange["topology"]
+    is_named = isinstance(topology, str) and not topology.startswith("array of")
+    text = f"migration ({topology if is_named else 'your own edges'}) {every}"
+    return text if record.nit > interval else f"{text}, which the run did not reach"
+
+
+def _island_lines(record: RunRecord) -> dict[str, str]:
+    if "island_size" not in record.settings:
+        return {}
+    sizes, history = np.unique(record.settings["island_size"]), record.history
+    each = f"{sizes[0]:,}" if len(sizes) == 1 else f"{sizes[0]:,} to {sizes[-1]:,}"
+    lines = {
+        "islands": f"{record.settings['n_islands']:,} of {each} individuals",
+        "exchange": exchange_text(record),
+    }
+    if n_taken := int(history.migrants_taken[-1:].sum()):
+        lines["migrants"] = f"{n_taken:,} taken in"
+        if not isinstance(record, FrontRecord):
+            lines["migrants"] += f", {history.migrant_gains[-1].sum():,} beat their island's best"
+    return lines
+
+
 def _lines(record: RunRecord) -> dict[str, Any]:
     lines = {"message": record.message, "success": record.success, **_answer(record)}
     if violation := getattr(record, "violation", 0):
@@ -102,7 +139,7 @@ def _lines(record: RunRecord) -> dict[str, Any]:
         lines["n_retried"] = record.n_retried
     if record.first_error:
         lines["first_error"] = record.first_error
-    lines |= {"nit": record.nit, "seed": record.seed}
+    lines |= {"nit": record.nit, **_island_lines(record), "seed": record.seed}
     if not math.isnan(record.elapsed):
         how = f"{record.elapsed:.3g} s on {counted(record.workers, 'worker')}"
         lines["elapsed"] = f"{how}, at width {record.width}" if record.width else how

@@ -119,7 +119,11 @@ class Context:
         guards = [source for source in constraints if source.keep_feasible]
         others = [source for source in constraints if not source.keep_feasible]
         sources = [*guards, objective, *others]
-        self.observer = Observer(workspace, sources, outlets.files, outlets.appender, self._report)
+        first_key, apart = places.islands + places.key, (places.stride,)
+        keys = np.ndarray((places.n_islands,), np.int64, memory.buffer, first_key, apart)
+        self.observer = Observer(
+            workspace, sources, outlets.files, outlets.appender, self._report, keys
+        )
         adapters = [source.open(workspace) for source in sources]
         note = python_adapter(workspace, self.observer.note)
         recall = python_adapter(workspace, self.observer.recall)
@@ -148,6 +152,7 @@ class Context:
             "objective": len(guards),
             "for_closing": adapters[len(guards)].for_closing,
             "batch": batch_address,
+            "mail": places.mail,
             "observer": note.function,
             "retrier": retry.function,
             "first_failure": NEVER,

@@ -259,7 +259,7 @@ class Engine:
         executor, clock = self.executor, self.clock
         timing = {"startup": (executor.ready_at or clock.began) - clock.called}
         timing |= zip(PHASES, executor.seconds().tolist(), strict=True)
-        return Execution(monotonic() - clock.called, executor.size, timing)
+        return Execution(monotonic() - clock.called, executor.size, timing, executor.cores)
 
     def state(self) -> State:
         """Give what a callback gets. The islands must have been collected."""
@@ -274,7 +274,10 @@ class Engine:
         self._agree_on_news()
         execution = self._ended or self._execution()
         run = building.Run(self._request, self._core(), self.life, execution, stop_reason)
-        return building.build_result(run, self._world.release if is_last else None)
+        if not is_last:
+            return building.build_result(run)
+        self.executor.close()  # memory that no worker has mapped is quicker to give up
+        return building.build_result(run, self._world.release)
 
     def rescue(self, error: BaseException) -> None:
         """Write the checkpoint if the state is whole, and attach the result so far to the error."""

@@ -48,14 +48,16 @@ def _uncounted(path: str, world: World, life: LifeCycle) -> dict[journal.Key, jo
     return journal.uncounted(entries, counts)
 
 
-def files_of(world: World, control: Control, life: LifeCycle, resumes: bool) -> Files:
+def files_of(
+    world: World, control: Control, life: LifeCycle, resumes: bool, logs_islands: bool
+) -> Files:
     """Say where evaluations go. Unless the run `resumes`, a journal is that of an earlier one."""
     path = _journal_path(world.job, control)
     recalled = _uncounted(path, world, life) if path and resumes else {}
     job = world.job
     keeps_best = job.goal.answer in (Answer.BEST, Answer.FIT)
     sign = job.sign if keeps_best else 0.0
-    return Files(control.log, [], path, layouts.journal_from(job), recalled, sign)
+    return Files(control.log, [], path, layouts.journal_from(job), recalled, sign, logs_islands)
 
 
 def _counted(world: World, life: LifeCycle) -> Counted:
@@ -85,6 +87,7 @@ class RunFiles:
         self._log: Log | None = None
         if control.log:
             self._log = Log(control.log, job.space, stored.log if stored else None)
+        self.logs_islands = self._log is not None and self._log.shows_islands
         # The rows get their final numbers only if no checkpoint needs them as they are.
         self._may_renumber = self._checkpoint is None
         self._has_warned = False

@@ -59,6 +59,13 @@ class Given(NamedTuple):
     width: int | None = None
     n_islands: int | None = None
     island_size: int | None = None
+    population_size: int | None = None
+
+    def describe(self) -> Described:
+        described = plain(self._asdict())
+        if self.population_size is None:  # older releases lack it, and a resume compares the names
+            del described["population_size"]
+        return described
 
 
 @dataclass(frozen=True)
@@ -135,6 +142,7 @@ class Job:
     vector_room: int = 0  # as `Task.vector_room`
     n_checks: int = 0  # evaluations of `max_evals` that repeat a point, to check the workers
     kept_back: int = 0  # evaluations of `max_evals` that are left for closing
+    history_rows: int | None = None  # the most that the history keeps, if the user has said
     extra: Contents = field(default_factory=dict)  # more fields of every `Island`
 
     @property
@@ -222,6 +230,7 @@ class Job:
         maximize = [sign < 0 for sign in self.signs]
         optional = {
             "width": self.plan.width,
+            "history_rows": self.history_rows,
             "noisy": self.noisy,
             "n_constraints": self.objective.form.n_constraints,
             "known": self.known and self.known.describe(),
@@ -258,7 +267,7 @@ class Job:
             goal=self.goal,
             search=self.search(),
             rules=self.rules(),
-            given=plain(self.given._asdict()),
+            given=self.given.describe(),
             plan=self.plan,
             width=self.width,
             spaces=[member.space for member in self.members[:n_sides]],
@@ -270,6 +279,7 @@ class Control:
     """How a job is carried out and watched."""
 
     workers: int | None = 1
+    pin: bool = False
     callback: Callable[[State], object] | None = None
     progress: bool | None = None
     checkpoint: str | None = None

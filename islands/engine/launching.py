@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from time import monotonic
 
 from ..display.progress import Progress
@@ -13,7 +14,7 @@ from ..records.request import Answer
 from ..storage.checkpoints.header import Header
 from ..system import cores, threads
 from ..system.interrupts import Interrupts
-from . import probing, resuming
+from . import pinning, probing, resuming
 from .checking import Checker
 from .context import Context, Outlets, Role
 from .engine import Clock, Engine
@@ -75,9 +76,9 @@ class _Launch:
         world.allot(job.search_budget - life.closing_nfev)
         return world, core
 
-    def context(self, world: World, life: LifeCycle, inbox: Inbox) -> Context:
-        group = self._group
-        files = files_of(world, self._control, life, resumes=self._stored is not None)
+    def context(self, world: World, life: LifeCycle, inbox: Inbox, logs_islands: bool) -> Context:
+        group, resumes = self._group, self._stored is not None
+        files = files_of(world, self._control, life, resumes, logs_islands)
         outlets = Outlets(files, group.appender(files), inbox.hear)
         own_islands = group.shares_of(world.job.n_islands)[group.rank] if group.relays else None
         role = Role(batch=self._most_workers, own_islands=own_islands)
@@ -145,6 +146,8 @@ def launched(
     """
     called = monotonic()
     _require_one_job(job, group)
+    if control.pin:
+        control = group.each(partial(pinning.with_workers_to_pin, job, control, group))
     life = group.each(lambda: _take_up(job, control, stored))
     request = resuming.request_to_report(job, stored, life)
     files = group.each(lambda: RunFiles(job, request, control, stored))
@@ -152,7 +155,7 @@ def launched(
         launch = _Launch(control, group, stored, held)
         world, stored_core = group.each(lambda: launch.world(job, life))
         inbox = Inbox(life)
-        context = group.each(lambda: launch.context(world, life, inbox))
+        context = group.each(lambda: launch.context(world, life, inbox, files.logs_islands))
         interrupts = launch.interrupts(job)
         interrupts.listen(context.workspace.note_signal)
         bar = held.enter_context(Progress(control.progress))
@@ -160,6 +163,8 @@ def launched(
         clock = Clock(called, monotonic())
         executor = launch.executor(world, context, checker, clock, life)
         held.callback(executor.close)
+        if control.pin and not isinstance(executor, ProcessExecutor):
+            executor.cores = held.enter_context(pinning.pinned_here(group))
         interrupts.listen(executor.halt)
 
         engine = Engine(request, executor, group, life, files, clock)

@@ -50,6 +50,7 @@ class Files(NamedTuple):
     # Where the answer is the best value, -1 or 1 as that is maximised or not. With 0, any point
     # may become a part of the answer, and the outputs of all are sent to the caller.
     sign_of_best: float = 0.0
+    logs_islands: bool = True
 
 
 class _Record(NamedTuple):
@@ -84,17 +85,20 @@ class Observer:
         files: Files,
         appender: Appender,
         report: Callable[[News], object],
+        island_keys: Array,
     ) -> None:
         self._workspace, self._sources = workspace, sources
         self._files, self._appender, self._report = files, appender, report
         self._writer = RowWriter(workspace.space, files.log_columns) if files.log else None
+        keys = island_keys.tolist() if files.log else []
+        self._island_cells = {key: b",%d" % index for index, key in enumerate(keys)}
         self._records: dict[int, _Record] = {}  # by the island's key
         self._n_columns_at_news = -1
         self._was_recalled = False
         self._last_error_text = ""
         # A record's attributes are slow to read, and `note` may run for every evaluation.
         batch = workspace.batch
-        self._numbers, self._values = batch.numbers, batch.values
+        self._numbers, self._keys, self._values = batch.numbers, batch.keys, batch.values
         self._violation, self._objectives = batch.violation, batch.objectives
 
     def _error(self, row: int) -> BaseException:
@@ -218,10 +222,18 @@ class Observer:
         )
         return entry.line(self._key(row))
 
+    def _islands_of(self, outcomes: list[Outcome]) -> list[bytes]:
+        """Give the log's cells for the rows' islands. Closing and the checks belong to none."""
+        if not self._files.logs_islands:
+            return [b""] * len(outcomes)
+        return [
+            self._island_cells[key] if outcome.number < FIRST_CLOSING else b","
+            for key, outcome in zip(self._keys[: len(outcomes)].tolist(), outcomes, strict=True)
+        ]
+
     def _log(self, path: str, writer: RowWriter, outcomes: list[Outcome], seconds: float) -> None:
-        self._appender.append(
-            path, writer.rows(self._workspace.points[: len(outcomes)], outcomes, seconds)
-        )
+        points, islands = self._workspace.points[: len(outcomes)], self._islands_of(outcomes)
+        self._appender.append(path, writer.rows(points, outcomes, seconds, islands))
         n_columns = len(self._files.log_columns)
         if writer.has_unplaced and n_columns > self._n_columns_at_news:
             self._n_columns_at_news = n_columns
@@ -280,4 +292,4 @@ class Observer:
 
     def leave(self) -> None:
         """Drop the views of shared memory."""
-        del self._numbers, self._values, self._violation, self._objectives
+        del self._numbers, self._keys, self._values, self._violation, self._objectives

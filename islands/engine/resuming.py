@@ -17,7 +17,7 @@ from ..storage.checkpoints.header import Header
 from . import tickets
 from .job import Control, Job
 from .memory import snapshot
-from .memory.restart import restart
+from .memory.restart import restart, restore_slots
 from .memory.world import World
 
 _STOP_RULES = ("max_evals", "max_generations", "target", "stall", "tol")
@@ -161,7 +161,9 @@ def restore(world: World, path: str, stored: Header, life: LifeCycle) -> Core | 
         stored.request.search[name] == methods.settings[name] for name in methods.settings
     )
     with checkpoint.reading(path) as reader:
-        if not (same_choices and checkpoint.read_methods(reader, methods)):
+        if same_choices and checkpoint.read_methods(reader, methods):
+            restore_slots(world.islands, checkpoint.read_traces(reader), snapshot.ONLY_IN_CORE)
+        else:
             core = checkpoint.read_core(reader)
             restart(world, core)
     if core is not None:

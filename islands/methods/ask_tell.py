@@ -123,11 +123,16 @@ class AskTell(Algorithm):
         return described
 
     @staticmethod
-    def tape_for(evaluations: int) -> int:
+    def tape_for(evaluations: int, migrant_cells: int) -> int:
         """Give the cells of a tape for so many evaluations, where 0 means an unknown number."""
         if not evaluations:
             return _USUAL_TAPE
-        return min(max(4 * evaluations, _LEAST_TAPE), _MOST_TAPE)
+        # An object may take smaller steps than it is asked to, and then gets more migrants.
+        needed = 2 * (evaluations + migrant_cells) + MOST_ASKED
+        return min(max(4 * evaluations, needed, _LEAST_TAPE), _MOST_TAPE)
+
+    def least_step(self, size: int) -> int:
+        return 1
 
     def default_size(self, space: Space) -> int:
         return max(8, 4 + int(3 * math.log(space.dim)))

@@ -75,6 +75,10 @@ class Algorithm(Settings):
     def least_size(self) -> int:
         return 2
 
+    def least_step(self, size: int) -> int:
+        """Give the fewest evaluations that a generation can take."""
+        return size
+
     def capacity(self, size: int, space: Space) -> int:
         """Give the most rows that the population or the trials ever need."""
         return size
@@ -146,6 +150,7 @@ class Task(NamedTuple):
     noisy: bool
     asynchronous: bool = False
     has_width: bool = False  # whether the user has given one
+    has_island_count: bool = False  # whether the user has given one, as a number
     has_target: bool = False
     has_known: bool = False
     has_jac: bool = False

@@ -8,9 +8,10 @@ from ..errors import InputError, number, one_of, takes
 from ..exchange import Panmixia
 from ..kernels.compiler.bundle import Bundle, Reals
 from ..kernels.compiler.jit import inline
+from ..kernels.compiler.lanes import LANES
 from ..kernels.compiler.layout import Contents
-from ..kernels.compiler.machine import displaced, natural, wide_product
-from ..kernels.numerics.stream import three_others, two_more
+from ..kernels.compiler.machine import displaced, natural, prefetch, wide_product, wrapping_add
+from ..kernels.numerics.stream import STEP, scramble, three_from, three_others, two_more
 from ..kernels.operators.differential import Mutant, binomial, exponential, run_chances
 from ..kernels.state.island import (
     Island,
@@ -29,6 +30,11 @@ from .base import Algorithm, Kernel
 MUTATIONS = ("rand1", "rand2", "best1", "currenttobest1")
 RAND1, RAND2, BEST1, CURRENT_TO_BEST1 = range(4)
 STRATEGIES = [mutation + crossover for mutation in MUTATIONS for crossover in ("bin", "exp")]
+
+# In a panmictic pass over many islands, donors come from main memory. They are fetched early.
+_NEAR_BYTES = 1 << 22  # of all islands, which a core's own caches nearly hold
+_AHEAD = 3  # trials
+_MOST_FETCHED = 64  # cells of a row; the processor fetches the rest by itself
 
 
 class State(Bundle):
@@ -61,7 +67,15 @@ def _breed(island: Island, de: State, mixing: int, mutation: int, in_runs: int) 
     if mutation >= BEST1:
         leading = buffer(neighbour(island, island.leader) if mixing else island, island.side)
         best = leading.x[best_row(leading)]
+    is_far = mixing and mutation != RAND2 and island.n_islands * stride > _NEAR_BYTES
+    stream_before = island.stream
     for i in range(size):
+        if is_far:  # each trial moves the stream equally far, so later donors are known now
+            moved, stream_before = wrapping_add(island.stream, -stream_before), island.stream
+            later = wrapping_add(island.stream, wide_product(moved, _AHEAD)[1])
+            for k in three_from(scramble(wrapping_add(later, STEP)), pool, first + i + _AHEAD):
+                for j in range(0, min(parents.shape[1], _MOST_FETCHED), LANES):
+                    prefetch(donor(k), j)
         target = parents[i]
         r1, r2, r3 = three_others(island, pool, first + i)
         a, b = donor(r2), donor(r3)

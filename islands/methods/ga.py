@@ -132,6 +132,9 @@ class GA(Algorithm):
         if space.kind == ORDERING and self.crossover in CROSSOVERS and self.crossover != "uniform":
             raise InputError(f"{self.crossover} crossover breaks a permutation: use order or pmx")
 
+    def least_step(self, size: int) -> int:
+        return max(size - 1, 1) if self.reevaluate else 1
+
     def code_for(self, space: Space) -> tuple[type[Bundle], tuple[Kernel, ...]]:
         if self._is_custom:
             return custom_ga.State, (custom_ga.start, custom_ga.ask, custom_ga.tell)

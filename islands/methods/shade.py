@@ -137,6 +137,9 @@ class SHADE(Algorithm):
     def least_size(self) -> int:
         return 4
 
+    def least_step(self, size: int) -> int:
+        return self.least_size()  # to which the population shrinks
+
     def state(self, size: int, space: Space) -> Contents:
         return {
             "p": self.p,

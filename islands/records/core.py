@@ -5,14 +5,17 @@ starts them again from it.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..space.space import Array
+
+_PART_BYTES = 1 << 20  # of populations that are copied at a time, which a core's cache holds
+_FEWEST_IN_PART = 8  # islands
 
 
 @dataclass(frozen=True)
@@ -45,13 +48,70 @@ class Evaluated:
     def __len__(self) -> int:
         return len(self.f)
 
-    def __getitem__(self, which: slice | Array | list[int]) -> "Evaluated":
+    def __getitem__(self, which: slice | Array | list[int] | tuple[Any, ...]) -> "Evaluated":
         g = None if self.g is None else self.g[which]
         return Evaluated(self.x[which], self.f[which], self.violation[which], g)
 
     def best(self, n: int) -> "Evaluated":
         """Give the n best rows, best first."""
         return self[np.lexsort([self.f, self.violation])[:n]]
+
+
+@dataclass(frozen=True)
+class Populations:
+    """The populations of all islands, where they lie. `populations[k]` is that of island k.
+
+    A large run is read in parts, so that it needs neither a second copy nor a step for each island.
+    """
+
+    buffers: Evaluated  # whose arrays have an axis for the islands, and one for their buffers
+    sides: Array  # the buffer that holds each island's population
+    sizes: Array
+
+    @classmethod
+    def of(cls, rows: Evaluated, sizes: Array) -> Self:
+        """Deal rows out to islands of these sizes, in order."""
+        is_used = np.arange(sizes.max()) < sizes[:, None]
+
+        def dealt(array: Array) -> Array:
+            table = np.zeros((*is_used.shape, *array.shape[1:]))
+            table[is_used] = array
+            return table[:, None]
+
+        buffers = Evaluated(dealt(rows.x), dealt(rows.f), dealt(rows.violation))
+        return cls(buffers, np.zeros(len(sizes), np.int64), sizes)
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def __getitem__(self, index: int) -> Evaluated:
+        return self.buffers[self.place(range(index, index + 1))]
+
+    def __iter__(self) -> Iterator[Evaluated]:
+        return map(self.__getitem__, range(len(self)))
+
+    @property
+    def islands(self) -> Array:
+        """The island of each individual."""
+        return np.repeat(np.arange(len(self)), self.sizes)
+
+    def parts(self) -> list[range]:
+        """Split the islands into parts that are small enough to copy."""
+        step = _PART_BYTES // max(self.buffers.x[0, 0].nbytes, 1)
+        if min(step, len(self)) < _FEWEST_IN_PART:  # a view of each is then quicker
+            step = 1
+        return [range(first, min(first + step, len(self))) for first in range(0, len(self), step)]
+
+    def place(self, part: range) -> tuple[Any, ...]:
+        """Give the index into `buffers` that selects the individuals of these islands, in order."""
+        if len(part) == 1:
+            return part.start, self.sides[part.start], slice(self.sizes[part.start])
+        sizes = self.sizes[part.start : part.stop]
+        islands, rows = np.nonzero(np.arange(sizes.max()) < sizes[:, None])
+        return part.start + islands, self.sides[part.start + islands], rows
+
+    def joined(self) -> Evaluated:
+        return Evaluated.joined([self.buffers[self.place(part)] for part in self.parts()])
 
 
 class Standing(IntEnum):
@@ -110,8 +170,15 @@ class Traces(NamedTuple):
     violation: Array
     diversity: Array
     nfev: Array
+    size: Array  # of the population; 0 in the slots that an older release has written
+    centre: Array  # as `kernels/state/trace.py` describes it
+    migrants_taken: Array  # with no migration, these two have no slots
+    migrant_gains: Array
     ones: Array  # in a contest: the share of ones at each bit
     front: Array  # with several objectives: those of the population's first rows
+
+
+SLOTTED = Traces._fields[2:]  # those with a column for each slot
 
 
 @dataclass(frozen=True)
@@ -120,7 +187,7 @@ class Positions:
 
     best: Evaluated  # a row for each island
     leader: int  # the island that holds the best point
-    populations: list[Evaluated]
+    populations: Populations
 
 
 @dataclass(frozen=True)
@@ -130,7 +197,7 @@ class Core(Positions):
     counts: Counts
     traces: Traces
     finds: Finds
-    exchanges: Array  # the generations of exchange; empty if there were too many to mark
+    exchanges: Array  # the generations of exchange, or an even sample of very many
     numbered: int  # the last number for the log that a planner has given out
 
     @property

@@ -10,6 +10,7 @@ from typing import Any, cast
 import cloudpickle
 import numpy as np
 
+from ..exchange import interval_of
 from ..objectives.outputs import Outputs
 from ..space.describing import described_space
 from ..space.space import Array, Space
@@ -43,20 +44,41 @@ def _as_pickle(space: Space) -> bytes | None:
     return None
 
 
+def _defaults(record: Any) -> dict[str, Any]:
+    """Give the fields that a pickle of an older release may lack, and the class does not hold."""
+    factories = {one.name: one.default_factory for one in fields(record)}
+    return {name: make() for name, make in factories.items() if callable(make)}
+
+
+def _nothing() -> Array:
+    return np.zeros(0)
+
+
+def _no_counts() -> Array:
+    return np.zeros((0, 0), np.int64)
+
+
 @dataclass(frozen=True, repr=False)
 class History:
-    """A row for each of a bounded number of evenly spaced generations, and one for the end."""
+    """A row for each of a bounded number of evenly spaced generations, and one for the end.
+
+    A field is empty if it comes from the file of a release that did not keep it.
+    """
 
     nit: Array
     nfev: Array
     fun: Array  # of the best point so far
     island_fun: Array  # (rows, islands)
     diversity: Array  # (rows, islands): standard deviation within the island, as a share of the box
-    exchanges: Array  # the generations of exchange; empty if there were too many to mark
-    island_nfev: Array = field(
-        default_factory=lambda: np.zeros((0, 0), np.int64)
-    )  # (rows, islands)
+    exchanges: Array  # the generations of exchange; beyond 10,000, an even sample of them
+    island_nfev: Array = field(default_factory=_no_counts)  # (rows, islands)
     island_method: tuple[str, ...] = ()  # for each island, the name of its method
+    population_diversity: Array = field(default_factory=_nothing)  # as `diversity`, of all together
+    migrants_taken: Array = field(default_factory=_no_counts)  # (rows, islands): so far
+    migrant_gains: Array = field(default_factory=_no_counts)  # those that beat the island's best
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(_defaults(self) | state)
 
     def __len__(self) -> int:
         return len(self.nit)
@@ -85,13 +107,17 @@ class RunRecord:
     first_error: str | None = None  # of the evaluations that failed
     n_retried: int = 0  # further tries, which do not count in `nfev`
     width: int | None = None  # the evaluations that the search kept in flight
+    cores: list[int] | None = None  # the core of each worker, if they were pinned
+    exchange_interval: int | None = None  # Nc, or the generations between migrations
 
     # These are no fields. A result that was loaded has neither, and a pickle holds no objective.
     space = cast("Space | None", None)
     objective = cast(Any, None)
 
     def __post_init__(self) -> None:
-        # Files do not hold the names, which follow from the settings.
+        # Files need not hold the names and the interval, which follow from the settings.
+        if exchange := self.settings.get("exchange"):
+            self.exchange_interval = interval_of(exchange, self.settings["island_size"])
         n_islands = self.history.island_fun.shape[-1]
         names = method_names.of_islands(self.settings.get("algorithms", []), n_islands)
         self.history = replace(self.history, island_method=names)
@@ -102,7 +128,7 @@ class RunRecord:
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, space=None)
+        vars(self).update(_defaults(self) | state, space=None)
         if state.get("space"):
             with contextlib.suppress(Exception):  # the settings then say what they can
                 self.space = pickle.loads(state["space"])
@@ -133,8 +159,18 @@ class RunRecord:
         return space.params(x) if space and space.names else None
 
 
+@dataclass(repr=False, eq=False, kw_only=True)
+class IslandsRecord(RunRecord):
+    """The islands at the end of a run. The file of an older release leaves these empty."""
+
+    population_island: Array = field(default_factory=_nothing)  # for each row of `population`
+    island_x: Array = field(default_factory=_nothing)  # each island's best point
+    island_fun: Array = field(default_factory=_nothing)
+    island_violation: Array = field(default_factory=_nothing)
+
+
 @dataclass(repr=False, eq=False)
-class BestRecord(RunRecord):
+class BestRecord(IslandsRecord):
     x: Array
     fun: float
     feasible: bool
@@ -181,7 +217,7 @@ class FitRecord(BestRecord):
 
 
 @dataclass(repr=False, eq=False)
-class FrontRecord(RunRecord):
+class FrontRecord(IslandsRecord):
     front: Array
     front_fun: Array
     feasible: bool

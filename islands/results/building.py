@@ -7,7 +7,7 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from ..kernels.state.batch import true_violation
+from ..kernels.state.batch import REJECTED, true_violation
 from ..methods.closing.fit import statistics as fit_statistics
 from ..methods.closing.replay import conclude_now
 from ..methods.fronts.subset import front_of
@@ -19,6 +19,7 @@ from ..records.request import Answer, Request
 from ..records.runs import History, State
 from ..settings import Described
 from ..space.space import BOX, Array, Space
+from ..system import copying
 from .history import Timeline
 from .runs import CoevolutionResult, FitResult, FrontResult, OptimaResult, Outcome, Result
 
@@ -73,6 +74,7 @@ class _Common(TypedDict):
     seed: int
     elapsed: float
     workers: int
+    cores: list[int] | None
     width: int | None
     timing: dict[str, float]
     history: History
@@ -100,6 +102,15 @@ class _Population(TypedDict):
     population_fun: Array
 
 
+class _Islands(_Population):
+    """The fields that show the islands at the end."""
+
+    population_island: Array
+    island_x: Array
+    island_fun: Array
+    island_violation: Array
+
+
 def _point(request: Request, rows: Evaluated, row: int) -> _Point:
     """With several objectives, `fun` is the first of them, minimised."""
     violation = true_violation(rows.violation.item(row))
@@ -112,21 +123,41 @@ def _point(request: Request, rows: Evaluated, row: int) -> _Point:
     )
 
 
-def _population(request: Request, positions: Positions, release: Release = None) -> _Population:
-    """Copy one island after another, so that a large run needs no second population."""
-    space, n_objectives = request.space, len(request.signs)
-    size = sum(map(len, positions.populations))
-    x = np.empty((size, space.n_variables), float if space.kind == BOX else np.int64)
-    fun = np.empty((size, n_objectives) if n_objectives > 1 else size)
-    start = 0
-    for n_copied, island in enumerate(positions.populations, 1):
-        end = start + len(island)
-        x[start:end] = space.unpack(island.x)
-        fun[start:end] = request.values(island.x, island.f)
-        start = end
+def _population(
+    request: Request, positions: Positions, release: Release = None, n_workers: int = 1
+) -> _Population:
+    """Copy a few islands at a time, so that a large run needs no second population."""
+    space, n_objectives, populations = request.space, len(request.signs), positions.populations
+    ends = np.cumsum(populations.sizes)
+    x = np.empty((ends[-1], space.n_variables), float if space.kind == BOX else np.int64)
+    fun = np.empty((ends[-1], n_objectives) if n_objectives > 1 else ends[-1])
+
+    def copy(part: range) -> int:
+        place, end = populations.place(part), ends[part.stop - 1]
+        rows, f = populations.buffers.x[place], populations.buffers.f[place]
+        x[end - len(f) : end] = space.unpack(rows)
+        fun[end - len(f) : end] = request.values(rows, f)
+        return part.stop
+
+    n_threads = copying.n_threads(x.nbytes, n_workers)
+    for n_copied in copying.in_threads(copy, populations.parts(), n_threads):
         if release:
             release(n_copied)
     return _Population(population=x, population_fun=fun)
+
+
+def _islands(run: Run, release: Release) -> _Islands:
+    request, best = run.request, run.core.best
+    violation = best.violation.copy()
+    for index in np.flatnonzero((violation >= REJECTED) & (violation < math.inf)):
+        violation[index] = true_violation(violation[index])
+    return _Islands(
+        island_x=request.space.unpack(best.x),
+        island_fun=request.values(best.x, best.f),
+        island_violation=violation,
+        population_island=run.core.populations.islands,
+        **_population(request, run.core, release, run.execution.workers),
+    )
 
 
 def _shortfall(request: Request, best: _Point) -> str:
@@ -177,9 +208,10 @@ def _common(run: Run, timeline: Timeline, shortfall: str = "") -> _Common:
         seed=request.plan.seed,
         elapsed=run.execution.elapsed,
         workers=run.execution.workers,
+        cores=run.execution.cores,
         width=request.width,
         timing=run.execution.timing,
-        history=timeline.history(request.signs[0], beyond.nfev),
+        history=timeline.history(beyond.nfev, run.execution.workers),
         settings=request.settings(),
     )
 
@@ -200,7 +232,7 @@ def _best_fields(run: Run, conclusion: Conclusion | None) -> _Best:
         best, fun_error = _point(request, core.best, core.leader), None
     else:
         best, fun_error = _point(request, conclusion.points, 0), conclusion.error
-    common = _common(run, Timeline(core), _shortfall(request, best))
+    common = _common(run, Timeline(request, core), _shortfall(request, best))
     if not request.noisy:  # closing may have found a better point than the search
         common["history"].fun[-1] = best["fun"]
     return _Best(**common, **best, fun_error=fun_error, outputs=_outputs(run, best["x"]))
@@ -208,7 +240,7 @@ def _best_fields(run: Run, conclusion: Conclusion | None) -> _Best:
 
 def _best_result(run: Run, release: Release) -> Result:
     best = _best_fields(run, _conclusion(run))
-    return Result(**best, **_population(run.request, run.core, release))
+    return Result(**best, **_islands(run, release))
 
 
 def _fit_remarks(space: Space, fit: FitStatistics) -> Iterator[str]:
@@ -234,7 +266,7 @@ def _fit_result(run: Run, release: Release) -> FitResult:
         covariance=fit.covariance,
         undetermined=fit.undetermined,
         on_bound=fit.on_bound,
-        **_population(run.request, run.core, release),
+        **_islands(run, release),
     )
 
 
@@ -247,12 +279,12 @@ def _optima_result(run: Run, release: Release) -> OptimaResult:
         optima=optima,
         optima_fun=request.values(conclusion.points.x, conclusion.points.f),
         optima_outputs=[_outputs(run, x) for x in optima],
-        **_population(request, core, release),
+        **_islands(run, release),
     )
 
 
 def _front_result(run: Run, release: Release) -> FrontResult:
-    request, core, timeline = run.request, run.core, Timeline(run.core)
+    request, core, timeline = run.request, run.core, Timeline(run.request, run.core)
     space, best = request.space, _point(request, core.best, core.leader)
     rows, minimised = front_of(core, space, request.goal.front_size)
     front = space.unpack(rows)
@@ -264,7 +296,7 @@ def _front_result(run: Run, release: Release) -> FrontResult:
         feasible=len(front) > 0,
         violation=best["violation"],
         hypervolume=timeline.hypervolumes(minimised),
-        **_population(request, core, release),
+        **_islands(run, release),
     )
 
 
@@ -286,7 +318,7 @@ def _side(request: Request, positions: Positions, index: int) -> _Side:
 
 
 def _contest_result(run: Run, release: Release) -> CoevolutionResult:
-    request, timeline = run.request, Timeline(run.core)
+    request, timeline = run.request, Timeline(run.request, run.core)
     first, second = (_side(request, run.core, index) for index in range(2))
     ones = timeline.of(run.core.traces.ones)
     return CoevolutionResult(

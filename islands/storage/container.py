@@ -2,7 +2,7 @@
 
 import json
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
 import numpy as np
@@ -51,12 +51,13 @@ class Writer:
         self.meta: Described = {}  # more entries of `meta.json`
 
     def array(self, name: str, array: Array) -> None:
-        self.stacked(name, [array])
+        self.stacked(name, [array], array.shape, array.dtype)
 
-    def stacked(self, name: str, parts: Sequence[Array]) -> None:
-        """Write the parts as one array, each below the one before."""
-        shape = (sum(map(len, parts)), *parts[0].shape[1:])
-        header = {"descr": parts[0].dtype.str, "fortran_order": False, "shape": shape}
+    def stacked(
+        self, name: str, parts: Iterable[Array], shape: tuple[int, ...], dtype: np.dtype
+    ) -> None:
+        """Write the parts as one array of that shape and type, each below the one before."""
+        header = {"descr": dtype.str, "fortran_order": False, "shape": shape}
         with self.archive.open(f"{name}.npy", "w", force_zip64=True) as member:
             np.lib.format.write_array_header_1_0(member, header)
             for part in parts:

@@ -20,6 +20,7 @@ from ..files import replacing, warn_about
 from ..objectives.base import FIRST_CHECK, FIRST_CLOSING
 from ..space.space import Array, Space
 from . import log_rows
+from .tables import free_name
 
 _LONGEST_OUTPUTS = 1 << 22  # bytes of their names in the header
 _BLOCK = 1 << 22  # bytes of rows that are put in order at a time
@@ -54,6 +55,7 @@ class LogMark(NamedTuple):
     before: int  # the evaluations that were made before the run had this log
     closed: bool  # whether all rows may have their final numbers
     counted: Counted
+    shows_islands: bool = False  # whether it has a column for them, which older logs lack
     # Only old formats need these two.
     most_rows: int | None = None  # that count, where the log is closed
     check_rows: bytes = b""  # which were kept in the checkpoint
@@ -83,17 +85,25 @@ class Log:
     def __init__(self, path: str, space: Space, mark: LogMark | None) -> None:
         """Refuse a file that exists, unless the checkpoint's `mark` says that it is this run's."""
         self.path, self._header = path, log_rows.header(space)
-        self._n_own_columns = len(log_rows.own_columns(space))
+        self._own_names = log_rows.own_columns(space)
         self._name = os.path.basename(path)
         labels = chain.from_iterable(log_rows.choice_cells(space).values())
         self._is_ascii = self._header.isascii() and all(label.isascii() for label in labels)
         self._mark = mark if mark and mark.name == self._name else None
         self._settled = self._before = 0
+        is_begun = self._mark is not None and os.path.lexists(path)
+        self.shows_islands = self._mark.shows_islands if self._mark and is_begun else True
+        self._n_own_columns = len(self._own_names) + self.shows_islands
         self.columns: list[str] = []  # of the extra outputs
         if os.path.lexists(path) and not (self._mark and self._has_our_header()):
             raise InputError(
                 f"the log {path} exists, and is never overwritten: move it, or name another"
             )
+
+    def _end_of_header(self, outputs: list[str]) -> bytes:
+        """The column of the islands gives way to a variable or an output of the same name."""
+        island = [free_name("island", [*self._own_names, *outputs])] if self.shows_islands else []
+        return b"".join(b"," + name.encode() for name in island) + log_rows.output_header(outputs)
 
     def _skip_header(self, file: BinaryIO) -> bool:
         """Say whether the file begins with this run's header, and note the outputs' columns."""
@@ -103,8 +113,8 @@ class Log:
         own, outputs = first_line[: len(self._header) - 1], first_line[len(self._header) - 1 :]
         if own != self._header[:-1] or outputs[:1] not in b",\n" or not outputs.endswith(b"\n"):
             return False
-        self.columns = log_rows.output_names(outputs)
-        return outputs == log_rows.output_header(self.columns)
+        self.columns = log_rows.output_names(outputs)[self.shows_islands :]
+        return outputs == self._end_of_header(self.columns)
 
     def _has_our_header(self) -> bool:
         with open(self.path, "rb") as file:
@@ -161,7 +171,7 @@ class Log:
             width = self._n_own_columns + len(self.columns)
             new = columns[len(self.columns) :]
             rows = (log_rows.widened(row, width, new) for row in rows)
-        header = self._header[:-1] + log_rows.output_header(columns)
+        header = self._header[:-1] + self._end_of_header(columns)
         with replacing(self.path, sole_writer=True) as file:
             if not (self._is_ascii and header.isascii() and (index is None or index.is_ascii)):
                 file.write(codecs.BOM_UTF8)  # or Excel misreads it
@@ -202,7 +212,7 @@ class Log:
         self._write(chain(rows, check_rows), index)
 
     def mark(self, counted: Counted, closed: bool) -> LogMark:
-        return LogMark(self._name, self._settled, self._before, closed, counted)
+        return LogMark(self._name, self._settled, self._before, closed, counted, self.shows_islands)
 
     def create(self) -> None:
         if not os.path.exists(self.path):

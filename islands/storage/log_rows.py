@@ -23,7 +23,7 @@ def value_columns(space: Space) -> list[str]:
 
 
 def own_columns(space: Space) -> list[str]:
-    """Give the columns that a log has from the start. Those of extra outputs follow them."""
+    """Give the columns whose names are fixed. That of the island follows, and then the outputs."""
     return [
         "evaluation",
         *space.column_names,
@@ -109,7 +109,7 @@ class RowWriter:
             cells.append(json.dumps(texts, ensure_ascii=False))
         return b"".join(b"," + quoted(cell) for cell in cells)
 
-    def _row(self, x: list[float], outcome: Outcome, seconds: float) -> bytes:
+    def _row(self, x: list[float], outcome: Outcome, seconds: float, island: bytes) -> bytes:
         for k in self._whole:
             if abs(x[k]) < _LARGEST_INTEGER:
                 x[k] = int(x[k])
@@ -125,8 +125,11 @@ class RowWriter:
             line = b",".join(cells)
         error = as_cell(outcome.error) if outcome.error else b""
         outputs = self._output_cells(outcome.outputs) if outcome.outputs or self._columns else b""
-        return b"%b,%b%b\n" % (line, error, outputs)
+        return b"%b,%b%b%b\n" % (line, error, island, outputs)
 
-    def rows(self, points: Array, outcomes: Sequence[Outcome], seconds: float) -> bytes:
-        pairs = zip(points.tolist(), outcomes, strict=True)
-        return b"".join([self._row(x, outcome, seconds) for x, outcome in pairs])
+    def rows(
+        self, points: Array, outcomes: Sequence[Outcome], seconds: float, islands: Sequence[bytes]
+    ) -> bytes:
+        """`islands` has each row's cell for its island, with the comma before it."""
+        rows = zip(points.tolist(), outcomes, islands, strict=True)
+        return b"".join([self._row(x, outcome, seconds, island) for x, outcome, island in rows])

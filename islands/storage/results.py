@@ -14,8 +14,8 @@ from ..records.studies import StudyRecord
 from ..settings import Described, plain
 from . import container, outputs
 
-VERSIONS = {"result": 3, "report": 1}
-REPORT_SUFFIXES = (".csv", ".json", ".png", ".svg")
+VERSIONS = {"result": 4, "report": 2}
+REPORT_SUFFIXES = (".csv", ".json", ".png", ".svg", ".pdf")
 
 
 def named(*groups: str) -> dict[str, str]:
@@ -26,27 +26,29 @@ def named(*groups: str) -> dict[str, str]:
 
 _RUN = (
     "nfev nit success message stop_reason n_failed seed elapsed workers timing settings "
-    "first_error width n_retried"
+    "first_error width n_retried cores exchange_interval"
 )
 _BEST = "fun feasible violation fun_error"
 _POPULATION = "population population_fun"
+_ISLANDS = "population_island island_x island_fun island_violation"
 _STUDY = "rows runs machine complete"
 
 # By type: the plain values, and the arrays.
 RESULTS = {
-    "Result": (named(_RUN, _BEST), named("x", _POPULATION)),
-    "OptimaResult": (named(_RUN, _BEST), named("x", _POPULATION, "optima optima_fun")),
+    "Result": (named(_RUN, _BEST), named("x", _POPULATION, _ISLANDS)),
+    "OptimaResult": (named(_RUN, _BEST), named("x", _POPULATION, _ISLANDS, "optima optima_fun")),
     "FitResult": (
         named(_RUN, _BEST),
-        named("x", _POPULATION, "residuals x_error covariance undetermined on_bound"),
+        named("x", _POPULATION, _ISLANDS, "residuals x_error covariance undetermined on_bound"),
     ),
     "FrontResult": (
         named(_RUN, "feasible violation"),
-        named("front front_fun hypervolume", _POPULATION),
+        named("front front_fun hypervolume", _POPULATION, _ISLANDS),
     ),
     "CoevolutionResult": (named(_RUN, "fun"), named("x", _POPULATION, "trajectory")),
 }
-HISTORY = named("nit nfev fun island_fun diversity exchanges island_nfev")
+_EXCHANGED = "population_diversity migrants_taken migrant_gains"
+HISTORY = named("nit nfev fun island_fun diversity exchanges island_nfev", _EXCHANGED)
 REPORTS = {
     "Speedup": named(_STUDY, "mode problem seed compilation startup"),
     "Comparison": named(_STUDY, "measure sweep"),
@@ -62,7 +64,9 @@ OUTPUTS = {
 _OF_ONE_POINT = "outputs"
 
 # The version in which a field came, if that is not the first.
-_SINCE = {"first_error": 2, "width": 2, "fun_error": 2, "island_nfev": 2, "n_retried": 3}
+_SINCE = {"first_error": 2, "width": 2, "fun_error": 2, "n_retried": 3}
+_SINCE |= dict.fromkeys(named("cores exchange_interval", _ISLANDS), 4)
+_HISTORY_SINCE = {"island_nfev": 2} | dict.fromkeys(named(_EXCHANGED), 4)
 
 _PAIRED = "CoevolutionResult"  # whose arrays are pairs, one for each side
 _NOT_FINITE = ("inf", "-inf", "nan")  # as JSON holds them
@@ -133,24 +137,27 @@ def write_zip(result: RunRecord, path: PathLike) -> None:
             writer.meta[name] = outputs.write(writer, name, own)
 
 
-def _present(names: Mapping[str, str], version: int) -> dict[str, str]:
+def _present(
+    names: Mapping[str, str], version: int, since: Mapping[str, int] = _SINCE
+) -> dict[str, str]:
     """Give the names that a version has. A field that it lacks keeps its default."""
-    return {stored: name for stored, name in names.items() if _SINCE.get(stored, 1) <= version}
+    return {stored: name for stored, name in names.items() if since.get(stored, 1) <= version}
 
 
 def read_zip(reader: container.Reader) -> Read:
     kind, values, version = reader.meta["type"], reader.meta["values"], reader.meta["version"]
     scalars, arrays = RESULTS[kind]
     found = {name: values[stored] for stored, name in _present(scalars, version).items()}
-    found = {name: tuple(v) if isinstance(v, list) else v for name, v in found.items()}
-    for stored, name in arrays.items():
+    if kind == _PAIRED:
+        found["fun"] = tuple(found["fun"])
+    for stored, name in _present(arrays, version).items():
         if kind == _PAIRED:
             found[name] = reader.array(f"{stored}.0"), reader.array(f"{stored}.1")
         else:
             found[name] = reader.array(stored)
     history: dict[str, Any] = {
         name: reader.array(f"history.{stored}")
-        for stored, name in _present(HISTORY, version).items()
+        for stored, name in _present(HISTORY, version, _HISTORY_SINCE).items()
     }
     if version >= 3:
         found |= _as_fields(
@@ -190,6 +197,8 @@ def _restore_columns(found: dict[str, Any]) -> None:
     if "front" in found:
         for name in ("front_fun", "population_fun"):
             found[name] = found[name].reshape(-1, len(settings["maximize"]))
+    if "population_island" in found and len(found["island_fun"]):
+        found["population_island"] = found["population_island"].astype(np.int64)
     for name in found.keys() & {"front", "population", "optima"}:
         if not len(found[name]):
             found[name] = _no_points(settings) if "front" in found else found["x"][None][:0]
@@ -199,7 +208,9 @@ def _read_result(kind: str, file: Described) -> Read:
     scalars, arrays = RESULTS[kind]
     found: dict[str, Any] = {}
     for stored, name in _present(scalars | arrays, file["version"]).items():
-        if kind == _PAIRED and isinstance(file[stored], list):
+        if name == "cores":
+            found[name] = file[stored]
+        elif kind == _PAIRED and isinstance(file[stored], list):
             found[name] = tuple(_unlisted(name, side) for side in file[stored])
         else:
             found[name] = _unlisted(name, file[stored])
@@ -212,7 +223,7 @@ def _read_result(kind: str, file: Described) -> Read:
         )
     history = {
         name: _unlisted(name, file["history"][stored])
-        for stored, name in _present(HISTORY, file["version"]).items()
+        for stored, name in _present(HISTORY, file["version"], _HISTORY_SINCE).items()
     }
     return kind, found | {"history": History(**history)}
 

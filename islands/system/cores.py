@@ -3,6 +3,7 @@
 import contextlib
 import math
 import struct
+import warnings
 from collections import Counter
 from collections.abc import Iterator
 from functools import cache
@@ -111,6 +112,24 @@ def reserve(n: int) -> Iterator[list[int]]:
         if len(taken) < n:
             held.close()
         yield taken if len(taken) == n else []
+
+
+@contextlib.contextmanager
+def take(n: int) -> Iterator[list[int]]:
+    """Give n cores in any case. Those that other runs have pinned come last, with a warning."""
+    cpus = physical_first(allowed())
+    free: list[int] = []
+    with contextlib.ExitStack() as held:
+        for cpu in cpus:
+            if len(free) < n and held.enter_context(host.core_reserved(cpu)):
+                free.append(cpu)
+        shared = [cpu for cpu in cpus if cpu not in free][: n - len(free)]
+        if shared:
+            warnings.warn(
+                f"pin=True could not reserve the cores {shared}, so another run may use them too",
+                stacklevel=2,
+            )
+        yield free + shared
 
 
 def free_memory() -> int:

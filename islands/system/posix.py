@@ -23,9 +23,12 @@ from . import families
 
 _LIBC = ctypes.CDLL(None, use_errno=True)
 _MAP_FIXED = 0x10
+_HUGE_PAGE = 1 << 21  # bytes
+_MADV_COLLAPSE = 25  # Linux 6.1 and later
 _FIRST_PID_NAMESPACE = 0xEFFFFFFC
 
 REPLACES_OPEN_FILES = True  # whether a file can be replaced while another process has it open
+CAN_PIN = hasattr(os, "sched_setaffinity")
 
 PROLOGUE = """\
 signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -42,6 +45,14 @@ def waits() -> tuple[Any, Any, float]:
     return _LIBC.sched_yield, _LIBC.usleep, 1e-6
 
 
+def _map_at(address: int, nbytes: int, descriptor: int) -> None:
+    """Put a file in the place of memory that this process has mapped already."""
+    word, access = ctypes.c_size_t, mmap.PROT_READ | mmap.PROT_WRITE
+    place = ctypes.CFUNCTYPE(word, word, word, *[ctypes.c_int] * 3, word)(("mmap", _LIBC))
+    if place(address, nbytes, access, mmap.MAP_SHARED | _MAP_FIXED, descriptor, 0) != address:
+        raise MemoryError("the run's memory cannot be shared with workers")
+
+
 class Block:
     """Zeroed memory that workers can map. It has no name, so nothing can be left behind."""
 
@@ -52,10 +63,12 @@ class Block:
                 os.ftruncate(descriptor, nbytes)
         self._descriptor, self._shared = descriptor, descriptor is not None
         lazy = mmap.MAP_PRIVATE | getattr(mmap, "MAP_NORESERVE", 0)
-        self.buffer = (
-            mmap.mmap(-1, nbytes, lazy) if descriptor is None else mmap.mmap(descriptor, nbytes)
-        )
-        self.address = ctypes.addressof(ctypes.c_char.from_buffer(self.buffer))
+        room = mmap.mmap(-1, nbytes + _HUGE_PAGE, lazy)
+        start = ctypes.addressof(ctypes.c_char.from_buffer(room))
+        first = -start % _HUGE_PAGE  # huge pages need an address that is a multiple of their size
+        self.buffer, self.address = memoryview(room)[first : first + nbytes], start + first
+        if descriptor is not None:
+            _map_at(self.address, nbytes, descriptor)
 
     def _move_to_file(self) -> int:
         """Move a private block to a file that workers can map, where there are no memory files."""
@@ -68,14 +81,7 @@ class Block:
                     f"workers need {len(self.buffer) / 1e6:,.0f} MB in {tempfile.gettempdir()}: "
                     f"{error.strerror}"
                 ) from None
-            word, access = ctypes.c_size_t, mmap.PROT_READ | mmap.PROT_WRITE
-            place = ctypes.CFUNCTYPE(word, word, word, *[ctypes.c_int] * 3, word)(("mmap", _LIBC))
-            flags = mmap.MAP_SHARED | _MAP_FIXED
-            if (
-                place(self.address, len(self.buffer), access, flags, file.fileno(), 0)
-                != self.address
-            ):
-                raise MemoryError("the run's memory cannot be shared with workers")
+            _map_at(self.address, len(self.buffer), file.fileno())
             self._shared = True
             return os.dup(file.fileno())
 
@@ -90,13 +96,33 @@ class Block:
         with _socket_of(connection) as channel:
             return cls(nbytes, True, socket.recv_fds(channel, 1, 1)[1][0])
 
+    def _advise(self, advice: int, start: int, end: int) -> None:
+        """Unlike `mmap.madvise`, this lets other threads run. The system may ignore it."""
+        if end > start:
+            _LIBC.madvise(
+                ctypes.c_size_t(self.address + start), ctypes.c_size_t(end - start), advice
+            )
+
+    def use_huge_pages(self, start: int, end: int) -> None:
+        """Ask for huge pages in a range that is still zero, and all of which will be used.
+
+        They are several times quicker to get, to map in each worker and to give back.
+        """
+        if sys.platform != "linux":
+            return
+        start, end = start + -start % _HUGE_PAGE, end - end % _HUGE_PAGE
+        if not self._shared:
+            self._advise(mmap.MADV_HUGEPAGE, start, end)
+            return
+        for page in range(start, end, _HUGE_PAGE):  # shared memory must have a page to grow from
+            self.buffer[page] = 0
+        self._advise(_MADV_COLLAPSE, start, end)
+
     def discard(self, start: int, end: int) -> None:
-        """Give the whole pages in this range back to the system, where it can take them."""
+        """Give the whole huge pages in this range back to the system, where it can take them."""
         advice = getattr(mmap, "MADV_REMOVE" if self._shared else "MADV_DONTNEED", None)
-        start, end = start + -start % mmap.PAGESIZE, end - end % mmap.PAGESIZE
-        if end > start and advice is not None:
-            with contextlib.suppress(OSError):
-                self.buffer.madvise(advice, start, end - start)
+        if advice is not None:
+            self._advise(advice, start + -start % _HUGE_PAGE, end - end % _HUGE_PAGE)
 
     def close(self) -> None:
         """Close the descriptor. The mapping itself goes with its last view."""
@@ -205,6 +231,11 @@ def core_records() -> bytes:
 def pin(pid: int, cpus: list[int]) -> None:
     with contextlib.suppress(OSError, AttributeError):
         os.sched_setaffinity(pid, cpus)
+
+
+def pin_self(cpus: list[int]) -> None:
+    """Pin the calling thread."""
+    pin(0, cpus)
 
 
 def sees_all_reservations() -> bool:

@@ -35,6 +35,7 @@ _SET_AND_QUERY_THREAD = 0x60
 _PROCESSOR_CORE = 0
 
 REPLACES_OPEN_FILES = False
+CAN_PIN = True
 
 PROLOGUE = "signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
@@ -68,6 +69,9 @@ class Block:
     @classmethod
     def receive(cls, connection: Any, nbytes: int) -> "Block":
         return cls(nbytes, True, connection.recv_bytes().decode())
+
+    def use_huge_pages(self, start: int, end: int) -> None:
+        """On Windows those need a privilege that users seldom have."""
 
     def discard(self, start: int, end: int) -> None:
         """Windows takes no pages back from a section."""
@@ -186,6 +190,10 @@ def pin(pid: int, cpus: list[int]) -> None:
             handle = _Handle(_KERNEL.OpenThread(_SET_AND_QUERY_THREAD, False, thread.id))
             _KERNEL.SetThreadGroupAffinity(handle, affinity, None)
             _KERNEL.CloseHandle(handle)
+
+
+def pin_self(cpus: list[int]) -> None:
+    pin(psutil.Process().pid, cpus)
 
 
 def sees_all_reservations() -> bool:

@@ -184,12 +184,12 @@ class Table:
             self._views[name] = self._view(self.layout.places[name])
         return self._views[name]
 
-    def initialise(self) -> None:
-        """Write the headers and starting values into zeroed memory."""
+    def initialise(self, which: slice = slice(None)) -> None:
+        """Write the headers and starting values of these bundles into zeroed memory."""
         cells, values = self.layout._headers
-        self._view(Place(0, np.int64, (self.layout.nbytes // CELL,)))[:, cells] = values
+        self._view(Place(0, np.int64, (self.layout.nbytes // CELL,)))[which, cells] = values
         for place, value in self.layout._arrays:
-            self._view(place)[:] = value
+            self._view(place)[which] = value
 
 
 class Record:

@@ -122,6 +122,17 @@ def relax(builder: Any) -> Any:
     return I64(0)
 
 
+@instruction(_int(_reals, _int))
+def prefetch(builder: Any, array: Any, index: Any) -> Any:
+    """Begin to fetch the cache line of `array[index]`, which will be read soon."""
+    address = builder.bitcast(element(builder, array, index), cgutils.voidptr_t)
+    for_reading, keep_longest, is_data = (ir.IntType(32)(flag) for flag in (0, 3, 1))
+    call_llvm(
+        builder, "llvm.prefetch.p0", ir.VoidType(), address, for_reading, keep_longest, is_data
+    )
+    return I64(0)
+
+
 @instruction(_int(types.boolean, _int, _int))
 def either(builder: Any, condition: Any, then: Any, otherwise: Any) -> Any:
     """Choose without a branch, where no processor could predict one."""

@@ -10,7 +10,6 @@ from ..runtime.stopping import verdict
 from ..state.run import (
     EXHAUSTED,
     MAX_EVALS,
-    NEVER,
     PANMIXIA,
     PLANNED,
     TARGET,
@@ -50,10 +49,11 @@ def _epoch_is_over(worker: Worker) -> bool:
     run = shared(worker)
     if run.exchange == PLANNED:
         return run.nfev >= run.promised
-    least = NEVER
-    for index in range(run.n_islands):
-        least = min(least, island_at(worker, index).generation)
-    return least > run.generation
+    while run.n_finished < run.n_islands:
+        if island_at(worker, run.n_finished).generation <= run.generation:
+            return False
+        run.n_finished += 1
+    return True
 
 
 @kernel
@@ -83,6 +83,7 @@ def meet_if_due(worker: Worker, may_stop: bool) -> bool:
             _judge(worker)
         return False
     run.goal = run.generation = run.generation + 1
+    run.n_finished = 0
     if run.exchange == PLANNED:
         for index in range(run.n_islands):
             island = island_at(worker, index)

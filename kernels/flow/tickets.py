@@ -17,6 +17,8 @@ from ..users.calls import repair_trials
 from .arrivals import is_in_cohort
 from .meetings import meet_if_due
 
+_MOST_COMPARED = 64  # islands, for one point
+
 
 @inline
 def _waits(worker: Worker, island: Island) -> bool:
@@ -67,10 +69,17 @@ def _fresh_row(island: Island) -> int:
 def _choose_island(worker: Worker) -> int:
     """Give the island that is furthest behind its share.
 
-    One that waits goes first while it is within its share, since its steps are a chain.
+    One that waits goes first while it is within its share, since its steps are a chain. Of many
+    islands only a few are compared, and those move on by one with each point.
     """
     run, chosen, least = shared(worker), -1, math.inf
-    for index in range(run.n_islands):
+    first = run.turn
+    if run.n_islands > _MOST_COMPARED:
+        run.turn = (first + 1) % run.n_islands
+    for k in range(run.n_islands):
+        if k >= _MOST_COMPARED and chosen >= 0:
+            break
+        index = first + k if first + k < run.n_islands else first + k - run.n_islands
         island = island_at(worker, index)
         flow, share = island.flow, float(island.size)
         if run.exchange == PLANNED:

@@ -56,8 +56,14 @@ def other_than(source: Any, n: int, taken: int) -> int:
 
 @inline
 def three_others(source: Any, n: int, taken: int) -> tuple[int, int, int]:
-    """Draw three distinct numbers below n, none of them `taken`, from one random word."""
-    a, rest = wide_product(word(source), n - 1)
+    """Draw three distinct numbers below n, none of them `taken`."""
+    return three_from(word(source), n, taken)
+
+
+@inline
+def three_from(bits: int, n: int, taken: int) -> tuple[int, int, int]:
+    """Turn one random word into three distinct numbers below n, none of them `taken`."""
+    a, rest = wide_product(bits, n - 1)
     b, rest = wide_product(rest, n - 2)
     c, rest = wide_product(rest, n - 3)
     c += c >= b

@@ -17,6 +17,7 @@ from ..state.run import (
     GROUP_FINISHED,
     PLANNED,
     QUEUE_FINISHED,
+    ROUND,
     Worker,
     island_at,
     open_queues,
@@ -24,6 +25,10 @@ from ..state.run import (
 )
 
 _GROUP = 8
+
+# While many islands wait, a worker that is free takes a whole one. So only the last few of each
+# queue share their trials, or more of them where the queues are few.
+_LATE_IN_QUEUE, _LATE_IN_ALL = 4, 64
 
 
 @inline
@@ -54,10 +59,18 @@ def _island_in(worker: Worker, queue: int, place: int) -> int:
     run, n_queues = shared(worker), _n_queues(worker)
     if run.pooled or run.probing:
         return run.n_islands
-    if run.exchange == PLANNED and n_queues > 1:
+    if run.exchange == PLANNED and n_queues > 1 and not run.keeps_islands:
         return run.ranking[queue + place * n_queues]
     each, longer = divmod(worker.count, n_queues)  # neighbours stay on one core
     return worker.first + queue * each + min(queue, longer) + place
+
+
+@inline
+def _bits_for(n: int) -> int:
+    bits = 1
+    while n >> bits:
+        bits += 1
+    return bits
 
 
 @kernel
@@ -69,9 +82,8 @@ def claim(worker: Worker, queue: int, round_: int) -> int:
     """
     if queue >= _n_queues(worker):
         return -1
-    n, bits = _length(worker, queue), 1
-    while n >> bits:
-        bits += 1
+    n = _length(worker, queue)
+    bits = _bits_for(n)
     cells, mask = _cells(worker, queue), (1 << bits) - 1
     own = queue == worker.index
     while True:
@@ -82,7 +94,9 @@ def claim(worker: Worker, queue: int, round_: int) -> int:
             return -1
         if atomic_replace(cells, CLAIMS, seen, claims + (1 if own else 1 << bits)):
             index = _island_in(worker, queue, front if own else n - 1 - back)
-            island_at(worker, index).queue = queue
+            island, n_behind = island_at(worker, index), n - 1 - front - back
+            island.queue = queue
+            island.is_late = n_behind < max(_LATE_IN_QUEUE, _LATE_IN_ALL // _n_queues(worker))
             return index
 
 
@@ -110,9 +124,29 @@ def _completes(cells: Ints, cell: int, total: int) -> bool:
     return True
 
 
+@inline
+def _n_finished(worker: Worker) -> int:
+    return worker.n_finished if worker.finished_after == shared(worker).n_meetings else 0
+
+
+@kernel
+def pass_over_finished(worker: Worker) -> None:
+    """Let a lone worker go on where it has paused, which it does many times in a long epoch."""
+    cells = _cells(worker, 0)
+    if worker.n_workers > 1 or cells[CLAIMS] or not _n_finished(worker):
+        return
+    n = _length(worker, 0)
+    n_passed = min(_n_finished(worker), n - 1)  # the last to arrive ends the round
+    cells[CLAIMS] = (shared(worker).signals[ROUND] << (2 * _bits_for(n))) + n_passed
+    cells[QUEUE_FINISHED] = n_passed
+
+
 @kernel
 def arrive(worker: Worker, island: Island) -> bool:
     """Count an island as finished, and say whether it is the last of the round."""
+    if island.index == worker.first + _n_finished(worker):
+        worker.n_finished = island.index - worker.first + 1
+        worker.finished_after = shared(worker).n_meetings
     queue, n_queues = island.queue, _n_queues(worker)
     first = queue - queue % _GROUP
     return (

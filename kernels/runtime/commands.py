@@ -20,6 +20,7 @@ from ..state.run import (
     shared,
 )
 from ..state.trace import write_slot
+from .barrier import pass_over_finished
 from .driver import drive, recover, redo
 from .evaluation import count_rows, evaluate_rows
 from .meeting import meet, survey
@@ -54,6 +55,7 @@ def _drive_for(worker: Worker, seconds: float) -> bool:
     worker.deadline = began + seconds
     worker.until_clock = min(worker.until_clock, max(1, int(seconds / worker.cost)))
     phase[0] = BUSY
+    pass_over_finished(worker)
     finished = drive(worker)
     phase[0] = IDLE
     charge(worker, WAITING, began + spent[COMPUTING] + spent[EXCHANGING] - busy_before)
@@ -89,11 +91,12 @@ def _tell_pool(worker: Worker, n: int) -> int:
 
 @kernel
 def _settle(worker: Worker) -> None:
-    for index in range(worker.first, worker.first + worker.count):
-        island = island_at(worker, index)
-        n = withdraw(island)
-        if n:
-            tell(worker, island, n)
+    if not shared(worker).pooled:  # where only the pool offers rows
+        for index in range(worker.first, worker.first + worker.count):
+            island = island_at(worker, index)
+            n = withdraw(island)
+            if n:
+                tell(worker, island, n)
     pool = pool_of(worker)
     tell(worker, pool, withdraw(pool))
     if not shared(worker).probing:

@@ -59,6 +59,8 @@ def _worth_offering(worker: Worker, island: Island, n: int) -> bool:
         return True
     if worker.n_workers == 1 or worker.cost * n < EXPENSIVE:
         return False
+    if not island.is_late or (run.keeps_rows and not is_pool(worker, island)):
+        return False
     if worker.cost * n < (1 + min(worker.n_workers, n)) * island.thinking:
         return False  # whoever carries the island on would have to redo more than was saved
     if run.rows_a_call:
@@ -126,13 +128,13 @@ def _give_back(worker: Worker, island: Island, n: int) -> bool:
 
 
 @kernel
-def _evaluate_offered(worker: Worker, island: Island, began: float) -> bool:
+def _evaluate_offered(worker: Worker, island: Island) -> bool:
     """Evaluate some rows of an offer. Gives whether this worker is to carry the island on."""
     first, n = take_rows(worker, island)
     if not n:
         return False
     own_batch(worker).offered = 1
-    done = 0
+    done, began = 0, now(worker)
     while done < n:
         more = evaluate_rows(worker, island, first + done, n - done)
         if not more:
@@ -177,7 +179,7 @@ def _play_round(worker: Worker, round_: int) -> bool:
     """
     signals = shared(worker).signals
     began = idle_since = now(worker)
-    has_own, others_have = True, worker.n_workers > 1 and not shared(worker).pinned
+    has_own, others_have = True, worker.n_workers > 1 and not shared(worker).keeps_islands
     finished = False
     while atomic_load(signals, ROUND) == round_ and not finished:
         stopping, moment = halted(worker), now(worker)
@@ -198,7 +200,7 @@ def _play_round(worker: Worker, round_: int) -> bool:
         index = most_urgent(worker)
         if index >= 0:
             island = island_at(worker, index)
-            finished = _evaluate_offered(worker, island, moment) and _carry_on(worker, island)
+            finished = _evaluate_offered(worker, island) and _carry_on(worker, island)
             idle_since = charge(worker, COMPUTING, moment)
         elif stopping:
             return False

@@ -24,7 +24,7 @@ from ..state.run import (
     shared,
 )
 from ..state.sampling import conform, scatter
-from ..state.trace import record
+from ..state.trace import count_migrants, record
 from ..users.calls import FAILED_ASK, repair_trials
 from ..users.desk import desk_for
 from .evaluation import consider
@@ -131,6 +131,7 @@ def receive_migrants(worker: Worker, island: Island) -> None:
     n = immigrate(worker, island) if island.nfev >= run.first_migration else 0
     if n >= 0:
         island.received = run.generation
+        count_migrants(island, n)
     for k in range(n):
         if island.n_objectives < 2:
             consider(island, population(island), island.order[k], run.generation + 1, -1)
@@ -161,7 +162,7 @@ def _close(worker: Worker, island: Island) -> None:
             for i in range(population(island).count):
                 append(trials(island), population(island), i)
             swap(island)
-    elif migrates_at(run, run.goal):
+    elif migrates_at(run, run.goal) and island.sent_at != run.goal:
         began = now(worker)
         emigrate(worker, island)
         _charge_exchange(worker, began)

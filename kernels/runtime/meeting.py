@@ -111,6 +111,7 @@ def meet(worker: Worker, resuming: int) -> None:
     """Close the epoch and plan the next. When `resuming`, an open epoch stays open."""
     run = shared(worker)
     furthest = survey(worker)
+    run.n_meetings, run.n_finished = run.n_meetings + 1, 0
     if resuming and run.goal > run.generation:
         run.goal = max(min(run.goal, run.max_generations), furthest)
         run.stop = 0

@@ -1,12 +1,13 @@
 """Migration. Each island fills its outbox before a barrier, and reads its senders' after it."""
 
 from ..compiler.jit import inline, kernel
-from ..numerics.stream import below, choose, derive, word
-from ..state.island import Island, neighbour, outbox, population
+from ..numerics.stream import choose, derive, word
+from ..state.island import Island, objectives, outbox, population
 from ..state.rows import Rows, append, beats, copy_row, rank
 from ..state.run import MIGRATION, Run, Worker, fault, shared
 from ..users.calls import pick_rows
 from ..users.desk import REPLACE, SELECT, desk_for, user_gives
+from .outboxes import choose_arrivals, count_arrivals, sent_by
 
 
 @inline
@@ -15,16 +16,22 @@ def migrates_at(run: Run, generation: int) -> bool:
 
 
 @inline
-def migrant_count(share: float, size: int) -> int:
-    return min(max(1, int(share * size + 0.5)), size)
+def migrant_count(share: float, count: int, size: int) -> int:
+    """Give the migrants that an island of this size sends. A `count` of 0 leaves it to `share`."""
+    return min(count if count else max(1, int(share * size + 0.5)), size)
+
+
+@inline
+def _n_migrants(run: Run, size: int) -> int:
+    return migrant_count(run.migrant_share, run.migrant_count, size)
 
 
 @kernel
 def emigrate(worker: Worker, island: Island) -> None:
-    """Fill the outbox. It uses a stream of its own, so that after a pause it sends the same."""
+    """Fill the outbox. It uses a stream of its own, so that a resumed run sends the same."""
     run, these = shared(worker), population(island)
     out = outbox(island, run.goal // run.interval)
-    n = migrant_count(run.migrant_share, these.count)
+    n = _n_migrants(run, these.count)
     seed = derive(island.key, -run.goal)
     if user_gives(worker, island, SELECT):
         if not pick_rows(desk_for(worker, island), SELECT, island, run.signs, n, seed):
@@ -38,54 +45,58 @@ def emigrate(worker: Worker, island: Island) -> None:
     out.count = 0
     for k in range(n):
         append(out, these, island.order[k])
-
-
-@inline
-def _mail(run: Run, island: Island, edge: int) -> Rows:
-    sender = neighbour(island, run.island_at[run.sources[edge]])
-    return outbox(sender, run.generation // run.interval)
-
-
-@inline
-def _n_arrivals(run: Run, island: Island) -> int:
-    place, n = run.place_of[island.index], 0
-    for edge in range(run.starts[place], run.starts[place + 1]):
-        n += _mail(run, island, edge).count
-    return n
+    island.sent_at = run.goal
 
 
 @kernel
-def _gather(run: Run, island: Island, places: int) -> int:
-    """Let arrivals take the rows `island.order[:places]`, and give how many were taken."""
-    these, order = population(island), island.order
-    place = run.place_of[island.index]
-    arrived = 0
-    weakest = -1  # of the places that are taken; it is looked for only when needed
-    for edge in range(run.starts[place], run.starts[place + 1]):
-        mail = _mail(run, island, edge)
-        for i in range(mail.count):
-            slot = arrived
-            arrived += 1
-            if slot >= places and run.send_best:
-                if weakest < 0:
-                    weakest = _weakest(these, island, places)
-                if not beats(mail, i, these, order[weakest]):
-                    break  # the rest of this outbox is worse still
-                slot, weakest = weakest, -1
-            elif slot >= places:
-                slot = below(island, arrived)  # reservoir sampling
-            if slot < places:
-                copy_row(these, order[slot], mail, i)
-    return min(arrived, places)
+def _choose_leavers(worker: Worker, island: Island, places: int, n_arrivals: int) -> bool:
+    """Put the residents that give way into `island.order`. Gives False after a fault."""
+    run, order, n = shared(worker), island.order, population(island).count
+    if user_gives(worker, island, REPLACE):
+        desk = desk_for(worker, island)
+        return not n_arrivals or pick_rows(
+            desk, REPLACE, island, run.signs, n_arrivals, word(island)
+        )
+    if run.replace_worst:
+        rank(population(island), order)
+        for k in range(n // 2):
+            order[k], order[n - 1 - k] = order[n - 1 - k], order[k]
+    else:
+        choose(island, order, n, places)
+    return True
 
 
 @kernel
-def _weakest(these: Rows, island: Island, places: int) -> int:
-    weakest = 0
-    for slot in range(1, places):
-        if beats(these, island.order[weakest], these, island.order[slot]):
-            weakest = slot
-    return weakest
+def _is_better(island: Island, sent: Rows, row: int, resident: int) -> bool:
+    """Say whether a migrant is better than a resident. On a front, it must dominate that one."""
+    these = population(island)
+    if island.n_objectives < 2 or sent.violation[row] != these.violation[resident]:
+        return beats(sent, row, these, resident)
+    ours, theirs = objectives(island, sent, row), objectives(island, these, resident)
+    has_gain = False
+    for k in range(len(ours)):
+        if ours[k] > theirs[k]:
+            return False
+        has_gain |= ours[k] < theirs[k]
+    return has_gain
+
+
+@kernel
+def _settle_in(worker: Worker, island: Island, n: int) -> int:
+    """Let n chosen migrants take their places, and give the number that were accepted."""
+    mail, accepts_all = worker.mail, shared(worker).accepts_all
+    if not accepts_all:  # the best migrant then meets the first resident to give way
+        mail.values.count = n
+        rank(mail.values, mail.order)
+    n_taken = 0
+    for k in range(n):
+        slot, resident = k if accepts_all else mail.order[k], island.order[k]
+        sent, row = sent_by(worker, mail.senders[slot]), mail.rows[slot]
+        if accepts_all or _is_better(island, sent, row, resident):
+            copy_row(population(island), resident, sent, row)
+            island.order[k], island.order[n_taken] = island.order[n_taken], resident
+            n_taken += 1
+    return n_taken
 
 
 @kernel
@@ -95,20 +106,15 @@ def immigrate(worker: Worker, island: Island) -> int:
     An island gives up half its places at most, or as many as it sends if that is more. If a
     function of the user's fails, the run faults and n is -1.
     """
-    run, these, order = shared(worker), population(island), island.order
-    n = these.count
+    size = population(island).count
+    if size == 0:
+        return 0
+    places = max(size // 2, _n_migrants(shared(worker), size))
+    n = count_arrivals(worker, island, places)
+    if not _choose_leavers(worker, island, places, n):
+        fault(worker)
+        return -1
     if n == 0:
         return 0
-    places = max(n // 2, migrant_count(run.migrant_share, n))
-    if user_gives(worker, island, REPLACE):
-        desk, places = desk_for(worker, island), min(places, _n_arrivals(run, island))
-        if places and not pick_rows(desk, REPLACE, island, run.signs, places, word(island)):
-            fault(worker)
-            return -1
-    elif run.replace_worst:
-        rank(these, order)
-        for k in range(n // 2):
-            order[k], order[n - 1 - k] = order[n - 1 - k], order[k]
-    else:
-        choose(island, order, n, places)
-    return _gather(run, island, places)
+    choose_arrivals(worker, island, n)
+    return _settle_in(worker, island, n)

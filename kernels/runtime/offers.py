@@ -1,7 +1,8 @@
 """Sharing an island's trials between workers.
 
 A worker offers the rows and lets go of the island. Any worker takes rows, and whoever returns the
-last of them carries the island on. So no worker waits while there is a row to evaluate.
+last of them carries the island on. So no worker waits while there is a row to evaluate. Only the
+last islands of a queue offer their rows, so few are on offer however many there are.
 """
 
 import math
@@ -18,11 +19,31 @@ ROWS, RETURNED, OFFERED = range(3)
 _UNEVALUATED = -1.0  # in `violation`
 _GRAIN = 2e-5  # seconds of evaluations that a worker takes at a time
 
+# From OFFERS on, `Run.signals` counts the offers of each block of islands. Then it has a bit for
+# each island, of which only those of blocks with an offer need be read.
+_BLOCK_WORDS = 64
+_BLOCK = 64 * _BLOCK_WORDS
+
+
+def _n_blocks(n_islands: int) -> int:
+    return n_islands // _BLOCK + 1  # with the pool
+
+
+inline(_n_blocks)  # Python calls it too
+
+
+def n_signals(n_islands: int) -> int:
+    """Give the cells of `Run.signals`."""
+    return OFFERS + _n_blocks(n_islands) + n_islands // 64 + 1
+
 
 @inline
 def _mark(worker: Worker, island: Island, change: int) -> None:
     """Set or clear the island's bit among those that have rows on offer."""
-    atomic_add(shared(worker).signals, OFFERS + (island.index >> 6), change << (island.index & 63))
+    run, index = shared(worker), island.index
+    first_word = OFFERS + _n_blocks(run.n_islands)
+    atomic_add(run.signals, first_word + (index >> 6), change << (index & 63))
+    atomic_add(run.signals, OFFERS + index // _BLOCK, change)
 
 
 @kernel
@@ -35,24 +56,31 @@ def offer(worker: Worker, island: Island, n: int) -> None:
     atomic_store(island.offer, ROWS, (island.done << 32) | (island.done + n))
 
 
+@inline
+def _urgency(worker: Worker, index: int) -> float:
+    run, island = shared(worker), island_at(worker, index)
+    return steps_left(island) if run.exchange == PLANNED else float(run.goal - island.generation)
+
+
 @kernel
 def most_urgent(worker: Worker) -> int:
     """Find the island with rows on offer that has the most left to do in this epoch, or give -1."""
-    run = shared(worker)
+    signals, n_blocks = shared(worker).signals, _n_blocks(shared(worker).n_islands)
+    first_word = OFFERS + n_blocks
     chosen, most = -1, -math.inf
-    for cell in range(OFFERS, len(run.signals)):
-        bits = atomic_load(run.signals, cell)
-        while bits:
-            lowest = bits & -bits
-            bits ^= lowest
-            index = 64 * (cell - OFFERS) + count_ones(lowest - 1)
-            island = island_at(worker, index)
-            if run.exchange == PLANNED:
-                left = steps_left(island)
-            else:
-                left = float(run.goal - island.generation)
-            if left > most:
-                chosen, most = index, left
+    for block in range(n_blocks):
+        if not atomic_load(signals, OFFERS + block):
+            continue
+        first = first_word + block * _BLOCK_WORDS
+        for cell in range(first, min(first + _BLOCK_WORDS, len(signals))):
+            bits = atomic_load(signals, cell)
+            while bits:
+                lowest = bits & -bits
+                bits ^= lowest
+                index = 64 * (cell - first_word) + count_ones(lowest - 1)
+                urgency = _urgency(worker, index)
+                if urgency > most:
+                    chosen, most = index, urgency
     return chosen
 
 

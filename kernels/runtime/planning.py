@@ -18,6 +18,7 @@ _LEVELLING_PASSES = 6
 _LAST_EPOCH = 1.25  # times the usual length, up to which an epoch takes all that is left
 _ROUNDS_UP_FROM = 0.25  # of a slot
 _OVERTAKES = 1.1  # times the work of the island before it, for an island to move up the ranking
+_MOST_OVERTAKEN = 128  # islands at one meeting, which keeps its time linear
 _LEAST_STEPS = 8  # of an epoch: its last step is seldom full
 
 
@@ -122,7 +123,7 @@ def rank_by_work(worker: Worker, costs: Reals) -> None:
     for i in range(1, len(ranking)):
         moving, place = ranking[i], i
         own = work(moving)
-        while place and own > _OVERTAKES * work(ranking[place - 1]):
+        while place > max(i - _MOST_OVERTAKEN, 0) and own > _OVERTAKES * work(ranking[place - 1]):
             ranking[place] = ranking[place - 1]
             place -= 1
         ranking[place] = moving

@@ -14,6 +14,8 @@ from ..state.vectors import WANTED, copy_vector
 from .epoch import next_trials, open_island_epoch
 from .evaluation import count_rows, serial_of
 
+_GROUP = 256  # islands, among which the most urgent goes first
+
 
 @inline
 def _copy_g(target: Matrix, i: int, source: Matrix, j: int) -> None:
@@ -65,25 +67,27 @@ def steps_left(island: Island) -> float:
 
 
 @kernel
-def _share_step(worker: Worker, pool: Island) -> None:
-    """Decide how many rows of each island go into the step, the most urgent first."""
-    run = shared(worker)
-    waiting, taken = pool.origins.waiting, pool.origins.taken
-    n_waiting = 0
-    for index in range(run.n_islands):
+def _count_waiting(worker: Worker, pool: Island, first: int, end: int) -> int:
+    """Let some islands ask, and count their trials that await values."""
+    waiting, n_waiting = pool.origins.waiting, 0
+    for index in range(first, end):
         island = island_at(worker, index)
         if has_faulted(worker):
-            return
+            break
         open_island_epoch(worker, island)
         waiting[index] = waiting_rows(island) if next_trials(worker, island) else 0
-        taken[index] = 0
+        pool.origins.taken[index] = 0
         n_waiting += waiting[index]
-    room = min(n_waiting, run.step_rows)
-    if 0 < run.multiple < room:
-        room -= room % run.multiple
+    return n_waiting
+
+
+@kernel
+def _take_most_urgent(worker: Worker, pool: Island, first: int, end: int, room: int) -> None:
+    """Share out room for so many rows among some islands, which have at least as many."""
+    waiting, taken = pool.origins.waiting, pool.origins.taken
     while room:
-        chosen, most = 0, -1.0
-        for index in range(run.n_islands):
+        chosen, most = first, -1.0
+        for index in range(first, end):
             if taken[index] < waiting[index]:
                 steps = steps_left(island_at(worker, index))
                 if steps > most:
@@ -93,16 +97,47 @@ def _share_step(worker: Worker, pool: Island) -> None:
 
 
 @kernel
+def _share_step(worker: Worker, pool: Island) -> int:
+    """Decide how many rows of each island go into the step. Gives the end of those islands.
+
+    Groups of islands take their turns in order, and only so many are asked as fill the step.
+    """
+    run, origins = shared(worker), pool.origins
+    end, n_waiting = run.n_finished, 0
+    while end < run.n_islands and n_waiting < run.step_rows:
+        first, end = end, min(end + _GROUP, run.n_islands)
+        n_waiting += _count_waiting(worker, pool, first, end)
+        if has_faulted(worker):
+            return 0
+        if not n_waiting:
+            run.n_finished = end
+    room = min(n_waiting, run.step_rows)
+    if 0 < run.multiple < room:
+        room -= room % run.multiple
+    for first in range(run.n_finished, end, _GROUP):
+        group_end, n_in_group = min(first + _GROUP, end), 0
+        for index in range(first, group_end):
+            n_in_group += origins.waiting[index]
+        if n_in_group > room:
+            _take_most_urgent(worker, pool, first, group_end, room)
+            break
+        for index in range(first, group_end):
+            origins.taken[index] = origins.waiting[index]
+        room -= n_in_group
+    return end
+
+
+@kernel
 def next_pooled(worker: Worker, pool: Island) -> bool:
     """Do what `next_trials` does for all islands: fill the pool with rows that await values."""
     out, origins = trials(pool), pool.origins
     if pool.done < out.count or shared(worker).probing:
         return pool.done < out.count
     hand_back(worker, pool)
-    _share_step(worker, pool)
+    end = _share_step(worker, pool)
     if has_faulted(worker):
         return False
-    for index in range(shared(worker).n_islands):
+    for index in range(shared(worker).n_finished, end):
         island = island_at(worker, index)
         for row in range(island.done, island.done + origins.taken[index]):
             i, serial = out.count, serial_of(island, row)

@@ -27,6 +27,11 @@ class Trace(Bundle):
     violation: Reals
     diversity: Reals
     nfev: Ints
+    size: Ints  # of the population
+    centre: Matrix  # of the population, as `trace.py` describes it
+    # With migration. The last slot always holds the count so far.
+    migrants_taken: Ints
+    migrant_gains: Ints  # those that were better than the island's best point
     ones: Matrix  # in a contest: the share of ones at each bit
     front: Matrix  # with several objectives: those of the population's first rows
 
@@ -154,9 +159,11 @@ class Private(Bundle):
 
 
 class Scratch(Bundle):
-    """These fields hold nothing that outlasts a pause."""
+    """These fields hold nothing that must outlast a pause."""
 
     queue: int  # in which the island waited for a worker in this epoch
+    is_late: int  # whether few others waited behind it, so that its trials may be shared
+    sent_at: int  # the generation of the migrants in its newest outbox
     offer: Ints  # atomic cells, while workers share its trials
     desk: int  # its address in the process that asks, for a method with functions of the user's
     thinking: float  # the seconds of a step of the user's algorithm, which other workers must redo

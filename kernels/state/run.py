@@ -6,6 +6,7 @@ from ..compiler.layout import NEVER as NEVER
 from ..compiler.machine import atomic_load, atomic_store, call
 from .batch import Batch, open_batch
 from .island import Island, island_number, open_island
+from .mail import Mail
 
 # Run.exchange
 ISOLATION, MIGRATION, PANMIXIA, CONTEST, PLANNED = range(5)
@@ -17,7 +18,7 @@ STOP_REASONS = (
 TARGET, STALL, MAX_GENERATIONS, MAX_EVALS, CONVERGED, EXHAUSTED, ALL_FAILED = range(1, 8)
 
 # Cells of Run.signals. Those with different writers are two cache lines apart, because processors
-# fetch lines in pairs. OFFERS is the first word of a bit for each island.
+# fetch lines in pairs. The cells from OFFERS on say which islands have rows on offer.
 APART = 16
 ROUND, FINISHED, HALT, FAULT, IDLE_IN, LOCK, OFFERS = range(0, 7 * APART, APART)
 
@@ -62,17 +63,21 @@ class Rules(Bundle):
     n_points: int  # of the space, if it is finite and small enough to go through; or 0
     longest_epoch: int  # in generations
     watched: int  # whether a callback adds a meeting after every generation
-    pinned: int  # whether islands stay with their workers, which hold objects of the user's
+    keeps_islands: int  # whether islands stay with their workers
+    keeps_rows: int  # whether each worker also evaluates all trials of its islands
     hold: int  # whether Python has work to do at every meeting
     exchange: int
     interval: int
     migrant_share: float
+    migrant_count: int  # in place of the share, unless it is 0
+    accepts_all: int  # whether a migrant also replaces a resident that is no worse
     send_best: int
     replace_worst: int
     shuffled: int  # whether islands change places in the topology before each migration
     first_migration: int  # the evaluations before which no migrant is taken in
     signs: Reals  # of several objectives
-    # The senders to place k are sources[starts[k]:starts[k + 1]].
+    all_linked: int  # whether each island sends to every other, which needs no list of edges
+    # Otherwise the senders to place k are sources[starts[k]:starts[k + 1]].
     starts: Ints
     sources: Ints
 
@@ -103,7 +108,10 @@ class Status(Bundle):
     best_island: int  # as last surveyed; `leader` stays what it was when the epoch opened
     stop: int
     probing: int  # whether the pool holds Python's own points, and is all that there is to do
+    n_meetings: int  # that have been held since the run was launched
+    n_finished: int  # where trials are pooled or asynchronous: the first islands that have ended
     n_out: int  # in the asynchronous mode: the points that have gone out, and are not back
+    turn: int  # there, among many islands: the first that may send the next point
     stream: int
     ranking: Ints  # under a planner: the islands, those with the most work first
     signals: Ints
@@ -161,7 +169,10 @@ class Worker(Bundle):
     between_clocks: int
     clock_read_at: float
     seconds: Reals
+    n_finished: int  # the first of its islands that it has seen end their epoch
+    finished_after: int  # the number of meetings before that epoch
     stream: int  # scratch
+    mail: Mail
 
 
 class Queues(Bundle):

@@ -1,14 +1,23 @@
-"""Recording an island's history in bounded memory."""
+"""Recording an island's history in bounded memory.
+
+The spread of all islands together is worked out afterwards, from each one's spread and its centre.
+For real coordinates, the centre is the mean in a box of side 1. Where a slot has too few cells for
+it, coordinates share cells with random signs, which keeps distances right on average. For bits, the
+first words of one individual stand in for the centre.
+"""
 
 import math
 
 from ..compiler.bundle import Reals
 from ..compiler.jit import inline, kernel
-from ..compiler.lanes import LANES, lane_sum, load, multiply_add, splat
+from ..compiler.lanes import LANES, if_drawn, lane_sum, load, multiply_add, splat, store
 from ..compiler.machine import count_ones
+from ..numerics.stream import derive
 from .island import Island, Trace, objectives, population
-from .rows import Rows, fill
+from .rows import Rows, better, fill
 from .sampling import word_count
+
+_HALF = 128  # of the values of a random byte
 
 
 @kernel
@@ -25,8 +34,8 @@ def _bit_variance(island: Island, these: Rows) -> float:
 
 
 @kernel
-def _real_variance(island: Island, these: Rows) -> float:
-    """Give the mean variance of a coordinate, with the box scaled to a side of 1."""
+def _real_variance(island: Island, these: Rows, centre: Reals) -> float:
+    """Give the mean variance of a coordinate in a box of side 1, and write the centre."""
     total, scale = 0.0, island.scale
     for j in range(0, len(scale), LANES):
         origin, sums, squares = load(these.x[0], j), splat(0.0), splat(0.0)
@@ -36,6 +45,12 @@ def _real_variance(island: Island, these: Rows) -> float:
             squares = multiply_add(offset, offset, squares)
         mean = sums * (1.0 / these.count)
         total += lane_sum(squares * (1.0 / these.count) - mean * mean)
+        mean += origin * load(scale, j)
+        if j < len(centre):
+            store(centre, j, mean)
+        else:
+            signed, cell = if_drawn(derive(0, j), _HALF, -1, mean, mean * -1.0), j % len(centre)
+            store(centre, cell, load(centre, cell) + signed)
     return max(total, 0.0) / island.dim
 
 
@@ -55,10 +70,19 @@ def write_slot(island: Island, slot: int) -> None:
     trace, these = island.trace, population(island)
     trace.f[slot], trace.violation[slot] = island.best_f, island.best_violation
     trace.nfev[slot] = island.nfev
+    trace.size[slot] = these.count
     trace.diversity[slot] = 0.0
-    if these.count > 1:
-        variance = _bit_variance(island, these) if island.binary else _real_variance(island, these)
-        trace.diversity[slot] = math.sqrt(variance)
+    if these.count and island.binary:
+        for j in range(trace.centre.shape[1]):
+            trace.centre[slot, j] = these.x[these.count // 2, j]
+        if these.count > 1:
+            trace.diversity[slot] = math.sqrt(_bit_variance(island, these))
+    elif these.count:
+        trace.diversity[slot] = math.sqrt(_real_variance(island, these, trace.centre[slot]))
+    if len(trace.migrants_taken):
+        last = len(trace.f) - 1
+        trace.migrants_taken[slot] = trace.migrants_taken[last]
+        trace.migrant_gains[slot] = trace.migrant_gains[last]
     if trace.ones.shape[1]:
         _share_of_ones(these, trace.ones[slot])
     if trace.front.shape[1]:
@@ -70,14 +94,32 @@ def write_slot(island: Island, slot: int) -> None:
                     out[i * m + k] = objectives(island, these, i)[k]
 
 
+@inline
+def count_migrants(island: Island, n: int) -> None:
+    """Count the migrants in the rows `island.order[:n]`, before the best point is updated."""
+    trace, these, last = island.trace, population(island), len(island.trace.f) - 1
+    trace.migrants_taken[last] += n
+    if island.n_objectives > 1:  # a front has no best point
+        return
+    for k in range(n):
+        f, violation = these.f[island.order[k]], these.violation[island.order[k]]
+        trace.migrant_gains[last] += better(f, violation, island.best_f, island.best_violation)
+
+
 @kernel
 def _thin(trace: Trace) -> None:
-    """Drop every second slot, to make room."""
+    """Drop every second slot, to make room. Their number is even."""
     trace.count //= 2
     trace.stride *= 2
     for k in range(trace.count):
         trace.f[k], trace.violation[k] = trace.f[2 * k], trace.violation[2 * k]
         trace.diversity[k], trace.nfev[k] = trace.diversity[2 * k], trace.nfev[2 * k]
+        trace.size[k] = trace.size[2 * k]
+        if len(trace.migrants_taken):
+            trace.migrants_taken[k] = trace.migrants_taken[2 * k]
+            trace.migrant_gains[k] = trace.migrant_gains[2 * k]
+        for j in range(trace.centre.shape[1]):
+            trace.centre[k, j] = trace.centre[2 * k, j]
         for j in range(trace.ones.shape[1]):
             trace.ones[k, j] = trace.ones[2 * k, j]
         for j in range(trace.front.shape[1]):

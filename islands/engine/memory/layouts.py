@@ -6,6 +6,7 @@ import numpy as np
 
 from ...exchange import Planner
 from ...kernels.compiler.bundle import Bundle
+from ...kernels.compiler.lanes import LANES
 from ...kernels.compiler.layout import Contents, Layout
 from ...kernels.runtime.stopping import REVIEW
 from ...kernels.state import equalities
@@ -13,6 +14,7 @@ from ...kernels.state import run as codes
 from ...kernels.state.flow import flow
 from ...kernels.state.island import Island
 from ...kernels.state.rows import rows
+from ...kernels.state.sampling import word_count
 from ...kernels.state.vectors import vectors
 from ...methods.base import Member
 from ...objectives.base import batch_contents, room_for_g
@@ -20,6 +22,7 @@ from ..job import Control, Job
 
 _HISTORY_SLOTS, _CONTEST_SLOTS, _FRONT_SLOTS = 128, 512, 32
 _MOST_FORESEEN = 1e6  # generations; a longer run's history starts dense, and is thinned as it grows
+_CENTRE_CELLS = 1 << 21  # in the histories of all islands, unless they are very many
 _FRONT_POINTS = 100  # of an island, in a slot of its history
 _LONGEST_EPOCH = 100  # generations, so that no island falls far behind under a time limit
 _STALL_GAIN = 1e-3  # as a share of the front's range
@@ -114,6 +117,15 @@ def batch(job: Job, whole_pool: bool) -> Contents:
     }
 
 
+def _centre_cells(job: Job, n_slots: int) -> int:
+    """Give the cells in which a slot of an island's history keeps the population's centre."""
+    if job.exchange.kind == codes.CONTEST:  # whose sides are not one population
+        return 0
+    room = _CENTRE_CELLS // (n_slots * job.n_islands) // LANES * LANES
+    cells = word_count(job.space.dim) if job.space.binary else job.space.cells
+    return min(cells, max(room, LANES))
+
+
 def _trace(job: Job) -> Contents:
     n_slots, bits, front_cells = _HISTORY_SLOTS, 0, 0
     if job.exchange.kind == codes.CONTEST:
@@ -122,11 +134,18 @@ def _trace(job: Job) -> Contents:
         n_slots, front_cells = _FRONT_SLOTS, _FRONT_POINTS * job.space.n_objectives
     generations = job.expected_evals / job.evals_per_generation
     foreseen = generations < _MOST_FORESEEN and job.exchange.kind != codes.PLANNED
+    stride = generations / n_slots
+    if job.history_rows:
+        n_slots = job.history_rows + job.history_rows % 2  # thinning drops every second
+        stride = (generations - 1) / (job.history_rows - 1)
+    n_counts = n_slots + 1 if job.exchange.kind == codes.MIGRATION else 0
     return {
-        "stride": max(1, math.ceil(generations / n_slots)) if foreseen else 1,
+        "stride": max(1, math.ceil(stride)) if foreseen else 1,
+        "centre": (n_slots + 1, _centre_cells(job, n_slots)),
         "ones": (n_slots + 1, bits),
         "front": (n_slots + 1, front_cells),
-        **dict.fromkeys(("f", "violation", "diversity", "nfev"), (n_slots + 1,)),
+        **dict.fromkeys(("migrants_taken", "migrant_gains"), (n_counts,)),
+        **dict.fromkeys(("f", "violation", "diversity", "nfev", "size"), (n_slots + 1,)),
     }
 
 
@@ -305,7 +324,8 @@ def rules(job: Job, control: Control) -> Contents:
         "exchange": job.exchange.kind,
         "longest_epoch": _longest_epoch(job),
         "watched": watched,
-        "pinned": job.has_users_algorithm,
+        "keeps_islands": job.has_users_algorithm or control.pin,  # whose objects are costly to move
+        "keeps_rows": control.pin,
         "hold": (watched and not job.asynchronous) or job.exchange.changing,
         "signs": np.array(job.signs),
         "generation": before_start,

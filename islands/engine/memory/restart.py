@@ -4,13 +4,29 @@ The counts, the histories and the best points carry on. The best individuals of 
 known rows of its new first sample.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ...kernels.compiler.layout import Table
 from ...kernels.state.run import PLANNED
-from ...records.core import Core, Counts, Traces
+from ...records.core import SLOTTED, Core, Counts, Traces
 from .seeding import put_rows
 from .world import World
+
+
+def restore_slots(islands: Table, traces: Traces, names: Iterable[str], step: int = 1) -> None:
+    """Fill these fields of the islands' histories, from every slot or every so many."""
+    for name in names:
+        stored, target = getattr(traces, name), islands[f"trace.{name}"]
+        if name == "centre" and stored.shape[2:] != target.shape[2:]:  # they mean other things
+            islands["trace.size"][:] = 0
+        elif stored.size and target.size:
+            kept = stored[:, : traces.used.max() : step]
+            shared = tuple(map(slice, np.minimum(kept.shape, target.shape)))
+            target[shared] = kept[shared]
+            if target.ndim == 2:  # the counts of migrants go on from the last slot
+                target[:, -1] = stored[:, -1]
 
 
 def _restore_traces(islands: Table, traces: Traces) -> None:
@@ -19,11 +35,7 @@ def _restore_traces(islands: Table, traces: Traces) -> None:
     step = max(1, -(-int(traces.used.max()) // room))
     islands["trace.stride"][:] = traces.stride * step
     islands["trace.count"][:] = -(-traces.used // step)
-    for name in ("f", "violation", "diversity", "nfev", "ones", "front"):
-        kept = getattr(traces, name)[:, : traces.used.max() : step]
-        target = islands[f"trace.{name}"]
-        shared = tuple(map(slice, np.minimum(kept.shape, target.shape)))
-        target[shared] = kept[shared]
+    restore_slots(islands, traces, SLOTTED, step)
 
 
 def _seed_populations(islands: Table, core: Core) -> None:

@@ -1,7 +1,6 @@
 """Reading a paused run: its core, and the state of its methods. Most arrays are views."""
 
 from collections.abc import Iterator
-from itertools import islice, takewhile
 from typing import cast
 
 import numpy as np
@@ -9,28 +8,38 @@ import numpy as np
 from ...kernels.compiler.layout import Record, Table
 from ...kernels.state.island import STORED, Island
 from ...kernels.state.run import Minutes
-from ...records.core import Core, Counts, Evaluated, Finds, Positions, Traces
+from ...methods.base import Algorithm
+from ...records.core import SLOTTED, Core, Counts, Evaluated, Finds, Populations, Positions, Traces
 from ...records.life import LifeCycle
 from ...records.request import Answer
 from ...space.space import Array
 from ...storage.checkpoints.method_state import MethodState
 from .world import World
 
-_MOST_MARKS = 200  # exchanges that a history marks
+# The methods' state leaves these parts of the history to the core, so that its layout is still
+# that of checkpoints from before they were kept.
+ONLY_IN_CORE = ("size", "centre", "migrants_taken", "migrant_gains")
 
 # The settings that a method may choose, and a later release may choose otherwise.
 CHOSEN = ("algorithms", "exchange", "island_size")
 
 
-def _population(islands: Table, index: int) -> Evaluated:
-    buffer, other = ("q", "p") if islands["side"][index] else ("p", "q")
-    count = islands[f"{buffer}.count"][index]
-    if not count:  # the island is within its first sample
-        buffer, count = other, islands["done"][index]
-    return Evaluated(
-        islands[f"{buffer}.x"][index, :count],
-        islands[f"{buffer}.f"][index, :count],
-        islands[f"{buffer}.violation"][index, :count],
+def _both_buffers(islands: Table, field: str) -> Array:
+    """Give one view of a field of the two buffers, with an axis for them after the islands'."""
+    first, places = islands[f"p.{field}"], islands.layout.places
+    apart = places[f"q.{field}"].offset - places[f"p.{field}"].offset
+    shape, strides = (len(first), 2, *first.shape[1:]), first.strides
+    return np.lib.stride_tricks.as_strided(first, shape, (strides[0], apart, *strides[1:]))
+
+
+def _populations(islands: Table) -> Populations:
+    sides = islands["side"]
+    sizes = np.where(sides, islands["q.count"], islands["p.count"])
+    is_sampling = sizes == 0  # such an island shows its first sample, as far as that has come
+    return Populations(
+        Evaluated(*(_both_buffers(islands, field) for field in ("x", "f", "violation"))),
+        np.where(is_sampling, 1 - sides, sides),
+        np.where(is_sampling, islands["done"], sizes),
     )
 
 
@@ -39,39 +48,30 @@ def positions(world: World) -> Positions:
     return Positions(
         best=Evaluated(islands["best_x"], islands["best_f"], islands["best_violation"]),
         leader=world.run.best_island,
-        populations=[_population(islands, index) for index in range(islands.count)],
+        populations=_populations(islands),
     )
 
 
-def _finds(world: World, populations: list[Evaluated], inherited: Finds | None) -> Finds:
+def _finds(world: World, populations: Populations, inherited: Finds | None) -> Finds:
     members, finds = world.job.members, []
-    for index, population in enumerate(populations):
+    has_finds = [type(member.algorithm).finds is not Algorithm.finds for member in members]
+    for index in range(len(populations) if any(has_finds) else 0):
         row, kind = divmod(index, len(members))
-        island = cast(Island, Record(world.islands, index))
-        finds += members[kind].algorithm.finds(island, Record(world.states[kind], row), population)
+        island, state = cast(Island, Record(world.islands, index)), Record(world.states[kind], row)
+        finds += members[kind].algorithm.finds(island, state, populations[index])
     if inherited:
         finds.append(inherited)
     return Finds.joined(finds, world.islands["best_x"].shape[1])
 
 
 def _exchanges(world: World) -> Array:
-    job, last = world.job, world.islands["generation"].max()
-    generations = job.exchange.generations(job.members[0].size)
-    passed = list(islice(takewhile(lambda g: g <= last, generations), _MOST_MARKS + 1))
-    return np.array(passed if len(passed) <= _MOST_MARKS else [], np.int64)
+    last = int(world.islands["generation"].max())
+    return world.job.exchange.generations(world.job.members[0].size, max(last, 0))
 
 
 def _traces(islands: Table) -> Traces:
-    return Traces(
-        stride=islands["trace.stride"],
-        used=islands["trace.count"],
-        f=islands["trace.f"],
-        violation=islands["trace.violation"],
-        diversity=islands["trace.diversity"],
-        nfev=islands["trace.nfev"],
-        ones=islands["trace.ones"],
-        front=islands["trace.front"],
-    )
+    slotted = {name: islands[f"trace.{name}"] for name in SLOTTED}
+    return Traces(islands["trace.stride"], islands["trace.count"], **slotted)
 
 
 def core(world: World, inherited: Finds | None) -> Core:
@@ -121,11 +121,12 @@ def method_state(world: World) -> MethodState:
         ("islands", world.islands, STORED),
     ]
     parts += [(f"algorithm{k}", table, ()) for k, table in enumerate(world.states)]
+    left_out = {f"trace.{name}" for name in ONLY_IN_CORE}
     arrays = {
         f"{prefix}/{name}": table[name]
         for prefix, table, groups in parts
         for name in table.layout.names(*groups)
-        if table[name].size
+        if table[name].size and name not in left_out
     }
     search = world.job.request.search
     return MethodState({name: search[name] for name in CHOSEN}, arrays)

@@ -1,5 +1,6 @@
 """The whole state of a run, laid out in one block of memory."""
 
+from itertools import pairwise
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -8,18 +9,23 @@ from ...errors import InputError
 from ...kernels.compiler.bundle import CELL
 from ...kernels.compiler.layout import Contents, Layout, Record, Table, round_up
 from ...kernels.runtime.migration import migrates_at
+from ...kernels.runtime.offers import n_signals
 from ...kernels.state import run as codes
 from ...kernels.state.batch import Batch
 from ...kernels.state.island import Island
+from ...kernels.state.mail import mail
 from ...kernels.state.run import Queues, Run
 from ...space.space import Array
-from ...system import host, memory
+from ...system import copying, host, memory
 from ..job import Control, Job
 from . import layouts
 
 _MOST_EDGES = 1 << 27
 _ALIGN = codes.APART * CELL
-_RELEASE_BYTES = 1 << 24  # of populations, for which it is worth asking the system
+_ISLANDS_AT_ONCE = 128  # so that their pages are still in the cache for the next field
+_PART_BYTES = 1 << 24  # for which it is worth asking the system
+_DENSE = 3  # times its populations' bytes, up to which nearly all of an island is used
+_SMALL_ISLAND = 1 << 15  # bytes, for its headers and its history
 
 
 class Map(NamedTuple):
@@ -32,8 +38,10 @@ class Map(NamedTuple):
     batches: int  # one for each worker, and then the caller's
     batch_stride: int
     batch: Contents
+    mail: Contents
     islands: int
     stride: int  # from one island to the next; each is followed by its algorithm's state
+    key: int  # within an island
     pool: int
     nbytes: int
     n_islands: int
@@ -69,7 +77,7 @@ def _run_layout(job: Job, control: Control, state_offset: int, key: int, n_edges
         "starts": (n + 1,),
         "sources": (min(n * n, _MOST_EDGES) if job.exchange.changing else n_edges,),
         **dict.fromkeys(("place_of", "island_at", "ranking"), np.arange(n)),
-        "signals": (codes.OFFERS + n // 64 + 1,),
+        "signals": (n_signals(n),),
     }
     return Layout(Run, contents)
 
@@ -109,8 +117,10 @@ class World:
             batches=at_batches,
             batch_stride=_aligned(batch),
             batch=batch_contents,
+            mail=mail(layouts.capacity(job), n) if job.exchange.kind == codes.MIGRATION else {},
             islands=at_islands,
             stride=stride,
+            key=island.places["key"].offset,
             pool=at_islands + n * stride,
             nbytes=at_islands + n * stride + pool.nbytes,
             n_islands=n,
@@ -125,22 +135,46 @@ class World:
         self.islands = Table(island, buffer, places.islands, n, stride)
         self.states = [self._state_table(k, state) for k, state in enumerate(states)]
         pool_table = Table(pool, buffer, places.pool)
-        for table in (self.shared, self.planner, self.queues, self.islands, pool_table):
+        for table in (self.shared, self.planner, self.queues, pool_table):
             table.initialise()
+        n_threads = copying.n_threads(n * stride, n_workers)
+        if not on_ranks:  # where each rank uses only its own islands
+            self._use_huge_pages(n_threads)
+        self._initialise_islands(n_threads)
         self.run = cast(Run, Record(self.shared))
         self.pool = cast(Island, Record(pool_table))
-        self._n_released = 0
+        self._released_to = places.islands  # the byte
         self._tell_islands_apart(keys[1:].reshape(n, 2))
         self._connect(edges)
+        self._connected_for = 1  # the number of the migration
 
     def _state_table(self, k: int, layout: Layout) -> Table:
         """Make the table of algorithm k's states, which lie behind every so many islands."""
         places, n_kinds = self.map, len(self.job.members)
         offset = places.islands + k * places.stride + self.islands.layout.nbytes
         count = len(range(k, places.n_islands, n_kinds))
-        table = Table(layout, self.memory.buffer, offset, count, n_kinds * places.stride)
-        table.initialise()
-        return table
+        return Table(layout, self.memory.buffer, offset, count, n_kinds * places.stride)
+
+    def _use_huge_pages(self, n_threads: int) -> None:
+        """Ask for them in a large run, unless its islands have much room that may stay unused."""
+        places, population_bytes = self.map, 2 * self.islands["p.x"][0].nbytes
+        is_dense = places.stride <= _DENSE * population_bytes + _SMALL_ISLAND
+        if is_dense and places.pool - places.islands > _PART_BYTES:
+            starts = range(round_up(places.islands, _PART_BYTES), places.pool, _PART_BYTES)
+            ranges = pairwise([places.islands, *starts, places.pool])
+            ask = self.memory.use_huge_pages
+            list(copying.in_threads(lambda part: ask(*part), ranges, n_threads))
+
+    def _initialise_islands(self, n_threads: int) -> None:
+        """Most of the time goes to the system, which hands out a page at each first touch."""
+
+        def initialise(part: tuple[Table, int]) -> None:
+            table, first = part
+            table.initialise(slice(first, first + _ISLANDS_AT_ONCE))
+
+        tables = self.islands, *self.states
+        parts = [(one, first) for one in tables for first in range(0, one.count, _ISLANDS_AT_ONCE)]
+        list(copying.in_threads(initialise, parts, n_threads))
 
     def _tell_islands_apart(self, keys: Array) -> None:
         """Write the fields that differ from one island to the next."""
@@ -192,7 +226,9 @@ class World:
         run, job = self.run, self.job
         if job.exchange.changing and migrates_at(run, run.generation):
             migration = run.generation // run.interval
-            self._connect(job.exchange.edges(job.n_islands, job.seed, migration))
+            if migration != self._connected_for:
+                self._connect(job.exchange.edges(job.n_islands, job.seed, migration))
+                self._connected_for = migration
         self.queues["cells"][...] = 0
         run.signals[:] = 0
         run.signals[codes.ROUND] = 1
@@ -208,9 +244,9 @@ class World:
         return bool(run.stop or ((run.hold or run.watched) and run.generation > generation_before))
 
     def release(self, n_islands: int) -> None:
-        """Give up the memory of the first islands, once there is enough of it."""
-        places = self.map
-        if (n_islands - self._n_released) * self.islands["p.x"][0].nbytes > _RELEASE_BYTES:
-            start = places.islands + self._n_released * places.stride
-            self.memory.discard(start, places.islands + n_islands * places.stride)
-            self._n_released = n_islands
+        """Give up the memory of the first islands, a large part at a time."""
+        end = self.map.islands + n_islands * self.map.stride
+        end -= end % _PART_BYTES
+        if end > self._released_to:
+            self.memory.discard(self._released_to, end)
+            self._released_to = end

@@ -23,6 +23,7 @@ from .relaying import Relaying
 from .sharing import Sharing
 
 _SLOW = 1e-3  # seconds of an evaluation that repay a message
+_ISLANDS_A_TICK = 1000  # a slice ends with a gather of all islands, so more of them lengthen it
 
 
 class MpiExecutor(Executor):
@@ -38,6 +39,7 @@ class MpiExecutor(Executor):
         self._everything = Gather(world, group)
         self._sharing: Sharing | None = None
         self._has_advised = n_islands >= group.size
+        self._slice = TICK * max(1.0, n_islands / _ISLANDS_A_TICK)
         self._counts_before = self._counts_in_all()
         if world.job.asynchronous:  # every rank then has a copy of all islands
             context.worker.first, context.worker.count = 0, n_islands
@@ -84,6 +86,7 @@ class MpiExecutor(Executor):
         job = self.world.job
         is_slow = max(self._group.gather(cost)) >= _SLOW
         can_share = job.exchange.kind != codes.CONTEST and not job.objective.whole_batches
+        can_share &= not self.world.run.keeps_rows
         if is_slow and can_share and self.size > 1:
             self._start_sharing()
         elif not self._has_advised:
@@ -120,7 +123,7 @@ class MpiExecutor(Executor):
         self._group.each(world.reopen)
         phases, batch = context.worker.seconds, context.workspace.batch
         began, charged_before, evaluated_before = monotonic(), phases.sum(), batch.evaluated
-        self._relaying.play(began + (0.0 if tick() else min(seconds, TICK)))
+        self._relaying.play(began + (0.0 if tick() else min(seconds, self._slice)))
         phases[codes.WAITING] += monotonic() - began - (phases.sum() - charged_before)
         self._group.each(context.raise_failure)
         evaluated = batch.evaluated - evaluated_before

@@ -1,5 +1,6 @@
 """Sending each island's outbox to the ranks whose islands read it."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -27,26 +28,41 @@ class Outboxes:
         if self.has_fixed_routes:
             self._fixed = [self._transfers(side) for side in range(len(_SIDES))]
 
-    def _transfers(self, side: int) -> list[Any]:
-        """Make this rank's requests for the present routes. All ranks list them in one order."""
-        world, run, group, rank_of = self._world, self._world.run, self._group, self._rank_of
+    def _routes(self) -> Iterator[tuple[int, Array, Array]]:
+        """Give each other rank, with the islands whose outboxes go to it and come from it."""
+        run, rank_of, own = self._world.run, self._rank_of, self._group.rank
+        peers = [rank for rank in range(self._group.size) if rank != own]
+        if run.all_linked:
+            ours = np.flatnonzero(rank_of == own)
+            for peer in peers:
+                theirs = np.flatnonzero(rank_of == peer)
+                if len(ours) and len(theirs):
+                    yield peer, ours, theirs
+            return
         senders = run.island_at[run.sources[: run.starts[-1]]]
-        receivers = np.repeat(run.island_at, np.diff(run.starts))
-        # An outbox goes to a rank once, however many islands there read it.
-        routes = np.unique(senders * group.size + rank_of[receivers])
-        senders, targets = np.divmod(routes, group.size)
-        origins = rank_of[senders]
-        is_own = (origins == group.rank) != (targets == group.rank)
+        targets = rank_of[np.repeat(run.island_at, np.diff(run.starts))]
+        is_sent, is_fetched = rank_of[senders] == own, targets == own
+        sent, sent_to, fetched = senders[is_sent], targets[is_sent], senders[is_fetched]
+        for peer in peers:  # an outbox goes to a rank once, however many islands there read it
+            yield (
+                peer,
+                np.unique(sent[sent_to == peer]),
+                np.unique(fetched[rank_of[fetched] == peer]),
+            )
 
-        islands = memoryview(world.memory.buffer)[world.map.islands :]
+    def _transfers(self, side: int) -> list[Any]:
+        """Make the requests for the present routes: one for all outboxes between two ranks."""
+        world, comm, byte = self._world, self._group.comm, self._group.mpi.BYTE
         start, end = world.islands.layout.spans[_SIDES[side]]
+        memory = memoryview(world.memory.buffer)[world.map.islands + start :]
         requests = []
-        for island, origin, target in np.column_stack([senders, origins, targets])[is_own].tolist():
-            outbox = islands[island * world.map.stride :][start:end]
-            if origin == group.rank:
-                requests.append(group.comm.Send_init(outbox, target, 0))
-            else:
-                requests.append(group.comm.Recv_init(outbox, origin, 0))
+        for peer, sent, fetched in self._routes():
+            for make_request, islands in ((comm.Recv_init, fetched), (comm.Send_init, sent)):
+                if len(islands):
+                    places = (islands * world.map.stride).tolist()
+                    outboxes = byte.Create_hindexed_block(end - start, places).Commit()
+                    requests.append(make_request([memory, 1, outboxes], peer, 0))
+                    outboxes.Free()  # MPI keeps the type for as long as the request needs it
         return requests
 
     def handles(self) -> Array:
@@ -57,8 +73,7 @@ class Outboxes:
     def send(self, side: int) -> None:
         """Send and fetch the outboxes of one side."""
         requests = self._fixed[side] if self.has_fixed_routes else self._transfers(side)
-        for request in requests:  # `Startall` might not keep their order
-            request.Start()
+        self._group.mpi.Prequest.Startall(requests)
         self._group.mpi.Request.Waitall(requests)
         if not self.has_fixed_routes:
             _free(requests)

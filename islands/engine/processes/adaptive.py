@@ -50,12 +50,13 @@ class AdaptiveExecutor(Executor):
         self._checker, self._most, self._survives_sigterm = checker, most, survives_sigterm
         self._workers: ProcessExecutor | None = None
         self._seconds_alone = 0.0
+        self._nfev_at_start = int(world.islands["nfev"].sum())
         self._recruited_at = 0  # the evaluations by then
 
     def _seconds_left(self, cost: float) -> float:
         """Estimate the time that this process alone would need for the rest of the run."""
         job, so_far = self.world.job, self._seconds_alone
-        nfev = int(self.world.islands["nfev"].sum())
+        nfev = self._nfev_at_start + self.counts().nfev
         left = min(cost * (job.expected_evals - nfev), (job.limits.max_time or math.inf) - so_far)
         if left == math.inf:
             left = 2 * so_far
@@ -127,7 +128,7 @@ class AdaptiveExecutor(Executor):
                 self._stay()
                 return
         checker.compare_objects()
-        self.size, self.remote = workers.size, True
+        self.size, self.cores, self.remote = workers.size, workers.cores, True
 
     def _consider_workers(self, cost: float, tick: Tick) -> None:
         try:

@@ -42,7 +42,9 @@ class ProcessExecutor(Executor):
         self._joining: dict[pool.Remote, bool] = {}
         self.payload = payloads.pack(world.job.code)
         self._held = contextlib.ExitStack()
-        self._remotes = self._held.enter_context(pool.lease(size))
+        self._remotes = self._held.enter_context(pool.lease(size, bool(world.run.keeps_rows)))
+        cpus = [cpu for remote in self._remotes for cpu in remote.cpus]
+        self.cores = cpus if len(cpus) == len(set(cpus)) == size else None
         try:
             for remote in self._remotes:
                 self._join(remote)

@@ -171,15 +171,16 @@ def _start_more(remotes: list[Remote], n: int) -> None:
 
 
 @contextlib.contextmanager
-def lease(n: int) -> Iterator[list[Remote]]:
-    """Lend n workers, each on a core of its own if so many are free.
+def lease(n: int, must_pin: bool = False) -> Iterator[list[Remote]]:
+    """Lend n workers, each on a core of its own if so many are free or they `must_pin`.
 
     Afterwards, those in the list that have not been killed stay warm.
     """
     remotes, everywhere = _take(n), cores.allowed()
     try:
         _start_more(remotes, n)
-        with cores.reserve(n if threads.most() == 1 else 0) as reserved:
+        n_to_reserve = n if threads.most() == 1 else 0
+        with cores.take(n) if must_pin else cores.reserve(n_to_reserve) as reserved:
             for number, remote in enumerate(remotes):
                 # Windows keeps a process within the processor group of the first core.
                 first = number * len(everywhere) // n

@@ -19,6 +19,8 @@ _LONG_WAIT = 120.0
 
 _SLOW = 1e-3  # of an evaluation; shorter ones vary with the machine's load
 
+_SLOPES = ("given_slope", "measured_slope")
+
 _FEWEST_TIMES = 30
 _UNEVEN = 0.4  # the standard deviation of the evaluations' times, over their mean
 _MOSTLY_BUSY = 0.7
@@ -41,7 +43,8 @@ class Adviser:
         """Warn if an island has found that the user's derivatives are wrong."""
         if not self._watches_jac:
             return
-        given, measured = self._islands["given_slope"], self._islands["measured_slope"]
+        checkers = slice(len(self._job.members))  # only the first island of a method checks
+        given, measured = (self._islands[name][checkers] for name in _SLOPES)
         wrong = np.flatnonzero((given != measured) & (measured == measured))
         if len(wrong):
             self._watches_jac, sign = False, self._job.sign

@@ -3,9 +3,13 @@
 import math
 from time import monotonic
 
+import numpy as np
+
 from ...display.progress import Progress
 from ...records.life import LifeCycle, Tally
 from ..memory.world import World
+
+_ISLANDS_A_LOOK = 1024
 
 
 class RunProgress:
@@ -13,6 +17,7 @@ class RunProgress:
 
     def __init__(self, bar: Progress, world: World, life: LifeCycle, began: float) -> None:
         self._bar, self._world, self._began = bar, world, began
+        self._next_island = self._best_island = 0
         self._before = life.beyond_search  # what a resumed run had done
         self._before.add(int(world.islands["nfev"].sum()), int(world.islands["failures"].sum()))
 
@@ -27,9 +32,14 @@ class RunProgress:
         return min(1.0, max(shares)) if shares else None
 
     def _best_value(self) -> float:
-        islands = self._world.islands
-        violation = islands["best_violation"].copy()  # workers may be changing it
-        return self._world.job.sign * islands["best_f"][violation == violation.min()].min()
+        """Look at the leader of the last meeting, and at a few islands in turn."""
+        islands, n = self._world.islands, self._world.job.n_islands
+        in_turn = (self._next_island + np.arange(min(n, _ISLANDS_A_LOOK))) % n
+        seen = np.append(in_turn, [self._best_island, self._world.run.best_island])
+        f, violation = islands["best_f"][seen], islands["best_violation"][seen]
+        best = np.lexsort([f, violation])[0]
+        self._next_island, self._best_island = in_turn[-1] + 1, seen[best]
+        return self._world.job.sign * f[best]
 
     def show(self, since_start: Tally) -> None:
         if not self._bar.shown:

@@ -1,6 +1,7 @@
 """The answer of a noisy run: chosen by repeated evaluations, and valued by fresh ones."""
 
 import math
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -88,10 +89,10 @@ def _candidates(space: Space, core: Core) -> tuple[Array, bool]:
     if len(space.reals) == space.dim and not len(estimates):
         # The noise in a population's points cancels in their mean.
         floor, ceiling = space.contents["floor"], space.contents["ceiling"]
-        for population in core.populations[:_MOST_MEANS]:
+        for population in islice(core.populations, _MOST_MEANS):
             if len(population):
                 rows.append(np.clip(population.x.mean(axis=0), floor, ceiling))
-    rows.extend(Evaluated.joined(core.populations).best(_MOST_CANDIDATES).x)
+    rows.extend(core.populations.joined().best(_MOST_CANDIDATES).x)
     distinct = {row.tobytes(): row for row in rows}
     return np.array(list(distinct.values())), len(estimates) > 0
 

@@ -263,6 +263,9 @@ class Adaptive(FrontAlgorithm):
     def capacity(self, size: int, space: Space) -> int:
         return max(size, self.offspring + 1)
 
+    def least_step(self, size: int) -> int:
+        return self.offspring
+
     def own_state(self, size: int, space: Space) -> Contents:
         own = {
             "survival": VOLUME if space.n_objectives <= MOST_BY_VOLUME else DIRECTIONS,

@@ -75,7 +75,7 @@ def front_of(core: Core, space: Space, size: int) -> tuple[Array, Array]:
     of chosen ones that they dominate.
     """
     finds, is_thinned = core.finds.points, core.finds.standings == Standing.THINNED
-    kept = [part.x[part.violation == 0] for part in (*core.populations, finds[~is_thinned])]
+    kept = [part.x[part.violation == 0] for part in (core.populations.joined(), finds[~is_thinned])]
     x = np.concatenate([*kept, finds.x[is_thinned]])
     values = np.ascontiguousarray(x[:, space.cells : space.cells + space.n_objectives])
     chosen = spread_subset(values[: sum(map(len, kept))], size)

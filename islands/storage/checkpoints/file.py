@@ -4,13 +4,13 @@ from contextlib import AbstractContextManager
 
 from ...errors import InputError
 from ...files import PathLike
-from ...records.core import Core
+from ...records.core import Core, Traces
 from .. import container
 from . import method_state, old_formats, parts
 from .header import Header
 from .method_state import MethodState
 
-VERSION = 4
+VERSION = 5
 
 
 def exists_error(path: PathLike) -> InputError:
@@ -41,6 +41,10 @@ def read_header(reader: container.Reader) -> Header:
 
 def read_core(reader: container.Reader) -> Core:
     return old_formats.read_core(reader) if _is_old(reader) else parts.read_core(reader)
+
+
+def read_traces(reader: container.Reader) -> Traces:
+    return old_formats.read_core(reader).traces if _is_old(reader) else parts.read_traces(reader)
 
 
 def read_methods(reader: container.Reader, methods: MethodState) -> bool:

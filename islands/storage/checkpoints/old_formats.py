@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...records.core import Core, Counts, Evaluated, Finds, Standing, Traces
+from ...records.core import Core, Counts, Evaluated, Finds, Populations, Standing, Traces
 from ...records.life import Failure, HandedOut, LifeCycle, Step, Tally
 from ...records.request import Answer, Goal, Plan, Request
 from ...settings import Described
@@ -17,7 +17,7 @@ from ..container import Reader
 from ..log import Counted, LogMark
 from .header import Header
 from .method_state import MethodState
-from .parts import read_space
+from .parts import read_space, unknown_slots
 
 LAST_VERSION = 3
 
@@ -199,6 +199,7 @@ def _read_traces(islands: _Arrays) -> Traces:
         stored = f"trace.{name}"
         slotted[name] = islands[stored] if stored in islands else np.zeros((n_islands, n_slots, 0))
         slotted[name][:, -1] = slotted[name][np.arange(n_islands), latest]
+    slotted |= unknown_slots((n_islands, n_slots))
     return Traces(islands["trace.stride"], islands["trace.count"], **slotted)
 
 
@@ -225,10 +226,11 @@ def read_core(reader: Reader) -> Core:
     islands = _Arrays(reader, "islands")
     best = Evaluated(islands["best_x"], islands["best_f"], islands["best_violation"])
     populations = [_read_population(islands, index) for index in range(len(best))]
+    sizes = np.array([len(population) for population in populations])
     return Core(
         best=best,
         leader=int(np.lexsort([islands["best_generation"], best.f, best.violation])[0]),
-        populations=populations,
+        populations=Populations.of(Evaluated.joined(populations), sizes),
         counts=Counts(
             generation=islands["generation"],
             nfev=islands["nfev"],

@@ -3,13 +3,12 @@
 The names in this file are the format, and docs/formats.md describes them.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ...objectives.returns import Returned
-from ...records.core import Core, Counts, Evaluated, Finds, Traces
+from ...records.core import Core, Counts, Evaluated, Finds, Populations, Traces
 from ...records.life import (
     Closing,
     Conclusion,
@@ -37,6 +36,8 @@ _COUNTS = (
     "generation", "nfev", "failures", "best_generation", "best_serial", "gained_at", "stream",
 )  # fmt: skip
 _SLOTTED = ("f", "violation", "diversity", "nfev", "ones", "front")
+_SLOTTED_SINCE_5 = ("size", "centre", "migrants_taken", "migrant_gains")
+_POINT = ("x", "f", "violation")
 _FIT = ("residuals", "covariance", "undetermined", "on_bound")
 _TOLD = ("values", "g", "derivatives", "outputs")
 _HANDED_OUT = ("x", "islands", "keys", "serials", "numbers", "steps", "tags", "wants_vector")
@@ -98,6 +99,7 @@ def _describe_log(mark: LogMark) -> Described:
         "settled": mark.settled,
         "before": mark.before,
         "closed": mark.closed,
+        "shows_islands": mark.shows_islands,
         "counted": mark.counted._asdict(),
     }
 
@@ -113,14 +115,22 @@ def describe(header: Header, core: Core) -> Described:
     }
 
 
-def _write_points(writer: Writer, prefix: str, parts: Sequence[Evaluated]) -> None:
-    writer.stacked(f"{prefix}.x", [part.x for part in parts])
-    writer.stacked(f"{prefix}.f", [part.f for part in parts])
-    writer.stacked(f"{prefix}.violation", [part.violation for part in parts])
+def _write_points(writer: Writer, prefix: str, points: Evaluated) -> None:
+    for name in _POINT:
+        writer.array(f"{prefix}.{name}", getattr(points, name))
+
+
+def _write_populations(writer: Writer, populations: Populations) -> None:
+    for name in _POINT:
+        buffers = getattr(populations.buffers, name)
+        shape = (int(populations.sizes.sum()), *buffers.shape[3:])
+        parts = (buffers[populations.place(part)] for part in populations.parts())
+        writer.stacked(f"core/population.{name}", parts, shape, buffers.dtype)
+    writer.array("core/population.sizes", populations.sizes)
 
 
 def _write_finds(writer: Writer, prefix: str, finds: Finds) -> None:
-    _write_points(writer, prefix, [finds.points])
+    _write_points(writer, prefix, finds.points)
     writer.array(f"{prefix}.standings", finds.standings)
     writer.array(f"{prefix}.typical", finds.typical)
 
@@ -129,8 +139,9 @@ def _write_traces(writer: Writer, traces: Traces) -> None:
     writer.array("core/trace.stride", traces.stride)
     writer.array("core/trace.used", traces.used)
     slots = [*range(traces.used.max()), -1]
-    for name in _SLOTTED:
-        writer.array(f"core/trace.{name}", getattr(traces, name)[:, slots])
+    for name in _SLOTTED + _SLOTTED_SINCE_5:
+        slotted = getattr(traces, name)
+        writer.array(f"core/trace.{name}", slotted[:, slots] if slotted.shape[1] else slotted)
 
 
 def _write_outputs(writer: Writer, store: OutputStore) -> None:
@@ -143,20 +154,19 @@ def _write_outputs(writer: Writer, store: OutputStore) -> None:
 
 
 def write_arrays(writer: Writer, life: LifeCycle, core: Core) -> None:
-    _write_points(writer, "core/best", [core.best])
-    _write_points(writer, "core/population", core.populations)
-    writer.array("core/population.sizes", np.array([len(rows) for rows in core.populations]))
+    _write_points(writer, "core/best", core.best)
+    _write_populations(writer, core.populations)
     for name in _COUNTS:
         writer.array(f"core/{name}", getattr(core.counts, name))
     _write_traces(writer, core.traces)
     _write_finds(writer, "core/finds", core.finds)
     writer.array("core/exchanges", core.exchanges)
     if life.closing:
-        _write_points(writer, "life/closing", [life.closing.evaluated])
+        _write_points(writer, "life/closing", life.closing.evaluated)
         if life.closing.evaluated.g is not None:
             writer.array("life/closing.g", life.closing.evaluated.g)
         if life.closing.conclusion:
-            _write_points(writer, "life/conclusion", [life.closing.conclusion.points])
+            _write_points(writer, "life/conclusion", life.closing.conclusion.points)
             if fit := life.closing.conclusion.fit:
                 for name in _FIT:
                     writer.array(f"life/fit.{name}", getattr(fit, name))
@@ -192,7 +202,7 @@ def _read_request(stored: Described) -> Request:
 
 
 def _read_points(reader: Reader, prefix: str) -> Evaluated:
-    return Evaluated(*(reader.array(f"{prefix}.{name}") for name in ("x", "f", "violation")))
+    return Evaluated(*(reader.array(f"{prefix}.{name}") for name in _POINT))
 
 
 def _read_finds(reader: Reader, prefix: str) -> Finds:
@@ -264,20 +274,33 @@ def read_header(reader: Reader) -> Header:
     )
 
 
-def _split(rows: Evaluated, sizes: Array) -> list[Evaluated]:
-    ends = np.cumsum(sizes)
-    return [rows[end - size : end] for size, end in zip(sizes, ends, strict=True)]
+def unknown_slots(shape: tuple[int, ...]) -> dict[str, Array]:
+    """Give the fields of histories of this shape that versions before 5 did not keep."""
+    no_counts = np.zeros((shape[0], 0), np.int64)
+    return {
+        "size": np.zeros(shape, np.int64),
+        "centre": np.zeros((*shape, 0)),
+        "migrants_taken": no_counts,
+        "migrant_gains": no_counts,
+    }
+
+
+def read_traces(reader: Reader) -> Traces:
+    traces = {name: reader.array(f"core/trace.{name}") for name in ("stride", "used", *_SLOTTED)}
+    if reader.meta["version"] < 5:
+        return Traces(**traces, **unknown_slots(traces["f"].shape))
+    traces |= {name: reader.array(f"core/trace.{name}") for name in _SLOTTED_SINCE_5}
+    return Traces(**traces)
 
 
 def read_core(reader: Reader) -> Core:
     population = _read_points(reader, "core/population")
-    traces = {name: reader.array(f"core/trace.{name}") for name in ("stride", "used", *_SLOTTED)}
     return Core(
         best=_read_points(reader, "core/best"),
         leader=reader.meta["core"]["leader"],
-        populations=_split(population, reader.array("core/population.sizes")),
+        populations=Populations.of(population, reader.array("core/population.sizes")),
         counts=Counts(**{name: reader.array(f"core/{name}") for name in _COUNTS}),
-        traces=Traces(**traces),
+        traces=read_traces(reader),
         finds=_read_finds(reader, "core/finds"),
         exchanges=reader.array("core/exchanges"),
         numbered=reader.meta["core"]["numbered"],

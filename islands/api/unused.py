@@ -1,0 +1,80 @@
+"""Warnings of what a call asks for, and its run will not get to."""
+
+import math
+import warnings
+
+from ..engine.job import Job
+from ..exchange import Migration, Panmixia, Planner
+
+
+def _last_generation(job: Job) -> float:
+    """Give the last generation that the stop rules can allow."""
+    limits, last = job.limits, math.inf
+    if limits.max_evals is not None:
+        share = math.ceil(job.search_budget / job.n_islands)
+        last = max(
+            math.ceil((share - member.size) / member.algorithm.least_step(member.size))
+            for member in job.members
+        )
+        if job.known:  # whose points are part of the first sample, at no cost
+            last += 1
+    return last if limits.max_generations is None else min(last, limits.max_generations)
+
+
+def _why_no_exchange(job: Job) -> str:
+    """Say why the exchange can never take place, or nothing if it can."""
+    exchange, size, last = job.exchange, job.members[0].size, _last_generation(job)
+    if not isinstance(exchange, Migration | Panmixia):
+        return ""
+    if job.n_islands == 1:
+        return "there is only one island" if job.given.exchange else ""
+    if isinstance(exchange, Migration):
+        is_listed = not (isinstance(exchange.topology, str) or exchange.changing)
+        if is_listed and not len(exchange.edges(job.n_islands, job.seed, 1)):
+            return "the topology has no edge between two islands"
+        if exchange.interval < last:
+            return ""
+        first = f"migrants would first arrive after generation {exchange.interval:,}"
+    else:
+        if last == math.inf or len(exchange.generations(size, int(last))):
+            return ""
+        first = f"the interval of panmixia is Nc = {exchange.interval_for(size):,} generations"
+    return (
+        f"{first}, but the run ends by generation {max(last, 0):,}. Use a shorter interval, "
+        "smaller or fewer islands, or a longer run"
+    )
+
+
+def _warn_of_idle_islands(job: Job) -> None:
+    """A method's own islands on a short budget get no warning. The printed result shows them."""
+    given, budget = job.given, job.limits.max_evals
+    has_sizes = any(size for size in (given.n_islands, given.island_size, given.population_size))
+    if isinstance(job.exchange, Planner) or not job.space.n_free:
+        return
+    if has_sizes and budget is not None and budget < job.individuals:
+        which = "the default budget" if job.limits.by_default else "the budget"
+        warnings.warn(
+            f"{which} of {budget:,} evaluations is less than the population of "
+            f"{job.individuals:,} individuals, so the run is only a random sample. Pass a larger "
+            "max_evals or max_generations, or use fewer individuals",
+            stacklevel=2,
+        )
+    elif given.exchange or (has_sizes and given.method != "auto"):
+        if reason := _why_no_exchange(job):
+            warnings.warn(f"the islands will never exchange: {reason}", stacklevel=2)
+
+
+def warn_of_unused_input(job: Job) -> None:
+    budget = job.limits.max_evals
+    if budget and len(job.starts) > budget:
+        warnings.warn(
+            f"x0 has {len(job.starts):,} points, but max_evals lets only {budget:,} be evaluated",
+            stacklevel=2,
+        )
+    if job.objective.has_jac and not any(member.algorithm.reads for member in job.members):
+        warnings.warn(
+            "jac is not used: only the local methods of auto take derivatives, on real variables "
+            "without noise, and not if the width leaves the run only a few rounds",
+            stacklevel=2,
+        )
+    _warn_of_idle_islands(job)
