@@ -26,6 +26,7 @@ from ..space.points import anchored, exact_for, read_starts
 from ..space.reading import TRANSPOSE_HINT, read_space
 from ..space.space import Array, Space
 from ..system import cores, memory
+from . import foreign
 from .choosing import Archipelago, Family, choose_islands, read_exchange
 from .known import read_known
 from .options import Options, RunOptions
@@ -257,6 +258,11 @@ def read_job(
     `plan` holds the seed, and what a resumed run must take over from its checkpoint.
     """
     _require_room(options)
+    fun = foreign.adapted(fun)
+    if isinstance(fun, foreign.ForeignProblem):
+        if family.is_fit:
+            raise InputError(f"{fun.name} gives no residuals: pass it to islands.minimize")
+        bounds, options = foreign.with_own_settings(fun, bounds, options, len(signs))
     space, starts = _read_variables(fun, bounds, options, plan)
     space, noisy = replace(space, n_objectives=len(signs)), options["noisy"]
     objective = _read_objective(fun, bounds, space, options, family.is_fit)

@@ -1,6 +1,5 @@
 """`find_front`: the Pareto front of several objectives."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -14,7 +13,7 @@ from ..methods.fronts.choice import choose
 from ..records.request import Answer, Goal, Plan
 from ..results.runs import FrontResult
 from ..space.labels import by_objective
-from . import arguments
+from . import arguments, foreign
 from .choosing import Family
 from .options import FrontOptions, spell_out
 from .running import EntryPoint, run
@@ -50,6 +49,7 @@ def _with_room_for(front_size: int, job: Job, member: Member) -> Member:
 
 
 def _read_job(fun: Any, bounds: Any, options: FrontOptions, plan: Plan) -> Job:
+    fun = foreign.adapted(fun)
     signs, front_size = _read_signs(fun, options), options["front_size"]
     if options["target"] is not None or options["noisy"]:
         name = "noisy" if options["target"] is None else "target"
@@ -64,9 +64,7 @@ def _read_job(fun: Any, bounds: Any, options: FrontOptions, plan: Plan) -> Job:
 FIND_FRONT = EntryPoint(FrontOptions, _read_job, FrontResult)
 
 
-def find_front(
-    fun: Callable[..., Any], bounds: Any = None, **options: Unpack[FrontOptions]
-) -> FrontResult:
+def find_front(fun: Any, bounds: Any = None, **options: Unpack[FrontOptions]) -> FrontResult:
     """Find the Pareto front: points that cannot gain in one objective without a loss in another.
 
     Parameters
@@ -77,7 +75,7 @@ def find_front(
     bounds, **options
         As for `minimize`, but for `target` and `noisy`.
     n_objectives : int, default 2
-        A built-in problem brings its own.
+        A built-in problem, or one of pygmo or pymoo, brings its own.
     maximize : bool or list of bool, default False
         For all objectives, or for each.
     front_size : int, default 100

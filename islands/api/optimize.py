@@ -1,6 +1,5 @@
 """`minimize` and `maximize`."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, Unpack
 
@@ -25,7 +24,7 @@ MINIMIZE = EntryPoint(Options, partial(_read_job, 1.0), Result)
 MAXIMIZE = EntryPoint(Options, partial(_read_job, -1.0), Result)
 
 
-def minimize(fun: Callable[..., Any], bounds: Any = None, **options: Unpack[Options]) -> Result:
+def minimize(fun: Any, bounds: Any = None, **options: Unpack[Options]) -> Result:
     """Find the least value of `fun` within `bounds`, on a population split into islands.
 
     Parameters
@@ -33,7 +32,8 @@ def minimize(fun: Callable[..., Any], bounds: Any = None, **options: Unpack[Opti
     fun : callable
         Takes a point, then `args`, and returns a number. An `@njit` function or a problem from
         `islands.problems` runs with no Python in the loop. A Python function may return a dict,
-        with that number as "fun" and any further outputs beside it.
+        with that number as "fun" and any further outputs beside it. A problem of pygmo or pymoo
+        brings its own bounds, integers and constraints.
     bounds : list, dict, Bounds, Bits or Permutation
         A (low, high) pair, `Real`, `Integer` or `Choice` for each variable. With a dict, a Python
         `fun` gets a dict of values by name.
@@ -132,7 +132,7 @@ def minimize(fun: Callable[..., Any], bounds: Any = None, **options: Unpack[Opti
     return run(MINIMIZE, fun, bounds, options)
 
 
-def maximize(fun: Callable[..., Any], bounds: Any = None, **options: Unpack[Options]) -> Result:
+def maximize(fun: Any, bounds: Any = None, **options: Unpack[Options]) -> Result:
     """Find the greatest value of `fun` within `bounds`.
 
     Parameters

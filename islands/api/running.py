@@ -46,6 +46,7 @@ def prepare(
     bounds: object,
     given: Mapping[str, object],
     held: contextlib.ExitStack,
+    planned_budget: int | None = None,
 ) -> Call:
     """Check the call, and lock its checkpoint for as long as `held` lasts.
 
@@ -62,7 +63,7 @@ def prepare(
         return resuming.examine(control), arguments.draw_seed()
 
     stored, drawn_seed = group.first(examine)
-    plan = stored.request.plan if stored else Plan(drawn_seed)
+    plan = stored.request.plan if stored else Plan(drawn_seed, planned_budget)
     if options["seed"] is not None:
         plan = plan._replace(seed=options["seed"])
     job = group.each(lambda: entry.read_job(fun, bounds, options, plan))
@@ -74,11 +75,15 @@ def run(
     fun: object,
     bounds: object,
     given: Mapping[str, object],
+    planned_budget: int | None = None,
 ) -> OwnResult:
-    """Carry out a call from start to end."""
+    """Carry out a call from start to end.
+
+    With a `planned_budget`, the islands are chosen for that, whatever the stop rules allow.
+    """
     try:
         with contextlib.ExitStack() as held:
-            call = prepare(entry, fun, bounds, given, held)
+            call = prepare(entry, fun, bounds, given, held, planned_budget)
             with launched(*call) as supervisor:
                 supervisor.run()
                 result = supervisor.last_result()

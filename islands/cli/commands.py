@@ -6,15 +6,15 @@ import math
 import os
 import sys
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from .. import notes, problems, topologies
 from ..api import arguments, loading
-from ..display import plots, summaries
-from ..errors import InputError
+from ..display import plots, study_tables
+from ..errors import InputError, one_of
 from ..files import PathLike, check_writable
 from ..methods.fronts.algorithms import PRESETS as FRONT_PRESETS
 from ..methods.presets import NICHING_PRESETS, PRESETS
@@ -26,6 +26,12 @@ from .parser import DONE, FAILED, INTERRUPTED
 from .request import Request
 
 Typed = dict[str, Any]
+
+# What `--json` leaves to saved files.
+_BULK = (
+    "population", "population_fun", "population_island", "island_x", "island_fun",
+    "island_violation", "history", "trajectory", "curves",
+)  # fmt: skip
 
 
 def _check_output(path: Path, suffixes: tuple[str, ...] | None) -> None:
@@ -47,9 +53,11 @@ def _require_distinct(paths: list[PathLike | None]) -> None:
 class _Outputs:
     """Where the answer goes. It is all checked before the work."""
 
-    def __init__(self, request: Request, suffixes: tuple[str, ...] | None = None) -> None:
+    def __init__(
+        self, request: Request, kinds: Sequence[str], suffixes: tuple[str, ...] | None = None
+    ) -> None:
         self._group = arguments.read_group(request.settings.get("backend", "processes"))
-        wanted = request.take("json", "wide", "output", "plot", "csv")
+        wanted = request.take("json", "wide", "output", "plot", "kind", "csv")
         self._json, self._wide = wanted.get("json"), wanted.get("wide")
         # Absolute, because an objective may change the working directory.
         self._saved = [Path(path).absolute() for path in wanted.get("output", [])]
@@ -57,8 +65,13 @@ class _Outputs:
         self._csv = Path(wanted["csv"]).absolute() if wanted.get("csv") else None
         for path in self._saved:
             _check_output(path, suffixes)
+        self._kind = wanted.get("kind")
         if self._plot:
             plots.require(self._plot)
+        if self._kind:
+            if not self._plot:
+                raise InputError("--kind chooses a chart: name its file with --plot")
+            one_of("kind of chart", self._kind, kinds)
         if self._csv:
             check_writable("the table", self._csv)
         of_run = [request.settings.get("checkpoint"), request.settings.get("log")]
@@ -83,10 +96,9 @@ class _Outputs:
     def _printed(self, answer: Any) -> str:
         if self._json:
             params = getattr(answer, "params", None)
-            bulk = ("population", "population_fun", "history", "trajectory")
-            return results.as_json(answer, bulk, {"params": params} if params else {})
+            return results.as_json(answer, _BULK, {"params": params} if params else {})
         if self._wide and isinstance(answer, Report):
-            return summaries.study_text(answer, wide=True)
+            return study_tables.study_text(answer, wide=True)
         return str(answer)
 
     def deliver(self, answer: Any) -> None:
@@ -99,14 +111,14 @@ class _Outputs:
             finally:  # a full disk must not cost the answer
                 print(self._printed(answer), flush=True)
             if self._plot:
-                answer.plot(self._plot)
+                answer.plot(self._plot, kind=self._kind)
 
         self._group.first(write)
 
 
 def run(typed: Typed) -> int:
     request = Request(typed)
-    outputs = _Outputs(request)
+    outputs = _Outputs(request, plots.RUN_KINDS)
     group = arguments.read_group(request.settings.get("backend", "processes"))
     with outputs.reserved(), request.blaming():
         call = group.each(request.call)
@@ -123,7 +135,7 @@ def show(typed: Typed) -> int:
     file = typed.pop("file")
     request = Request(typed | {"fun": ""})
     request.inputs.append(Path(file))
-    outputs = _Outputs(request)
+    outputs = _Outputs(request, plots.RUN_KINDS)
     outputs.deliver(loading.load(file))
     return DONE
 
@@ -146,7 +158,10 @@ def speedup(typed: Typed) -> int:
     request = Request(typed)
     request.take("workers")
     _forget_files_of_runs(request, typed)
-    outputs, methods = _Outputs(request, results.REPORT_SUFFIXES), _methods(request)
+    outputs, methods = (
+        _Outputs(request, plots.SPEEDUP_KINDS, results.REPORT_SUFFIXES),
+        _methods(request),
+    )
     with outputs.reserved(), request.blaming():
         call = request.call(*(methods or {}).values())
         counts = None if workers is None else values.numbers("workers", workers)
@@ -171,23 +186,24 @@ def _sweep(given: list[str]) -> dict[str, list[Any]]:
             raise InputError(f"write a sweep as NAME=A,B, not {text!r}")
         name = "n_islands" if name == "islands" else name.replace("-", "_")
         read = {"topology": values.topology, "exchange": values.exchange}.get(name)
-        words = values.split(listed)
-        sweep[name] = [
-            read(word, Path()) if read else values.number_or_name(word) for word in words
-        ]
+        sweep[name] = [(read or values.setting)(word, Path()) for word in values.split(listed)]
     return sweep
 
 
 def compare(typed: Typed) -> int:
     from ..studies.comparison import compare as study
 
-    shared = ("runs", "seed", "measure", "workers", "checkpoint", "resume", "progress", "backend")
+    shared = ["runs", "seed", "measure", "baseline"]
+    shared += ["workers", "pin", "checkpoint", "resume", "progress", "backend"]
     sweep = _sweep(typed.pop("sweep", []))
     listed, entries = {}, set()
     for name in [part for word in typed["fun"] for part in values.split(word)]:
         request = Request(typed | {"fun": name})
         _forget_files_of_runs(request, typed)
-        outputs, methods = _Outputs(request, results.REPORT_SUFFIXES), _methods(request)
+        outputs, methods = (
+            _Outputs(request, plots.COMPARISON_KINDS, results.REPORT_SUFFIXES),
+            _methods(request),
+        )
         options = request.take(*shared)
         with outputs.reserved():
             call = request.call(*(methods or {}).values())

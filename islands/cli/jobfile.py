@@ -13,7 +13,7 @@ from ..files import read_text
 from ..space.variables import Choice, Integer, Real
 from ..studies.calls import EXCHANGE_SETTINGS
 
-VERSION = 3  # older versions had fewer keys
+VERSION = 4  # older versions had fewer keys
 
 _ALIASES = {
     "problem": "fun",

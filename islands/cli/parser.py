@@ -62,13 +62,16 @@ def _job_options(command: argparse.ArgumentParser, *more: str) -> None:
     _add(group, "--topology", "a name, or FILE.py:FUNCTION", "NAME")
     _add(group, "--interval", "generations between exchanges", "N")
     _add(group, "--rate", "the share of an island that migrates", "X")
+    _add(group, "--count", "or the number of migrants on each edge", "N")
+    _add(group, "--accept", "always, or only a migrant that is better", "WHEN")
 
 
 def _output_options(command: argparse.ArgumentParser, saved: str) -> None:
     group = command.add_argument_group("output")
     _add(group, "--json", "print JSON")
     _add(group, "--output -o", saved, "FILE", action="append")
-    _add(group, "--plot", "draw a chart (.png or .svg)", "FILE")
+    _add(group, "--plot", "draw a chart (.png, .svg or .pdf)", "FILE")
+    _add(group, "--kind", "of that chart, as for `islands plot`", "KIND")
     _add(group, "--progress", "by default, on a terminal", action=argparse.BooleanOptionalAction)
 
 
@@ -100,10 +103,12 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     _add(speedup, "--methods", "several methods for one chart", "A,B")
     _add(speedup, "--mode", "fixed work, weak scaling, or paper: an island a worker", "MODE")
     _add(speedup, "--ceiling", "measure the machine's ceiling too")
+    _add(speedup, "--pin", "a core for each worker, and one worker for each island")
 
     compare = command("compare", "compare methods over problems and seeds")
     compare.add_argument("fun", metavar="PROBLEM", nargs="+", help=_PROBLEM)
-    _add(compare, "--methods", "the first is the baseline", "A,B")
+    _add(compare, "--methods", "those to compare", "A,B")
+    _add(compare, "--baseline", "a method or a swept value; by default the first", "LABEL")
     _add(compare, "--runs", "seeds for each method and problem; 30 by default", "N")
     _add(compare, "--sweep", "values of a setting, as in islands=4,8", "NAME=A,B", action="append")
     _add(
@@ -127,8 +132,8 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
 
     plot = command("plot", "draw a saved result or study, or a checkpoint")
     plot.add_argument("file", metavar="FILE")
-    _add(plot, "--output -o", "a .png or .svg; by default FILE with .png", "CHART")
-    _add(plot, "--kind", "such as convergence, budget, diversity, optima or parallel", "KIND")
+    _add(plot, "--output -o", "a .png, .svg or .pdf; by default FILE with .png", "CHART")
+    _add(plot, "--kind", "such as convergence, islands, diversity, sweep, box or seconds", "KIND")
     _add(plot, "--objective", "the function, for the landscape under optima", "FILE.py:F")
 
     _add(command("list", "list methods, problems and topologies", "names"), "--json", "print JSON")

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import notes, problems
+from ..api import foreign
 from ..api.coevolution import coevolve
 from ..api.fitting import least_squares
 from ..api.fronts import find_front
@@ -98,7 +99,7 @@ def _problem(settings: dict[str, Any], folder: Path) -> tuple[Any, Any]:
         fun = _built_in(name, dim, options, settings)
         dim = len(fun.bounds)
     else:
-        fun = values.code(name, folder)
+        fun = foreign.adapted(values.code(name, folder))
         if bounds is None and not strings:
             bounds = _own_bounds(fun, name, folder)
         elif dim is None and isinstance(listed, list) and len(listed) == 1:

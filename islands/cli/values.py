@@ -106,6 +106,13 @@ def name_or_code(given: Any, folder: Path) -> Any:
     return code(given, folder) if isinstance(given, str) and ":" in given else given
 
 
+def setting(word: str, folder: Path) -> Any:
+    """Read one value of a sweep: true or false, a number, a function or a name."""
+    if word.lower() in ("true", "false"):
+        return word.lower() == "true"
+    return name_or_code(number_or_name(word), folder)
+
+
 def _settings(what: str, table: Mapping[str, Any], names: tuple[str, ...], folder: Path) -> Any:
     """Make the algorithm or the exchange that a table describes."""
     if "name" not in table:

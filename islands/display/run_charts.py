@@ -16,9 +16,11 @@ from ..records.runs import (
 )
 from ..settings import Described
 from ..space.space import Array
-from .axes import Axes, legend_below, scale, text
+from .axes import Axes, count_evaluations, legend_below, scale, text
 
 _GRID, _LINE = 150, 500  # points along each axis of a landscape, in two variables and in one
+_MOST_MARKS = 200  # of exchanges; more would be one bar
+_MOST_NAMED, _MOST_ISLANDS = 10, 32  # islands with a colour of their own, and with a line
 _MOST_DOTS = 2000  # that are drawn large
 
 
@@ -32,19 +34,13 @@ def has_several_methods(result: RunRecord) -> bool:
     return len(_methods(result)) > 1 and result.history.island_nfev.size > 0
 
 
-def _evaluations(axes: Axes) -> None:
-    axes.set_xlabel("evaluations")
-    axes.xaxis.set_major_formatter(lambda value, _: f"{value:,.0f}")
-    axes.locator_params(axis="x", nbins=5)
-
-
 def _mark_gains(result: BestRecord, methods: dict[str, Array], axes: Axes) -> None:
     """Mark each gain in the colour of the method that found it."""
     history = result.history
     gains = np.isfinite(history.fun) & np.append(True, history.fun[1:] != history.fun[:-1])
     holders = (history.island_fun == history.fun[:, None]).argmax(axis=1)
-    for k, (name, islands) in enumerate(methods.items()):
-        own = gains & np.isin(holders, islands)
+    for k, (name, own_islands) in enumerate(methods.items()):
+        own = gains & np.isin(holders, own_islands)
         if own.any():
             label = f"found by {name}"
             axes.plot(history.nfev[own], history.fun[own], "o", color=f"C{k}", ms=5, label=label)
@@ -57,36 +53,64 @@ def convergence(result: BestRecord, axes: Axes) -> None:
     if len(methods) > 1:
         _mark_gains(result, methods, axes)
     scale(axes, history.fun)
-    _evaluations(axes)
+    count_evaluations(axes)
     axes.set(ylabel="best value", title="Convergence")
+
+
+def islands(result: BestRecord, axes: Axes) -> None:
+    """Draw each island's best value, and mark the rows by which a migrant had improved it."""
+    history, n_islands = result.history, result.history.island_fun.shape[1]
+    values = np.where(np.isfinite(history.island_fun), history.island_fun, np.nan)
+    shown, title = np.arange(n_islands), f"The best value of each of {n_islands:,} islands"
+    if n_islands > _MOST_ISLANDS:  # from the best to the worst at the end, at equal steps
+        steps = np.linspace(0, n_islands - 1, _MOST_ISLANDS).astype(int)
+        shown = np.argsort(values[-1])[steps]
+        title = f"The best value of {_MOST_ISLANDS} of {n_islands:,} islands"
+    for k, island in enumerate(shown.tolist()):
+        style: dict[str, Any] = {"color": "C0", "alpha": 0.45, "label": None if k else "an island"}
+        if n_islands <= _MOST_NAMED:
+            method = f": {history.island_method[island]}" if has_several_methods(result) else ""
+            style = {"color": f"C{k}", "label": f"island {island}{method}"}
+        axes.plot(history.nfev, values[:, island], lw=0.9, **style)
+    if history.migrant_gains.any():
+        rows, columns = np.nonzero(np.diff(history.migrant_gains[:, shown], axis=0, prepend=0))
+        at = history.nfev[rows], values[rows, shown[columns]]
+        axes.plot(*at, ".", color="crimson", ms=3, label="a migrant was the island's new best")
+    axes.plot(history.nfev, history.fun, "k", lw=1.4, label="best of all")
+    scale(axes, values[:, shown])
+    count_evaluations(axes)
+    axes.set(ylabel="best value", title=title)
+    legend_below(axes)
 
 
 def budget(result: BestRecord, axes: Axes) -> None:
     methods, counts = _methods(result), result.history.island_nfev
-    spent = [counts[-1, islands].sum() if counts.size else 0 for islands in methods.values()]
+    spent = [counts[-1, own].sum() if counts.size else 0 for own in methods.values()]
     bars = axes.barh(list(methods), spent, color=[f"C{k}" for k in range(len(methods))])
     axes.bar_label(bars, [f" {n / max(sum(spent), 1):.0%}" for n in spent])
     axes.invert_yaxis()
     axes.margins(x=0.15)
     axes.grid(False)
-    _evaluations(axes)
+    count_evaluations(axes)
     axes.set_title("Where the budget went")
 
 
 def diversity(result: RunRecord, axes: Axes) -> None:
     history, methods = result.history, _methods(result)
-    for k, (name, islands) in enumerate(methods.items()):
-        low, middle, high = np.quantile(history.diversity[:, islands], (0, 0.5, 1), axis=1)
+    for k, (name, own_islands) in enumerate(methods.items()):
+        low, middle, high = np.quantile(history.diversity[:, own_islands], (0, 0.5, 1), axis=1)
         axes.plot(history.nfev, middle, f"C{k}", lw=1, label=name)
         axes.fill_between(history.nfev, low, high, color=f"C{k}", alpha=0.2, lw=0)
-    if len(history.exchanges):
+    if np.isfinite(history.population_diversity).any() and history.diversity.shape[1] > 1:
+        axes.plot(history.nfev, history.population_diversity, "k", lw=1.4, label="all islands")
+    if 0 < len(history.exchanges) <= _MOST_MARKS:
         at = np.interp(history.exchanges, history.nit, history.nfev)
         axes.vlines(
             at, 0, 0.03, transform=axes.get_xaxis_transform(), color="k", lw=0.6, label="exchange"
         )
     scale(axes, history.diversity)
-    _evaluations(axes)
-    axes.set(ylabel="spread of an island, as a share of the box", title="Diversity")
+    count_evaluations(axes)
+    axes.set(ylabel="spread, as a share of the box", title="Diversity")
     legend_below(axes)
 
 
@@ -186,7 +210,7 @@ def parallel(result: FrontRecord, axes: Axes) -> None:
 
 def volume(result: FrontRecord, axes: Axes) -> None:
     axes.plot(result.history.nfev, result.hypervolume, "k")
-    _evaluations(axes)
+    count_evaluations(axes)
     axes.set(ylabel="hypervolume, with the front scaled to 1", title="Convergence")
 
 

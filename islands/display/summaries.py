@@ -1,4 +1,4 @@
-"""Results and reports as text for 80 columns, as HTML, and as tables."""
+"""Results as text for 80 columns, as HTML, and as tables."""
 
 import math
 import reprlib
@@ -18,7 +18,6 @@ from ..records.runs import (
     OptimaRecord,
     RunRecord,
 )
-from ..records.studies import ComparisonRecord, SpeedupRecord, StudyRecord
 from ..space.choices import choice_labels
 from ..space.space import Array
 from ..storage.tables import free_name
@@ -234,88 +233,3 @@ def data_frame(rows: Sequence[dict[str, Any]], columns: Sequence[str] | None = N
     except ImportError:
         raise InputError("to_pandas needs pandas: pip install pandas") from None
     return pandas.DataFrame(list(rows), columns=columns)
-
-
-def _speedup_table(report: SpeedupRecord) -> tuple[list[dict[str, Any]], list[str]]:
-    several = len({row["method"] for row in report.rows}) > 1
-    rows = [
-        {
-            "method": row["method"] if several else None,
-            "workers": f"{row['workers']}*" if row["oversubscribed"] else str(row["workers"]),
-            "nfev": row["nfev"],
-            "seconds": row["seconds"],
-            **{
-                name: row[name] and round(row[name], 2)
-                for name in ("speedup", "efficiency", "of_ceiling")
-            },
-        }
-        for row in report.rows
-    ]
-    machine = report.machine
-    versions = ", ".join(f"{name} {version}" for name, version in machine["versions"].items())
-    same = "every worker count" if report.mode == "fixed" else "every repeat"
-    remarks = [
-        f"The answer was {'the same' if report.same_answer else 'NOT the same'} "
-        f"on {same} (seed {report.seed}).",
-        f"Not in these times: {report.compilation:.2f} s to compile or load kernels, "
-        f"{report.startup:.2f} s to start workers.",
-        f"{machine['cpu']}, {machine['cores']} usable cores; {versions}",
-    ]
-    if any(row["oversubscribed"] for row in report.rows):
-        remarks.insert(0, "* More workers than cores.")
-    return rows, remarks
-
-
-def _comparison_table(report: ComparisonRecord) -> tuple[list[dict[str, Any]], list[str]]:
-    several = len({row["problem"] for row in report.rows}) > 1
-    names = [*report.sweep, "method", "median"]
-    if several:
-        names.insert(0, "problem")
-    if not report.sweep:  # or else there is no room for it
-        names.append("mean")
-    rows = [
-        {name: row[name] for name in names}
-        | {"success": row["success_rate"], "verdict": row["verdict"]}
-        for row in report.rows
-    ]
-    of = "" if several or not rows else f" on {report.rows[0]['problem']}"
-    runs = max((row["runs"] for row in report.rows), default=0)
-    remark = f"Statistics are of {report.measure}{of}, over {runs} runs."
-    if any(row["p"] is not None for row in report.rows):
-        remark += (
-            " The verdict is against the first row of each group: Wilcoxon's rank-sum test at 5%, "
-            "with Holm's correction over the table."
-        )
-    return rows, [remark]
-
-
-def _study(report: StudyRecord) -> tuple[list[dict[str, Any]], list[str]]:
-    """Give the short table of a report, and the remarks below it."""
-    if isinstance(report, SpeedupRecord):
-        rows, remarks = _speedup_table(report)
-    else:
-        assert isinstance(report, ComparisonRecord)
-        rows, remarks = _comparison_table(report)
-    if not report.complete:
-        remarks.append("Interrupted: some runs are missing.")
-    return rows, remarks
-
-
-def study_text(report: StudyRecord, wide: bool = False) -> str:
-    rows, remarks = _study(report)
-    if wide:
-        return "\n".join([tables.as_text(report.rows), "", *remarks])
-    remarks.append("More columns: report.rows, or pass --wide or --csv FILE.")
-    return "\n".join(
-        [
-            tables.as_text(rows, _COLUMNS),
-            "",
-            *(textwrap.fill(remark, _COLUMNS) for remark in remarks),
-        ]
-    )
-
-
-def study_html(report: StudyRecord) -> str:
-    return tables.as_html(report.rows) + "".join(
-        f"<p>{tables.html_text(remark)}</p>" for remark in _study(report)[1]
-    )

@@ -73,6 +73,7 @@ class History:
     exchanges: Array  # the generations of exchange; beyond 10,000, an even sample of them
     island_nfev: Array = field(default_factory=_no_counts)  # (rows, islands)
     island_method: tuple[str, ...] = ()  # for each island, the name of its method
+    violation: Array = field(default_factory=_nothing)  # of the best point so far
     population_diversity: Array = field(default_factory=_nothing)  # as `diversity`, of all together
     migrants_taken: Array = field(default_factory=_no_counts)  # (rows, islands): so far
     migrant_gains: Array = field(default_factory=_no_counts)  # those that beat the island's best

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from ..kernels.state.batch import REJECTED, true_violation
+from ..kernels.state.batch import true_violation
 from ..methods.closing.fit import statistics as fit_statistics
 from ..methods.closing.replay import conclude_now
 from ..methods.fronts.subset import front_of
@@ -20,7 +20,7 @@ from ..records.runs import History, State
 from ..settings import Described
 from ..space.space import BOX, Array, Space
 from ..system import copying
-from .history import Timeline
+from .history import Timeline, true_violations
 from .runs import CoevolutionResult, FitResult, FrontResult, OptimaResult, Outcome, Result
 
 MESSAGES = {
@@ -148,13 +148,10 @@ def _population(
 
 def _islands(run: Run, release: Release) -> _Islands:
     request, best = run.request, run.core.best
-    violation = best.violation.copy()
-    for index in np.flatnonzero((violation >= REJECTED) & (violation < math.inf)):
-        violation[index] = true_violation(violation[index])
     return _Islands(
         island_x=request.space.unpack(best.x),
         island_fun=request.values(best.x, best.f),
-        island_violation=violation,
+        island_violation=true_violations(best.violation),
         population_island=run.core.populations.islands,
         **_population(request, run.core, release, run.execution.workers),
     )
@@ -235,6 +232,7 @@ def _best_fields(run: Run, conclusion: Conclusion | None) -> _Best:
     common = _common(run, Timeline(request, core), _shortfall(request, best))
     if not request.noisy:  # closing may have found a better point than the search
         common["history"].fun[-1] = best["fun"]
+        common["history"].violation[-1] = best["violation"]
     return _Best(**common, **best, fun_error=fun_error, outputs=_outputs(run, best["x"]))
 
 
@@ -271,7 +269,7 @@ def _fit_result(run: Run, release: Release) -> FitResult:
 
 
 def _optima_result(run: Run, release: Release) -> OptimaResult:
-    request, core, conclusion = run.request, run.core, _conclusion(run)
+    request, conclusion = run.request, _conclusion(run)
     assert conclusion is not None
     optima = request.space.unpack(conclusion.points.x)
     return OptimaResult(

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..kernels.state.batch import REJECTED, true_violation
 from ..records.core import Core
 from ..records.indicators import hypervolume
 from ..records.request import Request
@@ -14,6 +15,14 @@ from ..system import copying
 _PART_CELLS = 1 << 16  # of centres that are worked on at a time, which a core's cache holds
 _WORD = 64  # bits
 _TINY = 1e-300
+
+
+def true_violations(violations: Array) -> Array:
+    """Give a copy, in which no point bears the mark that `keep_feasible` has rejected it."""
+    found = violations.copy()
+    for k in np.flatnonzero((violations >= REJECTED) & (violations < math.inf)):
+        found[k] = true_violation(violations[k])
+    return found
 
 
 class Timeline:
@@ -106,6 +115,7 @@ class Timeline:
             diversity=diversity,
             exchanges=self._core.exchanges,
             island_nfev=island_nfev,
+            violation=true_violations(violation.min(axis=1)),
             population_diversity=self._population_diversity(diversity, sizes),
             migrants_taken=taken,
             migrant_gains=gains,

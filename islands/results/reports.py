@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..display import summaries
+from ..display import study_tables, summaries
 from ..files import PathLike, check_writable
 from ..records.studies import ComparisonRecord, SpeedupRecord, StudyRecord
 from ..storage import results, tables
@@ -12,8 +12,8 @@ from ..storage import results, tables
 @dataclass(repr=False)
 class Report(StudyRecord):
     def save(self, path: PathLike) -> None:
-        """Save the report. By its suffix, the file is a CSV table, a PNG or SVG chart, or JSON for
-        `islands.load`.
+        """Save the report. By its suffix, the file is a CSV table, a PNG, SVG or PDF chart, or JSON
+        for `islands.load`.
         """
         suffix = check_writable("the report", path, results.REPORT_SUFFIXES)
         if suffix == ".csv":
@@ -23,21 +23,25 @@ class Report(StudyRecord):
         else:
             self.plot(path)
 
-    def plot(self, path: PathLike | None = None, ax: Any = None) -> Any:
-        """Give a matplotlib figure, and write it to `path` (PNG or SVG) if that is given."""
+    def plot(self, path: PathLike | None = None, ax: Any = None, *, kind: str | None = None) -> Any:
+        """Give a matplotlib figure, and write it to `path` (PNG, SVG or PDF) if that is given.
+
+        `kind` is "sweep", "convergence" or "box" for a comparison, and "speedup" or "seconds" for
+        a speedup study. `ax` is the axes to draw on, or a list with one for each panel.
+        """
         from ..display.plots import plot
 
-        return plot(self, path, ax=ax)
+        return plot(self, path, kind, ax=ax)
 
     def to_pandas(self) -> Any:
         """Give the whole table as a DataFrame."""
         return summaries.data_frame(self.rows)
 
     def __repr__(self) -> str:
-        return summaries.study_text(self)
+        return study_tables.study_text(self)
 
     def _repr_html_(self) -> str:
-        return summaries.study_html(self)
+        return study_tables.study_html(self)
 
 
 @dataclass(repr=False)

@@ -44,11 +44,11 @@ class Outcome(RunRecord):
     def plot(
         self, path: PathLike | None = None, kind: str | None = None, fun: Any = None, ax: Any = None
     ) -> Any:
-        """Give a matplotlib figure, which is also written to `path` (PNG or SVG) if that is given.
+        """Give a matplotlib figure, which is also written to `path` (PNG, SVG or PDF) if given.
 
-        `kind` is "history", "convergence", "budget", "diversity", "residuals", "optima", "front",
-        "parallel", "hypervolume" or "trajectory". `fun` gives the landscape under the optima of a
-        loaded result. `ax` is the axes to draw on, or a list with one for each panel.
+        `kind` is "history", "convergence", "budget", "islands", "diversity", "residuals", "optima",
+        "front", "parallel", "hypervolume" or "trajectory". `fun` gives the landscape under the
+        optima of a loaded result. `ax` is the axes to draw on, or a list with one for each panel.
         """
         from ..display.plots import plot
 

@@ -31,6 +31,7 @@ _RUN = (
 _BEST = "fun feasible violation fun_error"
 _POPULATION = "population population_fun"
 _ISLANDS = "population_island island_x island_fun island_violation"
+_COMPARISON_2 = "baseline higher_is_better curves maximised"
 _STUDY = "rows runs machine complete"
 
 # By type: the plain values, and the arrays.
@@ -47,11 +48,11 @@ RESULTS = {
     ),
     "CoevolutionResult": (named(_RUN, "fun"), named("x", _POPULATION, "trajectory")),
 }
-_EXCHANGED = "population_diversity migrants_taken migrant_gains"
-HISTORY = named("nit nfev fun island_fun diversity exchanges island_nfev", _EXCHANGED)
+_HISTORY_4 = "violation population_diversity migrants_taken migrant_gains"
+HISTORY = named("nit nfev fun island_fun diversity exchanges island_nfev", _HISTORY_4)
 REPORTS = {
     "Speedup": named(_STUDY, "mode problem seed compilation startup"),
-    "Comparison": named(_STUDY, "measure sweep"),
+    "Comparison": named(_STUDY, "measure sweep", _COMPARISON_2),
 }
 # By type: the fields that hold the extra outputs of one point, or a list with those of each.
 OUTPUTS = {
@@ -66,7 +67,8 @@ _OF_ONE_POINT = "outputs"
 # The version in which a field came, if that is not the first.
 _SINCE = {"first_error": 2, "width": 2, "fun_error": 2, "n_retried": 3}
 _SINCE |= dict.fromkeys(named("cores exchange_interval", _ISLANDS), 4)
-_HISTORY_SINCE = {"island_nfev": 2} | dict.fromkeys(named(_EXCHANGED), 4)
+_SINCE |= dict.fromkeys(named(_COMPARISON_2), 2)
+_HISTORY_SINCE = {"island_nfev": 2} | dict.fromkeys(named(_HISTORY_4), 4)
 
 _PAIRED = "CoevolutionResult"  # whose arrays are pairs, one for each side
 _NOT_FINITE = ("inf", "-inf", "nan")  # as JSON holds them
@@ -179,7 +181,10 @@ def _unlisted(name: str, value: Any) -> Any:
 def _read_report(kind: str, file: Described) -> Read:
     for row in file["rows"] + file["runs"]:
         row |= {name: _unlisted(name, value) for name, value in row.items()}
-    return kind, {name: file[stored] for stored, name in REPORTS[kind].items()}
+    for curve in filter(None, file.get("curves", [])):
+        curve["fun"] = list(map(float, curve["fun"]))
+    present = _present(REPORTS[kind], file["version"])
+    return kind, {name: file[stored] for stored, name in present.items()}
 
 
 def _no_points(settings: Described) -> np.ndarray:

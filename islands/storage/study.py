@@ -1,6 +1,7 @@
 """A study's checkpoint: a line that names the format, then one for each finished run.
 
-In version 1 that is JSON. Version 2 puts a checksum before it.
+In version 1 that is JSON. Version 2 puts a checksum before it. In version 3, a run also holds its
+feasibility and its curve, unless it was taken over from an older file.
 """
 
 import json
@@ -14,7 +15,7 @@ from .checkpoints.file import exists_error
 from .container import check_label, label, refusing_damage
 from .journal import checked_content, checked_line
 
-VERSION = 2
+VERSION = 3
 
 
 def begin(path: PathLike, resume: bool) -> dict[str, dict[str, Any]]:

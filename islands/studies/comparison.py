@@ -3,9 +3,9 @@
 import contextlib
 import hashlib
 import json
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -23,21 +23,19 @@ from ..errors import InputError, count, number, one_of
 from ..files import PathLike, check_writable, locked
 from ..methods.fronts.subset import spread_subset
 from ..records.indicators import hypervolume, igd_plus
-from ..records.runs import History
+from ..records.runs import BestRecord, History
+from ..records.studies import OF_FRONTS, OF_POINTS
 from ..results.reports import Comparison
-from ..settings import plain
 from ..space.space import ORDERING, Array
 from ..storage import study as journal
 from ..storage.checkpoints import old_auto
 from ..system import cores
-from . import farm, labels, machine
-from .calls import Call, entry_for
-from .summary import summarise
+from . import farm, machine, sweeps
+from .calls import Call
+from .summary import read_baseline, summarise
 
 Measures = Mapping[str, Callable[[Any, Any], float]]
 _REFERENCE_POINTS = 1000
-_OF_FRONTS = ("hypervolume", "igd_plus")
-_RECORDED = ("fun", "nfev", "nit", "elapsed", "evals_to_target")
 
 
 @dataclass(frozen=True)
@@ -48,6 +46,7 @@ class _Cell:
     call: Call
     sign: float
     goal: float | None  # the value that counts as success
+    is_constrained: bool
     keys: list[str]  # the first changes with anything that changes its runs; others are older ones
 
 
@@ -68,55 +67,43 @@ def _cell(names: dict[str, Any], call: Call, precision: float, extras: Measures)
     # A run may be made in a worker, which is pinned and so would count only its own core.
     counted = {name: getattr(job.given, name) for name in ("width", "n_islands")}
     call = call.but(**{name: n for name, n in counted.items() if n is not None})
-    return _Cell(names, call, job.sign, goal, keys)
+    return _Cell(names, call, job.sign, goal, bool(job.constraints or job.objective.n_g), keys)
 
 
-def _settings(sweep: Any) -> list[dict[str, Any]]:
-    """Give every combination of the swept values."""
-    if not isinstance(sweep, Mapping):
-        raise InputError(f"sweep must be a dict such as {{'n_islands': [4, 8]}}, not {sweep!r}")
-    values = []
-    for name, given in sweep.items():
-        if name in ("method", "seed", "workers"):
-            raise InputError(f"{name} cannot be swept: compare has an argument of its own for that")
-        listed = list(given) if isinstance(given, Iterable) else []
-        if isinstance(given, str) or not listed:
-            raise InputError(f"the sweep of {name} needs a list of values, not {given!r}")
-        values.append(listed)
-    return [dict(zip(sweep, chosen, strict=True)) for chosen in product(*values)]
-
-
-def _calls(
-    entry: Any, problems: Any, methods: Any, sweep: Any, dim: Any, options: dict[str, Any]
-) -> Iterator[tuple[dict[str, Any], Call]]:
-    settings, variants = _settings(sweep), labels.methods(methods)
-    for problem, given in labels.problems(problems, dim).items():
-        given = options | given
-        fun, bounds = given.pop("fun"), given.pop("bounds", None)
-        call = Call(entry_for(fun, entry, given), fun, bounds, {})
-        if given.get("jit") is True:
-            call = call.but(jit=True).compiled()
-        for setting, (method, changes) in product(settings, variants.items()):
-            shown = {k: plain(v) if np.isscalar(v) else labels.of(v) for k, v in setting.items()}
-            names = {"problem": problem, **shown, "method": method}
-            yield names, call.but(**given | changes | setting)
+def _feasible_values(history: History, sign: float) -> Array:
+    """Give the best value at each row of a history, or the worst of all before one is feasible."""
+    return np.where(history.violation == 0, history.fun, sign * np.inf)
 
 
 def _evals_to(goal: float, sign: float, history: History) -> int:
     """Give the evaluations from which the history stays at the goal or beyond."""
-    short_of_goal = np.flatnonzero(sign * (history.fun - goal) > 0)
+    short_of_goal = np.flatnonzero(sign * (_feasible_values(history, sign) - goal) > 0)
     return int(np.append(history.nfev, 0)[short_of_goal.max(initial=-1) + 1])
+
+
+def _curve(history: History, sign: float) -> dict[str, list[float]]:
+    """Keep the rows of a history at which the best value has changed, and the last."""
+    values = _feasible_values(history, sign)
+    is_kept = np.append(True, values[1:] != values[:-1])
+    is_kept[-1] = True
+    return {"nfev": history.nfev[is_kept].tolist(), "fun": values[is_kept].tolist()}
 
 
 def _run(cell: _Cell, seed: int, extras: Measures) -> dict[str, Any]:
     """Make one run, and give its figures."""
-    result = cell.call.run_for_study(seed=seed, workers=1)
+    with warnings.catch_warnings():  # those about the call were given when it was checked
+        warnings.filterwarnings("ignore", module=r"islands\.api\.")
+        result = cell.call.run_for_study(seed=seed, workers=1)
     run: dict[str, Any] = {"seed": seed}
     if cell.call.entry is find_front:
         signs = np.where(result.settings["maximize"], -1, 1)
         run["front_fun"] = (result.front_fun * signs).tolist()
     else:
         run["fun"] = float(np.ravel(result.fun)[0])
+    if isinstance(result, BestRecord):
+        run["curve"] = _curve(result.history, cell.sign)
+    violation = getattr(result, "violation", 0.0)
+    run |= {"feasible": violation == 0, "violation": violation}
     run |= {"nfev": result.nfev, "nit": result.nit, "elapsed": result.elapsed}
     success = evals = None
     if cell.goal is not None:
@@ -168,6 +155,7 @@ def compare(
     runs: int = 30,
     *,
     sweep: Mapping[str, Iterable[Any]] | None = None,
+    baseline: Any = None,
     dim: int | None = None,
     seed: int = 0,
     measure: str | None = None,
@@ -186,7 +174,11 @@ def compare(
     problems: a list, or a dict by label. Each is a built-in name (with `dim`), a `Problem`, a pair
         `(fun, bounds)`, or a dict of options with `fun`.
     methods: a list, or a dict by label. Each is what `method` takes, or a dict of options.
-    sweep: values for options, or for settings of the exchange, such as {"interval": [5, 25]}.
+    sweep: lists of values, or dicts by label, for any options, settings of the exchange or of the
+        algorithm, and "dim", as in {"interval": [5, 25], "F": [0.4, 0.8]}. A method that lacks a
+        setting, as "sibde" lacks an interval, runs once for all its values.
+    baseline: what the other rows are tested against: the label of a method or of a swept value, or
+        a dict of such labels by name. By default it is the first method, or the first setting.
     measure: what is summarised and tested: "fun", "nfev", "nit", "elapsed", "evals_to_target",
         or one of `extras`. Lower is better, except for "fun" when maximising. Fronts are measured
         by "hypervolume", which is the higher the better, or by "igd_plus".
@@ -203,13 +195,17 @@ def compare(
     workers, checkpoint = arguments.read_control(shared).workers, shared["checkpoint"]
     if options.get("log"):
         raise InputError("compare makes many runs, so it takes no log")
-    calls = _calls(entry, problems, methods, sweep or {}, dim, options)
+    if options.get("pin"):
+        raise InputError("compare gives each run one worker, so it takes no pin")
+    values = sweeps.read_sweep(sweep or {})
+    calls, swept = sweeps.calls(entry, problems, methods, values, dim, options), list(values)
     precision = number("precision", precision, 0)
     cells = group.each(lambda: [_cell(*named, precision, extras) for named in calls])
+    marks = read_baseline(baseline, [cell.names for cell in cells], swept)
     of_fronts = cells[0].call.entry is find_front
     if any((cell.call.entry is find_front) != of_fronts for cell in cells):
         raise InputError("the problems of one comparison must all be of one kind")
-    recorded = (*_OF_FRONTS, *_RECORDED[1:4]) if of_fronts else _RECORDED
+    recorded = (*OF_FRONTS, *OF_POINTS[1:4]) if of_fronts else OF_POINTS
     measure = one_of("measure", measure or recorded[0], [*recorded, *extras])
     with contextlib.ExitStack() as held:
 
@@ -226,10 +222,27 @@ def compare(
     if of_fronts:
         _score_fronts(found, cells)
     sign = {"fun": cells[0].sign, "hypervolume": -1.0}.get(measure, 1.0)
-    swept, total = list(sweep or {}), len(cells) * len(seeds)
-    averaged = [*_OF_FRONTS, *extras] if of_fronts else list(extras)
-    rows = summarise(found, swept, measure, sign, averaged)
-    return Comparison(rows, found, machine.describe(), len(found) == total, measure, swept)
+    averaged = [*OF_FRONTS, *extras] if of_fronts else list(extras)
+    curves = [run.pop("curve", None) for run in found]
+    return Comparison(
+        rows=summarise(found, swept, measure, sign, averaged, marks),
+        runs=found,
+        machine=machine.describe(),
+        complete=len(found) == len(cells) * len(seeds),
+        measure=measure,
+        sweep=swept,
+        baseline=marks,
+        higher_is_better=sign < 0,
+        curves=curves,
+        maximised=cells[0].sign < 0,
+    )
+
+
+def _is_usable(run: dict[str, Any] | None, cell: _Cell) -> bool:
+    """Say whether a stored run can be ranked. Older releases did not note its feasibility."""
+    if run is not None and "feasible" not in run and (run["success"] or not cell.is_constrained):
+        run |= {"feasible": True, "violation": 0.0}
+    return run is not None and "feasible" in run
 
 
 def _carry_out(
@@ -249,7 +262,9 @@ def _carry_out(
 
     # Seed by seed, so that an interrupted study has as many runs in every cell.
     keys = {(k, s): key_of(cell, s) for s in seeds for k, cell in enumerate(cells)}
-    items = [item for item, key in keys.items() if key not in done]
+    items = [item for item, key in keys.items() if not _is_usable(done.get(key), cells[item[0]])]
+    for item in items:
+        done.pop(keys[item], None)
     if group.size > max(1, len(items)):
         notes.say(f"{group.size - len(items)} of {group.size} ranks are idle: too few runs")
     for k in {k for k, _ in items}:

@@ -4,7 +4,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
+
 from .. import problems as builtin
+from ..api import foreign
 from ..errors import InputError
 from ..settings import Settings, plain
 
@@ -23,7 +26,7 @@ def of(thing: Any) -> str:
 
 
 def objective(given: Any, dim: int | None = None) -> Any:
-    return builtin.get(given, dim) if isinstance(given, str) else given
+    return builtin.get(given, dim) if isinstance(given, str) else foreign.adapted(given)
 
 
 def _labelled(what: str, given: Any, name_of: Any) -> dict[str, Any]:
@@ -37,6 +40,17 @@ def _labelled(what: str, given: Any, name_of: Any) -> dict[str, Any]:
             labelled[f"{label} ({len(labelled) + 1})" if label in labelled else label] = item
     if not labelled:
         raise InputError(f"there are no {what}")
+    return labelled
+
+
+def settings(values: Iterable[Any]) -> dict[Any, Any]:
+    """Give the values of a swept setting by label. A number or a word stands for itself."""
+    labelled: dict[Any, Any] = {}
+    for value in values:
+        label = plain(value) if np.isscalar(value) else of(value)
+        if label in labelled and not np.isscalar(value):
+            label = f"{label} ({len(labelled) + 1})"
+        labelled[label] = value
     return labelled
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from statistics import median
 from time import perf_counter
 from typing import Any
@@ -15,6 +16,7 @@ from ..api.optimize import minimize
 from ..api.options import RunOptions, read_options
 from ..display.progress import Progress
 from ..errors import InputError, count, flag, one_of
+from ..exchange import interval_of
 from ..kernels.state.run import PHASES
 from ..results.reports import Speedup
 from ..system import cores
@@ -37,12 +39,15 @@ def _worker_counts(given: Any) -> list[int]:
 
 def _scaled(call: Call, mode: str, workers: int) -> Call:
     """Give the call that a mode makes on so many workers, and check it."""
-    job = call.job()
+    job = call.draft()
     if mode == "paper":
-        call = call.but(n_islands=workers, island_size=round(job.individuals / workers))
+        size = round(job.individuals / workers)
+        call = call.but(n_islands=workers, island_size=size, population_size=None)
     elif mode == "weak":
         budget = job.limits.max_evals and job.limits.max_evals * workers
-        call = call.but(n_islands=job.n_islands * workers, max_evals=budget)
+        total = job.given.population_size and job.individuals * workers
+        call = call.but(n_islands=job.n_islands * workers, max_evals=budget, population_size=total)
+        call = replace(call, planned_budget=call.planned_budget and call.planned_budget * workers)
     call.job()
     return call
 
@@ -101,16 +106,26 @@ def _affordable(call: Call, workers: int) -> dict[str, int]:
     trial = _with_time_limit(call, _PATIENCE).run_for_study(workers=1)
     if trial.stop_reason != "max_time":
         return {}
-    budget = max(trial.nit, 1) if call.entry is coevolve else max(trial.nfev, 8 * workers)
+    least = 2 * trial.width if call.draft().fits_width else 0  # or no step would be full
+    budget = max(trial.nit, 1) if call.entry is coevolve else max(trial.nfev, 8 * workers, least)
     budget = round(budget, 2 - len(str(budget)))  # to two digits
     rule = _budget_rule(call)
     notes.say(f"timing runs of {rule}={budget}; set a budget for longer ones")
     return {rule: budget}
 
 
+def _cut_short(call: Call, budget: dict[str, int]) -> Call:
+    """Give the start of the same job: its islands and its width stay those of the whole."""
+    if any(call.options.get(name) is not None for name in budget):  # the method has its own
+        return call
+    if "max_evals" in budget:
+        call = replace(call, planned_budget=call.draft().plan.budget)
+    return call.but(**budget)
+
+
 def _side_by_side(call: Call, n: int) -> float:
     """Give the evaluations a second of n independent runs: the most that n workers could do."""
-    runs = farm.on_workers(lambda _: _timed(call, 1), range(n), n)
+    runs = farm.on_workers(lambda _: _timed(call.but(pin=False), 1), range(n), n)
     return sum(run["nfev"] / run["seconds"] for run in runs)
 
 
@@ -118,7 +133,7 @@ def _row(call: Call, runs: list[dict[str, Any]], alone: list[dict[str, Any]]) ->
     def rate(these: list[dict[str, Any]]) -> float:
         return median(run["nfev"] / run["seconds"] for run in these)
 
-    first, job, seconds = runs[0], call.job(), [run["seconds"] for run in runs]
+    first, job, seconds = runs[0], call.draft(), [run["seconds"] for run in runs]
     workers, gain = first["workers"], rate(runs) / rate(alone)
     busy = sum(run[phase] for run in runs for phase in PHASES) or 1.0
     ceiling = median(run["side_by_side"] for run in runs) if "side_by_side" in first else None
@@ -127,6 +142,8 @@ def _row(call: Call, runs: list[dict[str, Any]], alone: list[dict[str, Any]]) ->
         "workers": workers,
         "islands": job.n_islands,
         "island_size": job.members[0].size,
+        "interval": interval_of(job.exchange.describe(), job.members[0].size),
+        "width": job.width,
         "nfev": first["nfev"],
         "seconds": median(seconds),
         "fastest": min(seconds),
@@ -178,6 +195,7 @@ def speedup(
     entry: the function that is timed, which gets all other options.
 
     With no stop rule, the default budget is cut to what one worker does in about two seconds.
+    The islands and the width stay those of the whole job.
     """
     counts, repeats = _worker_counts(workers), count("repeats", repeats)
     mode, ceiling = one_of("mode", mode, MODES), flag("ceiling", ceiling)
@@ -196,7 +214,7 @@ def speedup(
 
     def planned(budget: dict[str, int]) -> dict[tuple[str, int], Call]:
         return {
-            (label, n): _scaled(base.but(**budget | changes), mode, n)
+            (label, n): _scaled(_cut_short(base.but(**changes), budget), mode, n)
             for label, changes in variants.items()
             for n in counts
         }

@@ -1,6 +1,7 @@
 """The statistics of studies."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -16,6 +17,12 @@ def rank_sum(first: Sequence[float], second: Sequence[float]) -> tuple[float, fl
         return 1.0, 0.5
     test = mannwhitneyu(first, second)
     return float(test.pvalue), 1.0 - float(test.statistic) / (len(first) * len(second))
+
+
+@cache
+def least_p(n: int, m: int) -> float:
+    """Give the p of two samples of these sizes that do not overlap at all."""
+    return rank_sum(range(n), range(n, n + m))[0]
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
