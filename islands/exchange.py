@@ -11,6 +11,7 @@ from . import topologies
 from .errors import InputError, count, number, one_of, positive, takes
 from .kernels.compiler.bundle import Bundle
 from .kernels.compiler.layout import Contents
+from .kernels.runtime.meeting import next_panmictic_pass
 from .kernels.runtime.migration import migrant_count
 from .kernels.runtime.planning import whole_steps
 from .kernels.state import run
@@ -41,13 +42,22 @@ class Exchange(Settings):
         """Whether `edges` must be asked again at each migration."""
         return False
 
+    @property
+    def all_linked(self) -> bool:
+        """Whether each island sends to every other, so that a run needs no list of `edges`."""
+        return False
+
     def edges(self, n_islands: int, seed: int, migration: int) -> Edges:
         """Give the (sender, receiver) pairs of a migration, sorted by receiver."""
         return np.zeros((0, 2), np.int64)
 
-    def generations(self, island_size: int, last: int) -> Array:
+    def generations_up_to(self, island_size: int, last: int) -> Array:
         """Give the generations of exchange up to the `last`. Of very many, it gives a sample."""
         return np.zeros(0, np.int64)
+
+    def generations(self, island_size: int) -> Iterator[int]:
+        """Give all generations at which the islands exchange, with no end."""
+        return iter(())
 
 
 def _multiples(interval: int, last: int) -> Array:
@@ -93,13 +103,19 @@ class Panmixia(Exchange):
         least = 2 if self.interval is None else 1
         return {"interval": min(max(least, self.interval_for(island_size)), run.NEVER // 4)}
 
-    def generations(self, island_size: int, last: int) -> Array:
+    def generations_up_to(self, island_size: int, last: int) -> Array:
         interval = self.contents(island_size)["interval"]
         reached = _multiples(interval, last)
         passes = (
             reached if interval == 1 else reached + reached % 2 + 2
         )  # see `next_panmictic_pass`
         return passes[passes <= last]
+
+    def generations(self, island_size: int) -> Iterator[int]:
+        interval, generation = self.contents(island_size)["interval"], 0
+        while True:
+            generation = next_panmictic_pass(interval, generation)
+            yield generation
 
 
 @dataclass(frozen=True)
@@ -170,7 +186,7 @@ class Migration(Exchange):
             "replace_worst": self.replace == "worst",
             # The kernels reorder a plain ring themselves, which spares a return to Python.
             "shuffled": self._is_named("random-ring"),
-            "all_linked": self._is_named("complete"),
+            "all_linked": self.all_linked,
         }
 
     def outbox_rows(self, capacity: int) -> int:
@@ -180,9 +196,11 @@ class Migration(Exchange):
     def changing(self) -> bool:
         return callable(self.topology)
 
+    @property
+    def all_linked(self) -> bool:
+        return self._is_named("complete")
+
     def edges(self, n_islands: int, seed: int, migration: int) -> Edges:
-        if self._is_named("complete"):  # the kernels need no list of them
-            return super().edges(n_islands, seed, migration)
         given = "ring" if self._is_named("random-ring") else self.topology
         if isinstance(given, str):
             given = topologies.NAMED[given]
@@ -193,8 +211,11 @@ class Migration(Exchange):
         except ValueError as error:
             raise InputError(str(error)) from None
 
-    def generations(self, island_size: int, last: int) -> Array:
+    def generations_up_to(self, island_size: int, last: int) -> Array:
         return _multiples(int(self.interval), last)
+
+    def generations(self, island_size: int) -> Iterator[int]:
+        return iter(range(int(self.interval), run.NEVER, int(self.interval)))
 
 
 @dataclass(frozen=True)

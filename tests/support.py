@@ -64,7 +64,7 @@ class Recorder:
 def answer_of(result, but=()):
     """Gives all fields but the timings, with the settings and the history's arrays among them."""
     fields = asdict(result)
-    for name in ("elapsed", "workers", "timing"):
+    for name in ("elapsed", "workers", "cores", "timing"):
         del fields[name]
     for name in but:
         del (fields if name in fields else fields["settings"])[name]

@@ -36,7 +36,7 @@ def _why_no_exchange(job: Job) -> str:
             return ""
         first = f"migrants would first arrive after generation {exchange.interval:,}"
     else:
-        if last == math.inf or len(exchange.generations(size, int(last))):
+        if next(exchange.generations(size)) <= last:
             return ""
         first = f"the interval of panmixia is Nc = {exchange.interval_for(size):,} generations"
     return (

@@ -34,7 +34,7 @@ class Executor:
     """Asks, evaluates and tells in compiled code, a slice of time at a time."""
 
     size = 1
-    cores: list[int] | None = None  # of the workers, if each is pinned to one
+    cores: list[int] | None = None  # of the workers, with pin=True
     checks = Checks.AT_END
     is_whole = True  # false while a worker may be writing, or after one was lost while it wrote
     remote = False  # whether another process has evaluated any point

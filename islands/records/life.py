@@ -177,4 +177,4 @@ class Execution(NamedTuple):
     elapsed: float
     workers: int
     timing: dict[str, float]
-    cores: list[int] | None = None  # of the workers, if they were pinned
+    cores: list[int] | None = None  # of the workers, with pin=True

@@ -108,7 +108,7 @@ class RunRecord:
     first_error: str | None = None  # of the evaluations that failed
     n_retried: int = 0  # further tries, which do not count in `nfev`
     width: int | None = None  # the evaluations that the search kept in flight
-    cores: list[int] | None = None  # the core of each worker, if they were pinned
+    cores: list[int] | None = None  # the core of each worker, with pin=True
     exchange_interval: int | None = None  # Nc, or the generations between migrations
 
     # These are no fields. A result that was loaded has neither, and a pickle holds no objective.

@@ -240,9 +240,7 @@ def compare(
 
 def _is_usable(run: dict[str, Any] | None, cell: _Cell) -> bool:
     """Say whether a stored run can be ranked. Older releases did not note its feasibility."""
-    if run is not None and "feasible" not in run and (run["success"] or not cell.is_constrained):
-        run |= {"feasible": True, "violation": 0.0}
-    return run is not None and "feasible" in run
+    return run is not None and bool("feasible" in run or run["success"] or not cell.is_constrained)
 
 
 def _carry_out(

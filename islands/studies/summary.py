@@ -53,7 +53,7 @@ def _figures(
     lower, upper = sorted(sign * float(quantile(costs, share)) for share in (0.25, 0.75))
     return {
         "runs": len(runs),
-        "feasible": _mean(runs, "feasible"),
+        "feasible": float(np.mean([run.get("feasible", True) for run in runs])),
         "best": sign * float(np.min(costs)),
         "mean": sign * float(np.mean(costs)),
         "q1": lower,
@@ -75,7 +75,7 @@ def _baseline_of(names: Row, baselines: Sequence[Row], marks: Row) -> Row | None
 
 def _test(own: Sequence[Row], other: Sequence[Row], costs: Array) -> tuple[float, float]:
     """Test two cells by the ranks of their runs. Of infeasible runs, the nearer one goes first."""
-    violations = np.array([run["violation"] for run in (*own, *other)])
+    violations = np.array([run.get("violation", 0.0) for run in (*own, *other)])
     pairs = np.column_stack([costs, np.where(costs == math.inf, violations, 0.0)])
     ranks = np.unique(pairs, axis=0, return_inverse=True)[1].ravel().tolist()
     return rank_sum(ranks[: len(own)], ranks[len(own) :])

@@ -92,9 +92,17 @@ def _search_options(dice, job):
         else:
             options["method"] = draw_method(dice, job.space)
     if dice.chance(0.3):
-        options["n_islands"] = dice.size(1, 70) if dice.chance(0.95) else "cores"
+        # Beyond 64 and 256 islands, the engine chooses among them in other ways.
+        counts = {dice.size(1, 70): 85, dice.size(65, 300): 10, "cores": 5}
+        options["n_islands"] = dice.weighted(counts)
     if dice.chance(0.2):
         options["island_size"] = dice.size(3, 150)
+    elif dice.chance(0.1):
+        n_islands = options.get("n_islands")
+        is_even = isinstance(n_islands, int) and dice.chance(0.9)
+        options["population_size"] = dice.size(4, 40) * n_islands if is_even else dice.size(9, 600)
+    if dice.chance(0.1):
+        options["history_rows"] = dice.size(2, 300)
     if dice.chance(0.3):
         options["width"] = dice.size(1, 600) if dice.chance(0.95) else "cores"
     if dice.chance(0.3):
@@ -118,7 +126,7 @@ def _stop_rules(dice, job):
     if dice.chance(0.1):
         options["max_generations"] = dice.size(1, 40) - 1
         is_short = options["max_generations"] * len(job.space) < 30
-        if is_short and job.options.keys().isdisjoint(["n_islands", "width", "island_size"]):
+        if is_short and job.options.keys().isdisjoint(refusals.SIZES):
             options.pop("max_evals", None)
     if dice.chance(0.1):
         near_best = job.model.offset + job.model.scale * dice.choice([1e-8, 0.01, 0.3])

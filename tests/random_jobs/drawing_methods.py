@@ -139,6 +139,9 @@ def draw_exchange(dice, n_islands):
     if kind == "panmixia":
         return islands.Panmixia(**dice.settings(k=[0.01, 1], interval=[1, 2, 3, 7]))
     settings = dice.settings(
-        rate=[0.01, 0.5, 1], select=["random", some_rows], replace=["random", some_rows]
+        select=["random", some_rows], replace=["random", some_rows], accept=["better"]
     )
-    return islands.Migration(_topology(dice, n_islands), dice.size(1, 30), **settings)
+    settings |= dice.settings(count=[1, 3, 9]) or dice.settings(rate=[0.01, 0.5, 1])
+    return islands.Migration(
+        _topology(dice, n_islands), dice.size(1, dice.choice([3, 30])), **settings
+    )

@@ -3,7 +3,8 @@
 import islands
 
 ABSURD = 10**30
-SIZES = ("width", "n_islands", "island_size", "front_size")  # which need memory for each unit
+# These need memory for each unit.
+SIZES = ("width", "n_islands", "island_size", "population_size", "front_size", "history_rows")
 
 _WORK_ON_BITS = ("auto", "dga", "elite-degree-ga", "pbil", "ga")
 _ARE_DE = ("ibde", "cde", "sibde")
@@ -64,6 +65,11 @@ def _is_small(job):
     return None if job.options.get("island_size", 6) < 6 else False
 
 
+def _is_uneven(job):
+    total, n_islands = job.options.get("population_size"), job.options.get("n_islands")
+    return total is not None and isinstance(n_islands, int) and total % n_islands > 0
+
+
 def _has_too_few_islands(job):
     n_islands = job.options.get("n_islands")
     if not isinstance(job.method, list) or n_islands is None:
@@ -91,6 +97,12 @@ RULES = {
     "needs whole generations": _needs_generations,
     "cannot follow a nonlinear equality": _corrects_trials,
     "island_size for": _is_small,
+    "is too small for": lambda job: _has(job, "population_size") and None,
+    "cannot be shared equally": _is_uneven,
+    "stands in place of island_size": lambda job: (
+        {"population_size", "island_size"} <= {*job.options}
+    ),
+    "cannot send count": lambda job: _has_exchange(job, "", islands.Migration) and None,
     "algorithms need as many islands": _has_too_few_islands,
     "auto works from its archive": lambda job: job.method == "auto" and _has(job, "archive"),
     "of memory": _is_absurd,

@@ -11,7 +11,7 @@ import scipy.optimize
 from support import answer_of, read_log
 
 import islands
-from random_jobs import contests, judge, logs, searching
+from random_jobs import contests, judge, judge_islands, logs, searching
 from random_jobs.judge import Evidence, require
 from random_jobs.models import ModelError
 from random_jobs.recording import RAISED
@@ -22,6 +22,9 @@ _FAIR_WARNINGS = (
     "jac is not used",
     "every variable is fixed",
     "known points has a value",
+    "cannot be shared equally",
+    "is only a random sample",
+    judge_islands.NO_EXCHANGE,
 )
 
 
@@ -82,6 +85,7 @@ class Run:
             text, place = str(warning.message), f"{warning.filename}:{warning.lineno}"
             is_fair = any(words in text for words in self.fair_warnings)
             require(is_fair, f"no warning, such as: {text[:24]}", text, place)
+        judge_islands.judge_warnings([str(warning.message) for warning in caught], result)
         self._was_cut_short = result.stop_reason in ("interrupted", "max_time", "callback")
         return result
 
@@ -124,8 +128,10 @@ class Run:
         if job.options.get("on_error") != "skip" and job.entry != "Search":
             require(RAISED not in self.calls.endings, "an exception reaches the caller")
         judge.judge_result(evidence, result)
+        judge_islands.judge_islands(evidence, result)
         if log is not None:
             logs.judge_log(evidence, result, log)
+            judge_islands.judge_islands_of_log(result, log)
         if job.has_repair and not self.n_forgotten:
             judge.judge_repairs(self._count("repairs"), result)
 

@@ -33,6 +33,18 @@ def _on_workers(run, dice, plain):
     return run.call(workers=dice.choice([2, 2, 3, 5, None, -1]))
 
 
+def _pinned(run, dice, plain):
+    run.fair_warnings += ["could not reserve the cores", "each island stays on one worker"]
+    try:
+        result = run.call(workers=dice.choice([1, None, -1]), pin=True)
+    except islands.InputError as error:
+        is_listed = run.job.options.get("asynchronous") or run.job.options.get("batch")
+        require(is_listed and "pin=True is not possible" in str(error), "a run is pinned", error)
+        return None
+    require(len(set(result.cores)) == result.workers, "each worker has a core", result.cores)
+    return result
+
+
 def _finished_and_resumed(run, dice, plain):
     first = run.call(workers=_any_workers(dice), checkpoint_every=0.01, **run.checkpointed)
     require_same(first, islands.load(run.folder / "run.ckpt"), "a checkpoint gives the result")
@@ -142,6 +154,10 @@ def _in_a_study(run, dice, plain):
         study = islands.speedup(**arguments, workers=[2], repeats=1)
         require(study.same_answer, "speedup finds the same answer")
     study.save(run.folder / "study.json")
+    if dice.chance(0.5):
+        has_curves = any(getattr(study, "curves", []))
+        kind = "convergence" if has_curves and dice.chance(0.5) else None
+        require(study.plot(run.folder / "study.pdf", kind=kind).axes, "a study can be drawn")
     require(repr(islands.load(run.folder / "study.json")) == repr(study), "a study is saved")
 
 
@@ -152,7 +168,8 @@ def _asked_at_random(run, dice, plain):
 
 
 def _drawn(run, dice, plain):
-    figure = plain.result.plot(run.folder / "chart.png")
+    kinds = [None, "diversity", *["islands"] * isinstance(plain.result, islands.Result)]
+    figure = plain.result.plot(run.folder / "chart.png", dice.choice(kinds))
     require(figure.axes and (run.folder / "chart.png").stat().st_size, "a result can be drawn")
 
 
@@ -196,6 +213,7 @@ class Way(NamedTuple):
 
 WAYS = {
     "on workers": Way(_on_workers, 8, lambda job: job.entry != "Search"),
+    "pinned": Way(_pinned, 1.5, _runs_itself),
     "finished and resumed": Way(_finished_and_resumed, 2, _runs_itself),
     "watched": Way(_watched, 1.5, _runs_itself),
     "stopped by a callback": Way(_stopped_by_a_callback, 1.5, _runs_itself),

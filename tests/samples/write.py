@@ -17,7 +17,7 @@ import islands
 from islands.methods.presets import NICHING_PRESETS, PRESETS
 
 JOB = """\
-version = 3
+version = 4
 fun = "rastrigin"
 dim = 3
 integers = [2]
@@ -35,11 +35,13 @@ strategy = "best1bin"
 [exchange]
 topology = "star"
 interval = 4
+count = 2
+accept = "better"
 """
 
 
 VARIABLES = """\
-version = 3
+version = 4
 fun = "builtins:len"
 max_evals = 50
 

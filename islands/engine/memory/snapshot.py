@@ -66,7 +66,7 @@ def _finds(world: World, populations: Populations, inherited: Finds | None) -> F
 
 def _exchanges(world: World) -> Array:
     last = int(world.islands["generation"].max())
-    return world.job.exchange.generations(world.job.members[0].size, max(last, 0))
+    return world.job.exchange.generations_up_to(world.job.members[0].size, max(last, 0))
 
 
 def _traces(islands: Table) -> Traces:

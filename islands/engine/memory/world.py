@@ -21,6 +21,7 @@ from ..job import Control, Job
 from . import layouts
 
 _MOST_EDGES = 1 << 27
+_NO_EDGES = np.zeros((0, 2), np.int64)
 _ALIGN = codes.APART * CELL
 _ISLANDS_AT_ONCE = 128  # so that their pages are still in the cache for the next field
 _PART_BYTES = 1 << 24  # for which it is worth asking the system
@@ -96,7 +97,7 @@ class World:
         pool = Layout(Island, layouts.pool(job, max(layouts.pool_capacity(job), n_workers)))
         _require_memory(job, n * stride + pool.nbytes, on_ranks)
 
-        edges = job.exchange.edges(n, job.seed, 1)
+        edges = _NO_EDGES if job.exchange.all_linked else job.exchange.edges(n, job.seed, 1)
         # With the seed of the run that made the known points, it would draw those again.
         entropy = [job.seed, int(job.known.digest, 16)] if job.known else job.seed
         keys = np.random.SeedSequence(entropy).generate_state(1 + 2 * n, np.uint64).view(np.int64)

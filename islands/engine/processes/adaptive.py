@@ -128,7 +128,7 @@ class AdaptiveExecutor(Executor):
                 self._stay()
                 return
         checker.compare_objects()
-        self.size, self.cores, self.remote = workers.size, workers.cores, True
+        self.size, self.remote = workers.size, True
 
     def _consider_workers(self, cost: float, tick: Tick) -> None:
         try:

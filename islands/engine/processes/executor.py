@@ -42,9 +42,9 @@ class ProcessExecutor(Executor):
         self._joining: dict[pool.Remote, bool] = {}
         self.payload = payloads.pack(world.job.code)
         self._held = contextlib.ExitStack()
-        self._remotes = self._held.enter_context(pool.lease(size, bool(world.run.keeps_rows)))
-        cpus = [cpu for remote in self._remotes for cpu in remote.cpus]
-        self.cores = cpus if len(cpus) == len(set(cpus)) == size else None
+        must_pin = bool(world.run.keeps_rows)
+        self._remotes = self._held.enter_context(pool.lease(size, must_pin))
+        self.cores = [remote.cpus[0] for remote in self._remotes] if must_pin else None
         try:
             for remote in self._remotes:
                 self._join(remote)
