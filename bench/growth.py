@@ -42,6 +42,7 @@ def _rastrigin(dim: int = 10, **options: Any) -> Job:
 
 def _island_de(n_islands: int, island_size: int, **options: Any) -> Job:
     sizes = {"n_islands": n_islands, "island_size": island_size}
+    options.setdefault("exchange", islands.Panmixia(interval=5))
     return _rastrigin(method="ibde", max_generations=10, **sizes, **options)
 
 
@@ -74,6 +75,12 @@ def _migration(topology: str) -> islands.Migration:
     return islands.Migration(topology, interval=5)
 
 
+def _ask_and_tell(fun: Any, workers: int, **options: Any) -> None:
+    search = islands.Search(fun.bounds, width=64, **options)
+    while not search.done:
+        search.tell(fun(search.ask()))
+
+
 def _sized_front(island_size: int) -> Job:
     return _front(method="nsga2", island_size=island_size, max_generations=10)
 
@@ -99,6 +106,10 @@ SIZES = [
         30,
         lambda n: _island_de(n, 32, exchange=_migration("complete")),
     ),
+    Size("islands", "ibde, star", 100, lambda n: _island_de(n, 32, exchange=_migration("star"))),
+    Size("islands", "ibde, asynchronous", 100, lambda n: _island_de(n, 8, asynchronous=True)),
+    Size("islands", "ibde, in a Search", 100, lambda n: _island_de(n, 8, entry=_ask_and_tell)),
+    Size("island size", "torus", 1000, lambda n: _island_de(9, n, exchange=_migration("torus"))),
     Size("island size", "ibde", 1000, lambda n: _island_de(4, n)),
     Size("island size", "dga", 300, lambda n: _island_de(4, n) | {"method": "dga"}),
     Size("island size", "nsga2", 300, _sized_front),

@@ -11,8 +11,8 @@ from . import topologies
 from .errors import InputError, count, number, one_of, positive, takes
 from .kernels.compiler.bundle import Bundle
 from .kernels.compiler.layout import Contents
+from .kernels.exchange.migration import migrant_count
 from .kernels.runtime.meeting import next_panmictic_pass
-from .kernels.runtime.migration import migrant_count
 from .kernels.runtime.planning import whole_steps
 from .kernels.state import run
 from .settings import Described, Settings

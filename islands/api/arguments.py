@@ -15,7 +15,7 @@ from ..errors import InputError, one_of
 from ..methods.ask_tell import AskTell
 from ..methods.base import Preset, Task
 from ..methods.closing import noise
-from ..objectives import jitted
+from ..objectives import foreign, jitted
 from ..objectives.base import Source, room_for_g
 from ..objectives.constraints import read_constraints, read_equalities
 from ..objectives.interpreted import BatchFunction, PointFunction
@@ -26,7 +26,6 @@ from ..space.points import anchored, exact_for, read_starts
 from ..space.reading import TRANSPOSE_HINT, read_space
 from ..space.space import Array, Space
 from ..system import cores, memory
-from . import foreign
 from .choosing import Archipelago, Family, choose_islands, read_exchange
 from .known import read_known
 from .options import Options, RunOptions
@@ -262,7 +261,8 @@ def read_job(
     if isinstance(fun, foreign.ForeignProblem):
         if family.is_fit:
             raise InputError(f"{fun.name} gives no residuals: pass it to islands.minimize")
-        bounds, options = foreign.with_own_settings(fun, bounds, options, len(signs))
+        bounds, with_own = foreign.with_own_settings(fun, bounds, options, len(signs))
+        options = cast(Options, with_own)
     space, starts = _read_variables(fun, bounds, options, plan)
     space, noisy = replace(space, n_objectives=len(signs)), options["noisy"]
     objective = _read_objective(fun, bounds, space, options, family.is_fit)

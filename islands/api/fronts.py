@@ -10,10 +10,11 @@ from ..errors import InputError, flag
 from ..methods.base import Member
 from ..methods.fronts.algorithms import PRESETS, FrontAlgorithm
 from ..methods.fronts.choice import choose
+from ..objectives import foreign
 from ..records.request import Answer, Goal, Plan
 from ..results.runs import FrontResult
 from ..space.labels import by_objective
-from . import arguments, foreign
+from . import arguments
 from .choosing import Family
 from .options import FrontOptions, spell_out
 from .running import EntryPoint, run

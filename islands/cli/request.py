@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from .. import notes, problems
-from ..api import foreign
 from ..api.coevolution import coevolve
 from ..api.fitting import least_squares
 from ..api.fronts import find_front
@@ -17,6 +16,7 @@ from ..errors import InputError, count, flag
 from ..methods.fronts.algorithms import PRESETS as FRONT_PRESETS
 from ..methods.niching.de import NichingDE
 from ..methods.presets import NICHING_PRESETS
+from ..objectives import foreign
 from ..space.variables import Bits, Permutation
 from ..studies.calls import Call, has_several_objectives
 from . import jobfile, values

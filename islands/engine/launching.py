@@ -14,7 +14,7 @@ from ..records.request import Answer
 from ..storage.checkpoints.header import Header
 from ..system import cores, threads
 from ..system.interrupts import Interrupts
-from . import pinning, probing, resuming
+from . import probing, resuming
 from .checking import Checker
 from .context import Context, Outlets, Role
 from .engine import Clock, Engine
@@ -24,7 +24,7 @@ from .group import Group
 from .job import Control, Job
 from .memory import seeding
 from .memory.world import World
-from .processes import compiling, pool
+from .processes import compiling, pinning, pool
 from .processes.adaptive import AdaptiveExecutor
 from .processes.executor import ProcessExecutor
 from .supervisor import Supervisor

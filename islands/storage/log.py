@@ -84,7 +84,7 @@ class Log:
 
     def __init__(self, path: str, space: Space, mark: LogMark | None) -> None:
         """Refuse a file that exists, unless the checkpoint's `mark` says that it is this run's."""
-        self.path, self._header = path, log_rows.header(space)
+        self.path, self._header = path, log_rows.start_of_header(space)
         self._own_names = log_rows.own_columns(space)
         self._name = os.path.basename(path)
         labels = chain.from_iterable(log_rows.choice_cells(space).values())
@@ -102,19 +102,19 @@ class Log:
 
     def _end_of_header(self, outputs: list[str]) -> bytes:
         """The column of the islands gives way to a variable or an output of the same name."""
-        island = [free_name("island", [*self._own_names, *outputs])] if self.shows_islands else []
-        return b"".join(b"," + name.encode() for name in island) + log_rows.output_header(outputs)
+        island = free_name("island", [*self._own_names, *outputs]) if self.shows_islands else None
+        return log_rows.end_of_header(island, outputs)
 
     def _skip_header(self, file: BinaryIO) -> bool:
         """Say whether the file begins with this run's header, and note the outputs' columns."""
         first_line = file.readline(len(self._header) + _LONGEST_OUTPUTS).removeprefix(
             codecs.BOM_UTF8
         )
-        own, outputs = first_line[: len(self._header) - 1], first_line[len(self._header) - 1 :]
-        if own != self._header[:-1] or outputs[:1] not in b",\n" or not outputs.endswith(b"\n"):
+        start, end = first_line[: len(self._header)], first_line[len(self._header) :]
+        if start != self._header or not end.endswith(b"\n"):
             return False
-        self.columns = log_rows.output_names(outputs)[self.shows_islands :]
-        return outputs == self._end_of_header(self.columns)
+        self.columns = log_rows.output_names(end, self.shows_islands)
+        return end == self._end_of_header(self.columns)
 
     def _has_our_header(self) -> bool:
         with open(self.path, "rb") as file:
@@ -171,7 +171,7 @@ class Log:
             width = self._n_own_columns + len(self.columns)
             new = columns[len(self.columns) :]
             rows = (log_rows.widened(row, width, new) for row in rows)
-        header = self._header[:-1] + self._end_of_header(columns)
+        header = self._header + self._end_of_header(columns)
         with replacing(self.path, sole_writer=True) as file:
             if not (self._is_ascii and header.isascii() and (index is None or index.is_ascii)):
                 file.write(codecs.BOM_UTF8)  # or Excel misreads it

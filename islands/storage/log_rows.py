@@ -23,7 +23,7 @@ def value_columns(space: Space) -> list[str]:
 
 
 def own_columns(space: Space) -> list[str]:
-    """Give the columns whose names are fixed. That of the island follows, and then the outputs."""
+    """Give the columns whose names are fixed. The island's goes before the last of them."""
     return [
         "evaluation",
         *space.column_names,
@@ -34,26 +34,28 @@ def own_columns(space: Space) -> list[str]:
     ]
 
 
-def header(space: Space) -> bytes:
+def start_of_header(space: Space) -> bytes:
+    """Give the header up to the column of the island."""
     names = own_columns(space)
     uses = Counter(names)
     for name in space.names or ():
         if uses[name] > 1:
             raise InputError(f"the log has a column {name!r} of its own: rename that variable")
-    return b",".join(map(as_cell, names)) + b"\n"
+    return b",".join(map(as_cell, names[:-1]))
 
 
 def _cells(line: bytes) -> list[str]:
     return next(csv.reader([line.decode(errors="replace").rstrip("\n")]), [])
 
 
-def output_header(names: Sequence[str]) -> bytes:
-    """Give the end of the header, after the log's own columns."""
-    return b"".join(b"," + quoted(name) for name in names) + b"\n"
+def end_of_header(island: str | None, outputs: Sequence[str]) -> bytes:
+    """Give the rest of the header. The log of an older release has no column for the island."""
+    own = [island, "error"] if island else ["error"]
+    return b",".join([b"", *map(str.encode, own), *map(quoted, outputs)]) + b"\n"
 
 
-def output_names(end_of_header: bytes) -> list[str]:
-    return _cells(end_of_header)[1:]
+def output_names(end: bytes, has_island: bool) -> list[str]:
+    return _cells(end)[2 + has_island :]
 
 
 def unplaced(row: bytes, width: int) -> tuple[bytes, dict[str, str]]:
@@ -125,7 +127,7 @@ class RowWriter:
             line = b",".join(cells)
         error = as_cell(outcome.error) if outcome.error else b""
         outputs = self._output_cells(outcome.outputs) if outcome.outputs or self._columns else b""
-        return b"%b,%b%b%b\n" % (line, error, island, outputs)
+        return b"%b%b,%b%b\n" % (line, island, error, outputs)
 
     def rows(
         self, points: Array, outcomes: Sequence[Outcome], seconds: float, islands: Sequence[bytes]

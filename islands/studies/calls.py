@@ -5,14 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any, NoReturn, Self, cast
 
-from ..api import coevolution, fitting, foreign, fronts, optima, optimize, running
+from ..api import coevolution, fitting, fronts, optima, optimize, running
 from ..api.options import SCIPY_NAMES, Option, declared, read_options
 from ..api.running import EntryPoint
 from ..engine.job import Job
 from ..errors import InputError, one_of
 from ..exchange import Isolation, Migration, Panmixia
 from ..methods.base import Algorithm
-from ..objectives import jitted
+from ..objectives import foreign, jitted
 from ..records.request import Plan
 
 _KINDS: dict[Callable[..., Any], EntryPoint[Any, Any]] = {

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .. import problems as builtin
-from ..api import foreign
 from ..errors import InputError
+from ..objectives import foreign
 from ..settings import Settings, plain
 
 

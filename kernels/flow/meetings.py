@@ -3,9 +3,9 @@
 from ..compiler.bundle import address_of
 from ..compiler.jit import inline, kernel
 from ..compiler.machine import call
+from ..exchange.migration import emigrate, migrates_at
 from ..runtime.epoch import receive_migrants
 from ..runtime.meeting import next_panmictic_pass, shuffle_places, survey
-from ..runtime.migration import emigrate, migrates_at
 from ..runtime.stopping import verdict
 from ..state.run import (
     EXHAUSTED,

@@ -3,6 +3,7 @@
 from ..compiler.bundle import address_of
 from ..compiler.jit import inline, kernel
 from ..compiler.machine import call
+from ..exchange.migration import emigrate, immigrate, migrates_at
 from ..state.island import ASKED, SAMPLED, Island, outbox, population, swap, trials
 from ..state.rows import append, shrink
 from ..state.run import (
@@ -28,7 +29,6 @@ from ..state.trace import count_migrants, record
 from ..users.calls import FAILED_ASK, repair_trials
 from ..users.desk import desk_for
 from .evaluation import consider
-from .migration import emigrate, immigrate, migrates_at
 from .repeats import avoid_repeats
 
 

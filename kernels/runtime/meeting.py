@@ -3,6 +3,7 @@
 from ..compiler.bundle import address_of
 from ..compiler.jit import inline, kernel
 from ..compiler.machine import call
+from ..exchange.migration import migrates_at
 from ..numerics.stream import choose, derive
 from ..state.island import Island
 from ..state.rows import better
@@ -17,7 +18,6 @@ from ..state.run import (
     island_at,
     shared,
 )
-from .migration import migrates_at
 from .repeats import pool_knowledge
 from .stopping import all_failed, verdict
 

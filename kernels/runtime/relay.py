@@ -7,6 +7,7 @@ for all else, and goes on from the same stage when it is called again.
 from ..compiler.bundle import Bundle, IntMatrix, Ints, address_of
 from ..compiler.jit import inline, kernel
 from ..compiler.machine import call, cell_address, index_into
+from ..exchange.migration import migrates_at
 from ..state.run import (
     CONTEST,
     EXCHANGING,
@@ -20,7 +21,6 @@ from ..state.run import (
     shared,
 )
 from .commands import DRIVE, MEET
-from .migration import migrates_at
 from .waiting import idle
 
 DELIVERING, DRIVING, MEETING = range(3)  # stages of a round

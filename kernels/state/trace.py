@@ -13,7 +13,7 @@ from ..compiler.jit import inline, kernel
 from ..compiler.lanes import LANES, if_drawn, lane_sum, load, multiply_add, splat, store
 from ..compiler.machine import count_ones
 from ..numerics.stream import derive
-from .island import Island, Trace, objectives, population
+from .island import Island, Trace, objectives, population, trials
 from .rows import Rows, better, fill
 from .sampling import word_count
 
@@ -21,30 +21,30 @@ _HALF = 128  # of the values of a random byte
 
 
 @kernel
-def _bit_variance(island: Island, these: Rows) -> float:
+def _bit_variance(island: Island, these: Rows, n: int) -> float:
     """Estimate the mean variance of a bit.
 
     Two individuals differ at a bit with twice its variance, which spares a count for each bit.
     """
     differences = 0
-    for i in range(1, these.count):
+    for i in range(1, n):
         for j in range(word_count(island.dim)):
             differences += count_ones(these.words[i, j] ^ these.words[i - 1, j])
-    return differences / (2.0 * island.dim * (these.count - 1))
+    return differences / (2.0 * island.dim * (n - 1))
 
 
 @kernel
-def _real_variance(island: Island, these: Rows, centre: Reals) -> float:
+def _real_variance(island: Island, these: Rows, n: int, centre: Reals) -> float:
     """Give the mean variance of a coordinate in a box of side 1, and write the centre."""
     total, scale = 0.0, island.scale
     for j in range(0, len(scale), LANES):
         origin, sums, squares = load(these.x[0], j), splat(0.0), splat(0.0)
-        for i in range(1, these.count):
+        for i in range(1, n):
             offset = (load(these.x[i], j) - origin) * load(scale, j)
             sums += offset
             squares = multiply_add(offset, offset, squares)
-        mean = sums * (1.0 / these.count)
-        total += lane_sum(squares * (1.0 / these.count) - mean * mean)
+        mean = sums * (1.0 / n)
+        total += lane_sum(squares * (1.0 / n) - mean * mean)
         mean += origin * load(scale, j)
         if j < len(centre):
             store(centre, j, mean)
@@ -64,21 +64,29 @@ def _share_of_ones(these: Rows, out: Reals) -> None:
         out[j] /= max(these.count, 1)
 
 
+@inline
+def _write_spread(island: Island, slot: int) -> None:
+    """Within its first sample, an island's population is what it has evaluated of that."""
+    trace, these, n = island.trace, population(island), population(island).count
+    if not n:
+        these, n = trials(island), island.done
+    trace.size[slot], trace.diversity[slot] = n, 0.0
+    if n and island.binary:
+        for j in range(trace.centre.shape[1]):
+            trace.centre[slot, j] = these.x[n // 2, j]
+        if n > 1:
+            trace.diversity[slot] = math.sqrt(_bit_variance(island, these, n))
+    elif n:
+        trace.diversity[slot] = math.sqrt(_real_variance(island, these, n, trace.centre[slot]))
+
+
 @kernel
 def write_slot(island: Island, slot: int) -> None:
     """Write the island's present state into a slot of its history."""
     trace, these = island.trace, population(island)
     trace.f[slot], trace.violation[slot] = island.best_f, island.best_violation
     trace.nfev[slot] = island.nfev
-    trace.size[slot] = these.count
-    trace.diversity[slot] = 0.0
-    if these.count and island.binary:
-        for j in range(trace.centre.shape[1]):
-            trace.centre[slot, j] = these.x[these.count // 2, j]
-        if these.count > 1:
-            trace.diversity[slot] = math.sqrt(_bit_variance(island, these))
-    elif these.count:
-        trace.diversity[slot] = math.sqrt(_real_variance(island, these, trace.centre[slot]))
+    _write_spread(island, slot)
     if len(trace.migrants_taken):
         last = len(trace.f) - 1
         trace.migrants_taken[slot] = trace.migrants_taken[last]

@@ -38,8 +38,13 @@ BEYOND_THE_COMBINATIONS = """
         partial(solve, "auto", lambda x: time.sleep(0.002) or x @ x, [(-1, 2)] * 3, max_evals=500),
         partial(solve, "shade", problem, callback=lambda state: state.fun < 20),
     ]
+    for topology in ("complete", "random-ring", "hypercube"):
+        many = {"n_islands": 300, "exchange": islands.Migration(topology, 2), "max_generations": 5}
+        jobs.append(partial(solve, "ibde", problem, **many))
     for job in jobs:
         assert_same(job(), job(backend="mpi"))
+    if MPI.COMM_WORLD.size <= islands.system.cores.usable():
+        assert len(set(jobs[-1](backend="mpi", pin=True).cores)) == MPI.COMM_WORLD.size
     timed = islands.minimize(problem, max_time=0.2, backend="mpi")
     assert len(set(MPI.COMM_WORLD.allgather((timed.seed, timed.fun, timed.nfev)))) == 1
     study = partial(islands.compare, ["sphere"], ["ibde", "pso"], 4, max_evals=500, workers=1)

@@ -68,6 +68,9 @@ OF_THE_SEARCH = [
 OF_MINIMIZE = [
     *({"method": name} for name in PRESETS),
     {"exchange": "panmixia"},
+    {"population_size": 60, "n_islands": 5},
+    {"history_rows": 2},
+    {"pin": True},
     {"seed": np.random.default_rng(1)},
     {"max_generations": 30},
     {"max_time": 0.3},

@@ -134,6 +134,13 @@ def test_a_repair_is_spared_once_there_is_no_new_point(options):
     assert n_distinct(record) == 20 and len(repair.points) < 8 * 1000
 
 
+def test_a_repair_is_spared_where_only_points_off_an_equality_are_new():
+    repair, record = Recorder(lambda x: x), Recorder()
+    job = {"repair": repair, "constraints": LinearConstraint([1, 1, 1], 4, 4), "max_evals": 1000}
+    result = solve("auto", record, [Integer(0, 30)] * 3, **job)
+    assert result.feasible and len(repair.points) < 15 * 1000
+
+
 @pytest.mark.parametrize(
     ("fun", "equality", "least"),
     [

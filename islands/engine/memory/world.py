@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InputError
 from ...kernels.compiler.bundle import CELL
 from ...kernels.compiler.layout import Contents, Layout, Record, Table, round_up
-from ...kernels.runtime.migration import migrates_at
+from ...kernels.exchange.migration import migrates_at
 from ...kernels.runtime.offers import n_signals
 from ...kernels.state import run as codes
 from ...kernels.state.batch import Batch

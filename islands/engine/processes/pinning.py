@@ -6,10 +6,10 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..errors import InputError, counted
-from ..system import cores, host
-from .group import Group
-from .job import Control, Job
+from ...errors import InputError, counted
+from ...system import cores, host
+from ..group import Group
+from ..job import Control, Job
 
 
 def _obstacle(job: Job, n_workers: int) -> str:

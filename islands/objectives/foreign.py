@@ -6,14 +6,13 @@ Neither library is imported here. Whoever holds such a problem has done that alr
 import copy
 import sys
 from collections.abc import Mapping
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
 from ..space.space import Array
 from ..space.variables import Bits, Choice, Integer, Permutation, Real
-from .options import Options
 
 
 class _Values(NamedTuple):
@@ -173,8 +172,8 @@ def _equality_constraint(problem: ForeignProblem) -> Any:
 
 
 def with_own_settings(
-    problem: ForeignProblem, bounds: Any, options: Options, n_objectives: int
-) -> tuple[Any, Options]:
+    problem: ForeignProblem, bounds: Any, options: Mapping[str, Any], n_objectives: int
+) -> tuple[Any, dict[str, Any]]:
     """Give the bounds and the options of a call on this problem. The caller's bounds go first."""
     for name in ("args", "n_constraints", "jit", "batch"):
         if options.get(name):
@@ -193,4 +192,4 @@ def with_own_settings(
         given = options["constraints"] or []
         others = given if isinstance(given, list | tuple) else [given]
         own["constraints"] = [_equality_constraint(problem), *others]
-    return problem.bounds if bounds is None else bounds, cast(Options, {**options, **own})
+    return problem.bounds if bounds is None else bounds, {**options, **own}
