@@ -111,7 +111,7 @@ SIZES = [
     Size("islands", "ibde, in a Search", 100, lambda n: _island_de(n, 8, entry=_ask_and_tell)),
     Size("island size", "torus", 1000, lambda n: _island_de(9, n, exchange=_migration("torus"))),
     Size("island size", "ibde", 1000, lambda n: _island_de(4, n)),
-    Size("island size", "dga", 300, lambda n: _island_de(4, n) | {"method": "dga"}),
+    Size("island size", "dga", 300, lambda n: _island_de(4, n, exchange=None) | {"method": "dga"}),
     Size("island size", "nsga2", 300, _sized_front),
     Size("width", "auto", 30, lambda n: _rastrigin(width=n, max_evals=200 * n)),
     Size("constraints", "auto", 10, _constrained),

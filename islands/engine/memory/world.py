@@ -158,7 +158,8 @@ class World:
 
     def _use_huge_pages(self, n_threads: int) -> None:
         """Ask for them in a large run, unless its islands have much room that may stay unused."""
-        places, population_bytes = self.map, 2 * self.islands["p.x"][0].nbytes
+        places, job = self.map, self.job
+        population_bytes = 2 * job.individuals * job.space.row_cells * CELL // job.n_islands
         is_dense = places.stride <= _DENSE * population_bytes + _SMALL_ISLAND
         if is_dense and places.pool - places.islands > _PART_BYTES:
             starts = range(round_up(places.islands, _PART_BYTES), places.pool, _PART_BYTES)
