@@ -3,6 +3,8 @@
 import inspect
 import math
 import numbers
+import sys
+import warnings
 from collections.abc import Collection
 from difflib import get_close_matches
 from typing import Any
@@ -18,6 +20,18 @@ class WorkerError(RuntimeError):
 
 class ObjectiveWarning(UserWarning):
     """The objective does something that may make the answer wrong."""
+
+
+class SettingsWarning(UserWarning):
+    """A call asks for something that its run will not do."""
+
+
+def warn(message: str) -> None:
+    """Warn about a call's settings, at the line of the user's that has made the call."""
+    frame, level = sys._getframe(1), 2
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SettingsWarning, stacklevel=level)
 
 
 def counted(n: int, thing: str) -> str:

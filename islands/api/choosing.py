@@ -1,13 +1,12 @@
 """Choosing the islands of a job: their algorithms, their number, their sizes and their exchange."""
 
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 from ..engine.job import Given, natural_width
-from ..errors import InputError, count, one_of
+from ..errors import InputError, count, one_of, warn
 from ..exchange import EXCHANGES, Exchange, Migration, Panmixia
 from ..methods.ask_tell import AskTell
 from ..methods.base import EVALS_PER_VARIABLE, Algorithm, Member, Preset, Task
@@ -120,7 +119,7 @@ def _share_population(total: int, n_islands: int, preset: Preset, task: Task) ->
         uneven = f"population_size={total:,} cannot be shared equally among {n_islands:,} islands"
         if task.has_island_count:
             raise InputError(f"{uneven}: use {total - rest:,} or {total - rest + n_islands:,}")
-        warnings.warn(f"{uneven}, so the run has {total - rest:,} individuals", stacklevel=2)
+        warn(f"{uneven}, so the run has {total - rest:,} individuals")
     return size
 
 

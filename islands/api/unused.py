@@ -1,9 +1,9 @@
 """Warnings of what a call asks for, and its run will not get to."""
 
 import math
-import warnings
 
 from ..engine.job import Job
+from ..errors import warn
 from ..exchange import Migration, Panmixia, Planner
 
 
@@ -53,28 +53,25 @@ def _warn_of_idle_islands(job: Job) -> None:
         return
     if has_sizes and budget is not None and budget < job.individuals:
         which = "the default budget" if job.limits.by_default else "the budget"
-        warnings.warn(
+        warn(
             f"{which} of {budget:,} evaluations is less than the population of "
             f"{job.individuals:,} individuals, so the run is only a random sample. Pass a larger "
             "max_evals or max_generations, or use fewer individuals",
-            stacklevel=2,
         )
     elif given.exchange or (has_sizes and given.method != "auto"):
         if reason := _why_no_exchange(job):
-            warnings.warn(f"the islands will never exchange: {reason}", stacklevel=2)
+            warn(f"the islands will never exchange: {reason}")
 
 
 def warn_of_unused_input(job: Job) -> None:
     budget = job.limits.max_evals
     if budget and len(job.starts) > budget:
-        warnings.warn(
+        warn(
             f"x0 has {len(job.starts):,} points, but max_evals lets only {budget:,} be evaluated",
-            stacklevel=2,
         )
     if job.objective.has_jac and not any(member.algorithm.reads for member in job.members):
-        warnings.warn(
+        warn(
             "jac is not used: only the local methods of auto take derivatives, on real variables "
             "without noise, and not if the width leaves the run only a few rounds",
-            stacklevel=2,
         )
     _warn_of_idle_islands(job)

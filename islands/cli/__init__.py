@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Sequence
 
 from .. import notes
-from ..errors import InputError, WorkerError
+from ..errors import InputError, SettingsWarning, WorkerError
 from .parser import BAD_INPUT, FAILED, INTERRUPTED, parse
 
 _PACKAGE = re.escape(os.path.dirname(os.path.dirname(__file__)) + os.sep)
@@ -34,7 +34,7 @@ def _users_traceback(error: BaseException) -> str | None:
 def _show_warning(
     message: object, category: type, filename: str, lineno: int, *rest: object
 ) -> None:
-    if re.match(_PACKAGE, filename):
+    if category is SettingsWarning or re.match(_PACKAGE, filename):
         notes.say(f"warning: {message}")
     else:
         notes.say(f"{filename}:{lineno}: {category.__name__}: {message}")

@@ -15,7 +15,7 @@ import numpy as np
 from ..space.space import Array
 
 _PART_BYTES = 1 << 20  # of populations that are copied at a time, which a core's cache holds
-_FEWEST_IN_PART = 8  # islands
+_FEWEST_IN_PART = 4  # islands
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from ..records.runs import History
 from ..space.space import Array, Space
 from ..system import copying
 
-_PART_CELLS = 1 << 16  # of centres that are worked on at a time, which a core's cache holds
+_PART_CELLS = 1 << 15  # of centres that are worked on at a time, which a core's cache holds
 _WORD = 64  # bits
 _TINY = 1e-300
 
@@ -45,8 +45,9 @@ class Timeline:
         part, traces = slotted[islands], self._core.traces
         if self._is_alike:  # as they mostly are, and slices are several times quicker
             earlier = part[:, : traces.used[0] : self._slots_a_row][:, : len(self.nit) - 1]
-            last = np.repeat(part[:, -1:], len(self.nit) - earlier.shape[1], axis=1)
-            return np.concatenate([earlier, last], axis=1)
+            rows = np.empty((len(part), len(self.nit), *part.shape[2:]), part.dtype)
+            rows[:, : earlier.shape[1]], rows[:, earlier.shape[1] :] = earlier, part[:, -1:]
+            return rows
         slots = self.nit // traces.stride[islands, None]
         slots[slots >= traces.used[islands, None]] = -1
         slots[:, -1] = -1
@@ -60,7 +61,7 @@ class Timeline:
 
     def _variance_of_centres(self, weights: Array, space: Space) -> Array:
         """Give for each row the mean variance of a coordinate, between the islands' centres."""
-        centres = self._core.traces.centre
+        centres, by_island = self._core.traces.centre, weights.T
         origin = self._by_island(centres, slice(1))  # near the others, so that no digits are lost
         sums, squares = np.zeros(origin.shape[1:]), np.zeros(len(self.nit))
         step = max(1, _PART_CELLS // origin.size)
@@ -68,10 +69,9 @@ class Timeline:
             islands = slice(first, first + step)
             offsets = self._by_island(centres, islands)
             offsets -= origin
-            sums += np.einsum("ri,irc->rc", weights[:, islands], offsets)
-            lengths = np.einsum("irc,irc->ri", offsets, offsets)
-            squares += np.einsum("ri,ri->r", weights[:, islands], lengths)
-        return np.maximum(squares - np.einsum("rc,rc->r", sums, sums), 0.0) / space.dim
+            sums += np.einsum("ir,irc->rc", by_island[islands], offsets)
+            squares += (by_island[islands] * np.vecdot(offsets, offsets)).sum(axis=0)
+        return np.maximum(squares - np.vecdot(sums, sums), 0.0) / space.dim
 
     def _variance_of_strings(self, weights: Array, within: Array, space: Space) -> Array:
         """Estimate the mean variance of a bit. Two strings differ at it with twice that chance."""

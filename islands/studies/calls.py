@@ -9,7 +9,7 @@ from ..api import coevolution, fitting, fronts, optima, optimize, running
 from ..api.options import SCIPY_NAMES, Option, declared, read_options
 from ..api.running import EntryPoint
 from ..engine.job import Job
-from ..errors import InputError, one_of
+from ..errors import InputError, SettingsWarning, one_of
 from ..exchange import Isolation, Migration, Panmixia
 from ..methods.base import Algorithm
 from ..objectives import foreign, jitted
@@ -54,7 +54,7 @@ class Call:
         return kind.read_job(self.fun, self.bounds, read_options(kind.options, self.options), plan)
 
     def draft(self) -> Job:
-        """Make the job of a call that is not yet complete, and so is not worth a warning."""
+        """Make the job without its warnings, for a call that is not final or has had them."""
         with warnings.catch_warnings(action="ignore"):
             return self.job()
 
@@ -137,7 +137,9 @@ class Call:
 
     def run_for_study(self, **more: Any) -> Any:
         """Make the run. Ctrl-C ends the whole study, so a run that it cut short is not given."""
-        result = self.run(**more)
+        # The study has warned of its settings once, when it checked them.
+        with warnings.catch_warnings(action="ignore", category=SettingsWarning):
+            result = self.run(**more)
         if result.stop_reason == "interrupted":
             raise KeyboardInterrupt
         return result

@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import json
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -91,9 +90,7 @@ def _curve(history: History, sign: float) -> dict[str, list[float]]:
 
 def _run(cell: _Cell, seed: int, extras: Measures) -> dict[str, Any]:
     """Make one run, and give its figures."""
-    with warnings.catch_warnings():  # those about the call were given when it was checked
-        warnings.filterwarnings("ignore", module=r"islands\.api\.")
-        result = cell.call.run_for_study(seed=seed, workers=1)
+    result = cell.call.run_for_study(seed=seed, workers=1)
     run: dict[str, Any] = {"seed": seed}
     if cell.call.entry is find_front:
         signs = np.where(result.settings["maximize"], -1, 1)
@@ -266,7 +263,7 @@ def _carry_out(
     if group.size > max(1, len(items)):
         notes.say(f"{group.size - len(items)} of {group.size} ranks are idle: too few runs")
     for k in {k for k, _ in items}:
-        compiling.prepare(cells[k].call.job().code, helped=workers != 1 and not group.relays)
+        compiling.prepare(cells[k].call.draft().code, helped=workers != 1 and not group.relays)
 
     def work(item: tuple[int, int]) -> Any:
         return item, _run(cells[item[0]], item[1], extras)

@@ -82,7 +82,7 @@ def _with_time_limit(call: Call, seconds: float) -> Call:
     Even a default budget is named, because `max_time` alone would lift it.
     """
     rule = _budget_rule(call)
-    return call.but(max_time=seconds, **{rule: getattr(call.job().limits, rule)})
+    return call.but(max_time=seconds, **{rule: getattr(call.draft().limits, rule)})
 
 
 def _load_kernels(calls: dict[tuple[str, int], Call], mode: str) -> float:
@@ -210,7 +210,7 @@ def speedup(
     fun = labels.objective(fun)
     bare = Call(entry_for(fun, entry, options), fun, bounds, {})
     base = bare.but(**options | {"seed": seed}).compiled()
-    variants = labels.methods(methods) if methods is not None else {base.job().method: {}}
+    variants = labels.methods(methods) if methods is not None else {base.draft().method: {}}
 
     def planned(budget: dict[str, int]) -> dict[tuple[str, int], Call]:
         return {

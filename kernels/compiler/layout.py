@@ -179,6 +179,16 @@ class Table:
         strides = self._stride, *inner
         return np.ndarray((self.count, *shape), dtype, self._buffer, self._offset + offset, strides)
 
+    def pair(self, name: str, other: str) -> NDArray[Any]:
+        """Give one view of two fields of one shape, with an axis for them after the bundles'."""
+        first, places = self[name], self.layout.places
+        offset, apart = places[name].offset, places[other].offset - places[name].offset
+        shape, strides = (
+            (self.count, 2, *first.shape[1:]),
+            (self._stride, apart, *first.strides[1:]),
+        )
+        return np.ndarray(shape, first.dtype, self._buffer, self._offset + offset, strides)
+
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self._views:
             self._views[name] = self._view(self.layout.places[name])

@@ -24,20 +24,12 @@ ONLY_IN_CORE = ("size", "centre", "migrants_taken", "migrant_gains")
 CHOSEN = ("algorithms", "exchange", "island_size")
 
 
-def _both_buffers(islands: Table, field: str) -> Array:
-    """Give one view of a field of the two buffers, with an axis for them after the islands'."""
-    first, places = islands[f"p.{field}"], islands.layout.places
-    apart = places[f"q.{field}"].offset - places[f"p.{field}"].offset
-    shape, strides = (len(first), 2, *first.shape[1:]), first.strides
-    return np.lib.stride_tricks.as_strided(first, shape, (strides[0], apart, *strides[1:]))
-
-
 def _populations(islands: Table) -> Populations:
     sides = islands["side"]
     sizes = np.where(sides, islands["q.count"], islands["p.count"])
     is_sampling = sizes == 0  # such an island shows its first sample, as far as that has come
     return Populations(
-        Evaluated(*(_both_buffers(islands, field) for field in ("x", "f", "violation"))),
+        Evaluated(*(islands.pair(f"p.{field}", f"q.{field}") for field in ("x", "f", "violation"))),
         np.where(is_sampling, 1 - sides, sides),
         np.where(is_sampling, islands["done"], sizes),
     )
