@@ -151,8 +151,12 @@ class Grid:
         return lines
 
     def panels(self) -> list[Panel]:
-        panels = []
-        for cells in _grouped(self._ordinary, self._of_panel):
+        panels, order = [], {name: [*levels(self._cells, name), None] for name in self._of_panel}
+
+        def place(cells: list[Cell]) -> list[int]:
+            return [labels.index(cells[0].labels[name]) for name, labels in order.items()]
+
+        for cells in sorted(_grouped(self._ordinary, self._of_panel), key=place):
             labels = cells[0].labels
             title = describe(labels, self._of_panel or ["problem"])
             peers = [

@@ -183,10 +183,8 @@ class Table:
         """Give one view of two fields of one shape, with an axis for them after the bundles'."""
         first, places = self[name], self.layout.places
         offset, apart = places[name].offset, places[other].offset - places[name].offset
-        shape, strides = (
-            (self.count, 2, *first.shape[1:]),
-            (self._stride, apart, *first.strides[1:]),
-        )
+        shape = self.count, 2, *first.shape[1:]
+        strides = self._stride, apart, *first.strides[1:]
         return np.ndarray(shape, first.dtype, self._buffer, self._offset + offset, strides)
 
     def __getitem__(self, name: str) -> NDArray[Any]:
