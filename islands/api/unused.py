@@ -12,9 +12,12 @@ def _last_generation(job: Job) -> float:
     limits, last = job.limits, math.inf
     if limits.max_evals is not None:
         share = math.ceil(job.search_budget / job.n_islands)
+        # `auto` with an exchange of the user's runs descents, whose steps may be single points.
+        has_descents = job.method == "auto" and not isinstance(job.exchange, Panmixia)
+        has_descents &= job.space.n_objectives == 1
         last = max(
-            math.ceil((share - member.size) / member.algorithm.least_step(member.size))
-            for member in job.members
+            share if has_descents else math.ceil((share - size) / algorithm.least_step(size))
+            for algorithm, size in ((member.algorithm, member.size) for member in job.members)
         )
         if job.known:  # whose points are part of the first sample, at no cost
             last += 1
@@ -38,7 +41,10 @@ def _why_no_exchange(job: Job) -> str:
     else:
         if next(exchange.generations(size)) <= last:
             return ""
-        first = f"the interval of panmixia is Nc = {exchange.interval_for(size):,} generations"
+        first = (
+            f"with Nc = {exchange.interval_for(size):,} generations, the first panmictic pass "
+            f"would be generation {next(exchange.generations(size)):,}"
+        )
     return (
         f"{first}, but the run ends by generation {max(last, 0):,}. Use a shorter interval, "
         "smaller or fewer islands, or a longer run"

@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import os
+import re
 import sys
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -178,16 +179,26 @@ def _forget_files_of_runs(request: Request, typed: Typed) -> None:
     request.take(*(name for name in names if name not in typed))
 
 
+def _setting_name(word: str) -> str:
+    return "n_islands" if word == "islands" else word.replace("-", "_")
+
+
 def _sweep(given: list[str]) -> dict[str, list[Any]]:
     sweep = {}
     for text in given:
         name, equals, listed = text.partition("=")
         if not equals:
             raise InputError(f"write a sweep as NAME=A,B, not {text!r}")
-        name = "n_islands" if name == "islands" else name.replace("-", "_")
+        name = _setting_name(name)
         read = {"topology": values.topology, "exchange": values.exchange}.get(name)
         sweep[name] = [(read or values.setting)(word, Path()) for word in values.split(listed)]
     return sweep
+
+
+def _baseline(text: str) -> Any:
+    """Read a label, or several as in topology=ring,interval=5."""
+    parts = [re.fullmatch(r"([\w-]+)=(.+)", part) for part in values.split(text)]
+    return {_setting_name(part[1]): part[2] for part in parts if part} if all(parts) else text
 
 
 def compare(typed: Typed) -> int:
@@ -196,6 +207,8 @@ def compare(typed: Typed) -> int:
     shared = ["runs", "seed", "measure", "baseline"]
     shared += ["workers", "pin", "checkpoint", "resume", "progress", "backend"]
     sweep = _sweep(typed.pop("sweep", []))
+    if "baseline" in typed:
+        typed["baseline"] = _baseline(typed["baseline"])
     listed, entries = {}, set()
     for name in [part for word in typed["fun"] for part in values.split(word)]:
         request = Request(typed | {"fun": name})

@@ -108,7 +108,9 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     compare = command("compare", "compare methods over problems and seeds")
     compare.add_argument("fun", metavar="PROBLEM", nargs="+", help=_PROBLEM)
     _add(compare, "--methods", "those to compare", "A,B")
-    _add(compare, "--baseline", "a method or a swept value; by default the first", "LABEL")
+    _add(
+        compare, "--baseline", "a method, a swept value, or as in topology=ring,interval=5", "LABEL"
+    )
     _add(compare, "--runs", "seeds for each method and problem; 30 by default", "N")
     _add(compare, "--sweep", "values of a setting, as in islands=4,8", "NAME=A,B", action="append")
     _add(

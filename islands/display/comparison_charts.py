@@ -49,6 +49,7 @@ def _quartiles(costs: Array, sign: float) -> Array:
 def _draw(axes: Axes, x: Any, quartiles: Array, line: Line, **more: Any) -> None:
     style = _style(line) | more
     axes.plot(x, quartiles[1], lw=1.4, ms=4.5, label=line.label, **style)
+    axes.update_datalim([(min(x), 1), (max(x), 1)], updatey=False)  # also where it has no value
     axes.fill_between(x, quartiles[0], quartiles[2], color=style["color"], alpha=_BAND, lw=0)
 
 
@@ -59,8 +60,6 @@ def _share_scale(axes: Axes, values: Array) -> None:
         axes.update_datalim([(0, values.min()), (0, values.max())], updatex=False)
         scale(axes, values)
         axes.autoscale_view()
-    else:
-        axes.text(0.5, 0.5, "too few runs have a value", ha="center", transform=axes.transAxes)
 
 
 def _sign(report: ComparisonRecord) -> float:
@@ -94,6 +93,15 @@ def _place_labels(axes: Axes, labels: list[Any]) -> dict[Any, float]:
     return {label: label for label in labels}
 
 
+def _mark_missing(axes: Axes, x: Array, line: Line, sign: float) -> None:
+    """Mark on the worse edge of the panel where most runs rank last, so that there is no median."""
+    if len(x):
+        marks: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+        edge, arrow = (1.0, "^") if sign > 0 else (0.0, "v")
+        axes.plot(x, [edge] * len(x), arrow, color=_style(line)["color"], mfc="w", **marks)
+        axes.plot([], [], arrow, color="0.4", mfc="w", label="most runs rank last")
+
+
 def _sweep_panel(report: ComparisonRecord, across: str, panel: Panel, axes: Axes) -> None:
     labels = grids.levels(panel.peers, across)
     places = _place_labels(axes, labels)
@@ -104,6 +112,7 @@ def _sweep_panel(report: ComparisonRecord, across: str, panel: Panel, axes: Axes
             continue
         cells = sorted(line.cells, key=lambda cell: places[cell.labels[across]])
         x, quartiles = np.array([places[c.labels[across]] for c in cells]), _final(report, cells)
+        _mark_missing(axes, x[np.isnan(quartiles[1])], line, _sign(report))
         if grids.is_numeric(labels):
             _draw(axes, x, quartiles, line)
         else:  # nothing lies between two names, so no line joins them
@@ -132,23 +141,30 @@ def _convergence_panel(progress: dict[int, tuple[Array, Array]], panel: Panel, a
         offset = (k + 1) * _STEPS // 5 // len(panel.lines)  # so that markers hide no others
         _draw(axes, *progress[id(line.cells[0])], line, markevery=(offset, _STEPS // 5))
     _share_scale(axes, np.hstack([progress[id(cell)][1] for cell in panel.peers]))
+    if all(np.isnan(progress[id(line.cells[0])][1][1]).all() for line in panel.lines):
+        axes.text(0.5, 0.5, "most runs are infeasible", ha="center", transform=axes.transAxes)
     count_evaluations(axes)
     axes.set_ylabel("best value")
 
 
 def _titled(
-    draw: Callable[[Panel, Axes], None], panel: Panel, has_legend: bool, axes: Axes
+    draw: Callable[[Panel, Axes], None], panel: Panel, legend_title: str | None, axes: Axes
 ) -> None:
     draw(panel, axes)
     axes.set_title(panel.title, fontsize="medium")
-    if has_legend:
-        axes.legend(fontsize="x-small")
+    if legend_title is not None:
+        entries = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
+        axes.legend(
+            entries.values(), entries, title=legend_title, fontsize="small", title_fontsize="small"
+        )
 
 
 def _chart(grid: Grid, draw: Callable[[Panel, Axes], None]) -> Chart:
     panels = grid.panels()
     shares_legend = len(panels) > 1 and not grid.has_many_colours
-    drawings = [partial(_titled, draw, panel, not shares_legend) for panel in panels]
+    caption = grid.caption if len(panels) == 1 else ""  # several would only repeat it
+    own_title = None if shares_legend else caption
+    drawings = [partial(_titled, draw, panel, own_title) for panel in panels]
     if len(panels) == 1:
         return Chart(drawings)
     n_columns = grid.n_columns or _MOST_COLUMNS
@@ -172,23 +188,32 @@ def convergence(report: ComparisonRecord) -> Chart:
     return _chart(Grid(cells, None), partial(_convergence_panel, progress))
 
 
+def _box_figures(costs: Array, worst: float, sign: float) -> dict[str, float]:
+    """Give the table's figures. What lies among the runs that rank last reaches to the `worst`."""
+    shares = {"whislo": 0.0, "q1": 0.25, "q3": 0.75, "whishi": 1.0}
+    figures = {name: sign * min(float(quantile(costs, at)), worst) for name, at in shares.items()}
+    return figures | {"med": float(_quartiles(costs, sign)[1])}
+
+
 def _box_panel(report: ComparisonRecord, cells: list[Cell], labels: list[str], axes: Axes) -> None:
     sign, varying = _sign(report), grids.factors(cells)
     colours = grids.levels(cells, varying[-1]) if varying else []
-    shown, ticks = [], []
-    for place, (cell, label) in enumerate(zip(cells, labels, strict=True)):
-        values = sign * costs_of(cell.runs, report.measure, sign)
-        shown.append(values[np.isfinite(values)])
-        n_missing = len(values) - len(shown[-1])
+    costs = [costs_of(cell.runs, report.measure, sign) for cell in cells]
+    finite = np.concatenate([own[np.isfinite(own)] for own in costs])
+    ticks = []
+    for place, (cell, label, own) in enumerate(zip(cells, labels, costs, strict=True)):
+        n_missing = int(np.isinf(own).sum())
         ticks.append(f"{label} ({n_missing} ranked last)" if n_missing else label)
+        if n_missing == len(own):
+            continue
         colour = "0.6"
         if varying and not cell.is_control:
             colour = _COLOURS[colours.index(cell.labels[varying[-1]]) % len(_COLOURS)]
-        axes.boxplot(
-            shown[-1],
+        axes.bxp(
+            [_box_figures(own, finite.max(), sign)],
+            showfliers=False,
             positions=[place],
             orientation="horizontal",
-            whis=(0, 100),  # the usual rule for outliers does not suit a logarithmic axis
             widths=0.65,
             patch_artist=True,
             boxprops={"facecolor": colour, "alpha": 0.6},
@@ -198,7 +223,7 @@ def _box_panel(report: ComparisonRecord, cells: list[Cell], labels: list[str], a
     axes.set(xlabel=_measure_name(report), ylim=(len(cells) - 0.4, -0.6))
     axes.set_title(grids.short(cells[0].labels["problem"]))
     axes.grid(False, axis="y")
-    scale(axes, np.concatenate(shown), "x")
+    scale(axes, sign * finite, "x")
 
 
 def box(report: ComparisonRecord) -> Chart:

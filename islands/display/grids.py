@@ -5,6 +5,7 @@ a cell that lacks a swept setting, as an isolated method lacks an interval. It i
 panel that it can be compared with.
 """
 
+import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -16,7 +17,7 @@ from ..records.studies import ComparisonRecord, Row
 from .axes import text
 
 _MOST_LINES = 8  # of a panel, beside the controls
-_LONGEST_LABEL = 28  # letters
+_LONGEST_LABEL = 60  # letters
 
 _SHOWN = {"n_islands": "islands"}
 
@@ -165,8 +166,9 @@ class Grid:
                 if all(cell.labels[name] == labels[name] for name in self._of_problem)
             ]
             by_colour = _grouped(cells, self._colour)
-            for first in range(0, len(by_colour), _MOST_LINES):
-                part = [cell for own in by_colour[first : first + _MOST_LINES] for cell in own]
+            n_lines = math.ceil(len(by_colour) / math.ceil(len(by_colour) / _MOST_LINES))
+            for first in range(0, len(by_colour), n_lines):
+                part = [cell for own in by_colour[first : first + n_lines] for cell in own]
                 panels.append(Panel(textwrap.fill(title, 36), self._lines(part, labels), peers))
         return panels
 

@@ -61,6 +61,10 @@ def islands(result: BestRecord, axes: Axes) -> None:
     """Draw each island's best value, and mark the rows by which a migrant had improved it."""
     history, n_islands = result.history, result.history.island_fun.shape[1]
     values = np.where(np.isfinite(history.island_fun), history.island_fun, np.nan)
+    best, label = history.fun, "best value"
+    if history.island_violation.any() and result.feasible:  # lower values would only mislead
+        values[history.island_violation > 0] = np.nan
+        best, label = np.where(history.violation > 0, np.nan, best), "best feasible value"
     shown, title = np.arange(n_islands), f"The best value of each of {n_islands:,} islands"
     if n_islands > _MOST_ISLANDS:  # from the best to the worst at the end, at equal steps
         steps = np.linspace(0, n_islands - 1, _MOST_ISLANDS).astype(int)
@@ -76,10 +80,10 @@ def islands(result: BestRecord, axes: Axes) -> None:
         rows, columns = np.nonzero(np.diff(history.migrant_gains[:, shown], axis=0, prepend=0))
         at = history.nfev[rows], values[rows, shown[columns]]
         axes.plot(*at, ".", color="crimson", ms=3, label="a migrant was the island's new best")
-    axes.plot(history.nfev, history.fun, "k", lw=1.4, label="best of all")
+    axes.plot(history.nfev, best, "k", lw=1.4, label="best of all")
     scale(axes, values[:, shown])
     count_evaluations(axes)
-    axes.set(ylabel="best value", title=title)
+    axes.set(ylabel=label, title=title)
     legend_below(axes)
 
 

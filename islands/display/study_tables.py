@@ -7,7 +7,8 @@ from ..records.studies import ComparisonRecord, SpeedupRecord, StudyRecord
 from . import tables
 
 _COLUMNS = 80
-_MOST_BESIDE_QUARTILES = 3  # columns of labels and shares
+# The columns that give way, in this order, where a table is too wide.
+_SPARE = (("q1", "q3"), ("efficiency",), ("success",), ("nfev",))
 
 
 def _speedup_table(report: SpeedupRecord) -> tuple[list[dict[str, Any]], list[str]]:
@@ -51,10 +52,9 @@ def _comparison_table(report: ComparisonRecord) -> tuple[list[dict[str, Any]], l
         names.append("method")
     has_infeasible = any(row.get("feasible", 1) < 1 for row in report.rows)
     has_successes = any(row["success_rate"] for row in report.rows)
-    has_room = len(names) + has_infeasible + has_successes <= _MOST_BESIDE_QUARTILES
     rows = [
         {name: row[name] for name in names}
-        | {name: row.get(name) for name in (("q1", "median", "q3") if has_room else ("median",))}
+        | {name: row.get(name) for name in ("q1", "median", "q3")}
         | {
             "feasible": row["feasible"] if has_infeasible else None,
             "success": row["success_rate"] if has_successes else None,
@@ -73,6 +73,8 @@ def _comparison_table(report: ComparisonRecord) -> tuple[list[dict[str, Any]], l
             f" The verdict is against {marks or 'the first row of each group'}: Wilcoxon's "
             "rank-sum test at 5%, with Holm's correction over the table."
         )
+    elif any(None in map(row.get, report.sweep) for row in report.rows):
+        remark += " To test the rows against the control, name that as the baseline."
     return rows, [remark]
 
 
@@ -88,6 +90,14 @@ def _study(report: StudyRecord) -> tuple[list[dict[str, Any]], list[str]]:
     return rows, remarks
 
 
+def _narrowed(rows: list[dict[str, Any]]) -> str:
+    for names in _SPARE:
+        if tables.as_text(rows).find("\n") <= _COLUMNS:
+            break
+        rows = [row | dict.fromkeys(names) for row in rows]
+    return tables.as_text(rows, _COLUMNS)
+
+
 def study_text(report: StudyRecord, wide: bool = False) -> str:
     rows, remarks = _study(report)
     if wide:
@@ -95,7 +105,7 @@ def study_text(report: StudyRecord, wide: bool = False) -> str:
     remarks.append("More columns: report.rows, or pass --wide or --csv FILE.")
     return "\n".join(
         [
-            tables.as_text(rows, _COLUMNS),
+            _narrowed(rows),
             "",
             *(textwrap.fill(remark, _COLUMNS) for remark in remarks),
         ]

@@ -113,6 +113,9 @@ def _island_lines(record: RunRecord) -> dict[str, str]:
     if "island_size" not in record.settings:
         return {}
     sizes, history = np.unique(record.settings["island_size"]), record.history
+    owners = getattr(record, "population_island", ())
+    if record.settings.get("method") == "auto" and len(owners):  # whose methods resize themselves
+        sizes = np.unique(np.unique_counts(owners).counts)
     each = f"{sizes[0]:,}" if len(sizes) == 1 else f"{sizes[0]:,} to {sizes[-1]:,}"
     lines = {
         "islands": f"{record.settings['n_islands']:,} of {each} individuals",

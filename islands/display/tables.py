@@ -6,6 +6,8 @@ from typing import Any
 
 Row = Mapping[str, Any]
 
+_LEAST_WIDTH = 12  # of a text that is cut
+
 
 def _cell(value: Any) -> str:
     if isinstance(value, bool):
@@ -23,25 +25,37 @@ def _columns(rows: Sequence[Row]) -> list[str]:
     return [name for name in names if any(row.get(name) is not None for row in rows)]
 
 
+def _cut(cell: str, width: int) -> str:
+    return cell if len(cell) <= width else cell[: width // 2] + "~" + cell[width // 2 + 1 - width :]
+
+
+def _can_be_cut(column: Sequence[str], width: int) -> bool:
+    """Say whether the texts of a column can still be read and told apart at this width."""
+    return width >= _LEAST_WIDTH and len({_cut(cell, width) for cell in column}) == len(set(column))
+
+
 def as_text(rows: Sequence[Row], most: int = 10_000) -> str:
-    """Make a table that is also Markdown. To fit in `most` columns, the longest texts are cut."""
+    """Make a table that is also Markdown. Long texts are cut, to fit `most` columns if possible."""
     columns = _columns(rows)
     cells = [
         columns,
         *([" ".join(_cell(row.get(name)).split()) for name in columns] for row in rows),
     ]
     is_text = [any(isinstance(row.get(name), str) for row in rows) for name in columns]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    while sum(widths) + 3 * len(widths) + 1 > most and any(is_text):
-        longest = max(range(len(widths)), key=lambda k: widths[k] * is_text[k])
-        if widths[longest] <= 5:
+    by_column = list(zip(*cells, strict=True))
+    widths = [max(map(len, column)) for column in by_column]
+    while sum(widths) + 3 * len(widths) + 1 > most:
+        cuttable = [
+            k
+            for k, column in enumerate(by_column)
+            if is_text[k] and _can_be_cut(column, widths[k] - 1)
+        ]
+        if not cuttable:
             break
-        widths[longest] -= 1
+        widths[max(cuttable, key=widths.__getitem__)] -= 1
 
     def fitted(cell: str, width: int, text: bool) -> str:
-        if len(cell) > width:
-            cell = cell[: width // 2] + "~" + cell[width // 2 + 1 - width :]
-        return cell.ljust(width) if text else cell.rjust(width)
+        return _cut(cell, width).ljust(width) if text else cell.rjust(width)
 
     lines = [" | ".join(map(fitted, row, widths, is_text)) for row in cells]
     rule = "|" + "|".join("-" * (width + 2) for width in widths) + "|"

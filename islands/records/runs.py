@@ -74,6 +74,7 @@ class History:
     island_nfev: Array = field(default_factory=_no_counts)  # (rows, islands)
     island_method: tuple[str, ...] = ()  # for each island, the name of its method
     violation: Array = field(default_factory=_nothing)  # of the best point so far
+    island_violation: Array = field(default_factory=_nothing)  # (rows, islands)
     population_diversity: Array = field(default_factory=_nothing)  # as `diversity`, of all together
     migrants_taken: Array = field(default_factory=_no_counts)  # (rows, islands): so far
     migrant_gains: Array = field(default_factory=_no_counts)  # those that beat the island's best

@@ -20,8 +20,8 @@ _TINY = 1e-300
 def true_violations(violations: Array) -> Array:
     """Give a copy, in which no point bears the mark that `keep_feasible` has rejected it."""
     found = violations.copy()
-    for k in np.flatnonzero((violations >= REJECTED) & (violations < math.inf)):
-        found[k] = true_violation(violations[k])
+    is_marked = (violations >= REJECTED) & (violations < math.inf)
+    found[is_marked] = [true_violation(marked) for marked in violations[is_marked].tolist()]
     return found
 
 
@@ -116,6 +116,7 @@ class Timeline:
             exchanges=self._core.exchanges,
             island_nfev=island_nfev,
             violation=true_violations(violation.min(axis=1)),
+            island_violation=true_violations(violation),
             population_diversity=self._population_diversity(diversity, sizes),
             migrants_taken=taken,
             migrant_gains=gains,

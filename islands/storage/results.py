@@ -48,7 +48,7 @@ RESULTS = {
     ),
     "CoevolutionResult": (named(_RUN, "fun"), named("x", _POPULATION, "trajectory")),
 }
-_HISTORY_4 = "violation population_diversity migrants_taken migrant_gains"
+_HISTORY_4 = "violation island_violation population_diversity migrants_taken migrant_gains"
 HISTORY = named("nit nfev fun island_fun diversity exchanges island_nfev", _HISTORY_4)
 REPORTS = {
     "Speedup": named(_STUDY, "mode problem seed compilation startup"),

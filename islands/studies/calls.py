@@ -73,8 +73,10 @@ class Call:
         job = self.draft()
         if name not in EXCHANGE_SETTINGS:
             return any(name in _settings_of(job, member.algorithm) for member in job.members)
+        if name == "k":  # which gives the interval, unless that is set
+            return isinstance(job.exchange, Panmixia) and job.exchange.interval is None
         is_fixed = self.options.get("exchange") is not None or isinstance(job.exchange, Isolation)
-        can_migrate = not is_fixed and self.is_option("exchange") and name != "k"
+        can_migrate = not is_fixed and self.is_option("exchange")
         return can_migrate or hasattr(job.exchange, name)
 
     def _with_exchange(self, settings: dict[str, Any]) -> Self:
@@ -83,6 +85,8 @@ class Call:
             return self.but(exchange=replace(exchange, **settings))
         if self.options.get("exchange") is not None:
             raise InputError(f"{type(exchange).__name__} does not take {' and '.join(settings)}")
+        if "k" in settings and (others := sorted(settings.keys() - {"k", "interval"})):
+            raise InputError(f"k is a setting of panmixia, and {others[0]} one of migration")
         return self.but(exchange=(Panmixia if "k" in settings else Migration)(**settings))
 
     def _with_algorithms(self, settings: dict[str, Any]) -> Self:

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import json
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +19,7 @@ from ..display.progress import Progress
 from ..engine.group import Group
 from ..engine.processes import compiling
 from ..engine.processes import payload as payloads
-from ..errors import InputError, count, number, one_of
+from ..errors import InputError, count, number, one_of, warn
 from ..files import PathLike, check_writable, locked
 from ..methods.fronts.subset import spread_subset
 from ..records.indicators import hypervolume, igd_plus
@@ -46,6 +47,7 @@ class _Cell:
     sign: float
     goal: float | None  # the value that counts as success
     is_constrained: bool
+    preset_settings: str | None  # all that decides its runs, if its method is a preset
     keys: list[str]  # the first changes with anything that changes its runs; others are older ones
 
 
@@ -66,7 +68,21 @@ def _cell(names: dict[str, Any], call: Call, precision: float, extras: Measures)
     # A run may be made in a worker, which is pinned and so would count only its own core.
     counted = {name: getattr(job.given, name) for name in ("width", "n_islands")}
     call = call.but(**{name: n for name, n in counted.items() if n is not None})
-    return _Cell(names, call, job.sign, goal, bool(job.constraints or job.objective.n_g), keys)
+    is_constrained = bool(job.constraints or job.objective.n_g)
+    settings = None if job.method == "custom" else json.dumps([searches[0], job.limits.describe()])
+    return _Cell(names, call, job.sign, goal, is_constrained, settings, keys)
+
+
+def _warn_of_twins(cells: list[_Cell]) -> None:
+    """Warn if the options have taken away all that sets two presets apart."""
+    seen: dict[tuple[object, ...], _Cell] = {}
+    for cell in cells:
+        *labels, method = cell.names.values()
+        twin = seen.setdefault((*labels, cell.preset_settings), cell)
+        is_other_preset = twin.call.options.get("method") != cell.call.options.get("method")
+        if cell.preset_settings and twin is not cell and is_other_preset:
+            warn(f"with these settings, {twin.names['method']} and {method} make the same runs")
+            return
 
 
 def _feasible_values(history: History, sign: float) -> Array:
@@ -197,7 +213,11 @@ def compare(
     values = sweeps.read_sweep(sweep or {})
     calls, swept = sweeps.calls(entry, problems, methods, values, dim, options), list(values)
     precision = number("precision", precision, 0)
-    cells = group.each(lambda: [_cell(*named, precision, extras) for named in calls])
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        cells = group.each(lambda: [_cell(*named, precision, extras) for named in calls])
+    for one in {str(one.message): one for one in caught}.values():  # many cells say the same
+        warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+    _warn_of_twins(cells)
     marks = read_baseline(baseline, [cell.names for cell in cells], swept)
     of_fronts = cells[0].call.entry is find_front
     if any((cell.call.entry is find_front) != of_fronts for cell in cells):

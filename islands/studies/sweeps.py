@@ -9,9 +9,10 @@ import numpy as np
 
 from .. import problems as builtin
 from ..errors import InputError, count
+from ..exchange import Isolation
 from ..space.variables import Bits, Permutation
 from . import labels
-from .calls import Call, entry_for
+from .calls import EXCHANGE_SETTINGS, Call, entry_for
 
 Names = dict[str, Any]  # a cell's problem, settings and method, as the table shows them
 Sweep = dict[str, dict[Any, Any]]  # for each setting, its values by label
@@ -71,6 +72,16 @@ def _with_settings(call: Call, options: dict[str, Any], chosen: Names) -> tuple[
     return call.but(**options | of_run | used), unused
 
 
+def _for_method(bare: Call, shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """Give one of several methods its options. An isolated one is spared the others' exchange."""
+    others = {name: value for name, value in shared.items() if name not in EXCHANGE_SETTINGS}
+    if len(others) < len(shared) and isinstance(
+        bare.but(**others | own).draft().exchange, Isolation
+    ):
+        return others | own
+    return shared | own
+
+
 def calls(
     entry: Any, problems: Any, methods: Any, sweep: Sweep, dim: Any, options: dict[str, Any]
 ) -> Iterator[tuple[Names, Call]]:
@@ -84,7 +95,8 @@ def calls(
             bare = bare.but(jit=True).compiled()
         for shown, (method, changes) in product(product(*sweep.values()), variants.items()):
             chosen = {name: sweep[name][label] for name, label in zip(sweep, shown, strict=True)}
-            call, unused = _with_settings(bare, given | changes, chosen)
+            merged = _for_method(bare, given, changes) if len(variants) > 1 else given | changes
+            call, unused = _with_settings(bare, merged, chosen)
             swept |= sweep.keys() - unused
             names = {"problem": problem, **dict(zip(sweep, shown, strict=True)), "method": method}
             names |= dict.fromkeys(unused)

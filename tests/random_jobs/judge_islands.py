@@ -48,7 +48,7 @@ def _judge_diversity(job, result):
     """In a plain box, the last row can be worked out from the population."""
     history, (low, high) = result.history, job.space.limits
     is_exact = len(result.island_x) * len(job.space) * len(history) < 100_000
-    if len(result.population) and is_exact and (high > low).all():
+    if len(result.population) and is_exact and (high - low > 1e-300).all():  # or it counts as fixed
         scaled = (result.population - low) / (high - low)
         true, told = np.sqrt(scaled.var(axis=0).mean()), history.population_diversity[-1]
         rounding = 1e-12 * (np.maximum(abs(low), abs(high)) / (high - low)).max()

@@ -51,6 +51,27 @@ def test_refusals(method, options, words):
         islands.compare("sphere", method, **options)
 
 
+def test_a_fixed_topology_spares_the_control_and_twins_get_a_warning():
+    job = {"sweep": {"interval": [3]}, "topology": "torus", **SMALL}
+    with pytest.warns(UserWarning, match="ibde and cde make the same runs"):
+        study = islands.compare("sphere", ["ibde", "cde", "sibde"], 1, **job)
+    assert study.runs[2]["fun"] == solve("sibde", get("sphere", 3), seed=0, max_generations=30).fun
+
+
+def test_long_labels_stay_apart_in_the_table():
+    methods = {f"DE with F={F} and a great deal of ring migration": DE(F=F) for F in (0.3, 0.9)}
+    study = islands.compare(["shifted-rastrigin", "shifted-rotated-rastrigin"], methods, 2, **SMALL)
+    labels = {tuple(line.split("|")[1:3]) for line in str(study).splitlines()[2:6]}
+    assert len(labels) == 4 and "too few runs" in str(study)
+
+
+def test_a_setting_that_never_succeeds_keeps_its_place_in_the_chart():
+    job = {"measure": "evals_to_target", "target": 1e-4, "dim": 3, "workers": 1}
+    study = islands.compare("sphere", "ibde", 3, sweep={"max_evals": [200, 30_000]}, **job)
+    axes = study.plot().axes[0]
+    assert axes.get_xlim()[0] < 200 and axes.lines[0].get_xdata().tolist() == [200]
+
+
 def test_settings_with_one_name_stay_apart():
     def lattice(reach):
         return lambda n, rng: [(a, (a + reach) % n) for a in range(n)]
