@@ -140,6 +140,18 @@ def _landscape(result: OptimaRecord, fun: Callable[..., Any] | None) -> Any:
     return fun or result.objective
 
 
+def _heights(fun: Callable[..., Any], points: Array, may_fail: bool) -> Array:
+    """Evaluate a landscape. Where the run has skipped failures, they leave it blank."""
+    values = np.full(len(points), np.nan)
+    for k, point in enumerate(points):
+        try:
+            values[k] = np.ravel(fun(point))[0]
+        except Exception:
+            if not may_fail:
+                raise
+    return values
+
+
 def _draw_landscape(fun: Callable[..., Any], settings: Described, axes: Axes) -> None:
     """Draw the objective over its box: a curve for one variable, and shades for two."""
     from matplotlib.colors import BoundaryNorm
@@ -150,7 +162,7 @@ def _draw_landscape(fun: Callable[..., Any], settings: Described, axes: Axes) ->
         ticks.append(spaced(low, high, (_LINE if dim == 1 else _GRID) + 2)[1:-1])
     points = np.stack(np.meshgrid(*ticks), axis=-1).reshape(-1, dim)
     points[:, settings["integers"]] = np.rint(points[:, settings["integers"]])
-    values = np.array([np.ravel(fun(point))[0] for point in points], float)
+    values = _heights(fun, points, may_fail=settings.get("on_error") == "skip")
     if dim == 1:
         axes.plot(ticks[0], values)
         return

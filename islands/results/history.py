@@ -62,8 +62,11 @@ class Timeline:
     def _variance_of_centres(self, weights: Array, space: Space) -> Array:
         """Give for each row the mean variance of a coordinate, between the islands' centres."""
         centres, by_island = self._core.traces.centre, weights.T
-        origin = self._by_island(centres, slice(1))  # near the others, so that no digits are lost
-        sums, squares = np.zeros(origin.shape[1:]), np.zeros(len(self.nit))
+        # Distances count from the largest island's centre, so that no digits are lost.
+        origin, largest = np.empty((len(self.nit), centres.shape[2])), weights.argmax(axis=1)
+        for k in set(largest.tolist()):
+            origin[largest == k] = self._by_island(centres, slice(k, k + 1))[0, largest == k]
+        sums, squares = np.zeros(origin.shape), np.zeros(len(self.nit))
         step = max(1, _PART_CELLS // origin.size)
         for first in range(0, len(centres), step):
             islands = slice(first, first + step)

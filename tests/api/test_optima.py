@@ -109,3 +109,12 @@ def test_a_choice_is_one_optimum_even_with_no_evaluations_left_to_tell():
     )
     woods = [found.by_name(x)["wood"] for x in found.optima]
     assert len(woods) == len(set(woods)) and set(woods) <= {"ash", "elm"}
+
+
+def test_the_landscape_is_blank_where_skipped_evaluations_fail(tmp_path):
+    def fragile(x):
+        return 1 / int(x[0] < 0.5) + x[0] ** 2
+
+    found = islands.find_optima(fragile, [(-1, 1)], on_error="skip", max_evals=300, seed=1)
+    x, heights = found.plot(tmp_path / "optima.png").axes[0].lines[0].get_data()
+    assert np.array_equal(np.isnan(heights), x >= 0.5)

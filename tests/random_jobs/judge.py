@@ -225,7 +225,8 @@ def _judge_fit(evidence, result):
     fails_in_batches = job.options.get("batch") and job.model.hole == "raises"
     has_room = job.budget > 20 * len(job.space) or not fails_in_batches
     has_room &= job.budget > 1 or not len(evidence.known[0])
-    if result.stop_reason not in ("interrupted", "error") and has_room:
+    is_kept_out = not result.feasible and any(one.keep_feasible for one in job.constraints)
+    if result.stop_reason not in ("interrupted", "error") and has_room and not is_kept_out:
         is_true = np.array_equal(result.residuals, job.model.residuals(result.x.astype(float)))
         require(is_true, "the residuals are those at x", result.residuals)
     require(not (result.x_error < 0).any(), "errors are not negative", result.x_error)

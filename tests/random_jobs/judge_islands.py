@@ -24,9 +24,11 @@ def _judge_best_points(evidence, result):
         least, most = evidence.violations(result.island_x[some].astype(float))
         violations = result.island_violation[some]
         require(((least <= violations) & (violations <= most)).all(), "an island has its violation")
-    if not (job.is_front or job.closes):
-        best = np.lexsort([job.signs[0] * result.island_fun, result.island_violation])[0]
-        require(result.island_fun[best] == result.fun, "the answer is some island's best point")
+    has_value = np.isfinite(values).all(axis=1)
+    if has_value.any() and not (job.is_front or job.closes):
+        fun, violation = result.island_fun[has_value], result.island_violation[has_value]
+        best = np.lexsort([job.signs[0] * fun, violation])[0]
+        require(fun[best] == result.fun, "the answer is some island's best point")
 
 
 def _judge_migrants(job, result):

@@ -169,6 +169,8 @@ def _asked_at_random(run, dice, plain):
 
 def _drawn(run, dice, plain):
     kinds = [None, "diversity", *["islands"] * isinstance(plain.result, islands.Result)]
+    if run.job.model.hole == "raises" and run.job.options.get("on_error") != "skip":
+        kinds.remove(None)  # a landscape would meet the hole that the run has missed
     figure = plain.result.plot(run.folder / "chart.png", dice.choice(kinds))
     require(figure.axes and (run.folder / "chart.png").stat().st_size, "a result can be drawn")
 
@@ -292,6 +294,10 @@ def check(job, folder):
                 result = way.run(run, Dice(f"{job.options['seed']} {name}"), plain)
             except ModelError as error:
                 require(not (job.repeats and way.is_same), "every way gives the same result", error)
+                continue
+            except islands.InputError as error:  # an asynchronous run's methods follow its workers
+                if job.repeats or not refusals.is_listed(job, error):
+                    raise
                 continue
             if result is not None:
                 run.judge(result)
