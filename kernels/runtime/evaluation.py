@@ -6,7 +6,7 @@ from ..compiler.jit import inline, kernel
 from ..compiler.machine import atomic_replace, atomic_store, call, natural
 from ..state.batch import BUSY, FAILED, REJECTED, UNSET, Batch, has_failed, lend, show
 from ..state.island import Island, neighbour, objectives, outbox, trials, wants_vectors
-from ..state.rows import Rows, append, better, copy
+from ..state.rows import Rows, append, better, copy, fill
 from ..state.run import BORROWS, CONTEST, DATA, FUNCTION, UNPACK, Worker, now, own_batch, shared
 from ..state.vectors import WANTED, copy_vector
 from .waiting import idle
@@ -111,6 +111,8 @@ def _store_objectives(worker: Worker, island: Island, n: int) -> None:
             out[k] = signs[k] * batch.objectives[i, k] if has_values else math.inf
             check += 0.0 * out[k]
         these.f[batch.first + i] = out[0] + check
+        if check != 0.0:  # so that no method reads the other values of a point that lacks one
+            fill(out, math.inf)
 
 
 @kernel

@@ -27,6 +27,7 @@ def script_on_ranks(ranks, folder, code):
 BEYOND_THE_COMBINATIONS = """
     import time
     from functools import partial
+    import numpy as np
     from mpi4py import MPI
     from support import assert_same, solve
     import islands
@@ -38,6 +39,12 @@ BEYOND_THE_COMBINATIONS = """
         partial(solve, "auto", lambda x: time.sleep(0.002) or x @ x, [(-1, 2)] * 3, max_evals=500),
         partial(solve, "shade", problem, callback=lambda state: state.fun < 20),
     ]
+    def holed(rows):  # only one objective fails, and ranks must store the others alike
+        second = np.where(rows[:, 1] > 0.7, np.nan, 1 - rows.prod(axis=1))
+        return np.column_stack([rows[:, 0], second])
+
+    front = {"batch": True, "max_evals": 4500, "seed": 1, "workers": 1}
+    jobs.append(partial(islands.find_front, holed, [(0, 1)] * 3, **front))
     for topology in ("complete", "random-ring", "hypercube"):
         many = {"n_islands": 300, "exchange": islands.Migration(topology, 2), "max_generations": 5}
         jobs.append(partial(solve, "ibde", problem, **many))
