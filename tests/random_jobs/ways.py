@@ -264,7 +264,9 @@ def run_plainly(job, folder):
     except (islands.InputError, MemoryError) as error:
         if not refusals.is_listed(job, error):
             raise Fault("a refusal is one that the docs list", str(error)) from error
-        require(not any(folder.iterdir()), "a refusal comes before any work")
+        of_reading = {"repairs"} if job.n_known else set()  # known points are checked against it
+        traces = {path.name for path in folder.iterdir()} - of_reading
+        require(not traces, "a refusal comes before any work", traces)
         return None
     except ModelError as error:
         run.judge_error(error)
