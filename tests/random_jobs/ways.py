@@ -297,8 +297,8 @@ def check(job, folder):
             except ModelError as error:
                 require(not (job.repeats and way.is_same), "every way gives the same result", error)
                 continue
-            except islands.InputError as error:  # an asynchronous run's methods follow its workers
-                if job.repeats or not refusals.is_listed(job, error):
+            except islands.InputError as error:  # `auto` chooses by the budget and the workers
+                if (job.repeats and way.is_same) or not refusals.is_listed(job, error):
                     raise
                 continue
             if result is not None:
