@@ -6,7 +6,7 @@ import zlib
 from combinations.jobs import JOBS
 from support import ROOT
 
-N_PARTS = 8
+N_PARTS = 16
 
 
 def _part_of_this_source():
