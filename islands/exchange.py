@@ -12,7 +12,7 @@ from .errors import InputError, count, number, one_of, positive, takes
 from .kernels.compiler.bundle import Bundle
 from .kernels.compiler.layout import Contents
 from .kernels.exchange.migration import migrant_count
-from .kernels.runtime.meeting import next_panmictic_pass
+from .kernels.runtime.meeting import next_panmictic_pass, panmictic_pass
 from .kernels.runtime.planning import whole_steps
 from .kernels.state import run
 from .settings import Described, Settings
@@ -105,10 +105,7 @@ class Panmixia(Exchange):
 
     def generations_up_to(self, island_size: int, last: int) -> Array:
         interval = self.contents(island_size)["interval"]
-        reached = _multiples(interval, last)
-        passes = (
-            reached if interval == 1 else reached + reached % 2 + 2
-        )  # see `next_panmictic_pass`
+        passes = panmictic_pass(interval, _multiples(interval, last))
         return passes[passes <= last]
 
     def generations(self, island_size: int) -> Iterator[int]:

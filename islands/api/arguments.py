@@ -264,7 +264,9 @@ def read_job(
         bounds, with_own = foreign.with_own_settings(fun, bounds, options, len(signs))
         options = cast(Options, with_own)
     space, starts = _read_variables(fun, bounds, options, plan)
-    space, noisy = replace(space, n_objectives=len(signs)), options["noisy"]
+    if len(signs) > 1:
+        space = replace(space, n_objectives=len(signs))
+    noisy = options["noisy"]
     objective = _read_objective(fun, bounds, space, options, family.is_fit)
     tolerance = options["equality_tolerance"]
     constraints = read_constraints(options["constraints"], space, tolerance, options["jit"])

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -185,24 +187,14 @@ def _read_grid(label: str, variable: Real | Integer, pair: Array, is_whole: bool
     return made
 
 
-def read_space(bounds: Any, integrality: Any = None, keep_fixed: bool = False) -> Space:
-    """Check the bounds, and give their space.
-
-    With `keep_fixed`, or if all are fixed, fixed variables keep a coordinate.
-    """
-    if isinstance(bounds, Bits | Permutation):
-        return Space(BITS if isinstance(bounds, Bits) else ORDERING, bounds.n)
-    if bounds is None:
-        raise InputError(f"bounds are needed: {_EXPECTED}")
-    pairs, names, other_labels = _listed(bounds)
-    declared: dict[int, Variable] = {}
-    if isinstance(pairs, list):
-        declared = {k: given for k, given in enumerate(pairs) if isinstance(given, Variable)}
-        if declared or names:
-            pairs = [_pair(variable_label(k, names), given) for k, given in enumerate(pairs)]
-    box = _as_box(pairs)
-
-    whole = _read_integrality(integrality, len(box), names or other_labels)
+def _space_of(
+    box: Array,
+    pairs: Any,
+    whole: Array,
+    declared: dict[int, Variable],
+    names: tuple[str, ...] | None,
+    keep_fixed: bool,
+) -> Space:
     logs, is_unordered = np.zeros((2, len(box)), bool)
     choices = {}
     for k, variable in declared.items():
@@ -235,7 +227,36 @@ def read_space(bounds: Any, integrality: Any = None, keep_fixed: bool = False) -
         whole=whole,
         anchors=np.where(low == high, low, middles),
         names=names,
-        other_labels=other_labels,
         choices=choices,
         grids=grids,
     )
+
+
+@lru_cache(4)
+def _space_of_reals(box_bytes: bytes, keep_fixed: bool) -> Space:
+    """Scripts solve many problems in one box, and making its space is a tenth of a call's set-up."""
+    box = np.frombuffer(box_bytes).reshape(-1, 2)
+    return _space_of(box, box, np.zeros(len(box), bool), {}, None, keep_fixed)
+
+
+def read_space(bounds: Any, integrality: Any = None, keep_fixed: bool = False) -> Space:
+    """Check the bounds, and give their space.
+
+    With `keep_fixed`, or if all are fixed, fixed variables keep a coordinate.
+    """
+    if isinstance(bounds, Bits | Permutation):
+        return Space(BITS if isinstance(bounds, Bits) else ORDERING, bounds.n)
+    if bounds is None:
+        raise InputError(f"bounds are needed: {_EXPECTED}")
+    pairs, names, other_labels = _listed(bounds)
+    declared: dict[int, Variable] = {}
+    if isinstance(pairs, list):
+        declared = {k: given for k, given in enumerate(pairs) if isinstance(given, Variable)}
+        if declared or names:
+            pairs = [_pair(variable_label(k, names), given) for k, given in enumerate(pairs)]
+    box = _as_box(pairs)
+    if not (declared or names or other_labels) and integrality is None and np.isfinite(box).all():
+        return _space_of_reals(box.tobytes(), keep_fixed)
+    whole = _read_integrality(integrality, len(box), names or other_labels)
+    space = _space_of(box, pairs, whole, declared, names, keep_fixed)
+    return replace(space, other_labels=other_labels)

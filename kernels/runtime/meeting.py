@@ -1,6 +1,8 @@
 """What happens between two epochs: the stop rules, and the choice of the next goal."""
 
-from ..compiler.bundle import address_of
+from typing import TypeVar
+
+from ..compiler.bundle import Ints, address_of
 from ..compiler.jit import inline, kernel
 from ..compiler.machine import call
 from ..exchange.migration import migrates_at
@@ -22,23 +24,29 @@ from .repeats import pool_knowledge
 from .stopping import all_failed, verdict
 
 
-@kernel
-def next_panmictic_pass(interval: int, generation: int) -> int:
-    """Give the first pass after `generation` that draws on all islands.
+Multiples = TypeVar("Multiples", int, Ints)
+
+
+def panmictic_pass(interval: int, multiple: Multiples) -> Multiples:
+    """Give the pass that draws on all islands for a multiple of the interval.
 
     Pass g makes generation g. Nakajima and Tagawa count passes in round trips: once their even
     counter has reached a multiple of the interval, the return pass of the trip that starts there is
     panmictic.
     """
-    if interval == 1:
-        return max(generation, 0) + 1
-    multiple = max(1, (generation - 2) // interval)
-    while True:
-        reached = multiple * interval
-        chosen = reached + (reached & 1) + 2
-        if chosen > generation:
-            return chosen
-        multiple += 1
+    return multiple if interval == 1 else multiple + (multiple & 1) + 2
+
+
+inline(panmictic_pass)  # Python calls it too, for many at once
+
+
+@kernel
+def next_panmictic_pass(interval: int, generation: int) -> int:
+    """Give the first pass after `generation` that draws on all islands."""
+    multiple = interval * max(1, (generation - 2) // interval)
+    while panmictic_pass(interval, multiple) <= generation:
+        multiple += interval
+    return panmictic_pass(interval, multiple)
 
 
 @kernel

@@ -2,11 +2,10 @@
 
 import contextlib
 import socket
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ...errors import InputError, counted
+from ...errors import InputError, counted, warn
 from ...system import cores, host
 from ..group import Group
 from ..job import Control, Job
@@ -34,10 +33,9 @@ def with_workers_to_pin(job: Job, control: Control, group: Group) -> Control:
     if obstacle := _obstacle(job, n_workers):
         raise InputError(f"pin=True is not possible: {obstacle}")
     if job.n_islands < n_workers * group.size:
-        warnings.warn(
+        warn(
             f"with pin=True each island stays on one worker, so {counted(job.n_islands, 'island')} "
-            f"will leave {n_workers * group.size - job.n_islands} of {n_workers * group.size} idle",
-            stacklevel=2,
+            f"will leave {n_workers * group.size - job.n_islands} of {n_workers * group.size} idle"
         )
     return replace(control, workers=n_workers)
 
