@@ -2,7 +2,7 @@
 
     python -m bench.tune "BOLD_DESCENTS=0" "BONUS=1; RIVALRY=0.1" --only coating bbob:10:1000
 
-Each change is Python that is added to a copy of islands/methods/auto/tuning.py. Every row has
+Each change is Python that is added to a copy of islands/methods/tuning.py. Every row has
 the same seeds. A suite shows its share of targets, which should rise. A model shows its median
 final value, which should fall. A star marks a difference from the first row that is unlikely to
 be chance.
@@ -19,7 +19,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from scipy.stats import mannwhitneyu, ttest_rel
 
-from islands.methods.auto import tuning
+from islands.methods import tuning
 
 from . import search
 from .models import TUNING
@@ -54,7 +54,7 @@ def scores_after(change: str, cases: list[str], runs: int) -> list[list[float]]:
     with TemporaryDirectory() as folder:
         for name in ("bench", "islands"):
             shutil.copytree(ROOT / name, Path(folder, name))
-        with open(Path(folder, "islands/methods/auto/tuning.py"), "a") as tuning:
+        with open(Path(folder, "islands/methods/tuning.py"), "a") as tuning:
             print(change, file=tuning)
         script = (
             "import json, bench.tune\n"

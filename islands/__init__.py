@@ -27,9 +27,9 @@ _MODULES = {
     ".methods.fronts.algorithms": "NSGA2 NSGA3 SMSEMOA",
     ".methods.cmaes": "CMAES",
     ".methods.de": "DE",
-    ".methods.ga": "GA",
+    ".methods.genetic.ga": "GA",
     ".methods.niching.de": "NichingDE",
-    ".methods.pbil": "PBIL",
+    ".methods.genetic.pbil": "PBIL",
     ".methods.pso": "PSO",
     ".methods.shade": "SHADE",
     ".records.runs": "History State",
@@ -58,9 +58,9 @@ if TYPE_CHECKING:
     from .methods.cmaes import CMAES
     from .methods.de import DE
     from .methods.fronts.algorithms import NSGA2, NSGA3, SMSEMOA
-    from .methods.ga import GA
+    from .methods.genetic.ga import GA
+    from .methods.genetic.pbil import PBIL
     from .methods.niching.de import NichingDE
-    from .methods.pbil import PBIL
     from .methods.pso import PSO
     from .methods.shade import SHADE
     from .records.runs import History, State

@@ -253,14 +253,14 @@ class Planner(Exchange):
         }
 
     @staticmethod
-    def usual_round(dim: int) -> int:
+    def usual_epoch(dim: int) -> int:
         """Give the evaluations that `max_generations` and `stall` count as one generation."""
         return 100 + 40 * dim
 
     @property
     def quantum(self) -> int:
-        """The evaluations of a usual round, rounded to whole steps."""
-        return whole_steps(self.usual_round(self.dim), self.slots)
+        """The evaluations of a usual epoch, rounded to whole steps."""
+        return whole_steps(self.usual_epoch(self.dim), self.slots)
 
     def state(self, n_islands: int) -> Contents:
         """Give the contents of the planner's `State`."""

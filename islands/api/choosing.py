@@ -145,7 +145,7 @@ def _deal(preset: Preset, given: Given, task: Task) -> tuple[int, list[Member]]:
     return n_islands, [read_member(algorithm, size, task.space, slots) for algorithm in algorithms]
 
 
-def _with_tape(member: Member, evaluations: int, exchange: Exchange) -> Member:
+def _with_history(member: Member, evaluations: int, exchange: Exchange) -> Member:
     """Give an optimiser of the user's room for all that its island will tell it."""
     if not isinstance(member.algorithm, AskTell):
         return member
@@ -153,8 +153,8 @@ def _with_tape(member: Member, evaluations: int, exchange: Exchange) -> Member:
     if isinstance(exchange, Migration):
         places = max(member.size // 2, exchange.outbox_rows(member.size))
         n_migrants = places * (evaluations // member.size // int(exchange.interval))
-    tape = AskTell.tape_for(evaluations, n_migrants * member.space.cells)
-    return replace(member, algorithm=replace(member.algorithm, tape=tape))
+    cells = AskTell.history_cells(evaluations, n_migrants * member.space.cells)
+    return replace(member, algorithm=replace(member.algorithm, tape=cells))
 
 
 def choose_islands(family: Family, given: Given, task: Task) -> Archipelago:
@@ -167,7 +167,7 @@ def choose_islands(family: Family, given: Given, task: Task) -> Archipelago:
     exchange = given.exchange or preset.exchange
     _check_exchange(exchange, members)
     share = math.ceil(task.budget / n_islands)
-    members = [_with_tape(member, share, exchange) for member in members]
+    members = [_with_history(member, share, exchange) for member in members]
     made_for = preset.width or given.width
     width = made_for or natural_width(members, n_islands)
     return Archipelago(preset, members, n_islands, exchange, width, made_for is not None)

@@ -9,8 +9,8 @@ from ..engine.job import Given, Job, Limits, natural_width
 from ..errors import InputError, one_of
 from ..exchange import Contest
 from ..methods.base import Algorithm
-from ..methods.ga import GA
-from ..methods.pbil import PBIL
+from ..methods.genetic.ga import GA
+from ..methods.genetic.pbil import PBIL
 from ..objectives import jitted
 from ..objectives.base import Source
 from ..objectives.payoffs import JittedPayoffs, Payoffs

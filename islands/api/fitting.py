@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 from ..engine.job import Job
 from ..errors import InputError
-from ..methods.auto.choice import choose
+from ..methods.auto.choosing import choose
 from ..methods.closing import fit
 from ..methods.presets import PRESETS
 from ..objectives.base import Source

@@ -9,7 +9,7 @@ from ..engine.job import Job
 from ..errors import InputError, flag
 from ..methods.base import Member
 from ..methods.fronts.algorithms import PRESETS, FrontAlgorithm
-from ..methods.fronts.choice import choose
+from ..methods.fronts.choosing import choose
 from ..objectives import foreign
 from ..records.request import Answer, Goal, Plan
 from ..results.runs import FrontResult

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any, Unpack
 
 from ..engine.job import Job
-from ..methods.auto.choice import choose
+from ..methods.auto.choosing import choose
 from ..methods.presets import PRESETS
 from ..records.request import Plan
 from ..results.runs import Result

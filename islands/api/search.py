@@ -97,7 +97,7 @@ class Search:
             self._held = contextlib.ExitStack()
             self._supervisor = self._held.enter_context(launched(*call))
             self._engine = self._supervisor.engine
-            self._executor = cast(ToldExecutor, self._engine.executor)
+            self._executor = cast(ToldExecutor, self._engine.backend)
             self._result: Outcome | None = None
             self._go_on()
             self._seen = _stamp(self._checkpoint)

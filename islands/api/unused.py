@@ -78,6 +78,6 @@ def warn_of_unused_input(job: Job) -> None:
     if job.objective.has_jac and not any(member.algorithm.reads for member in job.members):
         warn(
             "jac is not used: only the local methods of auto take derivatives, on real variables "
-            "without noise, and not if the width leaves the run only a few rounds",
+            "without noise, and not if the width leaves the run only a few steps",
         )
     _warn_of_idle_islands(job)

@@ -1,1 +1,1 @@
-"""The user's own operators, repairs and algorithms, behind the desks of `kernels/users`."""
+"""The user's own operators, repairs and algorithms, behind the call_buffers of `kernels/users`."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..kernels.compiler.dispatchers import is_jitted
-from ..kernels.users.desk import ROLES
+from ..kernels.users.call_buffer import ROLES
 from ..objectives.generators import seeded
 from ..objectives.interpreted import as_failure
 from ..objectives.values import BadValue

@@ -1,4 +1,4 @@
-"""Calling a function of the user's from Python, for the points on a desk."""
+"""Calling a function of the user's from Python, for the points on a call buffer."""
 
 import warnings
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import ObjectiveWarning
-from ..kernels.users.desk import Desk
+from ..kernels.users.call_buffer import CallBuffer
 from ..objectives.base import Workspace
 from ..space.space import BOX, Array, Space
 from .functions import Function
@@ -18,11 +18,15 @@ _CHECKED_POINTS = 32  # a process makes its calls twice, until they have been fo
 class Caller:
     """Calls one function, with its random numbers seeded, and checks that it repeats."""
 
-    def __init__(self, function: Function, desk: Desk, space: Space, workspace: Workspace) -> None:
-        self._function, self._desk, self._space = function, desk, space
+    def __init__(
+        self, function: Function, buffer: CallBuffer, space: Space, workspace: Workspace
+    ) -> None:
+        self._function, self._buffer, self._space = function, buffer, space
         self._generators = workspace.generators
-        self._given = desk.given.x[:, : space.n_variables] if space.kind == BOX else desk.given.bits
-        self._returned, self._rows, self._rng_state = desk.returned, desk.rows, desk.rng_state
+        self._given = (
+            buffer.given.x[:, : space.n_variables] if space.kind == BOX else buffer.given.bits
+        )
+        self._returned, self._rows, self._rng_state = buffer.returned, buffer.rows, buffer.rng_state
         self._rng, self._cells = generator()
         self._to_check = _CHECKED_POINTS
         self._work: Callable[[int], Array] = {
@@ -53,16 +57,16 @@ class Caller:
 
     def _make_trials(self, n: int) -> Array:
         function, space, returned = self._function, self._space, self._returned
-        population = self._given[: self._desk.given.count]
+        population = self._given[: self._buffer.given.count]
         for k, candidate in enumerate(self._rows[:n].tolist()):
             trial = function.call(candidate, function.as_given(space, population), self._rng)
             returned[k] = function.read_point(space, trial)
         return returned[:n]
 
     def _pick(self, n: int) -> Array:
-        function, size = self._function, self._desk.given.count
+        function, size = self._function, self._buffer.given.count
         population = function.as_given(self._space, self._given[:size])
-        values = self._desk.values[:size].copy()
+        values = self._buffer.values[:size].copy()
         picked = function.call(
             population, values if values.shape[1] > 1 else values[:, 0], n, self._rng
         )
@@ -76,7 +80,7 @@ class Caller:
 
     def _seeded_work(self, n: int) -> Array:
         self._cells[:] = self._rng_state
-        self._generators.seed_with(self._desk.seed)
+        self._generators.seed_with(self._buffer.seed)
         with self._function.blamed():
             return self._work(n)
 

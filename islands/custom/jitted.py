@@ -10,7 +10,7 @@ from numba import types
 
 from ..kernels.compiler import checks, dispatchers
 from ..kernels.compiler.native import SIGNATURE
-from ..kernels.users.desk import Desk, open_desk
+from ..kernels.users.call_buffer import CallBuffer, open_call_buffer
 from ..objectives import jitted
 from ..objectives.base import Adapter, Workspace
 from ..space.space import BOX, Space
@@ -19,8 +19,8 @@ from .randomness import generator
 
 
 @numba.njit(inline="always")
-def _write(desk: Desk, k: int, x: Any) -> bool:
-    out = desk.returned[k]
+def _write(buffer: CallBuffer, k: int, x: Any) -> bool:
+    out = buffer.returned[k]
     if len(x) != len(out):
         return False
     for j in range(len(out)):
@@ -34,27 +34,27 @@ def _is_point(kind: Any) -> bool:
 
 
 def _step(role: str, function: Any, integers: bool, rng_kind: Any) -> Any:
-    """Give the function `(desk, k, rng) -> is_valid` that deals with point k of the desk.
+    """Give the function `(buffer, k, rng) -> is_valid` that deals with point k of the call buffer.
 
     Gives None if the user's function returns no arrays. Python then reads what it returns.
     """
     point, x = jitted.point_getter(integers), jitted.point_type(integers)
 
-    def repair(desk: Desk, k: int, rng: Any) -> bool:
-        return _write(desk, k, function(point(desk.given, k)))
+    def repair(buffer: CallBuffer, k: int, rng: Any) -> bool:
+        return _write(buffer, k, function(point(buffer.given, k)))
 
-    def mutation(desk: Desk, k: int, rng: Any) -> bool:
-        return _write(desk, k, function(point(desk.given, k), rng))
+    def mutation(buffer: CallBuffer, k: int, rng: Any) -> bool:
+        return _write(buffer, k, function(point(buffer.given, k), rng))
 
-    def crossover(desk: Desk, k: int, rng: Any) -> bool:
+    def crossover(buffer: CallBuffer, k: int, rng: Any) -> bool:
         if k & 1:
             return True
-        first, second = function(point(desk.given, k), point(desk.given, k + 1), rng)
-        return _write(desk, k, first) and _write(desk, k + 1, second)
+        first, second = function(point(buffer.given, k), point(buffer.given, k + 1), rng)
+        return _write(buffer, k, first) and _write(buffer, k + 1, second)
 
-    def strategy(desk: Desk, k: int, rng: Any) -> bool:
-        population = desk.given.x[: desk.given.count, : desk.given.dim].copy()
-        return _write(desk, k, function(desk.rows[k], population, rng))
+    def strategy(buffer: CallBuffer, k: int, rng: Any) -> bool:
+        population = buffer.given.x[: buffer.given.count, : buffer.given.dim].copy()
+        return _write(buffer, k, function(buffer.rows[k], population, rng))
 
     step, kinds = {
         "repair": (repair, (x,)),
@@ -82,15 +82,15 @@ def _c_function(step: Any, args_kind: Any, seeds_globals: bool) -> Any:
     get_args = dispatchers.getter(args_kind, True)
     prepare = _seed_numbas_generators if seeds_globals else numba.njit(lambda seed: None)
 
-    def points(desk_address: int, call_address: int, n: int) -> int:
-        desk = open_desk(desk_address)
+    def points(buffer_address: int, call_address: int, n: int) -> int:
+        buffer = open_call_buffer(buffer_address)
         rng, cells = get_args(jitted.open_call(call_address).args.ctypes.data)
         for j in range(len(cells)):
-            cells[j] = desk.rng_state[j]
-        prepare(desk.seed)
+            cells[j] = buffer.rng_state[j]
+        prepare(buffer.seed)
         for k in range(n):
             try:
-                if step(desk, k, rng):
+                if step(buffer, k, rng):
                     continue
             except Exception:
                 pass

@@ -5,7 +5,7 @@ import ctypes
 import numpy as np
 
 from ..kernels.compiler.bundle import Ints
-from ..kernels.users.desk import RNG_CELLS
+from ..kernels.users.call_buffer import RNG_CELLS
 
 
 def generator() -> tuple[np.random.Generator, Ints]:

@@ -1,7 +1,7 @@
-"""The objects behind `AskTell`, which each process rebuilds from the islands' tapes.
+"""The objects behind `AskTell`, which each process rebuilds from the islands' told histories.
 
-A step on a tape is a header, the values of its points, and the rows of the migrants that came after
-it. The header has a checksum of the points, and the step's end once that is known.
+A step in a told history is a header, the values of its points, and the rows of the migrants that
+came after it. The header has a checksum of the points, and the step's end once that is known.
 """
 
 import ctypes
@@ -14,7 +14,7 @@ import numpy as np
 
 from ..errors import ObjectiveWarning
 from ..kernels.compiler.layout import Layout, Record, Table
-from ..kernels.users.desk import Desk
+from ..kernels.users.call_buffer import CallBuffer
 from ..methods.ask_tell import MOST_ASKED, Start, State
 from ..methods.base import Member
 from ..objectives.generators import GOLDEN_STEP, Generators
@@ -42,7 +42,7 @@ def _points(space: Space, rows: Array) -> Array:
 
 
 class _Player:
-    """Holds one island's object, and the place on the tape that this has reached."""
+    """Holds one island's object, and the place in the told history that this has reached."""
 
     def __init__(
         self, make: Function, member: Member, state: State, generators: Generators
@@ -92,15 +92,15 @@ class _Player:
         return space.pack(points >= 0.5) if space.binary else space.padded(points)
 
     def _ask(self, at: int) -> None:
-        """Begin the step at this place of the tape."""
+        """Begin the step at this place of the told history."""
         state = self._state
         self._at, self._asked = at, self._optimiser.ask()
         self._rows = self._read(self._asked)
         checksum = zlib.crc32(self._rows.data)
         if at == state.length:
-            state.tape[at : at + _HEADER] = checksum, 0
+            state.told_history[at : at + _HEADER] = checksum, 0
             state.length = at + _HEADER
-        elif state.tape[at + _CHECKSUM] != checksum:
+        elif state.told_history[at + _CHECKSUM] != checksum:
             raise DoesNotRepeat(
                 f"{self._make} does not repeat: in step {self.n_steps + 1}, the same start and "
                 "values gave other points. Other workers and resumed runs rebuild it from those, "
@@ -118,26 +118,28 @@ class _Player:
             optimiser.inject(_points(self._space, migrants.reshape(-1, self._space.cells)))
 
     def catch_up(self) -> Array:
-        """Play the tape to its end, and give the rows that await values."""
-        state, tape = self._state, self._state.tape
+        """Play the told history to its end, and give the rows that await values."""
+        state, history = self._state, self._state.told_history
         while True:
             first_value = self._at + _HEADER
             first_migrant = first_value + len(self._rows)
             if state.length < first_migrant:
                 return self._rows[state.length - first_value :]
-            end = int(tape[self._at + _END]) or state.length
-            tape[self._at + _END] = end
-            self._tell(tape[first_value:first_migrant], tape[first_migrant:end])
+            end = int(history[self._at + _END]) or state.length
+            history[self._at + _END] = end
+            self._tell(history[first_value:first_migrant], history[first_migrant:end])
             self._ask(at=end)
 
 
 class Players:
     """Answers the `ask` kernel of `AskTell`, for all of its islands that this process runs."""
 
-    def __init__(self, make: Function, desk: Desk, member: Member, generators: Generators) -> None:
-        self._make, self._desk, self._member, self._generators = make, desk, member, generators
+    def __init__(
+        self, make: Function, buffer: CallBuffer, member: Member, generators: Generators
+    ) -> None:
+        self._make, self._buffer, self._member, self._generators = make, buffer, member, generators
         self._layout = Layout(State, member.algorithm.state(member.size, member.space))
-        self._known: dict[int, tuple[State, _Player]] = {}  # by island
+        self._players: dict[int, tuple[State, _Player]] = {}  # by island
         self._is_checked = False
 
     def _state_at(self, address: int) -> State:
@@ -156,14 +158,17 @@ class Players:
             warnings.warn(str(error), ObjectiveWarning, stacklevel=1)
 
     def __call__(self, _: int) -> int:
-        desk, began = self._desk, monotonic()
+        buffer, began = self._buffer, monotonic()
         # An object that raises is forgotten, since it may be half way through a step.
-        state, player = self._known.pop(desk.island, None) or (self._state_at(desk.state), None)
+        state, player = self._players.pop(buffer.island, None) or (
+            self._state_at(buffer.state),
+            None,
+        )
         if player is not None and player.seed != state.seed:
             warnings.warn(
                 f"{self._make} makes a new object, which starts from its island's best point: the "
-                f"record of the old one's values and migrants is full, at {len(state.tape):,} "
-                "numbers",
+                f"record of the old one's values and migrants is full, at "
+                f"{len(state.told_history):,} numbers",
                 stacklevel=1,
             )
         with self._make.blamed():
@@ -171,10 +176,10 @@ class Players:
                 player = self._new_player(state)
             n_before = player.n_steps
             rows = player.catch_up()
-            desk.seconds = (monotonic() - began) / max(1, player.n_steps - n_before)
+            buffer.seconds = (monotonic() - began) / max(1, player.n_steps - n_before)
             if player.n_steps and not self._is_checked:
                 self._check(state)
-        self._known[desk.island] = state, player
+        self._players[buffer.island] = state, player
         n = min(len(rows), len(state.points))
         state.points[:n], state.waiting = rows[:n], len(rows)
         return n

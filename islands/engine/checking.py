@@ -19,8 +19,8 @@ from ..records.core import Evaluated
 from ..records.life import Tally
 from ..space.space import Array
 from . import probing
+from .backend import Backend, Checks, Tick
 from .context import Context
-from .executor import Checks, Executor, Tick
 from .group import Group
 from .memory.world import World
 from .processes import payload
@@ -150,36 +150,36 @@ class Checker:
         finally:
             workspace.batch.lenient, workspace.halt = lenient, halt
 
-    def in_caller(self, executor: Executor) -> None:
+    def in_caller(self, backend: Backend) -> None:
         """Make the next check in this process. Workers may be running."""
         points, before = self._next_up_to(self._spent.nfev + 1)
-        with self._undisturbed(compares=executor.remote):
+        with self._undisturbed(compares=backend.remote):
             evaluated = self._private.evaluate(points)
         if not evaluated:
             self._context.raise_failure(has_faulted=True)
             return
         again = self._private.take()
         text = self._context.observer.take_error_text() if again.n_failed else ""
-        self._compare(before, again, _UNRELIABLE if executor.remote else None, text)
-        if executor.checks is Checks.MEANWHILE:
+        self._compare(before, again, _UNRELIABLE if backend.remote else None, text)
+        if backend.checks is Checks.MEANWHILE:
             if self.early_due:
                 self.note_objects()
             else:
                 self.compare_objects()
 
-    def on_workers(self, executor: Executor, end: int, tick: Tick, consequence: str | None) -> None:
+    def on_workers(self, backend: Backend, end: int, tick: Tick, consequence: str | None) -> None:
         """Make the checks up to `end` side by side. The run must be paused."""
         world = self._world
         points, before = self._next_up_to(end)
         probing.begin(world, points)
         try:
             while world.pool.done < len(before) and not self._group.any(tick()):
-                executor.advance(math.inf, tick)
+                backend.advance(math.inf, tick)
         finally:
             again = probing.end(world)
         self._compare(before, again, consequence)
 
-    def finish(self, executor: Executor, tick: Tick) -> None:
+    def finish(self, backend: Backend, tick: Tick) -> None:
         """Make the checks that are left after the search, unless it has found no value."""
         world, n_checks = self._world, self._world.job.n_checks
         if self._spent.nfev >= n_checks:
@@ -188,9 +188,9 @@ class Checker:
             return
         if world.job.known and not self.has_early_points:
             return
-        if executor.checks is Checks.ON_WORKERS:
-            speaks = executor.size > 1 and self._group.rank == 0
-            self.on_workers(executor, n_checks, tick, _UNRELIABLE if speaks else None)
+        if backend.checks is Checks.ON_WORKERS:
+            speaks = backend.size > 1 and self._group.rank == 0
+            self.on_workers(backend, n_checks, tick, _UNRELIABLE if speaks else None)
         else:
             while self._spent.nfev < n_checks and not self._context.workspace.signalled:
-                self.in_caller(executor)
+                self.in_caller(backend)

@@ -8,9 +8,9 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ..compilation.functions import entry
-from ..custom import desks
+from ..custom import call_buffers
+from ..kernels.asynchronous import commands as flow
 from ..kernels.compiler.layout import Contents, Layout, Record, Table, allocate
-from ..kernels.flow import commands as flow
 from ..kernels.runtime import commands
 from ..kernels.state.batch import IDLE, Batch
 from ..kernels.state.run import FAULT, HALT, HOOKS, NEVER, PHASES, Worker
@@ -128,11 +128,13 @@ class Context:
         note = python_adapter(workspace, self.observer.note)
         recall = python_adapter(workspace, self.observer.recall)
         retry = python_adapter(workspace, self.observer.retry)
-        open_desks = []
+        open_buffers = []
         if any(code.functions):
             for functions, member in zip(code.functions, code.members, strict=True):
-                open_desks.append(desks.set_up(functions, member, places.n_islands, workspace))
-        self._keep_alive = [*adapters, *open_desks, note, recall, retry]
+                open_buffers.append(
+                    call_buffers.set_up(functions, member, places.n_islands, workspace)
+                )
+        self._keep_alive = [*adapters, *open_buffers, note, recall, retry]
 
         rows_are_points = space.kind == BOX and not space.mapped and space.n_objectives == 1
         contents = {
@@ -148,7 +150,7 @@ class Context:
                     for a in adapters
                 ]
             ),
-            "desks": np.array([desk.address for desk in open_desks], np.int64),
+            "call_buffers": np.array([buffer.address for buffer in open_buffers], np.int64),
             "objective": len(guards),
             "for_closing": adapters[len(guards)].for_closing,
             "batch": batch_address,

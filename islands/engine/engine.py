@@ -1,6 +1,6 @@
 """The life cycle of a run: it searches, then closes, and then is done.
 
-Whatever the phase, the engine only decides which rows await values. Its executor gets the values,
+Whatever the phase, the engine only decides which rows await values. Its back end gets the values,
 from the objective or from the caller of `Search`.
 """
 
@@ -27,7 +27,7 @@ from ..results import building
 from ..results.runs import Outcome
 from ..space.space import Array
 from . import probing
-from .executor import Executor, Tick
+from .backend import Backend, Tick
 from .files import RunFiles
 from .group import Group
 from .memory import invariants, snapshot
@@ -49,14 +49,14 @@ class Engine:
     def __init__(
         self,
         request: Request,
-        executor: Executor,
+        backend: Backend,
         group: Group,
         life: LifeCycle,
         files: RunFiles,
         clock: Clock,
     ) -> None:
-        self.executor, self.life, self.clock = executor, life, clock
-        self._world, self._job = executor.world, executor.world.job
+        self.backend, self.life, self.clock = backend, life, clock
+        self._world, self._job = backend.world, backend.world.job
         self._request, self._group, self._files = request, group, files
         self._final_core: Core | None = None  # from the end of the search on
         self._replay: Replay | None = None
@@ -70,7 +70,7 @@ class Engine:
         if is_searching:
             self.life.stop_reason = "running"
             if not flows:
-                self.executor.resume()
+                self.backend.resume()
         else:
             surveyed = self._core()
             self._final_core = stored_core or surveyed
@@ -78,11 +78,11 @@ class Engine:
         self._group.first(lambda: self._files.open(self._world, self.life, core))
         self._share_log_columns(may_add=False)
         if is_searching and flows:  # which logs what the journal holds, so the log must be ready
-            self.executor.resume()
+            self.backend.resume()
 
     def _share_log_columns(self, may_add: bool) -> None:
         columns = self._group.first(lambda: self._files.log_columns(may_add))
-        self.executor.context.set_log_columns(columns)
+        self.backend.context.set_log_columns(columns)
 
     def _drop_idle_outputs(self) -> None:
         """Keep only the outputs of points that the run still holds. It must have all islands."""
@@ -94,21 +94,21 @@ class Engine:
         """Do what extra outputs call for during a pause, if any process has asked for that."""
         flags = self._group.gather((log_lacks_columns, self.life.outputs.is_crowded))
         if any(lacks_columns for lacks_columns, _ in flags):
-            appender = self.executor.context.outlets.appender
+            appender = self.backend.context.outlets.appender
             appender.flush()
             appender.close()
             self._share_log_columns(may_add=True)
         if any(is_crowded for _, is_crowded in flags):
-            self.executor.collect(everywhere=True)
+            self.backend.collect(everywhere=True)
             self._drop_idle_outputs()
 
     def _core(self, everywhere: bool = True) -> Core:
         """Read the core. Unless it is wanted `everywhere`, it holds only in the first process."""
         if self._final_core:
             return self._final_core
-        self.executor.context.command(commands.CLOSE)
-        self.executor.collect(everywhere)
-        self.executor.context.command(commands.SURVEY)
+        self.backend.context.command(commands.CLOSE)
+        self.backend.collect(everywhere)
+        self.backend.context.command(commands.SURVEY)
         return snapshot.core(self._world, self.life.inherited)
 
     @property
@@ -132,16 +132,16 @@ class Engine:
             self._advance(seconds, tick)
 
     def _advance(self, seconds: float, tick: Tick) -> None:
-        self.executor.advance(seconds, tick)
+        self.backend.advance(seconds, tick)
         if checks.ENABLED:
-            worker = self.executor.context.worker
+            worker = self.backend.context.worker
             own_islands = range(worker.first, worker.first + worker.count)
             invariants.check(self._world, own_islands, self._spent_at_start)
 
     def end_search(self, reason: str) -> None:
         life, self._final_core = self.life, self._core()
         probing.end(self._world)  # a step that `Search` has not handed out may be in the pool
-        self.executor.is_waiting, self.life.step = False, None
+        self.backend.is_waiting, self.life.step = False, None
         nfev = self._final_core.nfev
         if life.closing and (life.closing.after_nfev != nfev or reason in CUT_SHORT):
             life.set_closing_aside()
@@ -167,7 +167,7 @@ class Engine:
         if self._replay is None or self.life.closing is None:
             return None
         try:
-            rows, n_known = self._replay.catch_up(hurried)
+            rows, n_evaluated = self._replay.catch_up(hurried)
         except OtherPoints:  # the goal or the release has changed since they were evaluated
             self.life.set_closing_aside()
             self._replay = None
@@ -177,11 +177,11 @@ class Engine:
             return None
         # The pool is filled from the same rows after any pause, so that the same ones share a call.
         room = len(self._world.pool.q.f)
-        return rows[n_known : (n_known // room + 1) * room]
+        return rows[n_evaluated : (n_evaluated // room + 1) * room]
 
     def _take_in_closing(self) -> None:
         world, closing = self._world, self.life.closing
-        if closing and world.run.probing and world.pool.done:
+        if closing and world.run.has_extra_points and world.pool.done:
             found = probing.end(world)
             closing.evaluated = Evaluated.joined([closing.evaluated, found.rows])
             closing.n_failed += found.n_failed
@@ -190,7 +190,7 @@ class Engine:
         """Put the next rows of closing into the pool, and say whether there are any."""
         world = self._world
         self._take_in_closing()
-        if not world.run.probing:
+        if not world.run.has_extra_points:
             rows = self._catch_up()
             if rows is None:
                 return False
@@ -208,7 +208,7 @@ class Engine:
         self._take_in_closing()
         self._catch_up(hurried=True)
         self.life.phase = Phase.DONE
-        self.executor.is_waiting, self.life.step = False, None
+        self.backend.is_waiting, self.life.step = False, None
         self._ended = self._execution()
         self.save()
 
@@ -218,7 +218,7 @@ class Engine:
         if self._group.size == 1:
             return
         if self._group.any(bool(life.outputs.entries)):
-            self.executor.collect(everywhere=True)
+            self.backend.collect(everywhere=True)
             self._drop_idle_outputs()
         own = life.first_failure, life.outputs.entries, life.n_retried - self._agreed_retries
         for failure, entries, n_retried in self._group.gather(own):
@@ -231,7 +231,7 @@ class Engine:
         """Bring the life cycle and the files up to date, and give the core."""
         self._take_in_closing()
         self._agree_on_news()
-        self.executor.context.outlets.appender.flush()
+        self.backend.context.outlets.appender.flush()
         self._drop_idle_outputs()
         return self._core(everywhere=False)
 
@@ -243,8 +243,8 @@ class Engine:
 
     def close_files(self, after_error: bool) -> None:
         """Let the workers go, since they hold the files open, and then put the files in order."""
-        appender = self.executor.context.outlets.appender
-        self.executor.close()
+        appender = self.backend.context.outlets.appender
+        self.backend.close()
         if after_error:  # which other ranks may not have, so there is no waiting for them
             appender.close()
             if self._group.rank == 0:
@@ -256,14 +256,14 @@ class Engine:
             self._group.first(lambda: self._files.close(nfev))
 
     def _execution(self) -> Execution:
-        executor, clock = self.executor, self.clock
-        timing = {"startup": (executor.ready_at or clock.began) - clock.called}
-        timing |= zip(PHASES, executor.seconds().tolist(), strict=True)
-        return Execution(monotonic() - clock.called, executor.size, timing, executor.cores)
+        backend, clock = self.backend, self.clock
+        timing = {"startup": (backend.ready_at or clock.began) - clock.called}
+        timing |= zip(PHASES, backend.seconds().tolist(), strict=True)
+        return Execution(monotonic() - clock.called, backend.size, timing, backend.cores)
 
     def state(self) -> State:
         """Give what a callback gets. The islands must have been collected."""
-        self.executor.context.command(commands.SURVEY)
+        self.backend.context.command(commands.SURVEY)
         run, positions = self._world.run, snapshot.positions(self._world)
         elapsed = monotonic() - self.clock.began
         return building.build_state(self._request, positions, run.nfev, run.generation, elapsed)
@@ -276,15 +276,15 @@ class Engine:
         run = building.Run(self._request, self._core(), self.life, execution, stop_reason)
         if not is_last:
             return building.build_result(run)
-        self.executor.close()  # memory that no worker has mapped is quicker to give up
+        self.backend.close()  # memory that no worker has mapped is quicker to give up
         return building.build_result(run, self._world.release)
 
     def rescue(self, error: BaseException) -> None:
         """Write the checkpoint if the state is whole, and attach the result so far to the error."""
         if self._group.shares(error):
             with contextlib.suppress(Exception):  # nothing may hide the error itself
-                self.executor.context.outlets.appender.flush()
-                if self.executor.is_whole:
+                self.backend.context.outlets.appender.flush()
+                if self.backend.is_whole:
                     self.save()
             with contextlib.suppress(Exception):
                 error.__dict__.setdefault("result", self.result("error"))

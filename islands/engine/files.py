@@ -42,7 +42,7 @@ def _journal_path(job: Job, control: Control) -> str | None:
 def _uncounted(path: str, world: World, life: LifeCycle) -> dict[journal.Key, journal.Entry]:
     """Read the entries of the journal that the run has not counted."""
     islands, entries = world.islands, journal.read(path)
-    counted = islands["flow.issued" if world.job.asynchronous else "nfev"]
+    counted = islands["asynchronous.issued" if world.job.asynchronous else "nfev"]
     counts = dict(zip(islands["key"].tolist(), counted.tolist(), strict=True))
     counts |= {world.run.key: life.closing_nfev, journal.CHECKS: life.checks.nfev}
     return journal.uncounted(entries, counts)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from ..custom.functions import Function, functions_of
 from ..exchange import Exchange, Planner
+from ..kernels.asynchronous import commands as flow
 from ..kernels.compiler.layout import Contents
 from ..kernels.equalities.projection import project_trials
 from ..kernels.equalities.restoration import predict_trials, restore_trials
-from ..kernels.flow import commands as flow
 from ..kernels.state.run import NEVER
 from ..methods.ask_tell import AskTell
 from ..methods.base import Kernel, Member
@@ -39,8 +39,8 @@ class Limits:
 
     def budget(self, dim: int) -> int:
         """Give the evaluations for an `auto` to plan for, or 0 where the end is unknown."""
-        rounds = math.inf if self.max_generations is None else self.max_generations + 1
-        total = min(self.max_evals or math.inf, rounds * Planner.usual_round(dim))
+        epochs = math.inf if self.max_generations is None else self.max_generations + 1
+        total = min(self.max_evals or math.inf, epochs * Planner.usual_epoch(dim))
         return int(total) if total < NEVER else 0
 
     def describe(self) -> Described:
@@ -105,8 +105,8 @@ class Code:
 
 def over_islands(amounts: list[int], n_islands: int) -> int:
     """Add up an amount that each algorithm has, over the islands that they are dealt to."""
-    rounds, rest = divmod(n_islands, len(amounts))
-    return rounds * sum(amounts) + sum(amounts[:rest])
+    n_each, rest = divmod(n_islands, len(amounts))
+    return n_each * sum(amounts) + sum(amounts[:rest])
 
 
 def natural_width(members: list[Member], n_islands: int) -> int:

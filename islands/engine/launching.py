@@ -15,18 +15,18 @@ from ..storage.checkpoints.header import Header
 from ..system import cores, threads
 from ..system.interrupts import Interrupts
 from . import probing, resuming
+from .backend import Backend, Checks
 from .checking import Checker
 from .context import Context, Outlets, Role
 from .engine import Clock, Engine
-from .executor import Checks, Executor
 from .files import RunFiles, files_of
 from .group import Group
 from .job import Control, Job
 from .memory import seeding
 from .memory.world import World
-from .processes import compiling, pinning, pool
-from .processes.adaptive import AdaptiveExecutor
-from .processes.executor import ProcessExecutor
+from .processes import compiling, leasing, pinning
+from .processes.adaptive import AdaptiveBackend
+from .processes.backend import ProcessBackend
 from .supervisor import Supervisor
 from .told import ToldExecutor
 from .watching.advice import Adviser
@@ -64,7 +64,7 @@ class _Launch:
         if life.step and not job.asynchronous:  # today's methods may ask for fewer at a time
             job = replace(job, pooled_rows=max(job.pooled_rows, len(life.step.is_out)))
         if self._most_workers > 1 and control.workers:
-            pool.require_room(control.workers)
+            leasing.require_room(control.workers)
         world = World(job, control, self._most_workers, on_ranks=self._group.relays)
         self._held.callback(world.memory.close)
         compiling.prepare(job.code, helped=self._most_workers > 1)
@@ -84,7 +84,7 @@ class _Launch:
         role = Role(batch=self._most_workers, own_islands=own_islands)
         context = Context(world.job.code, world.map, world.memory, outlets, role)
         self._held.callback(context.leave)
-        if world.job.known and not world.run.n_known:
+        if world.job.known and not world.run.n_visited:
             probing.learn(world, context, world.job.known.all_points)
         return context
 
@@ -97,28 +97,28 @@ class _Launch:
             self._held.enter_context(interrupts)
         return interrupts
 
-    def executor(
+    def backend(
         self, world: World, context: Context, checker: Checker, clock: Clock, life: LifeCycle
-    ) -> Executor:
+    ) -> Backend:
         control, most = self._control, self._most_workers
         survives_sigterm = control.checkpoint is not None
         if world.job.objective.is_told:
             return ToldExecutor(world, context, life)
         life.step, life.asked = None, False  # any points that are out are in the pool, too
         if self._group.relays:
-            from .mpi.executor import MpiExecutor
+            from .mpi.backend import MpiBackend
             from .mpi.ranks import ranks
 
-            return MpiExecutor(world, context, ranks())
+            return MpiBackend(world, context, ranks())
         if control.timeout:  # only another process can be ended, and the caller's check might hang
             size = control.workers or min(most, 2 * world.job.width)
-            return ProcessExecutor(world, context, size, survives_sigterm, Checks.ON_WORKERS)
+            return ProcessBackend(world, context, size, survives_sigterm, Checks.ON_WORKERS)
         if most == 1:
-            return Executor(world, context)
+            return Backend(world, context)
         if control.workers is None:
             setup = clock.began - clock.called
-            return AdaptiveExecutor(world, context, checker, most, survives_sigterm, setup)
-        return ProcessExecutor(world, context, most, survives_sigterm, Checks.MEANWHILE)
+            return AdaptiveBackend(world, context, checker, most, survives_sigterm, setup)
+        return ProcessBackend(world, context, most, survives_sigterm, Checks.MEANWHILE)
 
     def adviser(self, world: World) -> Adviser:
         is_on_ranks = self._group.relays
@@ -161,13 +161,13 @@ def launched(
         bar = held.enter_context(Progress(control.progress))
         checker = Checker(world, context, group, life.checks)
         clock = Clock(called, monotonic())
-        executor = launch.executor(world, context, checker, clock, life)
-        held.callback(executor.close)
-        if control.pin and not isinstance(executor, ProcessExecutor):
-            executor.cores = held.enter_context(pinning.pinned_here(group))
-        interrupts.listen(executor.halt)
+        backend = launch.backend(world, context, checker, clock, life)
+        held.callback(backend.close)
+        if control.pin and not isinstance(backend, ProcessBackend):
+            backend.cores = held.enter_context(pinning.pinned_here(group))
+        interrupts.listen(backend.halt)
 
-        engine = Engine(request, executor, group, life, files, clock)
+        engine = Engine(request, backend, group, life, files, clock)
         starting = monotonic()
         engine.start(stored_core)
         supervisor = Supervisor(

@@ -72,14 +72,14 @@ def _take(pool: Island) -> Found:
 
 
 def begin(world: World, points: Points) -> None:
-    """Make these points all that the executor has to do. The run must be paused."""
+    """Make these points all that the back end has to do. The run must be paused."""
     load(world.pool, points)
-    world.run.probing = 1
+    world.run.has_extra_points = 1
 
 
 def end(world: World) -> Found:
     """Take what has been evaluated out of the pool."""
-    world.run.probing = 0
+    world.run.has_extra_points = 0
     return _take(world.pool)
 
 
@@ -97,7 +97,7 @@ def evaluate_all(context: Context, pool: Island, address: int) -> bool:
 def learn(world: World, context: Context, points: Array) -> None:
     """Add the user's points to those that the run will not ask for."""
     pool, room = world.pool, len(world.pool.q.f)
-    if not world.run.known.size:
+    if not world.run.visited.size:
         return
     for first in range(0, len(points), _LEARNT_AT_ONCE):
         packed = world.job.space.pack(points[first : first + _LEARNT_AT_ONCE])

@@ -151,7 +151,7 @@ def _restore_step(world: World, life: LifeCycle) -> None:
         world.run.n_out = len(life.step.is_out)
     else:
         tickets.load(world.pool, life.step.points)
-        world.run.probing = life.phase is Phase.CLOSING
+        world.run.has_extra_points = life.phase is Phase.CLOSING
 
 
 def restore(world: World, path: str, stored: Header, life: LifeCycle) -> Core | None:

@@ -6,9 +6,9 @@ from time import monotonic
 from .. import notes
 from ..records.life import URGENT, Phase
 from ..results.runs import Outcome
+from .backend import Checks
 from .checking import Checker
 from .engine import Engine
-from .executor import Checks
 from .watching.advice import Adviser
 from .watching.checkpoint_timer import CheckpointTimer
 from .watching.inbox import Inbox
@@ -54,7 +54,7 @@ class Supervisor:
             if reason and not engine.is_owed_values:
                 engine.end_search(reason)
                 return
-            if engine.executor.is_waiting:
+            if engine.backend.is_waiting:
                 return
             self.timer.save_if_due()
 
@@ -63,7 +63,7 @@ class Supervisor:
         is_urgent = engine.life.stop_reason in URGENT
         self.stops.turn_to_closing(is_urgent)
         if not is_urgent:
-            self.checker.finish(engine.executor, self._tick)
+            self.checker.finish(engine.backend, self._tick)
         while True:
             request = self.stops.reason()
             if request == "interrupted" and not is_urgent:  # a resumed run closes from here on
@@ -74,7 +74,7 @@ class Supervisor:
                 return
             engine.close(self._seconds_to_next_pause(), self._tick_or_tidy)
             self._tidy()
-            if engine.executor.is_waiting:
+            if engine.backend.is_waiting:
                 return
             self.timer.save_if_due()
 
@@ -87,19 +87,19 @@ class Supervisor:
         return self._tick() or self.inbox.needs_pause or self.stops.call_back_meanwhile()
 
     def _tick(self) -> bool:
-        """Look at the run while the executor works, and say whether it should pause."""
-        executor, checker = self.engine.executor, self.checker
-        elapsed = monotonic() - (executor.ready_at or self.engine.clock.began)
+        """Look at the run while the back end works, and say whether it should pause."""
+        backend, checker = self.engine.backend, self.checker
+        elapsed = monotonic() - (backend.ready_at or self.engine.clock.began)
         if elapsed > _QUIET_START:
-            counts = executor.counts()
+            counts = backend.counts()
             self.progress.show(counts)
             self.adviser.check_gradient()
-            self.adviser.look(elapsed, counts.nfev, executor.size)
-            self.adviser.look_at_times(elapsed, executor.size)
-            if executor.checks is Checks.MEANWHILE and checker.early_due:
-                cost = elapsed * executor.size / max(counts.nfev, 1)
+            self.adviser.look(elapsed, counts.nfev, backend.size)
+            self.adviser.look_at_times(elapsed, backend.size)
+            if backend.checks is Checks.MEANWHILE and checker.early_due:
+                cost = elapsed * backend.size / max(counts.nfev, 1)
                 if checker.has_early_points and self.stops.has_time_for(2 * cost):
-                    checker.in_caller(executor)
+                    checker.in_caller(backend)
         return self.stops.is_signalled
 
     def last_result(self) -> Outcome:

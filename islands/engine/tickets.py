@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..kernels.flow import commands as flow
+from ..kernels.asynchronous import commands as flow
 from ..kernels.state.island import Island
 from ..records.life import HandedOut
 from . import probing

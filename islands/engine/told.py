@@ -1,4 +1,4 @@
-"""The executor of a `Search`, which stops where points await values, and returns to its caller."""
+"""The back end of a `Search`, which stops where points await values, and returns to its caller."""
 
 from time import monotonic
 
@@ -10,12 +10,12 @@ from ..objectives.returns import Returned
 from ..records.life import HandedOut, LifeCycle, Step
 from ..space.space import Array
 from . import tickets
+from .backend import Backend, Tick
 from .context import Context
-from .executor import Executor, Tick
 from .memory.world import World
 
 
-class ToldExecutor(Executor):
+class ToldExecutor(Backend):
     """Asks and tells as workers do, but leaves the objective to the caller.
 
     The points that await values are `life.step`. In the ordinary mode those are the rows of the
@@ -32,7 +32,7 @@ class ToldExecutor(Executor):
 
     @property
     def _flows(self) -> bool:
-        return self.world.job.asynchronous and not self.world.run.probing
+        return self.world.job.asynchronous and not self.world.run.has_extra_points
 
     def advance(self, seconds: float, tick: Tick) -> None:
         """Go on until points await values that the journal does not have."""

@@ -1,8 +1,8 @@
 """`AskTell`: an optimiser of the user's on an island.
 
-The user's object is never stored or sent. The island keeps a tape of what the object has been told,
-from which any process can rebuild it. The kernels here add values and migrants to the tape, and
-`custom/replaying.py` plays it.
+The user's object is never stored or sent. The island keeps a history of what the object has been
+told, from which any process can rebuild it. The kernels here add values and migrants to the told
+history, and `custom/replaying.py` plays it.
 """
 
 import math
@@ -17,14 +17,14 @@ from ..kernels.compiler.layout import Contents
 from ..kernels.numerics.stream import word
 from ..kernels.state.island import Island, population, trials
 from ..kernels.state.rows import beats, best_row, copy, copy_row, worst_row
+from ..kernels.users.call_buffer import MAKE, consult, open_call_buffer
 from ..kernels.users.calls import FAILED_ASK
-from ..kernels.users.desk import MAKE, consult, open_desk
 from ..settings import Described
 from ..space.space import BITS, BOX, ORDERING, Array, Space
 from .base import Algorithm
 
-MOST_ASKED = 1 << 16  # points in one step. So much of the tape is free when a step begins
-_LEAST_TAPE, _USUAL_TAPE, _MOST_TAPE = 1 << 18, 1 << 21, 1 << 24  # cells
+MOST_ASKED = 1 << 16  # points in one step. So much of the told history is free when a step begins
+_LEAST_HISTORY, _USUAL_HISTORY, _MOST_HISTORY = 1 << 18, 1 << 21, 1 << 24  # cells
 _INFEASIBLE = 1e100  # times (1 + violation), which ranks a point behind all feasible ones
 _LEAST_CAPACITY = 128  # a longer step is evaluated in parts
 
@@ -39,16 +39,16 @@ class Start(NamedTuple):
 
 
 class State(Bundle):
-    seed: int  # of this tape
-    length: int  # of the tape, so far
+    seed: int  # of this told history
+    length: int  # of the told history, so far
     waiting: int  # points of the open step that have no value yet
     x0: Reals
     points: Matrix  # the next of them
-    tape: Reals
+    told_history: Reals
 
 
 @inline
-def _begin_tape(island: Island, state: State, row: int) -> None:
+def _begin_history(island: Island, state: State, row: int) -> None:
     state.seed, state.length, state.waiting = word(island), 0, 0
     copy(state.x0, population(island).x[row])
 
@@ -60,27 +60,29 @@ def start(island: Island, state: State) -> None:
     for row in range(min(island.given or these.count, these.count)):
         if beats(these, row, these, best):
             best = row
-    _begin_tape(island, state, best)
+    _begin_history(island, state, best)
 
 
 def ask(island: Island, state: State) -> int:
-    if not state.waiting and state.length + MOST_ASKED + 2 > len(state.tape):
-        _begin_tape(island, state, best_row(population(island)))
-    desk = open_desk(island.desk)
-    desk.island, desk.state = island.index, address_of(state)
-    n = consult(desk, MAKE, 0, 0)
-    island.thinking = desk.seconds
+    if not state.waiting and state.length + MOST_ASKED + 2 > len(state.told_history):
+        _begin_history(island, state, best_row(population(island)))
+    buffer = open_call_buffer(island.call_buffer)
+    buffer.island, buffer.state = island.index, address_of(state)
+    n = consult(buffer, MAKE, 0, 0)
+    island.thinking = buffer.seconds
     for i in range(n):
         copy(trials(island).x[i], state.points[i])
     return n or FAILED_ASK
 
 
 def tell(island: Island, state: State) -> bool:
-    """Put the values on the tape. The population keeps the best points, for migration."""
+    """Put the values in the told history. The population keeps the best points, for migration."""
     found, these = trials(island), population(island)
     for i in range(found.count):
         violation = found.violation[i]
-        state.tape[state.length + i] = _INFEASIBLE * (1.0 + violation) if violation else found.f[i]
+        state.told_history[state.length + i] = (
+            _INFEASIBLE * (1.0 + violation) if violation else found.f[i]
+        )
         worst = worst_row(these)
         if beats(found, i, these, worst):
             copy_row(these, worst, found, i)
@@ -91,9 +93,9 @@ def tell(island: Island, state: State) -> bool:
 
 def adopt(island: Island, state: State, row: int) -> None:
     x = population(island).x[row]
-    if state.length and not state.waiting and state.length + len(x) <= len(state.tape):
+    if state.length and not state.waiting and state.length + len(x) <= len(state.told_history):
         for j in range(len(x)):
-            state.tape[state.length + j] = x[j]
+            state.told_history[state.length + j] = x[j]
         state.length += len(x)
 
 
@@ -108,7 +110,8 @@ class AskTell(Algorithm):
     """
 
     make: Callable[[Start], Any]
-    tape: int = field(default=_USUAL_TAPE, kw_only=True, repr=False)  # set from the budget
+    # The cells of the told history, which are set from the budget.
+    tape: int = field(default=_USUAL_HISTORY, kw_only=True, repr=False)
 
     State = State
     kernels = (start, ask, tell, adopt)
@@ -123,13 +126,13 @@ class AskTell(Algorithm):
         return described
 
     @staticmethod
-    def tape_for(evaluations: int, migrant_cells: int) -> int:
-        """Give the cells of a tape for so many evaluations, where 0 means an unknown number."""
+    def history_cells(evaluations: int, migrant_cells: int) -> int:
+        """Give the cells of a told history for so many evaluations, or for 0 if that is unknown."""
         if not evaluations:
-            return _USUAL_TAPE
+            return _USUAL_HISTORY
         # An object may take smaller steps than it is asked to, and then gets more migrants.
         needed = 2 * (evaluations + migrant_cells) + MOST_ASKED
-        return min(max(4 * evaluations, needed, _LEAST_TAPE), _MOST_TAPE)
+        return min(max(4 * evaluations, needed, _LEAST_HISTORY), _MOST_HISTORY)
 
     def least_step(self, size: int) -> int:
         return 1
@@ -147,5 +150,5 @@ class AskTell(Algorithm):
         return {
             "x0": (space.cells,),
             "points": (self.capacity(size, space), space.cells),
-            "tape": (self.tape,),
+            "told_history": (self.tape,),
         }

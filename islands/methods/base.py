@@ -39,8 +39,8 @@ class Algorithm(Settings):
     Setting `island.restart` asks for a new first sample.
 
     With `arrive`, it can run in the asynchronous mode. There `ask` may be called again and again,
-    and `arrive` in place of `tell`, for each result as it joins `island.flow.arrivals`. It gives
-    whether that ends a generation.
+    and `arrive` in place of `tell`, for each result as it joins `island.asynchronous.arrivals`. It
+    gives whether that ends a generation.
     """
 
     State: ClassVar[type[Bundle]]

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from ..errors import flag, number, one_of, positive
+from ..kernels.asynchronous.arrivals import has_generation
 from ..kernels.compiler.bundle import Bundle
 from ..kernels.compiler.jit import kernel
 from ..kernels.compiler.layout import Contents
-from ..kernels.flow.arrivals import has_generation
 from ..kernels.numerics.stream import uniform
-from ..kernels.operators.covariance import (
+from ..kernels.operators.cmaes import (
     Strategy,
     inject,
     launch,
@@ -57,7 +57,7 @@ def _next_run(island: Island, cma: State) -> None:
     cma.small = cma.restarts == SMALL or (cma.restarts == BOTH and cma.lead > 0)
     cma.origin.count = cma.migrant = 0
     fetch_best(island, cma.origin)
-    if island.flow.issued and not cma.runs and not island.given:
+    if island.asynchronous.issued and not cma.runs and not island.given:
         # Where results do not wait for one another, the best so far is likely to be a fast one.
         copy_row(cma.origin, 0, population(island), best_row(population(island)))
     if cma.restarts == NEAR:

@@ -4,10 +4,10 @@ from ..kernels.compiler.bundle import Bundle
 from ..kernels.compiler.jit import inline
 from ..kernels.numerics.stream import word
 from ..kernels.state.batch import translate
-from ..kernels.state.island import Island, buffer, neighbour, population, trials
+from ..kernels.state.island import Island, neighbour, population, trials
 from ..kernels.state.rows import best_row, copy
+from ..kernels.users.call_buffer import STRATEGY, consult, open_call_buffer, take_back
 from ..kernels.users.calls import FAILED_ASK
-from ..kernels.users.desk import STRATEGY, consult, open_desk, take_back
 
 
 @inline
@@ -19,21 +19,21 @@ def _place(k: int, best: int) -> int:
 
 
 def ask(island: Island, state: Bundle) -> int:
-    desk, size = open_desk(island.desk), island.size
+    buffer, size = open_call_buffer(island.call_buffer), island.size
     first, n_islands, leader = island.index, 1, island.index
     if island.mixing:  # the population is then that of all islands, which are all on one side
         first, n_islands, leader = 0, island.n_islands, island.leader
     best = (leader - first) * size + best_row(buffer(neighbour(island, leader), island.side))
-    desk.given.count = n_islands * size
-    for k in range(desk.given.count):
+    buffer.given.count = n_islands * size
+    for k in range(buffer.given.count):
         owner = buffer(neighbour(island, first + k // size), island.side)
-        translate(desk.given, _place(k, best), island, owner, k % size)
+        translate(buffer.given, _place(k, best), island, owner, k % size)
     for i in range(size):
-        desk.rows[i] = _place((island.index - first) * size + i, best)
-    if not consult(desk, STRATEGY, size, word(island)):
+        buffer.rows[i] = _place((island.index - first) * size + i, best)
+    if not consult(buffer, STRATEGY, size, word(island)):
         return FAILED_ASK
     for i in range(size):
         copy(trials(island).x[i], population(island).x[i])
-        if not take_back(desk, i, island, trials(island), i):
+        if not take_back(buffer, i, island, trials(island), i):
             return FAILED_ASK
     return size

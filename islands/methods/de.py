@@ -120,9 +120,9 @@ def tell(island: Island, de: State) -> bool:
 @inline
 def take_arrival(island: Island) -> bool:
     """Let the newest arrival replace its target, if it is no worse. Says if a generation ends."""
-    arrivals, these = island.flow.arrivals, population(island)
+    arrivals, these = island.asynchronous.arrivals, population(island)
     newest = arrivals.count - 1
-    target = island.flow.arrival_tags[newest] % these.count
+    target = island.asynchronous.arrival_tags[newest] % these.count
     if not beats(these, target, arrivals, newest):
         copy_row(these, target, arrivals, newest)
     return arrivals.count == island.size

@@ -5,9 +5,9 @@ from .abc import ABC
 from .base import Preset
 from .cmaes import CMAES
 from .de import DE
-from .ga import GA
+from .genetic.ga import GA
+from .genetic.pbil import PBIL
 from .niching.de import NichingDE
-from .pbil import PBIL
 from .pso import PSO
 from .shade import SHADE
 

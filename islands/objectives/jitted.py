@@ -19,7 +19,7 @@ from ..kernels.compiler.dispatchers import is_jitted
 from ..kernels.compiler.layout import allocate
 from ..kernels.compiler.machine import displaced, natural
 from ..kernels.compiler.native import SIGNATURE
-from ..kernels.state.batch import FAILED, REJECTED, Batch, constrain, open_batch, ticket
+from ..kernels.state.batch import FAILED, REJECTED, Batch, constrain, evaluation_seed, open_batch
 from ..kernels.state.vectors import take_residuals
 from ..settings import plain
 from ..space.space import Array
@@ -123,8 +123,8 @@ def adapter(evaluate: Any, args_kind: Any, seeded: bool = False) -> Any:
 
     @numba.njit(forceinline=True, no_cpython_wrapper=True, **checks.OPTIONS)
     def seed(batch: Batch, i: int) -> None:
-        np.random.seed(ticket(batch, i) & 0xFFFFFFFF)
-        random.seed(ticket(batch, i) >> 32 & 0xFFFFFFFF)
+        np.random.seed(evaluation_seed(batch, i) & 0xFFFFFFFF)
+        random.seed(evaluation_seed(batch, i) >> 32 & 0xFFFFFFFF)
 
     prepare = seed if seeded else numba.njit(lambda batch, i: None, inline="always")
 

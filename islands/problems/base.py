@@ -16,7 +16,7 @@ from ..kernels.compiler.lanes import LANES, lane_sum, load, multiply_add, splat,
 from ..kernels.compiler.layout import Contents, allocate
 from ..kernels.compiler.machine import displaced
 from ..kernels.compiler.native import CFunction
-from ..kernels.state.batch import Batch, ticket
+from ..kernels.state.batch import Batch, evaluation_seed
 from ..kernels.state.rows import copy
 from ..objectives.base import Adapter, Source, Workspace, batch_contents
 from ..space.reading import read_space
@@ -61,7 +61,7 @@ def _adapter_of(formula: Callable[..., float], binary: bool) -> Callable[..., in
             for i in range(n):
                 _move(x[i], data)
         for i in range(n):
-            data.stream = ticket(batch, i)
+            data.stream = evaluation_seed(batch, i)
             values[i] = value(displaced(x[i], away), data)
             for k in range(len(data.objectives)):
                 batch.objectives[i, k] = data.objectives[k]

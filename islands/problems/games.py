@@ -12,7 +12,7 @@ from ..kernels.compiler.jit import inline
 from ..kernels.compiler.layout import allocate
 from ..kernels.compiler.machine import count_ones
 from ..kernels.numerics.stream import derive
-from ..kernels.state.batch import Batch, ticket
+from ..kernels.state.batch import Batch, evaluation_seed
 from ..objectives.base import Adapter, Source, Workspace
 from ..space.variables import Bits
 
@@ -41,7 +41,7 @@ def score(batch: Batch, board: Board, n: int) -> int:
         firsts[k], seconds[k] = _numbers(batch.rivals.words[k], board)
     for i in range(n):
         first, second = _numbers(batch.points.words[i], board)
-        key, total = ticket(batch, i), 0
+        key, total = evaluation_seed(batch, i), 0
         for start in range(0, n_rivals, 64):
             coins, some_firsts, some_seconds = derive(key, start), firsts[start:], seconds[start:]
             for k in range(min(64, n_rivals - start)):

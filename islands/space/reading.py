@@ -234,7 +234,7 @@ def _space_of(
 
 @lru_cache(4)
 def _space_of_reals(box_bytes: bytes, keep_fixed: bool) -> Space:
-    """Scripts solve many problems in one box, and making its space is a tenth of a call's set-up."""
+    """Scripts solve many problems in one box, whose space takes a tenth of a call's set-up."""
     box = np.frombuffer(box_bytes).reshape(-1, 2)
     return _space_of(box, box, np.zeros(len(box), bool), {}, None, keep_fixed)
 

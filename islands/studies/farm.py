@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from time import monotonic
 from typing import Any
 
-from ..engine.executor import TICK
+from ..engine.backend import TICK
 from ..engine.group import Group
+from ..engine.processes import leasing
 from ..engine.processes import payload as payloads
-from ..engine.processes import pool
 
 Work = Callable[[Any], Any]
 
@@ -28,17 +28,17 @@ def _do(item: Any) -> Any:
 def on_workers(work: Work, items: Sequence[Any], n: int) -> Iterator[Any]:
     """Give the answers as they come. `work` is sent once, and all workers start together."""
     payload, waiting = payloads.pack(work), list(reversed(items))
-    with pool.lease(min(n, len(items))) as remotes:
+    with leasing.lease(min(n, len(items))) as remotes:
         try:
             for remote in remotes:
                 remote.ask(_learn, payload)
             while any(remote.owed for remote in remotes):
-                for remote in pool.answered(remotes, TICK):
+                for remote in leasing.answered(remotes, TICK):
                     remote.result()
             for remote in remotes:
                 remote.ask(_do, waiting.pop())
             while any(remote.owed for remote in remotes):
-                for remote in pool.answered(remotes, TICK):
+                for remote in leasing.answered(remotes, TICK):
                     yield remote.result()
                     if waiting:
                         remote.ask(_do, waiting.pop())

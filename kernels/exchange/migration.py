@@ -5,8 +5,8 @@ from ..numerics.stream import choose, derive, word
 from ..state.island import Island, objectives, outbox, population
 from ..state.rows import Rows, append, beats, copy_row, rank
 from ..state.run import MIGRATION, Run, Worker, fault, shared
+from ..users.call_buffer import REPLACE, SELECT, call_buffer_for, user_gives
 from ..users.calls import pick_rows
-from ..users.desk import REPLACE, SELECT, desk_for, user_gives
 from .outboxes import choose_arrivals, count_arrivals, sent_by
 
 
@@ -34,7 +34,7 @@ def emigrate(worker: Worker, island: Island) -> None:
     n = _n_migrants(run, these.count)
     seed = derive(island.key, -run.goal)
     if user_gives(worker, island, SELECT):
-        if not pick_rows(desk_for(worker, island), SELECT, island, run.signs, n, seed):
+        if not pick_rows(call_buffer_for(worker, island), SELECT, island, run.signs, n, seed):
             fault(worker)
             return
     elif run.send_best:
@@ -53,9 +53,9 @@ def _choose_leavers(worker: Worker, island: Island, places: int, n_arrivals: int
     """Put the residents that give way into `island.order`. Gives False after a fault."""
     run, order, n = shared(worker), island.order, population(island).count
     if user_gives(worker, island, REPLACE):
-        desk = desk_for(worker, island)
+        buffer = call_buffer_for(worker, island)
         return not n_arrivals or pick_rows(
-            desk, REPLACE, island, run.signs, n_arrivals, word(island)
+            buffer, REPLACE, island, run.signs, n_arrivals, word(island)
         )
     if run.replace_worst:
         rank(population(island), order)

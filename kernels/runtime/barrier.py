@@ -34,7 +34,7 @@ _LATE_IN_QUEUE, _LATE_IN_ALL = 4, 64
 @inline
 def _n_units(worker: Worker) -> int:
     """Count the islands that a round deals out. A pool is dealt as the only one."""
-    return 1 if shared(worker).pooled or shared(worker).probing else worker.count
+    return 1 if shared(worker).pooled or shared(worker).has_extra_points else worker.count
 
 
 @inline
@@ -57,7 +57,7 @@ def _length(worker: Worker, queue: int) -> int:
 def _island_in(worker: Worker, queue: int, place: int) -> int:
     """Give the index of the island at a place in a queue."""
     run, n_queues = shared(worker), _n_queues(worker)
-    if run.pooled or run.probing:
+    if run.pooled or run.has_extra_points:
         return run.n_islands
     if run.exchange == PLANNED and n_queues > 1 and not run.keeps_islands:
         return run.ranking[queue + place * n_queues]

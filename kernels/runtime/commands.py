@@ -68,7 +68,7 @@ def _ask_pool(worker: Worker) -> int:
     run, began = shared(worker), now(worker)
     while True:
         n = ask(worker, pool_of(worker))
-        if n or run.probing or has_faulted(worker):
+        if n or run.has_extra_points or has_faulted(worker):
             break
         meet(worker, 0)
         if run.stop or run.hold:
@@ -84,7 +84,7 @@ def _tell_pool(worker: Worker, n: int) -> int:
     n = evaluate_rows(worker, pool, pool.done, n)
     if n:
         tell(worker, pool, n)
-        if not run.probing:
+        if not run.has_extra_points:
             hand_back(worker, pool)
     return n
 
@@ -99,7 +99,7 @@ def _settle(worker: Worker) -> None:
                 tell(worker, island, n)
     pool = pool_of(worker)
     tell(worker, pool, withdraw(pool))
-    if not shared(worker).probing:
+    if not shared(worker).has_extra_points:
         hand_back(worker, pool)
 
 

@@ -49,7 +49,7 @@ def _finishes_step(worker: Worker) -> bool:
     Cutting the step would change the rows that share a call.
     """
     run = shared(worker)
-    return run.pooled != 0 and not run.probing and not has_faulted(worker)
+    return run.pooled != 0 and not run.has_extra_points and not has_faulted(worker)
 
 
 @inline
@@ -214,9 +214,9 @@ def _play_round(worker: Worker, round_: int) -> bool:
 @kernel
 def _end_round(worker: Worker) -> None:
     run, began = shared(worker), now(worker)
-    if not run.probing:
+    if not run.has_extra_points:
         meet(worker, 0)
-    if run.stop or run.hold or run.probing:
+    if run.stop or run.hold or run.has_extra_points:
         atomic_store(run.signals, HALT, 1)
     atomic_store(run.signals, ROUND, run.signals[ROUND] + 1)
     charge(worker, EXCHANGING, began)

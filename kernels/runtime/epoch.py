@@ -26,8 +26,8 @@ from ..state.run import (
 )
 from ..state.sampling import conform, scatter
 from ..state.trace import count_migrants, record
+from ..users.call_buffer import call_buffer_for
 from ..users.calls import FAILED_ASK, repair_trials
-from ..users.desk import desk_for
 from .evaluation import consider
 from .repeats import avoid_repeats
 
@@ -58,8 +58,8 @@ def _propose(worker: Worker, island: Island) -> bool:
         call_hook(worker, SNAP, island, 0)
         make_valid(worker, island, island.given, True)
         return True
-    if len(worker.desks):
-        island.desk = address_of(desk_for(worker, island))
+    if len(worker.call_buffers):
+        island.call_buffer = address_of(call_buffer_for(worker, island))
     n = call_hook(worker, ASK, island, 0)
     if n == FAILED_ASK:
         fault(worker)

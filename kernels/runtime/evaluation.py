@@ -88,7 +88,7 @@ def _call_adapters(worker: Worker, island: Island, n: int) -> int:
         else:
             _show(worker, island, n, worker.adapters[k, UNPACK])
         function = worker.adapters[k, FUNCTION]
-        if worker.for_closing and k == worker.objective and shared(worker).probing:
+        if worker.for_closing and k == worker.objective and shared(worker).has_extra_points:
             function = worker.for_closing
         n = call(function, worker.batch, worker.adapters[k, DATA], n)
         if not n:

@@ -20,9 +20,8 @@ from ..state.run import (
     island_at,
     shared,
 )
-from .repeats import pool_knowledge
+from .repeats import share_visited
 from .stopping import all_failed, verdict
-
 
 Multiples = TypeVar("Multiples", int, Ints)
 
@@ -64,7 +63,7 @@ def _next_goal(run: Run, generation: int) -> int:
 
 
 @kernel
-def _shares_knowledge(worker: Worker) -> bool:
+def _shares_visited(worker: Worker) -> bool:
     """Say whether the islands learn one another's points at this meeting.
 
     A meeting that only a callback or a limit has added must not change the search.
@@ -127,9 +126,9 @@ def meet(worker: Worker, resuming: int) -> None:
     run.leader = run.best_island
     if furthest >= run.goal:
         run.generation = run.goal
-    if len(run.known) and _shares_knowledge(worker):
+    if len(run.visited) and _shares_visited(worker):
         for index in range(run.n_islands):
-            pool_knowledge(run, island_at(worker, index))
+            share_visited(run, island_at(worker, index))
     run.stop = verdict(worker, island_at(worker, run.leader))
     if not run.stop and run.generation < run.goal:
         run.stop = MAX_EVALS

@@ -23,7 +23,7 @@ _LEAST_STEPS = 8  # of an epoch: its last step is seldom full
 
 
 @inline
-def counts_rounds(run: Run) -> bool:
+def counts_epochs(run: Run) -> bool:
     """Say whether a stop rule counts generations, so that all epochs must be of one size."""
     return run.max_generations < NEVER or run.stall < NEVER
 

@@ -131,7 +131,7 @@ def _share_step(worker: Worker, pool: Island) -> int:
 def next_pooled(worker: Worker, pool: Island) -> bool:
     """Do what `next_trials` does for all islands: fill the pool with rows that await values."""
     out, origins = trials(pool), pool.origins
-    if pool.done < out.count or shared(worker).probing:
+    if pool.done < out.count or shared(worker).has_extra_points:
         return pool.done < out.count
     hand_back(worker, pool)
     end = _share_step(worker, pool)

@@ -85,11 +85,11 @@ def _has(table: Ints, code: int) -> bool:
 
 
 @inline
-def _add_known(run: Run, code: int) -> None:
-    if code and 2 * run.n_known < len(run.known):
-        cell = _find(run.known, code)
-        run.n_known += not run.known[cell]
-        run.known[cell] = code
+def _add_visited(run: Run, code: int) -> None:
+    if code and 2 * run.n_visited < len(run.visited):
+        cell = _find(run.visited, code)
+        run.n_visited += not run.visited[cell]
+        run.visited[cell] = code
 
 
 @inline
@@ -118,7 +118,7 @@ def _make_new(worker: Worker, island: Island, row: int, may_move: bool) -> int:
     last_try = 2 * most_tries if may_leave_equalities else most_tries
     while True:
         code = hash_of(island, trials(island), row)
-        if not _has(island.asked, code) and not _has(run.known, code):
+        if not _has(island.asked, code) and not _has(run.visited, code):
             _note_search(island, may_leave_equalities and tries > most_tries)
             return code
         if not may_move:
@@ -145,7 +145,7 @@ def avoid_repeats(worker: Worker, island: Island, first: int) -> bool:
     """
     run, these, asked = shared(worker), trials(island), island.asked
     for i in range(these.count):
-        if 0 < run.n_points <= run.n_known + island.n_asked and i >= first:
+        if 0 < run.n_points <= run.n_visited + island.n_asked and i >= first:
             these.count, island.exhausted = i, 1
             break
         code = _make_new(worker, island, i, i >= first)
@@ -162,7 +162,7 @@ def claim_point(worker: Worker, island: Island, row: int, may_move: bool) -> boo
     """Make one trial a new point, and add it to the run's set. Gives False if a repair fails."""
     code = _make_new(worker, island, row, may_move)
     if code != _FAULT:
-        _add_known(shared(worker), code)
+        _add_visited(shared(worker), code)
     return code != _FAULT
 
 
@@ -170,15 +170,15 @@ def claim_point(worker: Worker, island: Island, row: int, may_move: bool) -> boo
 def learn_points(run: Run, pool: Island) -> None:
     """Add the pool's rows to the run's set."""
     for i in range(trials(pool).count):
-        _add_known(run, hash_of(pool, trials(pool), i))
+        _add_visited(run, hash_of(pool, trials(pool), i))
 
 
 @kernel
-def pool_knowledge(run: Run, island: Island) -> None:
+def share_visited(run: Run, island: Island) -> None:
     """Add the points that the island has asked for to the run's set, at a meeting."""
     if not island.n_asked:
         return
     for code in island.asked:
-        _add_known(run, code)
+        _add_visited(run, code)
     fill(island.asked, 0)
     island.n_asked = 0

@@ -31,7 +31,7 @@ def ask(worker: Worker, island: Island) -> int:
 @inline
 def tell(worker: Worker, island: Island, n: int) -> None:
     """Take in the next n trials, which have been evaluated."""
-    if is_pool(worker, island) and not shared(worker).probing:
+    if is_pool(worker, island) and not shared(worker).has_extra_points:
         island.done += n  # their own islands count them, when the whole step is handed back
     else:
         count_rows(island, n)

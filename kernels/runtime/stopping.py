@@ -69,7 +69,7 @@ def _converged(worker: Worker, leader: Island) -> bool:
 def _exhausted(worker: Worker) -> bool:
     """Say whether every point of a finite space has been asked for and evaluated."""
     run = shared(worker)
-    if not 0 < run.n_points <= run.n_known:
+    if not 0 < run.n_points <= run.n_visited:
         return False
     for index in range(run.n_islands):
         island = island_at(worker, index)

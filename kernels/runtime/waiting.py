@@ -11,7 +11,7 @@ _YIELD, _CROWDED_YIELD = 5e-3, 1e-4
 _LEAST_SLEEP, _CROWDED_SLEEP = 5e-5, 5e-4
 _LONGEST_SLEEP = 2e-3
 _OVERSLEEP = 0.02  # of the wait so far
-_VIGIL_PERIOD = 400_000  # microseconds
+_WATCH_PERIOD = 400_000  # microseconds
 
 
 @kernel
@@ -31,7 +31,7 @@ def idle(worker: Worker, waited: float) -> None:
         call(worker.sleep, max(1, int(seconds / worker.sleep_unit)))
 
 
-class Vigil(Bundle):
+class Watchdog(Bundle):
     """A parent's process id, and the addresses of the C functions by which it is watched."""
 
     parent: int
@@ -41,9 +41,9 @@ class Vigil(Bundle):
     command: int  # a text that ends this process, with all that it has started
 
 
-def keep_vigil(vigil: Vigil, unused: int) -> None:
+def watch_parent(watchdog: Watchdog, unused: int) -> None:
     """Wait until this process has another parent, and then run the command."""
-    while call(vigil.parent_of) & 0xFFFFFFFF == vigil.parent:
-        call(vigil.sleep, _VIGIL_PERIOD)
-    call(vigil.sleep, _VIGIL_PERIOD)  # in which Python ends the process more cheaply, if it can
-    call(vigil.run_command, vigil.command)
+    while call(watchdog.parent_of) & 0xFFFFFFFF == watchdog.parent:
+        call(watchdog.sleep, _WATCH_PERIOD)
+    call(watchdog.sleep, _WATCH_PERIOD)  # in which Python ends the process more cheaply, if it can
+    call(watchdog.run_command, watchdog.command)

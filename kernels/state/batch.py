@@ -81,7 +81,7 @@ def points(capacity: int, cells: int, bits: int = 0) -> Contents:
 
 
 @inline
-def ticket(batch: Batch, i: int) -> int:
+def evaluation_seed(batch: Batch, i: int) -> int:
     """Give a random word that belongs to evaluation i, whichever process makes it."""
     return derive(batch.keys[i], batch.serials[i])
 

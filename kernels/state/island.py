@@ -8,9 +8,9 @@ nothing more than the right group.
 from ..compiler.bundle import Bundle, Ints, Matrix, Reals, address_of, opener
 from ..compiler.jit import inline, view
 from ..compiler.machine import index_into
+from .asynchronous import AsynchronousState
 from .encoding import Encoding
 from .equalities import Equalities
-from .flow import Flow
 from .rows import Rows
 from .vectors import Vectors
 
@@ -43,7 +43,7 @@ class Origins(Bundle):
     keys: Ints
     serials: Ints
     numbers: Ints
-    steps: Ints  # in the asynchronous mode, as in `Flow`
+    steps: Ints  # in the asynchronous mode, as in `AsynchronousState`
     tags: Ints
     waiting: Ints  # for each island: the trials that await values
     taken: Ints  # and those of them that go into this step
@@ -114,7 +114,7 @@ class Reported(Bundle):
     best_violation: float
     best_generation: int
     gained_at: int  # with several objectives: the last generation that moved the front
-    unsuited: float  # from 0 to 1: its method's own view that it does not suit the problem
+    poor_fit: float  # from 0 to 1: its method's own view that it does not suit the problem
     settled: int  # whether its method, which searched the whole box, has drawn into one basin
     leads_alone: int  # whether its starts from random points have found as much as the whole run
     waited_for: int  # whether its steps that leave slots empty may make an epoch longer
@@ -149,7 +149,7 @@ class Private(Bundle):
     order: Ints  # working room, one cell a row; what `ask` leaves here is still there for `tell`
     weights: Reals
     equalities: Equalities
-    flow: Flow
+    asynchronous: AsynchronousState
     trace: Trace
     p: Rows
     q: Rows
@@ -165,7 +165,9 @@ class Scratch(Bundle):
     is_late: int  # whether few others waited behind it, so that its trials may be shared
     sent_at: int  # the generation of the migrants in its newest outbox
     offer: Ints  # atomic cells, while workers share its trials
-    desk: int  # its address in the process that asks, for a method with functions of the user's
+    call_buffer: (
+        int  # its address in the process that asks, for a method with functions of the user's
+    )
     thinking: float  # the seconds of a step of the user's algorithm, which other workers must redo
     origins: Origins
 

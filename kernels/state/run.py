@@ -37,7 +37,7 @@ PHASES = ("computing", "waiting", "exchanging")
 COMPUTING, WAITING, EXCHANGING = range(3)
 
 
-class Rules(Bundle):
+class RunSettings(Bundle):
     """These fields follow from the job, and from the way in which it is carried out."""
 
     n_islands: int
@@ -45,7 +45,6 @@ class Rules(Bundle):
     key: int
     skip_errors: int
     retries: int
-    asynchronous: int
     timeout: float  # or 0
     observed_from: float  # Python hears of each call that takes at least so many seconds
     numbers_rows: int  # whether Python may need the numbers that evaluations have in the log
@@ -82,7 +81,7 @@ class Rules(Bundle):
     sources: Ints
 
 
-class Minutes(Bundle):
+class MeetingState(Bundle):
     """Meetings write these fields, and a checkpoint stores them."""
 
     generation: int  # that all islands have reached
@@ -94,20 +93,20 @@ class Minutes(Bundle):
     gained_f: float  # the best point when it last gained more than `tol`, and the count then
     gained_violation: float
     gained_nfev: int
-    n_known: int
-    known: Ints  # a hash set of the points that were asked for before this epoch
+    n_visited: int
+    visited: Ints  # a hash set of the points that were asked for before this epoch
     place_of: Ints  # each island's place in the topology
     island_at: Ints
 
 
-class Status(Bundle):
+class RunStatus(Bundle):
     """These fields say what the run is doing just now. A resumed run works them out again."""
 
     nfev: int
     failures: int
     best_island: int  # as last surveyed; `leader` stays what it was when the epoch opened
     stop: int
-    probing: int  # whether the pool holds Python's own points, and is all that there is to do
+    has_extra_points: int  # whether the pool holds those, and they are all that there is to do
     n_meetings: int  # that have been held since the run was launched
     n_finished: int  # where trials are pooled or asynchronous: the first islands that have ended
     n_out: int  # in the asynchronous mode: the points that have gone out, and are not back
@@ -117,7 +116,7 @@ class Status(Bundle):
     signals: Ints
 
 
-class Run(Status, Minutes, Rules):
+class Run(RunStatus, MeetingState, RunSettings):
     """What all workers of a run share, beside the islands."""
 
 
@@ -135,7 +134,7 @@ class Worker(Bundle):
     queues: int
     hooks: IntMatrix  # a row for each algorithm; they are dealt over the islands in turn
     adapters: IntMatrix  # a row each: `keep_feasible` constraints, the objective, the rest
-    desks: Ints  # as `hooks`, if the user has given operators, a repair or an algorithm
+    call_buffers: Ints  # as `hooks`, if the user has given operators, a repair or an algorithm
     objective: int  # its row
     for_closing: int  # another adapter of the objective, for Python's own points; or 0
     batch: int

@@ -7,7 +7,7 @@ from pathlib import Path
 from combinations import jobs, rotation
 from mpi4py import MPI
 
-from islands.engine.mpi import executor, relaying
+from islands.engine.mpi import backend, relaying
 from islands.system import host
 
 rank, root = MPI.COMM_WORLD.rank, Path(sys.argv[1])
@@ -16,7 +16,7 @@ if rank:
 if rank == 2:  # as if MPI's C functions could not be found
     relaying._c_functions = lambda mpi: {}
 if sys.argv[2] == "shared":  # as if evaluations were slow, which is noticed after a few of them
-    executor._SLOW, executor.TICK = 0.0, 0.002
+    backend._SLOW, backend.TICK = 0.0, 0.002
 
 for name in rotation.names():
     (root / name).mkdir(exist_ok=True)

@@ -7,7 +7,7 @@ import pytest
 from support import ROOT, finish, lacks_on_windows, output_of, script
 
 from islands.compilation import cache, functions
-from islands.kernels.runtime.waiting import keep_vigil
+from islands.kernels.runtime.waiting import watch_parent
 
 
 @pytest.fixture
@@ -46,11 +46,11 @@ def test_an_entry_has_one_claim_at_a_time(folder):
 def test_a_claim_that_lasts_is_passed_over(folder, monkeypatch):
     monkeypatch.setattr(functions, "_entries", {})
     monkeypatch.setattr(functions, "_PATIENCE", 0.2)
-    with cache.claim(functions._file(keep_vigil)):
-        functions.compile_if_free(keep_vigil)
-        assert functions.is_missing(keep_vigil)
-        assert functions.entry(keep_vigil).address
-    assert not functions.is_missing(keep_vigil)
+    with cache.claim(functions._file(watch_parent)):
+        functions.compile_if_free(watch_parent)
+        assert functions.is_missing(watch_parent)
+        assert functions.entry(watch_parent).address
+    assert not functions.is_missing(watch_parent)
 
 
 def test_disabled_compilation_is_explained(tmp_path):

@@ -154,6 +154,6 @@ def test_migrants_do_not_fill_the_record_of_an_optimiser(monkeypatch):
     job = {"n_islands": 2, "exchange": Migration(interval=1), "max_evals": 20_000}
     solve(islands.AskTell(Walker), get("sphere", 100), **job)
     assert len(seeds) == 2
-    monkeypatch.setattr(islands.methods.ask_tell, "_MOST_TAPE", 1 << 17)
+    monkeypatch.setattr(islands.methods.ask_tell, "_MOST_HISTORY", 1 << 17)
     with pytest.warns(UserWarning, match="makes a new object"):
         solve(islands.AskTell(Walker), get("sphere", 100), **job)

@@ -26,7 +26,7 @@ from support import (
 
 import islands
 from islands.compilation import cache, functions
-from islands.engine.processes import pool
+from islands.engine.processes import leasing
 from islands.kernels.runtime import commands
 from islands.system import host
 
@@ -67,9 +67,9 @@ def test_a_script_with_no_guard_is_quiet_and_leaves_nothing(tmp_path):
 
 @pytest.mark.parametrize("method", ["cde", "sibde"])
 def test_a_killed_worker_is_named_and_the_next_call_works(method):
-    pool.shut_down()
+    leasing.shut_down()
     expected = solve(method, SPHERE, workers=2, max_evals=5000)
-    victim, killed = pool._idle[0].process.pid, []
+    victim, killed = leasing._idle[0].process.pid, []
     timer = threading.Timer(0.3, lambda: (killed.append(time.monotonic()), os.kill(victim, 9)))
     timer.start()
     with pytest.raises(islands.WorkerError, match=rf"worker \d \(pid {victim}\).*(SIGKILL|exited)"):

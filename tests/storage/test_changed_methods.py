@@ -11,8 +11,7 @@ from support import BOX, ROOT, Recorder, assert_same, bowl, read_log, solve, unp
 
 import islands
 from islands.kernels.compiler.bundle import Reals
-from islands.methods import cmaes, de
-from islands.methods.auto import tuning
+from islands.methods import cmaes, de, tuning
 from islands.methods.fronts.algorithms import FrontAlgorithm
 from islands.methods.niching.valleys import Valleys
 from islands.storage.checkpoints import file as checkpoint

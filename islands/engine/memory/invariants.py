@@ -75,8 +75,8 @@ def _of_run(world: World, spent_at_start: int) -> Invariants:
     run, nfev = world.run, int(world.islands["nfev"].sum())
     # A resumed run may have a budget that is below what it has spent.
     yield "the budget covers all points", nfev + run.n_out <= max(run.max_evals, spent_at_start)
-    yield "the known points are counted", run.n_known == np.count_nonzero(run.known)
-    yield "the set of known points has free cells", 2 * run.n_known <= len(run.known)
+    yield "the known points are counted", run.n_visited == np.count_nonzero(run.visited)
+    yield "the set of known points has free cells", 2 * run.n_visited <= len(run.visited)
     yield "places and islands agree", (run.place_of[run.island_at] == range(run.n_islands)).all()
     yield "each island has one rank", _is_permutation(run.ranking)
     yield "the leader is an island", 0 <= run.best_island < run.n_islands

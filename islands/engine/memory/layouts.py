@@ -11,7 +11,7 @@ from ...kernels.compiler.layout import Contents, Layout
 from ...kernels.runtime.stopping import REVIEW
 from ...kernels.state import equalities
 from ...kernels.state import run as codes
-from ...kernels.state.flow import flow
+from ...kernels.state.asynchronous import asynchronous_state
 from ...kernels.state.island import Island
 from ...kernels.state.rows import rows
 from ...kernels.state.sampling import word_count
@@ -29,7 +29,7 @@ _STALL_GAIN = 1e-3  # as a share of the front's range
 _LEAST_GAIN = 1e-300  # stands for tol=0, since 0 means that no gain is asked
 
 # Cells of the hash sets that keep points from repeating, of which half can be used.
-_FEWEST_KNOWN, _MOST_KNOWN, _MOST_ASKED = 1 << 14, 1 << 20, 1 << 12
+_FEWEST_VISITED, _MOST_VISITED, _MOST_ASKED = 1 << 14, 1 << 20, 1 << 12
 _ROOM_TO_EXTEND = 4  # times the budget, for the points that the run's set can hold
 
 _MOST_EARLIER = 1024
@@ -206,7 +206,7 @@ def island(job: Job) -> Layout:
         "best_violation": math.inf,
         "asked": (_MOST_ASKED if job.avoids_repeats and not job.asynchronous else 0,),
         "vain_searches": (1 if job.avoids_repeats and job.repair else 0,),
-        "flow": flow(n_rows, cells) if job.asynchronous else {},
+        "asynchronous": asynchronous_state(n_rows, cells) if job.asynchronous else {},
         "earlier": rows(_n_earlier(job), cells),
         "order": (n_rows,),
         "weights": (n_rows,),
@@ -253,15 +253,15 @@ def planner(job: Job) -> Layout:
     return Layout(job.exchange.State, job.exchange.state(job.n_islands))
 
 
-def _known_points(job: Job) -> Contents:
+def _visited_points(job: Job) -> Contents:
     if not job.avoids_repeats:
         return {}
     n_points = job.space.n_points
-    most = min(_ROOM_TO_EXTEND * (job.plan.budget or math.inf), _MOST_KNOWN // 2)
+    most = min(_ROOM_TO_EXTEND * (job.plan.budget or math.inf), _MOST_VISITED // 2)
     most = min(n_points, most + (len(job.known.all_points) if job.known else 0))
-    cells = max(1 << (2 * int(most) - 1).bit_length(), _FEWEST_KNOWN)
+    cells = max(1 << (2 * int(most) - 1).bit_length(), _FEWEST_VISITED)
     can_exhaust = 2 * n_points <= cells and job.repair is None  # which leaves fewer points
-    return {"known": (cells,), "n_points": n_points if can_exhaust else 0}
+    return {"visited": (cells,), "n_points": n_points if can_exhaust else 0}
 
 
 def _longest_epoch(job: Job) -> int:
@@ -296,7 +296,6 @@ def _evaluation_rules(job: Job, control: Control) -> Contents:
     return {
         "skip_errors": job.skip_errors,
         "retries": control.retries,
-        "asynchronous": job.asynchronous,
         "timeout": control.timeout or 0.0,
         "observed_from": observed_from,
         "numbers_rows": observed_from < math.inf
@@ -319,7 +318,7 @@ def rules(job: Job, control: Control) -> Contents:
     return {
         **_evaluation_rules(job, control),
         **_stop_rules(job),
-        **_known_points(job),
+        **_visited_points(job),
         **job.exchange.contents(job.members[0].size),
         "exchange": job.exchange.kind,
         "longest_epoch": _longest_epoch(job),

@@ -64,7 +64,7 @@ def restart(world: World, core: Core) -> None:
     run.generation, run.goal = generation - 1, generation
     if world.job.asynchronous:  # no later point may have the serial of one that is still out
         run.generation, run.numbered = generation, core.numbered
-        islands["flow.issued"][:] = core.numbered
+        islands["asynchronous.issued"][:] = core.numbered
     elif world.job.exchange.kind == PLANNED:
         islands["allowance"][:] = core.counts.nfev
         run.numbered = max(core.numbered, islands.count * int(core.counts.nfev.max()))

@@ -7,13 +7,13 @@ import numpy as np
 
 from ...kernels.compiler.layout import Record, Table
 from ...kernels.state.island import STORED, Island
-from ...kernels.state.run import Minutes
+from ...kernels.state.run import MeetingState
 from ...methods.base import Algorithm
 from ...records.core import SLOTTED, Core, Counts, Evaluated, Finds, Populations, Positions, Traces
 from ...records.life import LifeCycle
 from ...records.request import Answer
 from ...space.space import Array
-from ...storage.checkpoints.method_state import MethodState
+from ...storage.checkpoints.method_state import MethodState, stored_name
 from .world import World
 
 # The methods' state leaves these parts of the history to the core, so that its layout is still
@@ -108,14 +108,14 @@ def held_points(world: World, life: LifeCycle, final: Core | None) -> set[bytes]
 def method_state(world: World) -> MethodState:
     """List all that the meetings, the islands and their algorithms carry through a pause."""
     parts: list[tuple[str, Table, tuple[type, ...]]] = [
-        ("run", world.shared, (Minutes,)),
+        ("run", world.shared, (MeetingState,)),
         ("planner", world.planner, ()),
         ("islands", world.islands, STORED),
     ]
     parts += [(f"algorithm{k}", table, ()) for k, table in enumerate(world.states)]
     left_out = {f"trace.{name}" for name in ONLY_IN_CORE}
     arrays = {
-        f"{prefix}/{name}": table[name]
+        stored_name(prefix, name): table[name]
         for prefix, table, groups in parts
         for name in table.layout.names(*groups)
         if table[name].size and name not in left_out

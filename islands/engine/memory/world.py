@@ -112,7 +112,7 @@ class World:
         at_islands = at_batches + (n_workers + 1) * _aligned(batch)
         self.map = places = Map(
             signals=run.places["signals"].offset,
-            probing=run.places["probing"].offset,
+            probing=run.places["has_extra_points"].offset,
             planner=_aligned(run),
             queues=at_queues,
             batches=at_batches,
@@ -241,7 +241,7 @@ class World:
     def needs_python(self, generation_before: int) -> bool:
         """Say whether a pause is more than the end of a slice of time."""
         run = self.run
-        if run.probing:
+        if run.has_extra_points:
             return self.pool.done == self.pool.q.count
         return bool(run.stop or ((run.hold or run.watched) and run.generation > generation_before))
 

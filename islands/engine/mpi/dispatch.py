@@ -13,8 +13,8 @@ from ...kernels.state.run import WAITING
 from ...records.life import HandedOut
 from ...space.space import Array
 from .. import probing, tickets
+from ..backend import TICK, Tick
 from ..context import Context
-from ..executor import TICK, Tick
 from ..memory.world import World
 from .ranks import Ranks
 

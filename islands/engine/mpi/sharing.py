@@ -16,8 +16,8 @@ from ...kernels.state.batch import note_time
 from ...objectives.base import python_adapter
 from ...space.space import Array
 from .. import probing
+from ..backend import Tick
 from ..context import Context, Role
-from ..executor import Tick
 from ..memory.world import World
 from .ranks import Ranks
 

@@ -12,12 +12,12 @@ from ...errors import InputError
 from ...kernels.runtime.driver import EXPENSIVE
 from ...kernels.state.run import PANMIXIA, PLANNED
 from ...space.space import Array
+from ..backend import Backend, Checks, Tick
 from ..checking import EARLY, Checker
 from ..context import Context
-from ..executor import Checks, Executor, Tick
 from ..memory.world import World
-from . import pool
-from .executor import ProcessExecutor
+from . import leasing
+from .backend import ProcessBackend
 
 # All in seconds.
 _SHORTEST_SLICE = 1e-3  # a shorter one would show the cost of starting, not that of evaluations
@@ -32,7 +32,7 @@ _BYTES_A_SECOND = 1e8  # at which the objective's args reach the workers
 _MOST_PER_WIDTH = 4  # workers that a planner's steps can use, as a multiple of the width
 
 
-class AdaptiveExecutor(Executor):
+class AdaptiveBackend(Backend):
     """Measures the evaluations in this process, and starts as many workers as would pay."""
 
     def __init__(
@@ -48,7 +48,7 @@ class AdaptiveExecutor(Executor):
         super().__init__(world, context)
         self._warm_start = min(_SETUPS * setup, _WARM_START)
         self._checker, self._most, self._survives_sigterm = checker, most, survives_sigterm
-        self._workers: ProcessExecutor | None = None
+        self._workers: ProcessBackend | None = None
         self._seconds_alone = 0.0
         self._nfev_at_start = int(world.islands["nfev"].sum())
         self._recruited_at = 0  # the evaluations by then
@@ -93,7 +93,7 @@ class AdaptiveExecutor(Executor):
         left = self._seconds_left(cost) - sending
         if left >= _COLD_START:
             return size
-        return min(size, pool.warm()) if left > self._warm_start else 1
+        return min(size, leasing.warm()) if left > self._warm_start else 1
 
     def _stay(self, why: str | None = None) -> None:
         if why:
@@ -106,7 +106,7 @@ class AdaptiveExecutor(Executor):
         size = self._worthwhile(cost)
         if size < 2:
             return
-        self._workers = ProcessExecutor(
+        self._workers = ProcessBackend(
             self.world, self.context, size, self._survives_sigterm, Checks.AT_END
         )
         self._recruited_at = self.counts().nfev
@@ -115,13 +115,13 @@ class AdaptiveExecutor(Executor):
         else:
             self._checker.note_objects()
 
-    def _hand_over(self, workers: ProcessExecutor, tick: Tick) -> None:
+    def _hand_over(self, workers: ProcessBackend, tick: Tick) -> None:
         """Leave the run to the workers, once they are ready and give this process's values."""
         checker = self._checker
         if not workers.ready() or self.counts().nfev == self._recruited_at:
             return
         if checker.early_due:
-            if self.world.run.probing or not checker.has_early_points:
+            if self.world.run.has_extra_points or not checker.has_early_points:
                 return
             checker.on_workers(workers, EARLY, tick, "The run stays in this process.")
             if checker.mismatch:
@@ -152,7 +152,7 @@ class AdaptiveExecutor(Executor):
             super().advance(min(seconds, end - began), tick)
             took = monotonic() - began
             self._seconds_alone += took
-            if (world.run.stop and not world.run.probing) or tick():
+            if (world.run.stop and not world.run.has_extra_points) or tick():
                 return
             self._consider_workers(took / max(1, self.counts().nfev - before), tick)
             if world.needs_python(generation) or monotonic() >= end:

@@ -3,11 +3,11 @@
 from ...compilation.functions import compile_if_free, entry, is_missing
 from ...errors import WorkerError
 from ...kernels.runtime import commands
-from ...kernels.runtime.waiting import keep_vigil
+from ...kernels.runtime.waiting import watch_parent
 from ...methods.base import Kernel
 from ...system import cores
 from ..job import Code
-from . import pool
+from . import leasing
 
 Kernels = list[Kernel]
 
@@ -23,13 +23,13 @@ def _compile(kernels: Kernels) -> None:
 
 
 def _compile_with_helpers(kernels: Kernels, n_helpers: int) -> None:
-    with pool.lease(n_helpers) as helpers:
+    with leasing.lease(n_helpers) as helpers:
         try:
             for helper in helpers:  # from the far end, since neighbours share much of their code
                 helper.ask(_compile, kernels[:0:-1])
             _compile(kernels)
             while busy := [helper for helper in helpers if helper.owed]:
-                pool.answered(busy, 1.0)
+                leasing.answered(busy, 1.0)
         except WorkerError:
             pass  # the caller compiles the rest
         finally:
@@ -43,7 +43,7 @@ def prepare(code: Code, helped: bool = True) -> None:
 
     All processes that lack them just now share the compiling, and if `helped`, workers do too.
     """
-    kernels: Kernels = [commands.command, keep_vigil, *code.kernels]
+    kernels: Kernels = [commands.command, watch_parent, *code.kernels]
     kernels = [kernel for kernel in dict.fromkeys(kernels) if kernel not in _ready]
     missing = [kernel for kernel in kernels if is_missing(kernel)]
     if helped and len(missing) > 1 and cores.usable() > 1:

@@ -26,7 +26,7 @@ class Message(NamedTuple):
     arguments: tuple[Any, ...]
 
 
-class Rules(NamedTuple):
+class Filters(NamedTuple):
     filters: list[bytes]
     levels: dict[str, int]
     disabled_up_to: int
@@ -54,17 +54,17 @@ def _loggers() -> dict[str, logging.Logger]:
     return {"": logging.root} | {n: one for n, one in found if isinstance(one, logging.Logger)}
 
 
-def rules() -> Rules:
+def filters_and_levels() -> Filters:
     """Collect the caller's warning filters and log levels."""
     filters = []
     for rule in warnings.filters:
         with contextlib.suppress(Exception):
             filters.append(cloudpickle.dumps(rule))
     levels = {name: logger.level for name, logger in _loggers().items()}
-    return Rules(filters, levels, logging.root.manager.disable)
+    return Filters(filters, levels, logging.root.manager.disable)
 
 
-def follow(given: Rules) -> None:
+def follow(given: Filters) -> None:
     """Take over the caller's warning filters and log levels, in a worker."""
     warnings.resetwarnings()
     for content in given.filters:

@@ -32,7 +32,7 @@ from ...space.variables import Choice
 from ...system import threads
 from ...system.families import MARK
 from ...system.sources import users_module
-from . import messages, vigil, worker
+from . import messages, watchdog, worker
 from .reads import Reads
 
 Stamps = dict[str, tuple[str, int]]  # a module's file, and when that was changed
@@ -53,7 +53,7 @@ class Payload(NamedTuple):
     folder: str
     environment: dict[str, str]
     on_float_errors: Any
-    messages: messages.Rules
+    messages: messages.Filters
     needs_handlers: bool  # whether the code relies on a signal handler of the script
 
 
@@ -181,7 +181,7 @@ def pack(thing: Any) -> Payload:
         folder=os.getcwd(),
         environment=threads.worker_environment(),
         on_float_errors=np.geterr(),
-        messages=messages.rules(),
+        messages=messages.filters_and_levels(),
         needs_handlers=bool(_handlers(reads)),
     )
 
@@ -230,7 +230,7 @@ def _same(new: Any, old: Any) -> bool:
 
 def unpack(payload: Payload) -> Any:
     """Make this worker's surroundings those of the payload, and give the thing in it."""
-    vigil.begin(worker.parent_id)
+    watchdog.begin(worker.parent_id)
     sys.argv[:], sys.path[:] = payload.argv, payload.path
     os.chdir(payload.folder)
     own = {name: value for name, value in os.environ.items() if name == MARK}

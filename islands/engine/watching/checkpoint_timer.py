@@ -24,8 +24,8 @@ class CheckpointTimer:
             self._schedule(first_cost)
 
     def _schedule(self, cost: float) -> None:
-        executor = self._engine.executor
-        drain = executor.cost if executor.size > 1 else 0.0  # a pause waits for the slowest worker
+        backend = self._engine.backend
+        drain = backend.cost if backend.size > 1 else 0.0  # a pause waits for the slowest worker
         interval = min((cost + drain) / _SHARE, max(_LONGEST, _LEAST_EVALUATIONS * drain))
         self.due = monotonic() + (self._every or max(_SHORTEST, interval))
 

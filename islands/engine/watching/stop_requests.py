@@ -25,7 +25,7 @@ class StopRequests:
     ) -> None:
         self._engine, self._group = engine, group
         self._interrupts, self._callback = interrupts, callback
-        self._job = engine.executor.world.job
+        self._job = engine.backend.world.job
         self._heeded = False  # whether the signal has ended the search, and so lets closing go on
         self._called_at = engine.generation
         self._callback_has_stopped = False
@@ -51,10 +51,10 @@ class StopRequests:
 
     def call_back_meanwhile(self) -> bool:
         """Call back while the workers of an asynchronous run go on. Says whether it is to stop."""
-        engine, executor = self._engine, self._engine.executor
+        engine, backend = self._engine, self._engine.backend
         is_due = self._callback and engine.generation > self._called_at and self._group.rank == 0
-        if is_due and executor.context.flows and not self._callback_has_stopped:
-            with executor.frozen() as is_frozen:
+        if is_due and backend.context.flows and not self._callback_has_stopped:
+            with backend.frozen() as is_frozen:
                 state = engine.state() if is_frozen else None
             if state:
                 self._called_at, self._callback_has_stopped = state.nit, self._call_back(state)
@@ -69,7 +69,7 @@ class StopRequests:
         self._called_at = engine.generation
         if has_stopped or not has_ended:
             return has_stopped
-        engine.executor.collect(everywhere=False)
+        engine.backend.collect(everywhere=False)
         return self._group.first(lambda: self._call_back(engine.state()))
 
     def reason(self, may_call_back: bool = False) -> str:
@@ -91,9 +91,9 @@ class StopRequests:
         """
         self.deadline, self._callback_has_stopped = math.inf, False
         if is_urgent:
-            executor = self._engine.executor
+            backend = self._engine.backend
             self._heeded = self._engine.life.stop_reason == "interrupted"
-            executor.context.workspace.signalled = False
+            backend.context.workspace.signalled = False
             is_fit = self._job.goal.answer is Answer.FIT
             if not (self._job.noisy or (is_fit and not self._heeded)):
-                self.deadline = monotonic() + _HURRIED - executor.cost
+                self.deadline = monotonic() + _HURRIED - backend.cost

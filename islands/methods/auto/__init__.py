@@ -1,1 +1,1 @@
-"""The default method: a planner, and the algorithms that only it uses."""
+"""The default method: which algorithms it chooses, and the planner that runs them."""

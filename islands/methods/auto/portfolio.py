@@ -17,7 +17,7 @@ from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.layout import Contents
 from ...kernels.runtime.planning import (
     budget,
-    counts_rounds,
+    counts_epochs,
     grant,
     rank_by_work,
     share_slots,
@@ -26,20 +26,20 @@ from ...kernels.runtime.planning import (
 from ...kernels.state.island import Island
 from ...kernels.state.rows import copy
 from ...kernels.state.run import Worker, island_at, shared
-from . import tuning
-from .tuning import Terms
+from .. import tuning
+from ..tuning import Terms
 
 _LEAST_SLOTS = 2  # of a run that widens as it goes
 
 
 class State(Bundle):
     slots: int
-    usual_round: int
+    usual_epoch: int
     quantum: int  # that, in whole steps
     team: int  # islands that start together, where the budget is unknown; or 0
     best_f: float  # at the last meeting
     best_violation: float
-    pace: float  # the recent gain of an epoch
+    recent_gain: float  # of an epoch
     widens: int  # whether the slots are only the most, which a long run reaches
     is_stuck: int  # whether a global search has settled in one basin
     is_smooth: int  # whether descents from random points hold the lead alone
@@ -55,7 +55,7 @@ class State(Bundle):
     credit: Reals
     weights: Reals
     nfev: Ints  # at the last meeting
-    hopeful_at: Ints  # its count of evaluations when it last improved or restarted
+    last_gain_at: Ints  # its count of evaluations when it last improved or restarted
 
 
 @inline
@@ -86,14 +86,14 @@ def _reward(worker: Worker, accounts: State, leader: Island) -> None:
         accounts.weights[index] = _gain(island, accounts) / spent
         total += accounts.weights[index]
     gain, distance = _gain(leader, accounts), accounts.best_f - shared(worker).target
-    accounts.pace = fading * accounts.pace + (1.0 - fading) * gain
+    accounts.recent_gain = fading * accounts.recent_gain + (1.0 - fading) * gain
     worth = nearing = 0.0
     if total > 1e-300:
-        worth = min(1.0, gain / (tuning.STEADY_GAIN * accounts.pace)) / total
+        worth = min(1.0, gain / (tuning.STEADY_GAIN * accounts.recent_gain)) / total
         if 0.0 < distance < math.inf and accounts.best_violation == 0.0:
             nearing = tuning.NEARING * min(1.0, 2.0 * gain / distance) / total
     for index in range(n):
-        suited = _between(1.0, tuning.UNSUITED_NEARING, island_at(worker, index).unsuited)
+        suited = _between(1.0, tuning.POOR_FIT_NEARING, island_at(worker, index).poor_fit)
         earned = max(worth, nearing * suited) * accounts.weights[index]
         accounts.credit[index] = _between(earned, accounts.credit[index], fading)
 
@@ -113,9 +113,9 @@ def _take_stock(worker: Worker, accounts: State, leader: Island) -> None:
 def _restart_if_stalled(island: Island, accounts: State) -> None:
     index = island.index
     if island.best_generation >= island.generation:
-        accounts.hopeful_at[index] = island.nfev
-    elif 0.0 < accounts.patience[index] * island.dim < island.nfev - accounts.hopeful_at[index]:
-        island.restart, accounts.hopeful_at[index] = 1, island.nfev
+        accounts.last_gain_at[index] = island.nfev
+    elif 0.0 < accounts.patience[index] * island.dim < island.nfev - accounts.last_gain_at[index]:
+        island.restart, accounts.last_gain_at[index] = 1, island.nfev
         accounts.patience[index] *= tuning.LONGER_PATIENCE
 
 
@@ -156,10 +156,10 @@ def _epoch(worker: Worker, accounts: State, whole: float, slots: int) -> int:
     They are few at first, so that decisions come early, and then enough to spare barriers.
     """
     run = shared(worker)
-    if counts_rounds(run):
+    if counts_epochs(run):
         return accounts.quantum
-    longest = tuning.LONGEST_DISCRETE_EPOCH if len(run.known) else tuning.LONGEST_EPOCH
-    shortest = accounts.usual_round
+    longest = tuning.LONGEST_DISCRETE_EPOCH if len(run.visited) else tuning.LONGEST_EPOCH
+    shortest = accounts.usual_epoch
     if whole:
         shortest = min(shortest, int(whole) // tuning.FEWEST_EPOCHS)
     if run.n_points:
@@ -177,7 +177,7 @@ def _extra(island: Island, accounts: State) -> float:
     opening, bonus = accounts.opening[index], tuning.BONUS * accounts.credit[index]
     if island.gaining:
         return opening * tuning.GAINING_OPENING + bonus * tuning.GAINING_BONUS
-    suited = _between(1.0, tuning.UNSUITED_TRIAL, island.unsuited)
+    suited = _between(1.0, tuning.POOR_FIT_TRIAL, island.poor_fit)
     return (
         opening + bonus if island.nfev < accounts.trial[index] * island.dim * suited**2 else bonus
     )
@@ -246,12 +246,12 @@ class Portfolio(Planner):
             terms["opening"] = terms["opening"] / n_of_kind
         return {
             "slots": self.slots,
-            "usual_round": self.usual_round(self.dim),
+            "usual_epoch": self.usual_epoch(self.dim),
             "quantum": self.quantum,
             "widens": self.widens,
             "team": len(self.terms) if self.staged else 0,
             "best_f": math.inf,
             "best_violation": math.inf,
             **terms,
-            **dict.fromkeys(("credit", "weights", "nfev", "hopeful_at"), (n_islands,)),
+            **dict.fromkeys(("credit", "weights", "nfev", "last_gain_at"), (n_islands,)),
         }

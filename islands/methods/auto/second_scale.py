@@ -4,8 +4,8 @@ import numpy as np
 
 from ...kernels.compiler.layout import Contents
 from ...space.space import BOX
+from .. import tuning
 from ..base import Task
-from . import tuning
 
 
 def second_scale(task: Task) -> Contents:

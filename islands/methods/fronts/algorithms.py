@@ -10,12 +10,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...errors import takes
+from ...kernels.asynchronous.arrivals import has_arrived
 from ...kernels.compiler.bundle import Bundle, Reals
 from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.layout import Contents
-from ...kernels.flow.arrivals import has_arrived
 from ...kernels.numerics.stream import uniform
-from ...kernels.operators.covariance import launch, sample, strategy, update, widest
+from ...kernels.operators.cmaes import launch, sample, strategy, update, widest
 from ...kernels.operators.pareto import front_end, measure_range, table
 from ...kernels.operators.stagnation import reset, stagnant, watch
 from ...kernels.state.island import Island, objectives, population, trials
@@ -95,8 +95,8 @@ def ask(island: Island, front: State) -> int:
     front.scalar = island.nfev < front.opening * length
     if not front.scalar:
         breed(island, front, front.offspring)
-        for i in range(min(front.offspring, len(island.flow.tags))):
-            island.flow.tags[i] = front.operators[i]
+        for i in range(min(front.offspring, len(island.asynchronous.tags))):
+            island.asynchronous.tags[i] = front.operators[i]
         return front.offspring
     if not front.es.size:
         _next_run(island, front)
@@ -124,7 +124,7 @@ def arrive(island: Island, front: State) -> bool:
     if not has_arrived(island, front.offspring):
         return False
     for i in range(front.offspring):
-        front.operators[i] = island.flow.arrival_tags[i] % N_OPERATORS
+        front.operators[i] = island.asynchronous.arrival_tags[i] % N_OPERATORS
     return tell(island, front)
 
 
@@ -216,8 +216,8 @@ class FrontAlgorithm(Algorithm):
 
     def finds(self, island: Island, state: Any, population: Evaluated) -> list[Finds]:
         """The run may end within a generation, whose evaluated children are in no archive yet."""
-        if island.flow.tags.size:
-            newest = rows_in_use(island.flow.arrivals)
+        if island.asynchronous.tags.size:
+            newest = rows_in_use(island.asynchronous.arrivals)
         else:
             newest = rows_in_use(trials(island))[: island.done if island.pending else 0]
         return [

@@ -1,7 +1,7 @@
 """What an island keeps while it searches for a front."""
 
 from ...kernels.compiler.bundle import Bundle, Ints, Reals
-from ...kernels.operators.covariance import Strategy
+from ...kernels.operators.cmaes import Strategy
 from ...kernels.operators.pareto import Table
 from ...kernels.operators.stagnation import Watch
 from ...kernels.state.rows import Rows

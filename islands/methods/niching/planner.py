@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from ...exchange import Planner
 from ...kernels.compiler.bundle import Bundle, Reals
 from ...kernels.compiler.layout import Contents
-from ...kernels.operators.covariance import usual_size
-from ...kernels.runtime.planning import budget, counts_rounds, grant, share_slots, whole_steps
+from ...kernels.operators.cmaes import usual_size
+from ...kernels.runtime.planning import budget, counts_epochs, grant, share_slots, whole_steps
 from ...kernels.state.rows import Rows, append, rows
 from ...kernels.state.run import Worker, island_at, shared
 from ..base import Preset, Task
@@ -42,7 +42,7 @@ def plan(worker: Worker, board: State) -> None:
         board.weights[index] = 1.0
     share_slots(worker, board.slots, board.weights)
     usual = min(_EPOCH * run.n_islands, run.max_evals // 24)
-    epoch = board.quantum if counts_rounds(run) else whole_steps(usual, board.slots)
+    epoch = board.quantum if counts_epochs(run) else whole_steps(usual, board.slots)
     grant(worker, epoch, board.weights, False)
 
 
@@ -56,7 +56,7 @@ class OptimaPlanner(Planner):
     inbox_rows = 2 * _MOST_NEWS
 
     @staticmethod
-    def usual_round(dim: int) -> int:
+    def usual_epoch(dim: int) -> int:
         return _EPOCH * _LEAST_ISLANDS
 
     def state(self, n_islands: int) -> Contents:

@@ -15,7 +15,7 @@ from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.layout import Contents
 from ...kernels.numerics.vectors import blend, squared_distance
 from ...kernels.operators.archive import Archive, nearest_row, note_typical, shelve
-from ...kernels.operators.covariance import (
+from ...kernels.operators.cmaes import (
     Strategy,
     launch,
     sample,
@@ -31,8 +31,8 @@ from ...kernels.state.rows import Rows, append, beats, copy_row, rank, rows, wor
 from ...kernels.state.sampling import scatter
 from ...records.core import Evaluated, Finds, Standing
 from ...space.space import Space
-from ..auto.tuning import HOPELESS_SPREAD
 from ..base import Algorithm, rows_in_use
+from ..tuning import HOPELESS_SPREAD
 
 SAMPLING, SORTING, DESCENDING, CHECKING = range(4)
 
@@ -55,7 +55,7 @@ class State(Bundle):
     sampled: int
     size: float  # of CMA-ES's population
     fruitful: int  # whether this sample has led to a new optimum that is wanted
-    hopeful_at: int  # the island's count of evaluations at the last such optimum, or the sample
+    last_gain_at: int  # the island's count of evaluations at the last such optimum, or the sample
     row: int  # of the population, whose turn it is
     rivals: int  # how many it has been tested against
     reach: float  # the squared distance of the last of them
@@ -109,7 +109,7 @@ def _carry_on(island: Island, state: State, next_row: bool) -> None:
     """Find the next thing to do, with this row or the next."""
     if next_row:
         state.row, state.rivals, state.reach = state.row + 1, 0, -1.0
-    barren = island.nfev - state.hopeful_at > max(_PATIENCE * island.dim, 1.0) * state.sampled
+    barren = island.nfev - state.last_gain_at > max(_PATIENCE * island.dim, 1.0) * state.sampled
     gives_up = next_row and barren and not (state.local or state.on_starts)
     if state.row == population(island).count or gives_up:
         state.phase, state.on_starts = SAMPLING, 0
@@ -157,7 +157,7 @@ def _end_descent(island: Island, state: State, wanted: bool) -> None:
     if news.count < len(news.f):
         append(news, records, 0)
     if wanted:
-        state.fruitful, state.hopeful_at = 1, island.nfev
+        state.fruitful, state.last_gain_at = 1, island.nfev
     _carry_on(island, state, True)
 
 
@@ -195,7 +195,7 @@ def _go_through(island: Island, state: State, n_kept: int) -> None:
     these.count = 0
     for k in range(n_kept):
         append(these, found, island.order[k])
-    state.row, state.fruitful, state.hopeful_at = -1, 0, island.nfev
+    state.row, state.fruitful, state.last_gain_at = -1, 0, island.nfev
     _carry_on(island, state, True)
 
 

@@ -21,6 +21,27 @@ _VALUES = "methods/values"  # the cells that are not zero
 _USED = "methods/used"  # a bit for every cell; each island's part of an array starts a new byte
 _CELL = np.dtype("<i8")
 
+# The names under which fields are stored, where the code has other ones now.
+_STORED_NAMES = {
+    "asynchronous": "flow",
+    "explored": "known",
+    "iterations_in_lead": "crawl",
+    "last_gain_at": "hopeful_at",
+    "line_steps": "rounds",
+    "n_visited": "n_known",
+    "poor_fit": "unsuited",
+    "recent_gain": "pace",
+    "told_history": "tape",
+    "usual_epoch": "usual_round",
+    "visited": "known",
+}
+
+
+def stored_name(owner: str, field: str) -> str:
+    """Give the name of an array, from that of a field and of the bundle that it belongs to."""
+    first, dot, rest = field.partition(".")
+    return f"{owner}/{_STORED_NAMES.get(first, first)}{dot}{rest}"
+
 
 class MethodState(NamedTuple):
     """The settings of a run's methods, and views of all arrays that they carry through a pause."""

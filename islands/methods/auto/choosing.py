@@ -1,0 +1,266 @@
+"""`auto`: which methods share a run. `tuning` has the terms on which they do."""
+
+import math
+from dataclasses import dataclass
+
+from ...exchange import Panmixia
+from ...kernels.operators.cmaes import MOST_FULL, usual_size
+from ...space.space import BOX, ORDERING, Space
+from .. import tuning
+from ..base import EVALS_PER_VARIABLE, Algorithm, Preset, Task
+from ..cmaes import CMAES
+from ..descents.marquardt import Marquardt
+from ..descents.quasi_newton import QuasiNewton
+from ..descents.sqp import SQP
+from ..discrete.annealing import Annealing
+from ..discrete.flips import Flips
+from ..discrete.mixed import Mixed
+from ..genetic.ga import GA
+from ..genetic.pbil import PBIL
+from ..models.evidence import MOST_SEEN
+from ..models.modelled import Modelled
+from ..models.surrogate import Surrogate
+from ..noisy_cmaes import NoisyES
+from ..presets import PRESETS
+from ..scout import Scout
+from ..srtde import SRTDE
+from ..sweep import Sweep
+from ..tuning import Terms
+from .portfolio import Portfolio
+from .second_scale import second_scale
+
+Methods = list[tuple[Algorithm, Terms]]
+_Maybe = tuple[Algorithm | None, Terms]  # a space with no real variable has no local method
+
+_MOST_TEAMS, _MOST_SPARE_DESCENTS, _MOST_FIT_ISLANDS = 128, 8, 32
+_MOST_MODELLED = 50  # coordinates; a model takes time as their cube
+_FEWEST_STRINGS, _MOST_STRINGS, _MOST_NOISY = 32, 256, 4096  # populations
+_WIDTH_A_CHAIN = 64  # of annealing
+
+
+@dataclass(frozen=True)
+class WideGA(GA):
+    """A GA whose population follows the width."""
+
+    size: int = 32
+
+    def default_size(self, space: Space) -> int:
+        return self.size
+
+
+@dataclass(frozen=True)
+class WidePBIL(PBIL):
+    """A PBIL whose sample follows the width."""
+
+    size: int = 32
+
+    def default_size(self, space: Space) -> int:
+        return self.size
+
+
+def _on_bits(task: Task, width: int) -> Methods:
+    if task.space.n_points <= task.budget and not task.noisy:  # several would meet at the same ones
+        return [(Flips(follows=False), Terms(1.0))]
+    size = min(max(_FEWEST_STRINGS, width // 3), _MOST_STRINGS)
+    methods: Methods = [
+        (WideGA(size=size), tuning.BITS_GA),
+        (Flips(), tuning.BITS_FOLLOWING),
+        (WidePBIL(size=size), tuning.BITS_PBIL),
+        (Flips(follows=False), tuning.BITS_CLIMBING),
+    ]
+    if task.noisy and not task.asynchronous:  # a climb from one string would follow its luck
+        return [(algorithm, Terms(0.5)) for algorithm, _ in methods[::2]]
+    return methods
+
+
+def _local(task: Task, length: float) -> Algorithm | None:
+    """Choose the local method, if there are real variables."""
+    n, patient = len(task.space.reals), not task.is_wide
+    if n > (tuning.MOST_CONSTRAINED if task.n_g else tuning.MOST_DENSE):
+        return QuasiNewton(patient)
+    # Guesses keep workers busy. Where times are uneven, waiting for them costs more than they save.
+    fills_slots = task.has_width or task.is_wide or length >= tuning.MEDIUM_RUN
+    guesses = fills_slots and not task.asynchronous
+    return SQP(task.n_g, patient, guesses, task.has_jac and task.is_all_linear) if n else None
+
+
+def _for_a_fit(task: Task, methods: list[_Maybe], local: Algorithm | None) -> list[_Maybe]:
+    """Put Levenberg-Marquardt islands first. The others are for where descents do not serve."""
+    patient, n_islands = not task.is_wide, 1
+    if task.is_wide:
+        n_islands = min(max(1, 2 * task.width // len(task.space.reals)), _MOST_FIT_ISLANDS)
+    share = (tuning.CONSTRAINED_FIT_SHARE if task.n_g else tuning.FIT_SHARE) / n_islands
+    descents: list[_Maybe] = [(Marquardt(task.vector_room, patient), Terms(share))] * n_islands
+    others: list[_Maybe] = [
+        (algorithm, terms._replace(opening=0.0, if_smooth=1.0)) for algorithm, terms in methods
+    ]
+    others = _with_terms(others, local, share=tuning.FIT_DESCENT)
+    n_methods = len(descents) + sum(terms.share > 0 for _, terms in others)
+    lacks_islands = task.n_islands is not None and task.n_islands < n_methods
+    if not (lacks_islands and (task.n_g or len(task.space.discrete))):
+        return descents + others
+    # Those descents move no integer and heed no constraint, so a method that does must run.
+    algorithms = [algorithm for algorithm, _ in others]
+    general = others.pop(0 if len(task.space.discrete) else algorithms.index(local))
+    return [general, *descents, *others]
+
+
+def _for_a_long_run(task: Task, local: Algorithm | None) -> list[_Maybe]:
+    n = task.space.dim
+    shares = tuning.LONG_SHARES[min(most for most in tuning.LONG_SHARES if n <= most)]
+    heavy = tuning.CMA_COST + min(n, MOST_FULL) / tuning.CMA_COST_VARIABLES
+    methods: list[_Maybe] = [
+        (CMAES(*tuning.LONG_GROWING_CMA), tuning.LONG_GROWING._replace(cost=heavy)),
+        (CMAES(*tuning.LONG_NEAR_CMA), tuning.LONG_NEAR._replace(cost=heavy)),
+        (SRTDE(), tuning.LONG_SRTDE),
+        (local, tuning.LONG_DESCENT),
+        (Sweep(), tuning.LONG_SWEEP),
+        (Scout(F=tuning.SCOUT_F), tuning.LONG_SCOUT),
+    ]
+    if not task.budget or _is_race(task):
+        shares = tuning.OPEN_ENDED_SHARES
+    return [
+        (algorithm, terms._replace(share=terms.share * share))
+        for (algorithm, terms), share in zip(methods, shares, strict=True)
+    ]
+
+
+def _by_length(task: Task, local: Algorithm | None, length: float) -> list[_Maybe]:
+    """Choose the methods for so many evaluations a variable."""
+    space = task.space
+    if length < tuning.SHORT_RUN:
+        is_plain = not (task.n_g or len(space.discrete) or task.asynchronous)
+        has_model = is_plain and space.dim <= tuning.MOST_SURROGATE
+        return [
+            (Surrogate() if has_model else CMAES(), tuning.SHORT_SURROGATE),
+            (local, tuning.SHORT_DESCENT),
+            (Sweep(), tuning.SHORT_SWEEP),
+        ]
+    if length < tuning.MEDIUM_RUN:
+        return [
+            (CMAES(*tuning.MEDIUM_NEAR_CMA), tuning.MEDIUM_NEAR),
+            (local, tuning.MEDIUM_DESCENT),
+            (Sweep(), tuning.MEDIUM_SWEEP),
+            (CMAES(*tuning.MEDIUM_GROWING_CMA), tuning.MEDIUM_GROWING),
+        ]
+    return _for_a_long_run(task, local)
+
+
+def _with_terms(methods: list[_Maybe], chosen: Algorithm | None, **changes: float) -> list[_Maybe]:
+    """Change the terms of one algorithm."""
+    return [
+        (algorithm, terms._replace(**changes) if algorithm is chosen else terms)
+        for algorithm, terms in methods
+    ]
+
+
+def _with_discrete(task: Task, methods: list[_Maybe], length: float) -> list[_Maybe]:
+    """Make room for the method that changes integers and choices."""
+    space = task.space
+    if space.n_points <= tuning.CROWDED_SPACE * task.budget:
+        return [(Mixed(), Terms(1.0))]
+    part = len(space.discrete) / space.n_free
+    if length < tuning.SHORT_RUN:  # on the shortest, CMA-ES has no time to learn
+        mixed = Mixed(tuning.SHORT_MIXED_CHILDREN), Terms(tuning.SHORT_MIXED_SHARE * part)
+        return [mixed, (CMAES(), Terms(min(length / tuning.SHORT_RUN, 0.5))), methods[1]]
+    return [methods[0], (Mixed(), Terms(tuning.MIXED_SHARE * part)), *methods[1:]]
+
+
+def _n_spare_descents(task: Task) -> int:
+    share = tuning.SPARE_SLOTS
+    if task.asynchronous:
+        share = tuning.ASYNCHRONOUS_SPARE_SLOTS
+    elif task.is_wide:
+        share = tuning.WIDE_SPARE_SLOTS
+    return min(int(task.width * share / max(len(task.space.reals), 1)), _MOST_SPARE_DESCENTS)
+
+
+def _in_a_box(task: Task, length: float) -> Methods:
+    """Choose the methods for a box. With fewer islands than methods, the first ones run."""
+    space, local, is_long = task.space, _local(task, length), length >= tuning.MEDIUM_RUN
+    methods = _by_length(task, local, length)
+    if task.n_g:
+        share = tuning.LONG_CONSTRAINED_DESCENT if is_long else tuning.CONSTRAINED_DESCENT
+        methods = _with_terms(methods, local, share=share, if_smooth=1.0)
+    if not is_long and not task.is_fit:  # a descent fills few slots, so width buys more of them
+        methods += [(local, tuning.SPARE_DESCENT)] * _n_spare_descents(task)
+    if len(space.discrete):
+        methods = _with_discrete(task, methods, length)
+        methods = _with_terms(methods, local, opening=0.0, if_smooth=1.0)
+    if task.is_fit and len(space.reals):
+        methods = _for_a_fit(task, methods, local)
+    elif task.has_jac:
+        methods = _with_terms(methods, local, **tuning.JAC_DESCENT._asdict())
+    return [(algorithm, terms) for algorithm, terms in methods if algorithm and terms.share]
+
+
+def _noisy_size(task: Task, length: float) -> int:
+    """Give the population under noise, which grows with the root of the budget."""
+    dim = task.space.dim
+    by_budget = min(tuning.NOISY_SIZE * math.sqrt(length * dim), length / tuning.NOISY_GENERATIONS)
+    return min(max(usual_size(dim), int(by_budget), task.width), _MOST_NOISY)
+
+
+def _is_for_models(task: Task) -> bool:
+    """Say whether the evaluations are so few that milliseconds of modelling pay for each."""
+    space = task.space
+    has_few_steps = task.is_wide and task.budget < tuning.JAC_STEPS * space.n_free * task.width
+    can_use_jac = task.has_jac and not has_few_steps
+    knows_more = task.n_g or can_use_jac or task.is_fit  # which the descents can use
+    if space.kind != BOX or knows_more or task.noisy or task.asynchronous:
+        return False
+    most = tuning.MODELLED_LENGTH * space.n_free
+    if not len(space.discrete):
+        overtaken = max(tuning.REAL_MODELLED_LENGTH * space.n_free, tuning.REAL_MODELLED_TOTAL)
+        most = min(most, overtaken)
+    if task.is_wide:
+        most = max(most, min(tuning.MODELLED_STEPS * task.width, MOST_SEEN))
+    return 0 < task.budget <= most and space.dim <= _MOST_MODELLED and space.n_points > task.budget
+
+
+def _is_race(task: Task) -> bool:
+    """Say whether the run is to reach a target soonest, with a budget that is only a cap."""
+    is_long = task.budget >= tuning.MEDIUM_RUN * task.space.dim
+    return task.has_target and is_long and task.space.kind == BOX
+
+
+def choose(task: Task) -> Preset:
+    """Choose the methods of `auto`, and as many teams of them as the budget calls for."""
+    space, width, slots = task.space, task.width, task.slots
+    if isinstance(task.exchange, Panmixia) and space.kind == BOX:
+        return PRESETS["ibde"]
+    if task.budget:
+        length = task.budget / space.dim
+        teams = min(max(1, int(length / tuning.TEAM_LENGTH)), _MOST_TEAMS)
+    else:
+        length, teams = EVALS_PER_VARIABLE, math.ceil(width / 2)
+    methods: Methods
+    if _is_for_models(task):
+        width = slots = task.asked_width or max(1, width // 2)
+        methods = [(Modelled(width), Terms(1.0))]
+    elif space.binary:
+        methods = _on_bits(task, width)
+    elif space.kind == ORDERING:
+        width = task.asked_width or max(1, width // tuning.NARROWER_ORDERINGS)
+        methods = [(Annealing(), Terms(1.0))]
+        teams = max(teams * tuning.CHAIN_ITEMS // space.dim, math.ceil(width / _WIDTH_A_CHAIN))
+    elif task.noisy:
+        methods, teams = [(NoisyES(_noisy_size(task, length), task.n_g), Terms(1.0))], 1
+    else:
+        methods = _in_a_box(task, length)
+    if task.noisy or space.kind == ORDERING:  # these fill every step, and so need no margin
+        slots = width
+    if space.n_points <= task.budget:
+        teams = 1
+    algorithms, terms = zip(*methods, strict=True)
+    is_staged = _is_race(task) or (not task.budget and space.kind != ORDERING)
+    widens = _is_race(task) and not task.has_width
+    return Preset(
+        about="",
+        algorithms=algorithms,
+        exchange=Portfolio(slots, space.dim, terms, is_staged, widens),
+        n_islands=len(methods) * teams,
+        width=width,
+        avoids_repeats=True,
+        extra=second_scale(task),
+    )

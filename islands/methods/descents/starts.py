@@ -1,0 +1,86 @@
+"""How a descent of `sqp` begins: at a random point, or at the best one of the run."""
+
+from ...kernels.compiler.jit import inline, kernel
+from ...kernels.numerics.stream import uniform
+from ...kernels.numerics.vectors import blend
+from ...kernels.state.best_known import fetch_best
+from ...kernels.state.island import Island, most_trials, trials
+from ...kernels.state.rows import Rows, copy, copy_row, fill
+from ...kernels.state.sampling import redraw_reals
+from .. import tuning
+from .gradient_check import take_gradient, trusts_gradient
+from .rules import ask_again
+from .sqp_state import FIRST_MARGIN, PROBING, State, ask_probes, extent
+
+
+@inline
+def keep_trial(island: Island, sqp: State, out: Rows, i: int, into_lowest: bool) -> None:
+    """Keep trial i with its constraints: as the lowest point of the line, or as `here`."""
+    copy_row(out, 0, trials(island), i)
+    g = sqp.lowest_g if into_lowest else sqp.g
+    for k in range(1, 1 + sqp.n_g):
+        g[k] = island.g[i, k]
+    if trusts_gradient(island):
+        take_gradient(island, i, sqp.lowest_gradient if into_lowest else sqp.gradient)
+
+
+@kernel
+def begin(island: Island, sqp: State) -> None:
+    """Start a descent from `here`, with no curvature but the sizes of the variables."""
+    x = sqp.here.x[0]
+    for k in range(len(sqp.J)):
+        j = island.reals[k]
+        sqp.sizes[j] = island.high[j] - island.low[j]
+        if len(island.unit) and island.unit[j]:
+            sqp.sizes[j] = min(sqp.sizes[j], island.unit[j] + abs(x[j] - island.centre[j]))
+        fill(sqp.J[k], 0.0)
+        sqp.J[k, j] = sqp.sizes[j]
+    fill(sqp.multipliers, 0.0)
+    fill(sqp.penalties, 0.0)
+    sqp.phase, sqp.sides, sqp.margin = PROBING, 1, FIRST_MARGIN
+    sqp.recent_gain = sqp.gained = 0.0
+    sqp.iterations = sqp.failures = sqp.moved = 0
+
+
+@inline
+def _ask_fresh_starts(island: Island, sqp: State) -> int:
+    """Ask for random points, which keep the integers and choices of the best point."""
+    out, is_warped = trials(island).x, len(island.unit) > 0 and sqp.descents & 1
+    gradient_cost = 1 if trusts_gradient(island) else len(sqp.J)
+    n_wanted = max(island.size, island.slots, tuning.DESCENT_STARTS * gradient_cost)
+    n = min(n_wanted, most_trials(island))
+    for i in range(n):
+        redraw_reals(island, out[i], sqp.explored, is_warped, 1.0, sqp.scratch)
+    sqp.iterations_in_lead = 0
+    if uniform(island) < tuning.BOLD_DESCENTS:
+        sqp.first_try = tuning.BOLD_TRY
+    return n
+
+
+@inline
+def ask_start(island: Island, sqp: State) -> int:
+    """Ask for the first points of a descent, and give their number."""
+    out = trials(island).x
+    sqp.descents += 1
+    stuck = sqp.polishing and sqp.iterations < 2 * len(sqp.J)
+    sqp.polishing, sqp.first_try = 0, tuning.FIRST_TRY
+    # A second descent from the best point would repeat the first, evaluation for evaluation.
+    new = fetch_best(island, sqp.explored) and island.is_first_of_kind
+    sqp.is_fresh = not (stuck or new) or sqp.descents == 1
+    if stuck:  # on the floor of a narrow valley; coming down its side shows the curvature
+        copy(out[0], sqp.explored.x[0])
+        for j in island.reals:
+            out[0, j] += tuning.STEP_ASIDE * sqp.sizes[j] * (2.0 * uniform(island) - 1.0)
+        return 1
+    if not new:
+        return _ask_fresh_starts(island, sqp)
+    if island.follows_constraints or trusts_gradient(island):
+        return ask_again(island, sqp.explored)
+    blend(sqp.direction, 1.0, sqp.explored.x[0], -1.0, sqp.here.x[0])
+    copy_row(sqp.here, 0, sqp.explored, 0)
+    if sqp.overtaken and extent(island, sqp) < tuning.KEEPS_CURVATURE:
+        sqp.phase, sqp.moved = PROBING, 0
+    else:
+        sqp.iterations_in_lead, sqp.polishing = 0, 1
+        begin(island, sqp)
+    return ask_probes(island, sqp)

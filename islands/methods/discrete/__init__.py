@@ -1,0 +1,1 @@
+"""Methods for bits, orderings, integers and choices."""

@@ -1,0 +1,1 @@
+"""The genetic algorithm and PBIL, with the Gray code that both use."""
