@@ -17,10 +17,11 @@ from matplotlib.figure import Figure
 import islands
 from islands.api.optimize import MINIMIZE
 from islands.api.options import read_options
-from islands.engine.context import Context, Outlets, Role
+from islands.engine.context import Context, Role
+from islands.engine.evaluating.recorder import Files, Outlets
+from islands.engine.group import Group
 from islands.engine.job import Control
 from islands.engine.memory.world import World
-from islands.engine.observer import Files
 from islands.kernels.runtime import commands
 from islands.records.request import Plan
 from islands.storage.appending import Appender
@@ -110,11 +111,12 @@ def replay(dim: int = 30, budget: float = 1e9, seconds: float = 20.0) -> None:
     job = MINIMIZE.read_job(
         problem, None, read_options(MINIMIZE.options, {"max_evals": budget}), Plan(1)
     )
-    world = World(job, Control(), 1)
+    world = World(job, Control(), 1, Group())
     world.allot(job.search_budget)
-    outlets, role = Outlets(Files(None, []), Appender(), print), Role(0, own_islands=range(1))
+    outlets, role = Outlets(Files(None, []), Appender(), print), Role(0)
     context = Context(job.code, world.map, world.memory, outlets, role)
     context.command(commands.RESUME)
+    context.worker.count = context.worker.stops_at_barrier = 1
     walls: dict[int, list[float]] = defaultdict(list)
     while sum(walls[1]) < seconds and not world.run.stop:
         times = []
@@ -124,7 +126,7 @@ def replay(dim: int = 30, budget: float = 1e9, seconds: float = 20.0) -> None:
             context.drive()
             times.append(context.worker.seconds[0] - before)
         began = time.perf_counter()
-        context.command(commands.MEET)
+        context.command(commands.END_ROUND)
         meeting = time.perf_counter() - began
         for workers in (1, 4, 16, 64):
             ends = [0.0] * workers

@@ -11,6 +11,8 @@ import numpy as np
 from ..custom.functions import Function
 from ..engine.group import Group
 from ..engine.job import Control, Given, Job, Limits
+from ..engine.mpi.ranks import ranks
+from ..engine.pending.executor import size_of
 from ..errors import InputError, one_of
 from ..methods.ask_tell import AskTell
 from ..methods.base import Preset, Task
@@ -45,19 +47,16 @@ _LEAST_BYTES = {
 
 
 def read_group(backend: object) -> Group:
-    if one_of("backend", backend, ("processes", "mpi")) == "processes":
-        return Group()
-    from ..engine.mpi.ranks import ranks
-
-    return ranks()
+    return ranks() if one_of("backend", backend, ("processes", "mpi")) == "mpi" else Group()
 
 
 def read_control(options: RunOptions) -> Control:
     """Collect the checked options that do not change the answer."""
-    workers = 1 if options["backend"] == "mpi" else options["workers"]
+    workers = 1 if options["backend"] == "mpi" or options["executor"] else options["workers"]
     more = cast(Options, options)  # `coevolve` has no timeout and no log
     return Control(
         workers=cores.usable() if workers == -1 else workers,
+        executor=options["executor"],
         pin=options["pin"],
         callback=options["callback"],
         progress=options["progress"],
@@ -151,7 +150,7 @@ def _counted(given: int | str | None, earlier: int | None, options: Options) -> 
     if not isinstance(given, str):
         return given
     group = read_group(options["backend"])
-    return earlier or (group.size if group.relays else cores.usable())
+    return earlier or (group.size if group.is_mpi else cores.usable())
 
 
 def _read_given(options: Options, plan: Plan) -> Given:
@@ -170,6 +169,8 @@ def _width_of_workers(task: Task, limits: Limits, options: Options) -> int | Non
     """Give the width of a run that follows its workers, and not its budget."""
     workers = options["workers"]
     has_only_time_limit = not task.budget and limits.stall is None
+    if options["executor"] and (has_only_time_limit or task.asynchronous):
+        return size_of(options["executor"]) or _counted("cores", None, options)
     if has_only_time_limit or (task.asynchronous and workers in (None, -1)):
         return _counted("cores", None, options)
     return workers if task.asynchronous and workers != 1 else None

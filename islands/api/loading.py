@@ -11,6 +11,7 @@ from ..files import PathLike
 from ..kernels.state.run import PHASES
 from ..records.life import Execution, Phase
 from ..results import building
+from ..results.held import apply_turns
 from ..results.reports import Comparison, Speedup
 from ..results.runs import CoevolutionResult, FitResult, FrontResult, OptimaResult, Outcome, Result
 from ..storage import container, results
@@ -33,6 +34,7 @@ _TYPES = {
 def _from_checkpoint(reader: container.Reader) -> Outcome:
     header, core = checkpoint.read_header(reader), checkpoint.read_core(reader)
     life = header.life
+    apply_turns(life, header.request.space)
     stop_reason = life.stop_reason if life.phase is Phase.DONE else "checkpoint"
     execution = header.execution or Execution(math.nan, 0, dict.fromkeys(("startup", *PHASES), 0.0))
     return building.build_result(building.Run(header.request, core, life, execution, stop_reason))

@@ -8,6 +8,7 @@ import inspect
 import numbers
 import os
 from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
 from functools import cache, partial
 from typing import Annotated, Any, NamedTuple, TypedDict, TypeVar, cast, get_type_hints
 
@@ -76,6 +77,13 @@ def _path(name: str, value: Any) -> str:
     return os.path.join(os.getcwd(), value)
 
 
+def _executor(name: str, value: Any) -> Executor:
+    if not isinstance(value, Executor):
+        hint = ". For Dask, pass client.get_executor()" if hasattr(value, "get_executor") else ""
+        raise InputError(f"{name} must be a concurrent.futures.Executor, not {value!r}{hint}")
+    return value
+
+
 def _args(name: str, value: Any) -> tuple[Any, ...]:
     return tuple(value) if isinstance(value, tuple | list) else (value,)
 
@@ -102,6 +110,7 @@ class RunOptions(TypedDict, total=False):
         "raise, or skip a point whose evaluation fails", "WHAT")]
     workers: Annotated[int | None, Option(
         None, _workers, "running", "processes; by default as many as pay off", "N")]
+    executor: Annotated[Executor | None, Option(None, _executor)]
     pin: Annotated[bool, Option(
         False, flag, "running", "a core for each worker, and one worker for each island")]
     history_rows: Annotated[int | None, Option(
@@ -219,6 +228,22 @@ SCIPY_NAMES = {
 }
 
 
+def _refuse_beside_executor(options: Mapping[str, Any]) -> None:
+    reasons = {
+        "workers": (options["workers"] not in (None, 1), "set the number of the executor's own"),
+        "pin": (options["pin"], "the executor chooses where an evaluation runs"),
+        "backend": (options["backend"] == "mpi", "with an MPIPoolExecutor, leave backend out"),
+        "timeout": (
+            options.get("timeout"),
+            "an executor cannot end an evaluation. Limit the time within the objective, as "
+            "subprocess.run(timeout=) does",
+        ),
+    }
+    for name, (is_given, reason) in reasons.items():
+        if is_given:
+            raise InputError(f"{name} does not go with executor: {reason}")
+
+
 def read_options(kind: type[Kind], given: Mapping[str, object]) -> Kind:
     """Check the options that are given, and add the defaults of all others of that kind."""
     table = declared(cast(type, kind))
@@ -236,6 +261,8 @@ def read_options(kind: type[Kind], given: Mapping[str, object]) -> Kind:
             raise InputError(f"{name} needs a checkpoint file")
     if options.get("population_size") and options["island_size"] is not None:
         raise InputError("population_size stands in place of island_size: pass only one of them")
+    if options["executor"]:
+        _refuse_beside_executor(options)
     if options["backend"] == "mpi":
         if options["workers"] not in (None, 1):
             raise InputError("under MPI each rank is one worker: set their number with mpiexec -n")

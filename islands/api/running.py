@@ -9,7 +9,7 @@ from ..engine import resuming
 from ..engine.files import check_paths
 from ..engine.group import Group
 from ..engine.job import Control, Job
-from ..engine.launching import launched
+from ..engine.launching import follow, launched
 from ..errors import InputError
 from ..files import locked
 from ..records.request import Plan
@@ -70,6 +70,12 @@ def prepare(
     return Call(job, control, group, stored)
 
 
+def _lead(call: Call) -> Outcome:
+    with launched(*call) as supervisor:
+        supervisor.run()
+        return supervisor.last_result()
+
+
 def run(
     entry: EntryPoint[OwnOptions, OwnResult],
     fun: object,
@@ -84,9 +90,7 @@ def run(
     try:
         with contextlib.ExitStack() as held:
             call = prepare(entry, fun, bounds, given, held, planned_budget)
-            with launched(*call) as supervisor:
-                supervisor.run()
-                result = supervisor.last_result()
+            result = follow(*call) if call.group.rank else _lead(call)
     except InputError as error:
         if hasattr(error, "x"):  # from within the objective, where the way matters
             raise

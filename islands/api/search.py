@@ -11,7 +11,7 @@ import numpy as np
 from ..engine.job import Job
 from ..engine.launching import launched
 from ..engine.memory import layouts
-from ..engine.told import ToldExecutor
+from ..engine.pending.search import SearchBackend
 from ..errors import InputError, count, flag
 from ..files import locked
 from ..objectives.returns import Form
@@ -20,7 +20,6 @@ from ..records.life import Phase
 from ..records.request import Plan
 from ..results.runs import Outcome
 from ..space.labels import in_order_of
-from ..space.matching import candidates
 from ..space.points import is_one_point, misfits, read_points
 from ..space.space import Array
 from ..system.interrupts import Interrupts
@@ -32,7 +31,7 @@ from .running import EntryPoint, prepare
 # The options about calling the objective, which is the caller's own business here.
 _CALLERS_OWN = (
     "workers", "timeout", "retries", "args", "batch", "jit", "on_error", "backend",
-    "checkpoint_every", "pin",
+    "checkpoint_every", "pin", "executor",
 )  # fmt: skip
 
 _DONE = "the search is done: its answer is search.result()"
@@ -97,9 +96,12 @@ class Search:
             self._held = contextlib.ExitStack()
             self._supervisor = self._held.enter_context(launched(*call))
             self._engine = self._supervisor.engine
-            self._executor = cast(ToldExecutor, self._engine.backend)
+            self._backend = cast(SearchBackend, self._engine.backend)
             self._result: Outcome | None = None
             self._go_on()
+            while self._engine.life.turns:
+                self._backend.take(self._engine.life.turns.pop(0))
+                self._go_on()
             self._seen = _stamp(self._checkpoint)
 
     def _go_on(self) -> None:
@@ -122,7 +124,7 @@ class Search:
                 try:
                     yield
                 finally:
-                    self._executor.context.outlets.appender.close()
+                    self._backend.context.outlets.appender.close()
                     self._seen = _stamp(path)
         if interrupts.caught:
             raise KeyboardInterrupt
@@ -131,9 +133,9 @@ class Search:
     def done(self) -> bool:
         return self._result is not None
 
-    def _as_given(self, points: Array) -> Any:
+    def _as_given(self, x: Array) -> Any:
         space = self._job.space
-        return [space.params(x, as_copies=True) for x in points] if space.names else points
+        return [space.params(own, as_copies=True) for own in x] if space.names else x
 
     def ask(self, n: int | None = None) -> Any:
         """Give points to evaluate: rows, or dicts if the variables have names.
@@ -141,45 +143,38 @@ class Search:
         With `n`, it gives up to n that are not handed out yet. That may be none, while others are
         out. Without it, it gives about `width` points, and the same ones again until they are told.
         """
-        executor = self._executor
+        backend, none = self._backend, np.zeros((0, self._job.space.row_cells))
         if n is not None:
             n = count("n", n, 0)
             if self.done:
-                return self._as_given(executor.points())
+                return self._as_given(self._job.space.unpack(none))
         with self._turn():
-            if not self._engine.is_owed_values:
-                self._go_on()  # an exception may have cut the last `tell` short
+            self._go_on()  # time has passed, and an exception may have cut the last `tell` short
             if self.done:
                 if n is None:
                     raise InputError(_DONE)
-                return self._as_given(executor.points())
-            if n is not None:
-                rows = new = executor.hand_out(n)
-            else:
-                has_enough = self._job.asynchronous and len(executor.open_rows())
-                new = executor.hand_out(0 if has_enough else self._job.pooled_rows)
-                rows = executor.open_rows()
-            if len(new):
-                self._engine.save()
-            return self._as_given(executor.points(rows))
+                return self._as_given(self._job.space.unpack(none))
+            turn = backend.hand_out(backend.rest_of_step if n is None else n)
+            if turn.asked:
+                self._supervisor.timer.keep(turn)
+            points = backend.points_out() if n is None else turn.asked
+            return self._as_given(backend.table.as_given(points))
 
-    def _rows_of(self, given: Any) -> Array:
-        """Find each of the given points among those that await values."""
-        space, known = self._job.space, self._executor.points()
-        is_open = np.zeros(len(known), bool)
-        is_open[self._executor.open_rows()] = True
-        rows = []
+    def _numbers_of(self, given: Any) -> list[int]:
+        """Find each of the given points among those that are out."""
+        space, out = self._job.space, self._backend.table.pending.out
+        found: dict[int, None] = {}
         for place, x in enumerate(read_points("tell", given, space)):
-            fitting = candidates(space, x, known)
-            if not is_open[fitting].any():
+            fitting = self._backend.matcher.find(x)
+            number = next((k for k in fitting if k in out and k not in found), None)
+            if number is None:
                 shown = x.tolist() if misfits(space, x[None]).any() else self._as_given(x[None])[0]
                 raise InputError(
                     f"point {place} of tell, {shown}, awaits no value: it was never asked for, "
                     "has been told already, or has lost too many digits"
                 )
-            rows.append(fitting[is_open[fitting]][0])
-            is_open[rows[-1]] = False
-        return np.array(rows, np.int64)
+            found[number] = None
+        return list(found)
 
     def tell(self, points: Any = _NOTHING, values: Any = _NOTHING) -> None:
         """Take values: `tell(points, values)` for any open points, or `tell(values)` for all.
@@ -192,18 +187,20 @@ class Search:
             raise InputError("tell needs values, or points and their values")
         with self._turn():
             if points is _NOTHING or values is _NOTHING:
-                values, rows = points if values is _NOTHING else values, self._executor.open_rows()
-                if not len(rows):
+                values = points if values is _NOTHING else values
+                numbers = list(self._backend.table.pending.out)
+                if not numbers:
                     raise InputError("tell must follow ask")
             else:
-                rows = self._rows_of(points)
+                numbers = self._numbers_of(points)
                 values = [values] if is_one_point(points, space) else in_order_of(points, values)
-            told = objective.read(values, len(rows), space)
-            if len(rows):
-                self._executor.tell(rows, told)
+            turn = self._backend.read(numbers, objective.read(values, len(numbers), space))
+            if turn.told:
+                try:
+                    self._backend.take(turn)
+                finally:  # the values are in, even if the user's operators have raised
+                    self._supervisor.timer.keep(turn)
                 self._go_on()
-                if not self.done:
-                    self._engine.save()
 
     def result(self) -> Any:
         """Give the final result, or the best so far."""

@@ -1,22 +1,21 @@
 """Who does the work of a run. This back end is the calling process alone."""
 
-import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from enum import Enum, auto
 from time import monotonic
 
 import numpy as np
 
-from ..kernels.asynchronous import commands as flow
 from ..kernels.runtime import commands
 from ..records.life import Tally
+from ..results.building import Run
 from ..space.space import Array
-from . import tickets
 from .context import Context
 from .memory.world import World
+from .pending.table import PendingTable
 
 TICK = 0.1  # seconds between looks at signals and at the progress bar
-_LONGEST_FREEZING = 50_000  # microseconds of waiting for the lock
 
 # Called now and then while the back end works. True asks it to pause.
 Tick = Callable[[], bool]
@@ -39,32 +38,25 @@ class Backend:
     is_whole = True  # false while a worker may be writing, or after one was lost while it wrote
     remote = False  # whether another process has evaluated any point
     ready_at = 0.0  # when the workers had started, if the run had to wait for them
+    shares_result = False  # whether other processes need the islands' memory after the result
     is_waiting = False  # whether points await values from the caller
-    keeps_open_points = False  # whether points may stay out during a pause
 
-    def __init__(self, world: World, context: Context) -> None:
-        self.world, self.context = world, context
+    def __init__(self, world: World, context: Context, table: PendingTable) -> None:
+        self.world, self.context, self.table = world, context, table
 
-    def resume(self) -> None:
-        """Open the first epoch, or the one that a checkpoint was in."""
-        if not self.world.job.asynchronous:
-            self.context.command(commands.RESUME)
-            return
-        if not self.keeps_open_points:
-            self.context.flow_command(flow.FORGET)
-        self.context.command(commands.SURVEY)
-        tickets.take_in_journal(self.world, self.context)
-        self.context.flow_command(flow.RESUME)
+    def begin(self) -> None:
+        """Take over the search, with any points that a checkpoint has left."""
+        self.table.lend()
 
-    @contextlib.contextmanager
-    def frozen(self) -> Iterator[bool]:
-        """Try to keep the islands of an asynchronous run still while workers evaluate."""
-        is_frozen = self.context.flow_command(flow.FREEZE, _LONGEST_FREEZING)
-        try:
-            yield bool(is_frozen)
-        finally:
-            if is_frozen:
-                self.context.flow_command(flow.THAW)
+    def evaluate_extra(self, x: Array, keys: Array, serials: Array, numbers: Array) -> None:
+        """Make these points all that `advance` has to do. The run must be paused."""
+        self.world.pool.load_extra(x, keys, serials, numbers)
+        self.world.run.has_extra_points = 1
+        self.table.open()
+
+    def frozen(self) -> AbstractContextManager[bool]:
+        """Keep the islands still while workers evaluate, and say whether that can be done."""
+        return nullcontext(False)
 
     def advance(self, seconds: float, tick: Tick) -> None:
         """Work until the search stops, Python has something to do, or the time is up."""
@@ -80,12 +72,12 @@ class Backend:
             if self.world.needs_python(generation) or monotonic() >= end:
                 return
 
-    def halt(self) -> None:
-        """Ask for a pause. A signal handler calls this."""
-        self.world.halt()
+    def wind_down(self, tick: Tick) -> None:
+        """Wait for the points that are out, unless the caller of `Search` has them."""
 
-    def collect(self, everywhere: bool) -> None:
-        """Bring all islands into this process's memory: the first's, or every process's."""
+    def collect(self) -> None:
+        """Bring all islands, and all that is known of pending points, into this process."""
+        self.table.take_back()
 
     def seconds(self) -> Array:
         """Give the time in each phase, as a mean over the workers."""
@@ -101,5 +93,13 @@ class Backend:
         """The seconds of an evaluation, as last measured."""
         return self.context.worker.cost
 
+    @property
+    def pause_cost(self) -> float:
+        """The seconds for which a pause waits for the slowest worker."""
+        return self.cost if self.size > 1 else 0.0
+
     def close(self) -> None:
         """Let the workers go."""
+
+    def dismiss(self, run: Run | None, error: BaseException | None) -> None:
+        """Give the outcome to any other processes that have made the same call."""

@@ -1,14 +1,12 @@
 """Checking that a worker and the caller give the same value.
 
-Some of the budget repeats known points: the first two of the first island, and the best. They are
+Some of the budget repeats earlier points: the first two of the first island, and the best. They are
 spent on any number of workers, early if there is something to compare and otherwise at the end, so
 that `nfev` does not depend on the workers.
 """
 
-import contextlib
 import math
 import warnings
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -17,11 +15,11 @@ from ..errors import ObjectiveWarning
 from ..objectives.base import FIRST_CHECK
 from ..records.core import Evaluated
 from ..records.life import Tally
+from ..records.pending import Point, as_rows
 from ..space.space import Array
-from . import probing
 from .backend import Backend, Checks, Tick
-from .context import Context
-from .group import Group
+from .evaluating.evaluator import Evaluator, Recipe
+from .job import Control
 from .memory.world import World
 from .processes import payload
 
@@ -49,15 +47,19 @@ def _shown(values_and_violation: Array) -> str:
 class Checker:
     """Makes the checks, counts them in `spent`, and warns at the first difference."""
 
-    def __init__(self, world: World, context: Context, group: Group, spent: Tally) -> None:
-        self._world, self._context = world, context
-        self._group, self._spent = group, spent
+    def __init__(self, world: World, control: Control, spent: Tally) -> None:
+        self._world, self._control, self._spent = world, control, spent
         self.mismatch = False
         self._objects: int | None = None
 
     @cached_property
-    def _private(self) -> probing.Private:
-        return probing.Private(self._world.job, self._context, 1)
+    def _evaluator(self) -> Evaluator:
+        return Evaluator(Recipe.of(self._world.job, self._control))
+
+    def note_signal(self) -> None:
+        """An evaluation that a signal ends is no difference."""
+        if "_evaluator" in vars(self):
+            self._evaluator.workspace.signalled = True
 
     def _fingerprint(self) -> int | None:
         sources = [source for source in self._world.job.sources if source.runs_python]
@@ -101,27 +103,24 @@ class Checker:
         rows = Evaluated(islands["best_x"], islands["best_f"], islands["best_violation"])
         return rows[[leader]], islands["key"][leader], islands["best_serial"][leader]
 
-    def _next_up_to(self, end: int) -> tuple[probing.Points, Evaluated]:
-        """Give the points of the next checks, and the values that they had."""
+    def _next_up_to(self, end: int) -> tuple[Evaluated, Array, Array, Array]:
+        """Give the evaluations that the next checks repeat, and their keys, serials and numbers."""
         indices = np.arange(self._spent.nfev, end)
         rows, keys, serials = zip(*map(self._original, indices.tolist()), strict=True)
-        before = Evaluated.joined(rows)
-        numbers = FIRST_CHECK + indices
-        return probing.Points(before.x, np.array(keys), np.array(serials), numbers), before
+        return Evaluated.joined(rows), np.array(keys), np.array(serials), FIRST_CHECK + indices
 
     def _table(self, rows: Evaluated) -> Array:
         values = self._world.job.request.values(rows.x, rows.f)
         return np.column_stack([values, rows.violation])
 
     def _compare(
-        self, before: Evaluated, again: probing.Found, consequence: str | None, error: str = ""
+        self, before: Evaluated, again: Evaluated, consequence: str | None, error: str = ""
     ) -> None:
         """With no `consequence`, both values are the caller's, and there is nothing to say."""
         job = self._world.job
-        self._spent.add(len(again.rows), again.n_failed)
         if consequence is None or self.mismatch:
             return
-        old, new = self._table(before[: len(again.rows)]), self._table(again.rows)
+        old, new = self._table(before[: len(again)]), self._table(again)
         rounding = _BATCH_ROUNDING if job.objective.whole_batches else _ROUNDING
         near_zero = _NEAR_ZERO * np.abs(self._world.islands["first_points.f"][0]).min()
         same = np.isclose(old, new, rounding, rounding * near_zero, equal_nan=True).all(axis=1)
@@ -136,31 +135,18 @@ class Checker:
             stacklevel=2,
         )
 
-    @contextlib.contextmanager
-    def _undisturbed(self, compares: bool) -> Iterator[None]:
-        """Let no pause of the workers end the caller's evaluation.
-
-        Where it `compares` with a worker's value, an exception is a difference like any other.
-        """
-        workspace = self._context.workspace
-        lenient, halt = workspace.batch.lenient, workspace.halt
-        workspace.batch.lenient, workspace.halt = lenient or compares, [0]
-        try:
-            yield
-        finally:
-            workspace.batch.lenient, workspace.halt = lenient, halt
-
     def in_caller(self, backend: Backend) -> None:
         """Make the next check in this process. Workers may be running."""
-        points, before = self._next_up_to(self._spent.nfev + 1)
-        with self._undisturbed(compares=backend.remote):
-            evaluated = self._private.evaluate(points)
-        if not evaluated:
-            self._context.raise_failure(has_faulted=True)
+        job, evaluator = self._world.job, self._evaluator
+        before, *identity = self._next_up_to(self._spent.nfev + 1)
+        point = Point(before.x[0], 0, *(column.item() for column in identity))
+        # Beside a worker's value, an exception is a difference like any other.
+        evaluator.workspace.batch.lenient = job.skip_errors or backend.remote
+        if (again := backend.table.evaluate_aside(point, evaluator)) is None:
             return
-        again = self._private.take()
-        text = self._context.observer.take_error_text() if again.n_failed else ""
-        self._compare(before, again, _UNRELIABLE if backend.remote else None, text)
+        self._spent.add(1, bool(again.error))
+        consequence = _UNRELIABLE if backend.remote else None
+        self._compare(before, as_rows(job.request, [point], [again]), consequence, again.error)
         if backend.checks is Checks.MEANWHILE:
             if self.early_due:
                 self.note_objects()
@@ -170,13 +156,15 @@ class Checker:
     def on_workers(self, backend: Backend, end: int, tick: Tick, consequence: str | None) -> None:
         """Make the checks up to `end` side by side. The run must be paused."""
         world = self._world
-        points, before = self._next_up_to(end)
-        probing.begin(world, points)
+        before, *identity = self._next_up_to(end)
+        backend.evaluate_extra(before.x, *identity)
         try:
-            while world.pool.done < len(before) and not self._group.any(tick()):
+            while not world.pool.is_evaluated and not tick():
                 backend.advance(math.inf, tick)
+            backend.wind_down(tick)
         finally:
-            again = probing.end(world)
+            again, n_failed = world.take_extra_points()
+        self._spent.add(len(again), n_failed)
         self._compare(before, again, consequence)
 
     def finish(self, backend: Backend, tick: Tick) -> None:
@@ -189,8 +177,7 @@ class Checker:
         if world.job.known and not self.has_early_points:
             return
         if backend.checks is Checks.ON_WORKERS:
-            speaks = backend.size > 1 and self._group.rank == 0
-            self.on_workers(backend, n_checks, tick, _UNRELIABLE if speaks else None)
+            self.on_workers(backend, n_checks, tick, _UNRELIABLE if backend.size > 1 else None)
         else:
-            while self._spent.nfev < n_checks and not self._context.workspace.signalled:
+            while self._spent.nfev < n_checks and not backend.context.workspace.signalled:
                 self.in_caller(backend)

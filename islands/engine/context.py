@@ -1,7 +1,6 @@
 """One process's access to a run: its compiled code, its adapters and the memory that all share."""
 
 import math
-from collections.abc import Callable
 from time import monotonic
 from typing import NamedTuple, cast
 
@@ -9,20 +8,18 @@ import numpy as np
 
 from ..compilation.functions import entry
 from ..custom import call_buffers
-from ..kernels.asynchronous import commands as flow
-from ..kernels.compiler.layout import Contents, Layout, Record, Table, allocate
+from ..kernels.compiler.layout import Contents, Layout, Record, Table
 from ..kernels.runtime import commands
 from ..kernels.state.batch import IDLE, Batch
-from ..kernels.state.run import FAULT, HALT, HOOKS, NEVER, PHASES, Worker
+from ..kernels.state.run import FAULT, HALT, HOOKS, NEVER
 from ..methods.base import Kernel
-from ..objectives.base import Workspace, c_address, python_adapter
+from ..objectives.base import Workspace, python_adapter
 from ..records.life import Failure
-from ..space.space import BOX
-from ..storage.appending import Appender
 from ..system import host
+from .evaluating.adapters import Adapters
+from .evaluating.recorder import BatchRecorder, News, Outlets, Recorder, Retried
 from .job import Code
 from .memory.world import Map
-from .observer import Files, News, Observer
 
 _LONGEST_DRIVE = 1e9  # seconds, so that its microseconds fit an integer
 
@@ -33,19 +30,10 @@ _INHERITED = ("evaluated", "failed", "tries", "island", "first", "count", "offer
 class Role(NamedTuple):
     """A process's part in a run. By default it works alone."""
 
-    batch: int | None  # its place among the shared batches; None gives it a private one
+    batch: int  # its place among the shared batches
     number: int = 0
     n_workers: int = 1
     crowded: bool = False  # whether there are more workers than cores
-    own_islands: range | None = None  # of an MPI rank, which returns to Python after each round
-
-
-class Outlets(NamedTuple):
-    """Where a process's evaluations go when they end."""
-
-    files: Files
-    appender: Appender
-    report: Callable[[News], object]  # brings news to the calling process
 
 
 def _address(kernel: Kernel | None) -> int:
@@ -56,10 +44,8 @@ def _hooks(kernels: dict[str, Kernel]) -> list[int]:
     return [_address(kernels.get(name)) for name in HOOKS]
 
 
-def _open_batch(places: Map, memory: host.Block, place: int | None) -> tuple[Batch, int]:
-    """Give a batch and its address: a private one, or that at a place in the shared memory."""
-    if place is None:
-        return allocate(Batch, places.batch)
+def _open_batch(places: Map, memory: host.Block, place: int) -> tuple[Batch, int]:
+    """Give the batch at a place in the shared memory, and its address."""
     offset = places.batches + place * places.batch_stride
     table = Table(Layout(Batch, places.batch), memory.buffer, offset)
     inherited = {name: table[name][0] for name in _INHERITED}
@@ -72,33 +58,17 @@ def _open_batch(places: Map, memory: host.Block, place: int | None) -> tuple[Bat
 
 
 def _role_fields(role: Role, places: Map, memory: host.Block) -> Contents:
-    islands = range(places.n_islands) if role.own_islands is None else role.own_islands
     return {
         "index": role.number,
         "n_workers": role.n_workers,
         "crowded": role.crowded,
-        "first": islands.start,
-        "count": len(islands),
-        "relay": role.own_islands is not None,
+        "count": places.n_islands,
         "run": memory.address,
         "islands": memory.address + places.islands,
         "stride": places.stride,
         "queues": memory.address + places.queues,
         "planner_state": memory.address + places.planner,
-    }
-
-
-def _time_fields() -> Contents:
-    yield_core, sleep, sleep_unit = host.waits()
-    return {
-        "clock_arguments": (2,),
-        "clock_cells": (2,),
-        "yield_core": c_address(yield_core),
-        "sleep": c_address(sleep),
-        "sleep_unit": sleep_unit,
-        "cost": 1.0,  # expensive until measured, so that even the first sample is shared out
-        "until_clock": 1,
-        "seconds": (len(PHASES),),
+        "mail": places.mail,
     }
 
 
@@ -110,63 +80,40 @@ class Context:
     ) -> None:
         self.outlets, self._memory = outlets, memory
         self._signals = np.frombuffer(memory.buffer, np.int64, FAULT + 1, places.signals)
-        batch, batch_address = _open_batch(places, memory, role.batch)
+        self._has_extra_points = np.frombuffer(memory.buffer, np.int64, 1, places.has_extra_points)
         space = code.members[0].space
-        self.workspace = workspace = Workspace(space, batch, batch_address)
+        self.workspace = workspace = Workspace(space, *_open_batch(places, memory, role.batch))
         workspace.halt = self._signals[HALT:].data
 
-        objective, *constraints = code.sources
-        guards = [source for source in constraints if source.keep_feasible]
-        others = [source for source in constraints if not source.keep_feasible]
-        sources = [*guards, objective, *others]
         first_key, apart = places.islands + places.key, (places.stride,)
         keys = np.ndarray((places.n_islands,), np.int64, memory.buffer, first_key, apart)
-        self.observer = Observer(
-            workspace, sources, outlets.files, outlets.appender, self._report, keys
-        )
-        adapters = [source.open(workspace) for source in sources]
-        note = python_adapter(workspace, self.observer.note)
-        recall = python_adapter(workspace, self.observer.recall)
-        retry = python_adapter(workspace, self.observer.retry)
-        open_buffers = []
+        self.recorder = Recorder(space, outlets._replace(report=self._report), keys)
+        adapters = Adapters(code.sources, workspace, lambda n: outlets.report(Retried(n)))
+        self.rows = adapters.rows
+        self._batch_recorder = BatchRecorder(self.recorder, workspace, self.rows)
+        record = python_adapter(workspace, self._batch_recorder.record)
+        recall = python_adapter(workspace, self._batch_recorder.recall)
+        buffers = []
         if any(code.functions):
             for functions, member in zip(code.functions, code.members, strict=True):
-                open_buffers.append(
-                    call_buffers.set_up(functions, member, places.n_islands, workspace)
-                )
-        self._keep_alive = [*adapters, *open_buffers, note, recall, retry]
+                buffers.append(call_buffers.set_up(functions, member, places.n_islands, workspace))
+        self._keep_alive = [adapters, *buffers, record, recall]
 
-        rows_are_points = space.kind == BOX and not space.mapped and space.n_objectives == 1
-        contents = {
-            **_role_fields(role, places, memory),
-            **_time_fields(),
-            "hooks": np.array([_hooks(code.hooks(member)) for member in code.members]),
-            "planner": _address(code.plan),
-            "correct_before": _address(code.correct_before),
-            "correct_after": _address(code.correct_after),
-            "adapters": np.array(
-                [
-                    (a.function, a.data, a.unpacks, a.only_reads and rows_are_points)
-                    for a in adapters
-                ]
-            ),
-            "call_buffers": np.array([buffer.address for buffer in open_buffers], np.int64),
-            "objective": len(guards),
-            "for_closing": adapters[len(guards)].for_closing,
-            "batch": batch_address,
-            "mail": places.mail,
-            "observer": note.function,
-            "retrier": retry.function,
-            "first_failure": NEVER,
-            "recall": recall.function if outlets.files.recalled else 0,
-        }
-        self.worker, self.address = allocate(Worker, contents)
-        read_clock, arguments, unit = host.clock(self.worker.clock_cells.ctypes.data)
-        self.worker.read_clock = c_address(read_clock)
-        self.worker.clock_arguments[:], self.worker.clock_unit = arguments, unit
-        self._command = entry(commands.command).call
-        self._is_asynchronous = code.asynchronous
-        self._probing = np.frombuffer(memory.buffer, np.int64, 1, places.probing)
+        self.worker, self._address = adapters.new_worker(
+            {
+                **_role_fields(role, places, memory),
+                "hooks": np.array([_hooks(code.hooks(member)) for member in code.members]),
+                "planner": _address(code.plan),
+                "correct_before": _address(code.correct_before),
+                "correct_after": _address(code.correct_after),
+                "call_buffers": np.array([buffer.address for buffer in buffers], np.int64),
+                "recorder": record.function,
+                "first_failure": NEVER,
+                "recall": recall.function if outlets.files.recalled else 0,
+            }
+        )
+        self._ordinary = entry(commands.command).call
+        self._of_policy = entry(code.policy.command).call
 
     def _report(self, news: News) -> None:
         """Pass news on, but no failure that cannot be the run's first."""
@@ -183,58 +130,39 @@ class Context:
             self.outlets.appender.close()
 
     def command(self, what: int, argument: int = 0) -> int:
-        """Carry out one of `commands`, and leave the global generators as they were."""
+        """Carry out one of `commands`, and leave the global generators as they were.
+
+        Extra points are evaluated under the ordinary policy, whatever that of the search is.
+        """
+        is_for_policy = what < commands.FIRST_SHARED and not self._has_extra_points[0]
+        carry_out = self._of_policy if is_for_policy else self._ordinary
         try:
-            return self._command(self.address, what, argument)
+            return carry_out(self._address, what, argument)
         finally:
             self.workspace.generators.restore()
-
-    def flow_command(self, what: int, argument: int = 0) -> int:
-        """Carry out one of the commands of the asynchronous mode."""
-        try:
-            return entry(flow.command).call(self.address, what, argument)
-        finally:
-            self.workspace.generators.restore()
-
-    @property
-    def flows(self) -> bool:
-        """Whether points go out one at a time just now. Closing is the same in both modes."""
-        return self._is_asynchronous and not self._probing[0]
 
     def drive(self, seconds: float = math.inf) -> int:
         self.workspace.deadline = monotonic() + seconds
-        microseconds = int(min(seconds, _LONGEST_DRIVE) * 1e6)
-        if self.flows:
-            return self.flow_command(flow.DRIVE, microseconds)
-        return self.command(commands.DRIVE, microseconds)
+        return self.command(commands.DRIVE, int(min(seconds, _LONGEST_DRIVE) * 1e6))
 
     def redo(self) -> None:
         """Try again what the worker that had this batch died in."""
         self.workspace.deadline = math.inf
-        if self.flows:
-            self.flow_command(flow.REDO)
-        else:
-            self.command(commands.REDO)
+        self.command(commands.REDO)
 
-    def recover(self, batch_address: int) -> None:
-        """Fail what the worker of another batch died in."""
-        if self.flows:
-            self.flow_command(flow.RECOVER, batch_address)
-        else:
-            self.command(commands.RECOVER, batch_address)
-
-    def raise_failure(self, has_faulted: bool = False) -> None:
+    def raise_failure(self) -> None:
         """Raise what has stopped the run, if that was raised in this process."""
         error = self.workspace.take_own_error()
-        if error is None and (has_faulted or self._signals[FAULT]):
-            error = self.observer.exception()
+        if error is None and self._signals[FAULT]:
+            error = self.rows.exception()
         if error is not None:
             raise error
 
     def leave(self) -> None:
         """Let go of the files and the shared memory now; the adapters are in reference cycles."""
         self.outlets.appender.close()
-        self.observer.leave()
+        self.rows.leave()
+        self._batch_recorder.leave()
         self.workspace.leave()
-        del self._memory, self._keep_alive, self._probing
+        del self._memory, self._keep_alive, self._has_extra_points
         self._signals = np.ones(FAULT + 1, np.int64)

@@ -21,16 +21,16 @@ from ..methods.closing.replay import OtherPoints, Replay, procedure_for
 from ..objectives.base import FIRST_CLOSING
 from ..records.core import Core, Evaluated
 from ..records.life import CUT_SHORT, Closing, Execution, LifeCycle, Phase
+from ..records.pending import Turn
 from ..records.request import Request
 from ..records.runs import State
 from ..results import building
+from ..results.held import core_with_held
 from ..results.runs import Outcome
 from ..space.space import Array
-from . import probing
 from .backend import Backend, Tick
 from .files import RunFiles
-from .group import Group
-from .memory import invariants, snapshot
+from .memory import invariants, layouts, snapshot
 
 
 class Clock(NamedTuple):
@@ -41,73 +41,57 @@ class Clock(NamedTuple):
 
 
 class Engine:
-    """Moves a run through its phases, and gives its checkpoint and its result at any pause.
-
-    Under MPI, all ranks make the same calls.
-    """
+    """Moves a run through its phases, and gives its checkpoint and its result at any pause."""
 
     def __init__(
-        self,
-        request: Request,
-        backend: Backend,
-        group: Group,
-        life: LifeCycle,
-        files: RunFiles,
-        clock: Clock,
+        self, request: Request, backend: Backend, life: LifeCycle, files: RunFiles, clock: Clock
     ) -> None:
         self.backend, self.life, self.clock = backend, life, clock
         self._world, self._job = backend.world, backend.world.job
-        self._request, self._group, self._files = request, group, files
+        self._request, self._files = request, files
         self._final_core: Core | None = None  # from the end of the search on
         self._replay: Replay | None = None
         self._ended: Execution | None = None
-        self._agreed_retries = life.n_retried  # that all processes have heard of
-        self._spent_at_start = int(self._world.islands["nfev"].sum()) + self._world.run.n_out
+        self.last_run: building.Run | None = None  # from which a result was built
+        self._spent_at_start = 0
 
     def start(self, stored_core: Core | None) -> None:
         """Open the run and its files. The methods may have restarted from a `stored_core`."""
-        is_searching, flows = self.life.phase is Phase.SEARCHING, self._job.asynchronous
+        backend, is_searching = self.backend, self.life.phase is Phase.SEARCHING
         if is_searching:
             self.life.stop_reason = "running"
-            if not flows:
-                self.backend.resume()
+            backend.context.command(commands.RESUME)
         else:
             surveyed = self._core()
             self._final_core = stored_core or surveyed
         core = self._core_to_save() if self._files.has_checkpoint else None
-        self._group.first(lambda: self._files.open(self._world, self.life, core))
-        self._share_log_columns(may_add=False)
-        if is_searching and flows:  # which logs what the journal holds, so the log must be ready
-            self.backend.resume()
-
-    def _share_log_columns(self, may_add: bool) -> None:
-        columns = self._group.first(lambda: self._files.log_columns(may_add))
-        self.backend.context.set_log_columns(columns)
+        self._files.open(self._world, self.life, core)
+        backend.context.set_log_columns(self._files.log_columns(may_add=False))
+        backend.table.take_up(is_searching)
+        if is_searching:
+            backend.begin()
+        self._spent_at_start = self._world.run.nfev + self._world.run.n_pending
 
     def _drop_idle_outputs(self) -> None:
-        """Keep only the outputs of points that the run still holds. It must have all islands."""
+        """Keep only the outputs of points that the run still holds."""
         if self.life.outputs.entries:
+            self.backend.collect()
             held = snapshot.held_points(self._world, self.life, self._final_core)
             self.life.outputs.keep_only(held)
 
     def tidy(self, log_lacks_columns: bool) -> None:
-        """Do what extra outputs call for during a pause, if any process has asked for that."""
-        flags = self._group.gather((log_lacks_columns, self.life.outputs.is_crowded))
-        if any(lacks_columns for lacks_columns, _ in flags):
-            appender = self.backend.context.outlets.appender
-            appender.flush()
-            appender.close()
-            self._share_log_columns(may_add=True)
-        if any(is_crowded for _, is_crowded in flags):
-            self.backend.collect(everywhere=True)
+        """Do what extra outputs call for during a pause."""
+        if log_lacks_columns:
+            self.backend.context.outlets.appender.close()
+            self.backend.context.set_log_columns(self._files.log_columns(may_add=True))
+        if self.life.outputs.is_crowded:
             self._drop_idle_outputs()
 
-    def _core(self, everywhere: bool = True) -> Core:
-        """Read the core. Unless it is wanted `everywhere`, it holds only in the first process."""
+    def _core(self) -> Core:
         if self._final_core:
             return self._final_core
+        self.backend.collect()
         self.backend.context.command(commands.CLOSE)
-        self.backend.collect(everywhere)
         self.backend.context.command(commands.SURVEY)
         return snapshot.core(self._world, self.life.inherited)
 
@@ -121,35 +105,30 @@ class Engine:
         """The stop rule that has ended the search, or nothing."""
         return STOP_REASONS[self._world.run.stop]
 
-    @property
-    def is_owed_values(self) -> bool:
-        """Whether points have been handed out, so that the search cannot end just now."""
-        return self.life.is_owed_values
-
     def search(self, seconds: float, tick: Tick) -> None:
         """Search for a while, unless a stop rule is met already."""
-        if not self.verdict or self.is_owed_values:
+        if not self.verdict:
             self._advance(seconds, tick)
 
     def _advance(self, seconds: float, tick: Tick) -> None:
         self.backend.advance(seconds, tick)
         if checks.ENABLED:
-            worker = self.backend.context.worker
-            own_islands = range(worker.first, worker.first + worker.count)
-            invariants.check(self._world, own_islands, self._spent_at_start)
+            self.backend.collect()
+            invariants.check(self._world, self._spent_at_start)
 
     def end_search(self, reason: str) -> None:
         life, self._final_core = self.life, self._core()
-        probing.end(self._world)  # a step that `Search` has not handed out may be in the pool
-        self.backend.is_waiting, self.life.step = False, None
-        nfev = self._final_core.nfev
+        self._world.pool.take()  # a step that has not been counted may lie there
+        self.backend.is_waiting = False
+        nfev = core_with_held(self._request, self._final_core, life).nfev
         if life.closing and (life.closing.after_nfev != nfev or reason in CUT_SHORT):
             life.set_closing_aside()
         life.phase, life.stop_reason = Phase.CLOSING, reason
 
     def _begin_replay(self) -> Replay | None:
         """Start the closing procedure from its beginning, if this run has one that is not over."""
-        job, life, core = self._job, self.life, self._core()
+        job, life = self._job, self.life
+        core = core_with_held(self._request, self._core(), life)
         planned = noise.planned_after(life.stop_reason, job.kept_back, job.width)
         closing = life.closing or Closing(core.nfev, planned, Evaluated.none(job.space.row_cells))
         procedure = procedure_for(self._request, core, closing.planned, life.outputs)
@@ -162,7 +141,6 @@ class Engine:
 
     def _catch_up(self, hurried: bool = False) -> Array | None:
         """Give the next rows of closing, or None once it has reached its conclusion."""
-        self._agree_on_news()
         self._replay = self._replay or self._begin_replay()
         if self._replay is None or self.life.closing is None:
             return None
@@ -176,15 +154,15 @@ class Engine:
         if self._replay.conclusion:
             return None
         # The pool is filled from the same rows after any pause, so that the same ones share a call.
-        room = len(self._world.pool.q.f)
+        room = layouts.pool_capacity(self._job)
         return rows[n_evaluated : (n_evaluated // room + 1) * room]
 
     def _take_in_closing(self) -> None:
         world, closing = self._world, self.life.closing
-        if closing and world.run.has_extra_points and world.pool.done:
-            found = probing.end(world)
-            closing.evaluated = Evaluated.joined([closing.evaluated, found.rows])
-            closing.n_failed += found.n_failed
+        if closing and world.run.has_extra_points and world.pool.island.done:
+            rows, n_failed = world.take_extra_points()
+            closing.evaluated = Evaluated.joined([closing.evaluated, rows])
+            closing.n_failed += n_failed
 
     def has_more_to_close(self) -> bool:
         """Put the next rows of closing into the pool, and say whether there are any."""
@@ -196,7 +174,7 @@ class Engine:
                 return False
             serials = self.life.closing_nfev + np.arange(len(rows))
             keys = np.full(len(rows), world.run.key)
-            probing.begin(world, probing.Points(rows, keys, serials, FIRST_CLOSING + serials))
+            self.backend.evaluate_extra(rows, keys, serials, FIRST_CLOSING + serials)
         return True
 
     def close(self, seconds: float, tick: Tick) -> None:
@@ -208,52 +186,32 @@ class Engine:
         self._take_in_closing()
         self._catch_up(hurried=True)
         self.life.phase = Phase.DONE
-        self.backend.is_waiting, self.life.step = False, None
+        self.backend.is_waiting = False
         self._ended = self._execution()
         self.save()
 
-    def _agree_on_news(self) -> None:
-        """Give every process the first failure, and the outputs that any has heard of."""
-        life = self.life
-        if self._group.size == 1:
-            return
-        if self._group.any(bool(life.outputs.entries)):
-            self.backend.collect(everywhere=True)
-            self._drop_idle_outputs()
-        own = life.first_failure, life.outputs.entries, life.n_retried - self._agreed_retries
-        for failure, entries, n_retried in self._group.gather(own):
-            self._agreed_retries = life.n_retried = self._agreed_retries + n_retried
-            life.first_failure = min(filter(None, [life.first_failure, failure]), default=None)
-            for kept in entries.values():
-                life.outputs.add(kept)
-
     def _core_to_save(self) -> Core:
-        """Bring the life cycle and the files up to date, and give the core."""
+        """Bring the life cycle up to date, and give the core."""
         self._take_in_closing()
-        self._agree_on_news()
-        self.backend.context.outlets.appender.flush()
         self._drop_idle_outputs()
-        return self._core(everywhere=False)
+        return self._core()
 
     def save(self) -> None:
         """Write the checkpoint, if there is one."""
         if self._files.has_checkpoint:
-            core = self._core_to_save()
-            self._group.first(lambda: self._files.save(self._world, self.life, core, self._ended))
+            self._files.save(self._world, self.life, self._core_to_save(), self._ended)
+
+    def add_turn(self, turn: Turn) -> bool:
+        """Add a turn of a `Search` to the checkpoint. Gives False if that must be saved anew."""
+        return self._files.add_turn(turn, self.life.phase)
 
     def close_files(self, after_error: bool) -> None:
         """Let the workers go, since they hold the files open, and then put the files in order."""
-        appender = self.backend.context.outlets.appender
+        life = self.life
         self.backend.close()
-        if after_error:  # which other ranks may not have, so there is no waiting for them
-            appender.close()
-            if self._group.rank == 0:
-                self._files.close(nfev=None)
-        else:
-            appender.flush()
-            appender.close()
-            nfev = self._world.run.nfev + self.life.beyond_search.nfev
-            self._group.first(lambda: self._files.close(nfev))
+        self.backend.context.outlets.appender.close()
+        nfev = self._world.run.nfev + len(life.pending.values) + life.beyond_search.nfev
+        self._files.close(None if after_error else nfev)
 
     def _execution(self) -> Execution:
         backend, clock = self.backend, self.clock
@@ -262,7 +220,7 @@ class Engine:
         return Execution(monotonic() - clock.called, backend.size, timing, backend.cores)
 
     def state(self) -> State:
-        """Give what a callback gets. The islands must have been collected."""
+        """Give what a callback gets."""
         self.backend.context.command(commands.SURVEY)
         run, positions = self._world.run, snapshot.positions(self._world)
         elapsed = monotonic() - self.clock.began
@@ -271,20 +229,19 @@ class Engine:
     def result(self, stop_reason: str, is_last: bool = False) -> Outcome:
         """Build the result as it now stands. The `is_last` one may use up the islands' memory."""
         self._take_in_closing()
-        self._agree_on_news()
         execution = self._ended or self._execution()
         run = building.Run(self._request, self._core(), self.life, execution, stop_reason)
-        if not is_last:
+        if self.backend.shares_result:
+            self.last_run = run
+        if not is_last or self.last_run:
             return building.build_result(run)
         self.backend.close()  # memory that no worker has mapped is quicker to give up
         return building.build_result(run, self._world.release)
 
     def rescue(self, error: BaseException) -> None:
         """Write the checkpoint if the state is whole, and attach the result so far to the error."""
-        if self._group.shares(error):
-            with contextlib.suppress(Exception):  # nothing may hide the error itself
-                self.backend.context.outlets.appender.flush()
-                if self.backend.is_whole:
-                    self.save()
-            with contextlib.suppress(Exception):
-                error.__dict__.setdefault("result", self.result("error"))
+        with contextlib.suppress(Exception):  # nothing may hide the error itself
+            if self.backend.is_whole:
+                self.save()
+        with contextlib.suppress(Exception):
+            error.__dict__.setdefault("result", self.result("error"))

@@ -7,18 +7,19 @@ import numpy as np
 
 from ..errors import InputError
 from ..files import beside, check_writable, is_device, warn_about
-from ..kernels.state.run import PLANNED
 from ..records.core import Core
-from ..records.life import Execution, LifeCycle
+from ..records.life import Execution, LifeCycle, Phase
+from ..records.pending import Turn
 from ..records.request import Answer, Request
 from ..storage import journal
 from ..storage.checkpoints import file as checkpoint
+from ..storage.checkpoints import turns
 from ..storage.checkpoints.header import Header
 from ..storage.log import Counted, Log
+from .evaluating.recorder import Files
 from .job import Control, Job
 from .memory import layouts, snapshot
 from .memory.world import World
-from .observer import Files
 
 
 def check_paths(control: Control) -> None:
@@ -41,36 +42,18 @@ def _journal_path(job: Job, control: Control) -> str | None:
 
 def _uncounted(path: str, world: World, life: LifeCycle) -> dict[journal.Key, journal.Entry]:
     """Read the entries of the journal that the run has not counted."""
-    islands, entries = world.islands, journal.read(path)
-    counted = islands["asynchronous.issued" if world.job.asynchronous else "nfev"]
-    counts = dict(zip(islands["key"].tolist(), counted.tolist(), strict=True))
-    counts |= {world.run.key: life.closing_nfev, journal.CHECKS: life.checks.nfev}
-    return journal.uncounted(entries, counts)
-
-
-def files_of(
-    world: World, control: Control, life: LifeCycle, resumes: bool, logs_islands: bool
-) -> Files:
-    """Say where evaluations go. Unless the run `resumes`, a journal is that of an earlier one."""
-    path = _journal_path(world.job, control)
-    recalled = _uncounted(path, world, life) if path and resumes else {}
-    job = world.job
-    keeps_best = job.goal.answer in (Answer.BEST, Answer.FIT)
-    sign = job.sign if keeps_best else 0.0
-    return Files(control.log, [], path, layouts.journal_from(job), recalled, sign, logs_islands)
+    keys, serials = world.islands["key"], world.job.policy.n_issued(world.islands)
+    n_issued = dict(zip(keys.tolist(), serials.tolist(), strict=True))
+    n_issued |= {world.run.key: life.closing_nfev, journal.CHECKS: life.checks.nfev}
+    return journal.uncounted(journal.read(path), n_issued, life.pending.points)
 
 
 def _counted(world: World, life: LifeCycle) -> Counted:
-    islands, n_checks = world.islands, life.checks.nfev
-    numbers_out = life.step.points.numbers.tolist() if life.step else []
-    gaps = [[number, number + 1] for number in numbers_out]
-    if world.job.asynchronous:
-        return Counted(last=world.run.numbered, gaps=gaps, n_checks=n_checks)
-    if world.job.exchange.kind != PLANNED:
-        return Counted(by_island=islands["nfev"].tolist(), n_checks=n_checks)
-    unused = np.column_stack([islands["nfev"], islands["allowance"]])
-    gaps += (islands["number_base"][:, None] + unused).tolist()
-    return Counted(last=world.run.numbered, gaps=gaps, n_checks=n_checks)
+    counted = world.job.policy.counted(world.islands, world.run)
+    numbers = np.array(sorted(life.pending.points), np.int64)
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    gaps = [[run.item(0), run.item(-1) + 1] for run in runs if len(run)]
+    return counted._replace(gaps=[*counted.gaps, *gaps], n_checks=life.checks.nfev)
 
 
 class RunFiles:
@@ -87,16 +70,34 @@ class RunFiles:
         self._log: Log | None = None
         if control.log:
             self._log = Log(control.log, job.space, stored.log if stored else None)
-        self.logs_islands = self._log is not None and self._log.shows_islands
         # The rows get their final numbers only if no checkpoint needs them as they are.
         self._may_renumber = self._checkpoint is None
         self._has_warned = False
+        self._written_in: Phase | None = None  # unless the file lacks a part of the run
+        self._turn_bytes = 0  # that lie behind the checkpoint
+
+    def for_recorders(self, world: World, life: LifeCycle) -> Files:
+        """Say where evaluations go. Unless the run resumes, a journal is that of an earlier one."""
+        job, path, log = world.job, self._journal, self._log
+        return Files(
+            log=log.path if log else None,
+            log_columns=[],
+            journal=path,
+            journal_from=layouts.journal_from(job),
+            journals_rows=not job.policy.repeats,
+            recalled=_uncounted(path, world, life) if path and self._resumes else {},
+            sign_of_best=job.sign if job.goal.answer in (Answer.BEST, Answer.FIT) else 0.0,
+            logs_islands=log is not None and log.shows_islands,
+        )
 
     def _write(self, world: World, life: LifeCycle, core: Core, ended: Execution | None) -> None:
         assert self._checkpoint
         mark = self._log.mark(_counted(world, life), life.finished) if self._log else None
         header = Header(self._request, life, mark, ended, checkpoint.VERSION)
+        self._written_in = None
         checkpoint.write(self._checkpoint, header, core, snapshot.method_state(world))
+        self._written_in = life.phase
+        self._turn_bytes = sum(len(turns.line(turn)) for turn in life.turns)
         self._may_renumber = life.finished
         if self._journal:
             journal.rewrite(self._journal, _uncounted(self._journal, world, life))
@@ -125,6 +126,19 @@ class RunFiles:
             if not self._has_warned:
                 self._has_warned = True
                 warn_about(f"cannot write the checkpoint {self._checkpoint}: {error.strerror}")
+
+    def add_turn(self, turn: Turn, phase: Phase) -> bool:
+        """Add a turn of a `Search` to the checkpoint. Gives False if that must be written anew."""
+        assert self._checkpoint
+        if phase is not self._written_in:
+            return False
+        line = turns.line(turn)
+        self._turn_bytes += len(line)
+        with contextlib.suppress(OSError):
+            if self._turn_bytes <= turns.MOST_BYTES:
+                turns.append(self._checkpoint, line)
+                return True
+        return False
 
     def log_columns(self, may_add: bool) -> list[str]:
         """Give the log's columns of outputs, perhaps after adding those that rows wait for."""

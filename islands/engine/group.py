@@ -5,9 +5,6 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import TypeVar
 
-from ..storage.appending import Appender
-from .observer import Files
-
 T = TypeVar("T")
 
 
@@ -16,15 +13,12 @@ class Group:
 
     rank = 0
     size = 1
-    relays = False  # whether rounds are passed on by messages
+    n_here = 1  # of its processes on this machine
+    is_mpi = False
 
     def gather(self, value: T) -> list[T]:
         """Give every process's value, in every process."""
         return [value]
-
-    def any(self, flag: bool) -> bool:
-        """Say whether the flag is set in any process."""
-        return any(self.gather(flag))
 
     def each(self, work: Callable[[], T]) -> T:
         """Do the work in every process. If it raises in one, it raises in all."""
@@ -34,15 +28,14 @@ class Group:
         """Do the work in the first process, and give all its answer or its exception."""
         return work()
 
-    def shares(self, error: BaseException) -> bool:
-        """Say whether this exception is raised in all processes, so that they can act together."""
+    def is_shared(self, error: BaseException) -> bool:
+        """Say whether this exception is raised in all processes."""
         return True
+
+    def end_all(self, error: BaseException, status: int) -> None:
+        """End the other processes, if they know nothing of this one's exception and would wait."""
 
     def shares_of(self, n: int) -> list[range]:
         """Deal n things out in blocks, and give the block of each process."""
         ends = [math.ceil(n * rank / self.size) for rank in range(self.size + 1)]
         return [range(start, end) for start, end in pairwise(ends)]
-
-    def appender(self, files: Files) -> Appender:
-        """Make the appender through which this process's lines reach the files."""
-        return Appender()

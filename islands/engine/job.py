@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 from ..custom.functions import Function, functions_of
 from ..exchange import Exchange, Planner
-from ..kernels.asynchronous import commands as flow
 from ..kernels.compiler.layout import Contents
 from ..kernels.equalities.projection import project_trials
 from ..kernels.equalities.restoration import predict_trials, restore_trials
@@ -23,6 +23,7 @@ from ..records.runs import State
 from ..settings import Described, plain
 from ..space.describing import describe_space
 from ..space.space import Array, Space
+from .policy import Asynchronous, Policy
 
 
 @dataclass(frozen=True)
@@ -74,10 +75,10 @@ class Code:
 
     sources: list[Source]  # the objective, then the constraints
     members: list[Member]  # dealt over the islands in turn
+    policy: Policy
     plan: Kernel | None
     correct_before: Kernel | None = None  # see `Worker`
     correct_after: Kernel | None = None
-    asynchronous: bool = False
     # For each member: the user's operators, repair or algorithm.
     functions: list[list[Function]] = field(default_factory=list)
 
@@ -89,18 +90,14 @@ class Code:
     @property
     def kernels(self) -> list[Kernel]:
         """All kernels that the driver calls by address."""
-        own = [self.plan, self.correct_before, self.correct_after]
-        if self.asynchronous:
-            own.append(flow.command)
+        own = [self.plan, self.correct_before, self.correct_after, self.policy.command]
         of_members = (kernel for member in self.members for kernel in self.hooks(member).values())
         return [*(kernel for kernel in own if kernel), *of_members]
 
     def hooks(self, member: Member) -> dict[str, Kernel]:
         """Give the kernels of an algorithm that this run calls, by name."""
         hooks = {kernel.__name__: kernel for kernel in member.kernels}
-        if not self.asynchronous:
-            hooks.pop("arrive", None)
-        return hooks
+        return {name: kernel for name, kernel in hooks.items() if name in self.policy.hooks}
 
 
 def over_islands(amounts: list[int], n_islands: int) -> int:
@@ -171,6 +168,10 @@ class Job:
         """Whether the islands were made for the width. Otherwise it only follows from them."""
         return self.plan.width is not None
 
+    @cached_property
+    def policy(self) -> Policy:
+        return Asynchronous() if self.asynchronous else Policy()
+
     @property
     def can_be_asynchronous(self) -> bool:
         takes_arrivals = [member.takes_arrivals for member in self.members]
@@ -192,8 +193,8 @@ class Job:
         code = Code(
             self.sources,
             self.members,
+            self.policy,
             getattr(type(self.exchange), "plan", None),
-            asynchronous=self.asynchronous,
             functions=[
                 functions_of(member.algorithm, self.exchange) + repairs for member in self.members
             ],
@@ -279,6 +280,7 @@ class Control:
     """How a job is carried out and watched."""
 
     workers: int | None = 1
+    executor: Executor | None = None
     pin: bool = False
     callback: Callable[[State], object] | None = None
     progress: bool | None = None

@@ -2,33 +2,42 @@
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from time import monotonic
 
 from ..display.progress import Progress
 from ..errors import InputError
+from ..kernels.runtime import commands
 from ..records.core import Core, Finds, Standing
 from ..records.life import LifeCycle
 from ..records.request import Answer
+from ..results.runs import Outcome
+from ..storage.appending import Appender
 from ..storage.checkpoints.header import Header
 from ..system import cores, threads
 from ..system.interrupts import Interrupts
-from . import probing, resuming
+from . import resuming
 from .backend import Backend, Checks
 from .checking import Checker
-from .context import Context, Outlets, Role
+from .context import Context, Role
 from .engine import Clock, Engine
-from .files import RunFiles, files_of
+from .evaluating.evaluator import Evaluator, Recipe
+from .evaluating.recorder import Files, Outlets
+from .files import RunFiles
 from .group import Group
 from .job import Control, Job
 from .memory import seeding
 from .memory.world import World
+from .mpi.backend import MpiBackend
+from .mpi.following import Follower, Mailbag
+from .mpi.ranks import ranks
+from .pending import executor
+from .pending.search import SearchBackend
+from .pending.table import PendingTable
 from .processes import compiling, leasing, pinning
 from .processes.adaptive import AdaptiveBackend
 from .processes.backend import ProcessBackend
 from .supervisor import Supervisor
-from .told import ToldExecutor
 from .watching.advice import Adviser
 from .watching.checkpoint_timer import CheckpointTimer
 from .watching.inbox import Inbox
@@ -37,6 +46,8 @@ from .watching.stop_requests import StopRequests
 
 
 def _require_one_job(job: Job, group: Group) -> None:
+    if group.size == 1:
+        return
     first, *others = group.gather(job.request.settings())
     for rank, other in enumerate(others, 1):
         for name in first | other:
@@ -44,85 +55,6 @@ def _require_one_job(job: Job, group: Group) -> None:
                 raise InputError(
                     f"MPI ranks 0 and {rank} hold different jobs: their {name} differs"
                 )
-
-
-class _Launch:
-    """The steps that make a run's parts. All that needs taking down is put on `held`."""
-
-    def __init__(
-        self, control: Control, group: Group, stored: Header | None, held: contextlib.ExitStack
-    ) -> None:
-        self._control, self._group = control, group
-        self._stored, self._held = stored, held
-        self._most_workers = control.workers or cores.usable()
-
-    def world(self, job: Job, life: LifeCycle) -> tuple[World, Core | None]:
-        """Lay out the world and fill it. Gives the core too, if the methods restarted from one."""
-        control, core = self._control, None
-        if life.step and job.asynchronous and not job.objective.is_told:
-            life.step = None  # a `Search` had handed them out, and now nobody will tell them
-        if life.step and not job.asynchronous:  # today's methods may ask for fewer at a time
-            job = replace(job, pooled_rows=max(job.pooled_rows, len(life.step.is_out)))
-        if self._most_workers > 1 and control.workers:
-            leasing.require_room(control.workers)
-        world = World(job, control, self._most_workers, on_ranks=self._group.relays)
-        self._held.callback(world.memory.close)
-        compiling.prepare(job.code, helped=self._most_workers > 1)
-        seeding.show_known(world)
-        if self._stored and control.checkpoint:
-            core = resuming.restore(world, control.checkpoint, self._stored, life)
-        else:
-            seeding.place_first_points(world)
-        world.allot(job.search_budget - life.closing_nfev)
-        return world, core
-
-    def context(self, world: World, life: LifeCycle, inbox: Inbox, logs_islands: bool) -> Context:
-        group, resumes = self._group, self._stored is not None
-        files = files_of(world, self._control, life, resumes, logs_islands)
-        outlets = Outlets(files, group.appender(files), inbox.hear)
-        own_islands = group.shares_of(world.job.n_islands)[group.rank] if group.relays else None
-        role = Role(batch=self._most_workers, own_islands=own_islands)
-        context = Context(world.job.code, world.map, world.memory, outlets, role)
-        self._held.callback(context.leave)
-        if world.job.known and not world.run.n_visited:
-            probing.learn(world, context, world.job.known.all_points)
-        return context
-
-    def interrupts(self, job: Job) -> Interrupts:
-        """Take over signals and threads, unless the caller's own program runs meanwhile."""
-        interrupts = Interrupts(catch_sigterm=self._control.checkpoint is not None)
-        if not job.objective.is_told:
-            if job.code.is_users:
-                self._held.enter_context(threads.limited())
-            self._held.enter_context(interrupts)
-        return interrupts
-
-    def backend(
-        self, world: World, context: Context, checker: Checker, clock: Clock, life: LifeCycle
-    ) -> Backend:
-        control, most = self._control, self._most_workers
-        survives_sigterm = control.checkpoint is not None
-        if world.job.objective.is_told:
-            return ToldExecutor(world, context, life)
-        life.step, life.asked = None, False  # any points that are out are in the pool, too
-        if self._group.relays:
-            from .mpi.backend import MpiBackend
-            from .mpi.ranks import ranks
-
-            return MpiBackend(world, context, ranks())
-        if control.timeout:  # only another process can be ended, and the caller's check might hang
-            size = control.workers or min(most, 2 * world.job.width)
-            return ProcessBackend(world, context, size, survives_sigterm, Checks.ON_WORKERS)
-        if most == 1:
-            return Backend(world, context)
-        if control.workers is None:
-            setup = clock.began - clock.called
-            return AdaptiveBackend(world, context, checker, most, survives_sigterm, setup)
-        return ProcessBackend(world, context, most, survives_sigterm, Checks.MEANWHILE)
-
-    def adviser(self, world: World) -> Adviser:
-        is_on_ranks = self._group.relays
-        return Adviser(world, self._group.size if is_on_ranks else self._most_workers, is_on_ranks)
 
 
 def _take_up(job: Job, control: Control, stored: Header | None) -> LifeCycle:
@@ -136,6 +68,116 @@ def _take_up(job: Job, control: Control, stored: Header | None) -> LifeCycle:
     return resuming.life_cycle(job, stored)
 
 
+class _Launch:
+    """The steps that make a run's parts. All that needs taking down is put on `held`.
+
+    Under MPI all ranks take the same steps, so that an error on one is raised on all. Only the
+    first reads or writes the run's files.
+    """
+
+    def __init__(
+        self,
+        job: Job,
+        control: Control,
+        group: Group,
+        stored: Header | None,
+        held: contextlib.ExitStack,
+    ) -> None:
+        _require_one_job(job, group)
+        if control.pin:
+            control = group.each(partial(pinning.with_workers_to_pin, job, control, group))
+        self.job, self.control, self._group = job, control, group
+        self._stored, self._held = stored, held
+        self._most_workers = control.workers or cores.usable()
+        self.life = group.each(lambda: _take_up(job, control, stored))
+        self.request = resuming.request_to_report(job, stored, self.life)
+        self._held_values = resuming.sort_out_pending(job, self.life)
+        self.stored_core: Core | None = None  # if the methods start again from one
+        group.first(self._check_files)
+        self.world = group.each(self._lay_out)
+        self.files = group.first(self._fill)
+
+    def _check_files(self) -> None:
+        self.run_files = RunFiles(self.job, self.request, self.control, self._stored)
+
+    def _lay_out(self) -> World:
+        control, most = self.control, self._most_workers
+        if control.executor:
+            executor.start(control.executor)
+        if most > 1 and control.workers:
+            leasing.require_room(control.workers)
+        world = World(self.job, control, most, self._group, len(self.life.pending.points))
+        self._held.callback(world.memory.close)
+        compiling.prepare(self.job.code, helped=most > 1)
+        return world
+
+    def _fill(self) -> Files:
+        """Fill the world, and say where its evaluations go."""
+        world, life, path = self.world, self.life, self.control.checkpoint
+        seeding.show_known(world)
+        if self._stored and path:
+            self.stored_core = resuming.restore(world, path, self._stored, life)
+        else:
+            seeding.place_first_points(world)
+        world.allot(self.job.search_budget - life.closing_nfev)
+        files = self.run_files.for_recorders(world, life)
+        files.recalled.update(self._held_values)
+        return files
+
+    def context(self, outlets: Outlets) -> Context:
+        world, role = self.world, Role(batch=self._most_workers)
+        context = Context(self.job.code, world.map, world.memory, outlets, role)
+        self._held.callback(context.leave)
+        return context
+
+    def interrupts(self, context: Context) -> Interrupts:
+        """Take over signals and threads, unless the caller's own program runs meanwhile."""
+        interrupts = Interrupts(catch_sigterm=self.control.checkpoint is not None)
+        if not self.job.objective.is_told:
+            if self.job.code.is_users:
+                self._held.enter_context(threads.limited())
+            self._held.enter_context(interrupts)
+        interrupts.listen(context.workspace.note_signal)
+        interrupts.listen(self.world.halt)
+        return interrupts
+
+    def evaluator_on_ranks(self) -> Evaluator:
+        return self._group.each(lambda: Evaluator(Recipe.of(self.job, self.control)))
+
+    def pin_here(self) -> list[int] | None:
+        """Pin the processes that have made the call, if that is asked for."""
+        if not self.control.pin:
+            return None
+        return self._held.enter_context(pinning.pinned_here(self._group))
+
+    def backend(
+        self, context: Context, checker: Checker, interrupts: Interrupts, clock: Clock
+    ) -> Backend:
+        job, control, most = self.job, self.control, self._most_workers
+        parts = self.world, context, PendingTable(self.world, context, self.life.pending)
+        survives_sigterm = control.checkpoint is not None
+        if job.objective.is_told:
+            return SearchBackend(*parts, Recipe.of(job, control), self.life)
+        if control.executor:
+            return executor.ExecutorBackend(*parts, Recipe.of(job, control), control.executor)
+        if self._group.size > 1:
+            return MpiBackend(*parts, ranks(), self.evaluator_on_ranks(), interrupts)
+        if control.timeout:  # only another process can be ended, and the caller's check might hang
+            size = control.workers or min(most, 2 * job.width)
+            return ProcessBackend(*parts, size, survives_sigterm, Checks.ON_WORKERS)
+        if most == 1:
+            return Backend(*parts)
+        if control.workers is None:
+            setup = clock.began - clock.called
+            return AdaptiveBackend(*parts, checker, most, survives_sigterm, setup)
+        return ProcessBackend(*parts, most, survives_sigterm, Checks.MEANWHILE)
+
+    def adviser(self) -> Adviser:
+        if self.control.executor:
+            return Adviser(self.world, executor.size_of(self.control.executor))
+        return Adviser(self.world, max(self._group.size, self._most_workers))
+
+
 @contextlib.contextmanager
 def launched(
     job: Job, control: Control, group: Group, stored: Header | None
@@ -145,43 +187,55 @@ def launched(
     On leaving, the workers are let go and the log is put in order.
     """
     called = monotonic()
-    _require_one_job(job, group)
-    if control.pin:
-        control = group.each(partial(pinning.with_workers_to_pin, job, control, group))
-    life = group.each(lambda: _take_up(job, control, stored))
-    request = resuming.request_to_report(job, stored, life)
-    files = group.each(lambda: RunFiles(job, request, control, stored))
     with contextlib.ExitStack() as held:
-        launch = _Launch(control, group, stored, held)
-        world, stored_core = group.each(lambda: launch.world(job, life))
+        launch = _Launch(job, control, group, stored, held)
+        world, life, control = launch.world, launch.life, launch.control
         inbox = Inbox(life)
-        context = group.each(lambda: launch.context(world, life, inbox, files.logs_islands))
-        interrupts = launch.interrupts(job)
-        interrupts.listen(context.workspace.note_signal)
+        context = group.each(partial(launch.context, Outlets(launch.files, Appender(), inbox.hear)))
+        seeding.mark_as_visited(world, partial(context.command, commands.LEARN))
+        interrupts = launch.interrupts(context)
         bar = held.enter_context(Progress(control.progress))
-        checker = Checker(world, context, group, life.checks)
+        checker = Checker(world, control, life.checks)
+        interrupts.listen(checker.note_signal)
         clock = Clock(called, monotonic())
-        backend = launch.backend(world, context, checker, clock, life)
+        backend = launch.backend(context, checker, interrupts, clock)
         held.callback(backend.close)
-        if control.pin and not isinstance(backend, ProcessBackend):
-            backend.cores = held.enter_context(pinning.pinned_here(group))
-        interrupts.listen(backend.halt)
+        if not isinstance(backend, ProcessBackend):
+            backend.cores = launch.pin_here()
 
-        engine = Engine(request, backend, group, life, files, clock)
-        starting = monotonic()
-        engine.start(stored_core)
-        supervisor = Supervisor(
-            engine=engine,
-            stops=StopRequests(engine, group, interrupts, control.callback),
-            timer=CheckpointTimer(engine, group, control, first_cost=monotonic() - starting),
-            progress=RunProgress(bar, world, life, clock.began),
-            adviser=launch.adviser(world),
-            checker=checker,
-            inbox=inbox,
-        )
+        engine = Engine(launch.request, backend, life, launch.run_files, clock)
         try:
-            yield supervisor
-        except Exception:
-            engine.close_files(after_error=True)
+            starting = monotonic()
+            engine.start(launch.stored_core)
+            supervisor = Supervisor(
+                engine=engine,
+                stops=StopRequests(engine, interrupts, control.callback),
+                timer=CheckpointTimer(engine, control, first_cost=monotonic() - starting),
+                progress=RunProgress(bar, world, life, clock.began),
+                adviser=launch.adviser(),
+                checker=checker,
+                inbox=inbox,
+            )
+            try:
+                yield supervisor
+            except Exception:
+                engine.close_files(after_error=True)
+                raise
+            engine.close_files(after_error=False)
+        except BaseException as error:
+            backend.dismiss(engine.last_run, error)
             raise
-        engine.close_files(after_error=False)
+        backend.dismiss(engine.last_run, None)
+
+
+def follow(job: Job, control: Control, group: Group, stored: Header | None) -> Outcome:
+    """Take part in a run as a rank other than the first, and give the same result as that."""
+    with contextlib.ExitStack() as held:
+        launch, mailbag = _Launch(job, control, group, stored, held), Mailbag()
+        outlets = Outlets(launch.files, mailbag, mailbag.news.append)
+        context = group.each(partial(launch.context, outlets))
+        interrupts = launch.interrupts(context)
+        evaluator = launch.evaluator_on_ranks()
+        launch.pin_here()
+        follower = Follower(launch.world, context, ranks(), evaluator, interrupts, mailbag)
+        return follower.serve(launch.request)

@@ -28,6 +28,7 @@ class Raised:
 
     def __init__(self, error: BaseException) -> None:
         self.text = "\n" + "".join(traceback.format_exception(error)).rstrip()
+        self.notes: list[str] = []  # that are added on the way
         kept = {name: value for name, value in vars(error).items() if name in ("__notes__", "x")}
         for recipe in (
             (_with_state, error, kept),
@@ -45,4 +46,6 @@ class Raised:
         make, *parts = pickle.loads(self._recipe)
         error = make(*parts)
         error.__cause__ = RemoteTraceback(self.text)
+        for note in self.notes:
+            error.add_note(note)
         return error

@@ -8,13 +8,14 @@ from .. import notes
 from ..errors import InputError
 from ..records.core import Core
 from ..records.life import CUT_SHORT, LifeCycle, Phase
+from ..records.pending import NO_STEP
 from ..records.request import Request
 from ..settings import Described
 from ..space.describing import describe_choice_values
+from ..storage import journal
 from ..storage.checkpoints import file as checkpoint
 from ..storage.checkpoints import old_auto
 from ..storage.checkpoints.header import Header
-from . import tickets
 from .job import Control, Job
 from .memory import snapshot
 from .memory.restart import restart, restore_slots
@@ -120,6 +121,8 @@ def _has_other_rules(stored: Request, ours: Request) -> bool:
 def life_cycle(job: Job, stored: Header) -> LifeCycle:
     """Give the stored life cycle, turned back to an earlier phase if this job needs more of it."""
     life = stored.life
+    if not job.objective.is_told:  # whoever had them is gone
+        life.pending.out.clear()
     if life.phase is Phase.SEARCHING or life.is_owed_values:
         return life
     may_go_on = life.stop_reason == "failed" or _has_other_rules(stored.request, job.request)
@@ -143,15 +146,42 @@ def request_to_report(job: Job, stored: Header | None, life: LifeCycle) -> Reque
     return _with_choices_of(stored.request, job.request)
 
 
-def _restore_step(world: World, life: LifeCycle) -> None:
-    """Put the points that a `Search` has handed out back where the engine expects them."""
-    if life.step is None:
+def sort_out_pending(job: Job, life: LifeCycle) -> dict[journal.Key, journal.Entry]:
+    """Drop the pending points that the run will ask for again, and give the values that they had.
+
+    A `Search` keeps a step that has been begun, since its caller may tell the rest in any release.
+    """
+    pending, values = life.pending, {}
+    for is_extra in (False, True):
+        points = [point for point in pending.points.values() if point.is_extra == is_extra]
+        is_begun = not all(pending.is_waiting(point.number) for point in points)
+        is_kept = job.objective.is_told and is_begun
+        if is_extra:
+            is_kept &= life.phase is Phase.CLOSING
+        else:
+            is_kept |= not job.policy.repeats
+        if is_kept:
+            continue
+        for point in points:
+            if evaluation := pending.values.get(point.number):
+                key = journal.key(point, job.space.unpack(point.x))
+                values[key] = journal.Entry(evaluation, point.number)
+        pending.remove(point.number for point in points)
+    return values
+
+
+def _restore_pending(world: World, life: LifeCycle, has_restarted: bool) -> None:
+    """Put the pending points back where the policy expects them."""
+    pending, is_closing = life.pending, life.phase is Phase.CLOSING
+    points = [point for point in pending.points.values() if point.is_extra == is_closing]
+    if is_closing or world.run.pooled:
+        if step := [point for point in points if point.step != NO_STEP]:
+            world.pool.load(step)
+            world.run.has_extra_points = is_closing
         return
-    if world.job.asynchronous and life.phase is Phase.SEARCHING:
-        world.run.n_out = len(life.step.is_out)
-    else:
-        tickets.load(world.pool, life.step.points)
-        world.run.has_extra_points = life.phase is Phase.CLOSING
+    world.run.n_pending = len(points)
+    if has_restarted:
+        pending.points |= {point.number: point._replace(step=NO_STEP) for point in points}
 
 
 def restore(world: World, path: str, stored: Header, life: LifeCycle) -> Core | None:
@@ -175,5 +205,5 @@ def restore(world: World, path: str, stored: Header, life: LifeCycle) -> Core | 
             )
     if life.stop_reason == "failed":  # the cause may be mended, so it gets as many tries again
         world.run.most_failures += int(world.islands["nfev"].sum())
-    _restore_step(world, life)
+    _restore_pending(world, life, has_restarted=core is not None)
     return core

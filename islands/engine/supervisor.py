@@ -50,9 +50,9 @@ class Supervisor:
             engine.search(self._seconds_to_next_pause(), self._tick_or_tidy)
             self._tidy()
             request = self.stops.reason(may_call_back=True)
-            reason = engine.verdict or request
-            if reason and not engine.is_owed_values:
-                engine.end_search(reason)
+            if engine.verdict or request:
+                if self._winds_down():
+                    engine.end_search(engine.verdict or request)
                 return
             if engine.backend.is_waiting:
                 return
@@ -66,6 +66,8 @@ class Supervisor:
             self.checker.finish(engine.backend, self._tick)
         while True:
             request = self.stops.reason()
+            if request and not self._winds_down():
+                return
             if request == "interrupted" and not is_urgent:  # a resumed run closes from here on
                 engine.save()
                 return
@@ -77,6 +79,20 @@ class Supervisor:
             if engine.backend.is_waiting:
                 return
             self.timer.save_if_due()
+
+    def _stop_issuing(self) -> None:
+        """Let no more work go out. A scheduler may kill soon after its signal, so save at once."""
+        table = self.engine.backend.table
+        if table.is_open:
+            table.close()
+            if self.stops.is_signalled and table.pending.out:
+                self.engine.save()
+
+    def _winds_down(self) -> bool:
+        """Wait for the points that are out. Gives False if the caller of `Search` has some."""
+        self._stop_issuing()
+        self.engine.backend.wind_down(self._tick)
+        return not self.engine.life.is_owed_values
 
     def _tidy(self) -> None:
         self.adviser.check_gradient()
@@ -100,12 +116,14 @@ class Supervisor:
                 cost = elapsed * backend.size / max(counts.nfev, 1)
                 if checker.has_early_points and self.stops.has_time_for(2 * cost):
                     checker.in_caller(backend)
+        if self.stops.reason():
+            self._stop_issuing()
         return self.stops.is_signalled
 
     def last_result(self) -> Outcome:
         """Give the result of a run that has ended. Nothing can be read from it afterwards."""
         reason = self.engine.life.stop_reason
-        if self.stops.was_interrupted():  # even if the run ended meanwhile, so that a study ends
+        if self.stops.was_interrupted:  # even if the run ended meanwhile, so that a study ends
             reason = "interrupted"
             notes.say("interrupted; the result holds the best point so far")
         return self.engine.result(reason, is_last=True)

@@ -4,7 +4,7 @@ from ..kernels.compiler.bundle import Bundle
 from ..kernels.compiler.jit import inline
 from ..kernels.numerics.stream import word
 from ..kernels.state.batch import translate
-from ..kernels.state.island import Island, neighbour, population, trials
+from ..kernels.state.island import Island, neighbour, population, rows_of_side, trials
 from ..kernels.state.rows import best_row, copy
 from ..kernels.users.call_buffer import STRATEGY, consult, open_call_buffer, take_back
 from ..kernels.users.calls import FAILED_ASK
@@ -23,10 +23,10 @@ def ask(island: Island, state: Bundle) -> int:
     first, n_islands, leader = island.index, 1, island.index
     if island.mixing:  # the population is then that of all islands, which are all on one side
         first, n_islands, leader = 0, island.n_islands, island.leader
-    best = (leader - first) * size + best_row(buffer(neighbour(island, leader), island.side))
+    best = (leader - first) * size + best_row(rows_of_side(neighbour(island, leader), island.side))
     buffer.given.count = n_islands * size
     for k in range(buffer.given.count):
-        owner = buffer(neighbour(island, first + k // size), island.side)
+        owner = rows_of_side(neighbour(island, first + k // size), island.side)
         translate(buffer.given, _place(k, best), island, owner, k % size)
     for i in range(size):
         buffer.rows[i] = _place((island.index - first) * size + i, best)

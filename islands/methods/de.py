@@ -15,10 +15,10 @@ from ..kernels.numerics.stream import STEP, scramble, three_from, three_others, 
 from ..kernels.operators.differential import Mutant, binomial, exponential, run_chances
 from ..kernels.state.island import (
     Island,
-    buffer,
     island_number,
     neighbour,
     population,
+    rows_of_side,
     swap,
     trials,
 )
@@ -65,7 +65,7 @@ def _breed(island: Island, de: State, mixing: int, mutation: int, in_runs: int) 
     pool, first = (island.n_islands * size, index * size) if mixing else (size, 0)
     best = parents[0]
     if mutation >= BEST1:
-        leading = buffer(neighbour(island, island.leader) if mixing else island, island.side)
+        leading = rows_of_side(neighbour(island, island.leader) if mixing else island, island.side)
         best = leading.x[best_row(leading)]
     is_far = mixing and mutation != RAND2 and island.n_islands * stride > _NEAR_BYTES
     stream_before = island.stream

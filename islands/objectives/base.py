@@ -47,13 +47,6 @@ def batch_contents(
     }
 
 
-class ToldValues(NamedTuple):
-    """What the caller of `Search` has found for the points of a batch."""
-
-    points: list[Returned]  # in which NaN marks a failure
-    seconds: float  # since the points were handed out
-
-
 class Workspace:
     """One process's batch, and what its Python adapters share with the engine."""
 
@@ -67,7 +60,7 @@ class Workspace:
         self.halt: Sequence[int] = [0]  # non-zero asks an adapter to return soon
         self.deadline = math.inf  # so does this, on the monotonic clock
         self.signalled = False
-        self.told: ToldValues | None = None
+        self.told: list[Returned] = []  # by the caller of `Search`; NaN marks a failure
         # By row, until the engine has looked at them.
         self.errors: dict[int, BaseException] = {}
         self.failure_texts: dict[int, str] = {}  # of failures that have no exception here

@@ -24,7 +24,8 @@ _PROBATION = 16  # evaluations
 _SLOW = 1e-4  # seconds of a call, beside which seeding costs little
 _TWISTER_END = 623 * 4  # bytes to the last word of NumPy's state, which its position follows
 
-_lock = threading.Lock()
+# Guards the generators. Threads whose code draws from them hold it meanwhile, and so take turns.
+turn = threading.RLock()
 _holders = 0
 _saved: Any = None
 _changes: Counter[int] = Counter()  # to the generators by this module, by thread
@@ -46,7 +47,7 @@ class _Hold:
     def seed_with(self, seed: int) -> None:
         """Seed both generators from a word."""
         global _holders, _saved
-        with _lock:
+        with turn:
             if not self._is_held:
                 if not _holders:
                     _saved = np.random.get_state(False), random.getstate()
@@ -60,7 +61,7 @@ class _Hold:
         """Give the generators back to the caller, once no run in this process needs them."""
         global _holders
         if self._is_held:
-            with _lock:
+            with turn:
                 _holders, self._is_held = _holders - 1, False
                 if not _holders:
                     np.random.set_state(_saved[0])

@@ -40,7 +40,7 @@ def _listed(given: Any, n: int) -> list[Any]:
 
 @dataclass(frozen=True)
 class Told(Source):
-    """Its adapter copies `workspace.told` into the batch. With nothing told, it does no row."""
+    """Its adapter copies `workspace.told` into the batch."""
 
     form: Form = Form()  # noqa: RUF009
 
@@ -71,11 +71,7 @@ class Told(Source):
         batch, storer = workspace.batch, Storer(workspace, self.form, self.has_jac)
 
         def take_in(n: int) -> int:
-            told = workspace.told
-            if told is None:
-                return 0
-            batch.began -= told.seconds
-            for row, returned in enumerate(told.points):
+            for row, returned in enumerate(workspace.told):
                 storer.store(returned, [row])
                 if np.isnan(returned.values).any():
                     batch.violation[row] = FAILED

@@ -5,17 +5,15 @@ the checks of the workers, the estimate of a noisy answer, the differences for a
 the tests that tell optima apart.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
-
-import numpy as np
 
 from ..objectives.returns import Returned
 from ..space.space import Array
 from .core import Evaluated, Finds
 from .outputs import OutputStore
+from .pending import Pending, Turn
 
 # A search that ended for one of these reasons goes on when it is resumed under the same rules.
 CUT_SHORT = ("max_time", "interrupted", "callback")
@@ -80,51 +78,6 @@ class Closing:
     conclusion: Conclusion | None = None
 
 
-class HandedOut(NamedTuple):
-    """Points that have left the pool, with where they came from. Each array has a row for each."""
-
-    x: Array
-    islands: Array
-    keys: Array
-    serials: Array
-    numbers: Array
-    steps: Array  # these two matter only in the asynchronous mode
-    tags: Array
-    wants_vector: Array
-
-    def part(self, rows: Array) -> "HandedOut":
-        return HandedOut(*(array[rows] for array in self))
-
-    @staticmethod
-    def joined(parts: Sequence["HandedOut"]) -> "HandedOut":
-        return HandedOut(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-@dataclass
-class Step:
-    """The points of a `Search` that await values."""
-
-    points: HandedOut
-    is_out: Array  # for each, whether `ask` has given it
-    told: dict[int, Returned]  # by row: the values that wait for the others
-
-    @staticmethod
-    def of(points: HandedOut, is_out: bool = False) -> "Step":
-        return Step(points, np.full(len(points.x), is_out), {})
-
-    def open_rows(self) -> Array:
-        rows = np.flatnonzero(self.is_out)
-        return rows[~np.isin(rows, list(self.told))]
-
-    def extended(self, more: HandedOut) -> "Step":
-        is_out = np.append(self.is_out, np.zeros(len(more.x), bool))
-        return Step(HandedOut.joined([self.points, more]), is_out, self.told)
-
-    def without(self, rows: Array) -> "Step | None":
-        kept = np.delete(np.arange(len(self.is_out)), rows)
-        return Step(self.points.part(kept), self.is_out[kept], {}) if len(kept) else None
-
-
 @dataclass
 class LifeCycle:
     """How far a run has come, with the evaluations that belong to no island."""
@@ -136,15 +89,21 @@ class LifeCycle:
     earlier: Tally = field(default_factory=Tally)  # of closings before the run was extended
     first_failure: Failure | None = None
     n_retried: int = 0
-    step: Step | None = None
-    asked: bool = False  # in old formats: whether points are out that the file does not hold
+    pending: Pending = field(default_factory=Pending)
+    turns: list[Turn] = field(default_factory=list)  # of a `Search`, that have yet to be repeated
+    # Only old formats need these two.
+    asked: bool = False  # whether points are out that the file does not hold
+    told_before: dict[int, Returned] = field(default_factory=dict)  # that lack their constraints
     inherited: Finds | None = None  # from methods that a later release has replaced
     outputs: OutputStore = field(default_factory=OutputStore)
 
     @property
     def is_owed_values(self) -> bool:
-        """Whether the caller of `Search` has points, so that the phase cannot end just now."""
-        return self.step is not None and bool(self.step.is_out.any())
+        """Whether points are out, so that the phase cannot end just now."""
+        return bool(self.pending.out or self.turns)
+
+    def note_failure(self, failure: Failure) -> None:
+        self.first_failure = min(self.first_failure or failure, failure)
 
     @property
     def closing_nfev(self) -> int:

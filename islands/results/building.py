@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypedDict
 
 import numpy as np
@@ -20,6 +20,7 @@ from ..records.runs import History, State
 from ..settings import Described
 from ..space.space import BOX, Array, Space
 from ..system import copying
+from .held import beyond_search, core_with_held
 from .history import Timeline, true_violations
 from .runs import CoevolutionResult, FitResult, FrontResult, OptimaResult, Outcome, Result
 
@@ -190,7 +191,7 @@ def _message(run: Run, first_error: str | None, shortfall: str) -> str:
 
 
 def _common(run: Run, timeline: Timeline, shortfall: str = "") -> _Common:
-    request, core, beyond = run.request, run.core, run.life.beyond_search
+    request, core, beyond = run.request, run.core, beyond_search(run.life)
     first_error = run.life.first_failure.text if run.life.first_failure else None
     ended_well = run.stop_reason not in (*UNFINISHED, "interrupted", "failed")
     return _Common(
@@ -340,6 +341,7 @@ _BUILDERS: dict[Answer, Callable[[Run, Release], Outcome]] = {
 
 def build_result(run: Run, release: Release = None) -> Outcome:
     """Build the kind of result that the request asks for."""
+    run = replace(run, core=core_with_held(run.request, run.core, run.life))
     result = _BUILDERS[run.request.goal.answer](run, release)
     result.space = run.request.space
     return result

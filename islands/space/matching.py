@@ -24,11 +24,51 @@ def _slack(space: Space, x: Array) -> Array:
     return slack
 
 
-def candidates(space: Space, x: Array, points: Array) -> Array:
-    """Give the rows of the points that x may be a copy of, the nearest first."""
-    same = np.flatnonzero((points == x).all(axis=1))
-    if len(same) or space.kind != BOX or not np.isfinite(x).all():
-        return same
-    slack, distances = _slack(space, x), np.abs(points - x)
-    rows = np.flatnonzero((distances <= slack).all(axis=1))
-    return rows[np.argsort((distances[rows] / (slack + 1e-300)).max(axis=1), kind="stable")]
+class Matcher:
+    """Keeps numbered points, and finds one in a time that does not grow with their number."""
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self._points: dict[int, Array] = {}
+        self._by_bytes: dict[bytes, list[int]] = {}
+        # For copies that have lost digits: the points, as `_sort` has left them.
+        self._sorted: tuple[int, Array, Array] | None = None
+
+    @staticmethod
+    def _bytes(x: Array) -> bytes:
+        return (x + 0.0).tobytes()  # as floats, and with no negative zero
+
+    def add(self, numbers: list[int], points: Array) -> None:
+        for number, x in zip(numbers, points, strict=True):
+            self._points[number] = x
+            self._by_bytes.setdefault(self._bytes(x), []).append(number)
+            self._sorted = None
+
+    def remove(self, numbers: list[int]) -> None:
+        for number in numbers:
+            key = self._bytes(self._points.pop(number))
+            self._by_bytes[key].remove(number)
+            if not self._by_bytes[key]:
+                del self._by_bytes[key]
+
+    def _sort(self) -> tuple[int, Array, Array]:
+        """Give the variable with the most values, and the numbers and points in its order."""
+        numbers, points = np.array(list(self._points)), np.array(list(self._points.values()))
+        k = int(np.count_nonzero(np.diff(np.sort(points, axis=0), axis=0), axis=0).argmax())
+        order = np.argsort(points[:, k], kind="stable")
+        return k, numbers[order], np.asfortranarray(points[order])
+
+    def find(self, x: Array) -> list[int]:
+        """Give the numbers of the points that x may be a copy of, the nearest first."""
+        if same := self._by_bytes.get(self._bytes(x)):
+            return same
+        if self._space.kind != BOX or not np.isfinite(x).all() or not self._points:
+            return []
+        k, numbers, points = self._sorted = self._sorted or self._sort()
+        slack = _slack(self._space, x)
+        first = np.searchsorted(points[:, k], x[k] - slack[k])
+        near = slice(first, np.searchsorted(points[:, k], x[k] + slack[k], "right"))
+        distances = np.abs(points[near] - x)
+        fits = (distances <= slack).all(axis=1)
+        order = np.argsort((distances[fits] / (slack + 1e-300)).max(axis=1), kind="stable")
+        return numbers[near][fits][order].tolist()

@@ -60,9 +60,6 @@ class Appender:
                 self._warned.add(path)
                 warn_about(f"cannot add to {path}: {error.strerror}")
 
-    def flush(self) -> None:
-        """Make sure that all lines so far have reached their files. Here they already have."""
-
     def close(self) -> None:
         """Let go of the files, which Windows needs before it replaces one."""
         while self._files:

@@ -4,6 +4,7 @@ import json
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import BinaryIO
 
 import numpy as np
 
@@ -67,21 +68,24 @@ class Writer:
 
 
 @contextmanager
-def writing(path: PathLike, kind: str, version: int, meta: Described) -> Iterator[Writer]:
-    """Write a container, which takes the place of the old file only once it is whole."""
-    is_locked = kind == "checkpoint"
-    with replacing(path, sole_writer=is_locked) as file, zipfile.ZipFile(file, "w") as archive:
-        writer = Writer(archive)
-        yield writer
-        described = label(kind, version) | meta | writer.meta | {"arrays": writer.names}
-        archive.writestr("meta.json", json.dumps(described))
+def writing(
+    path: PathLike, kind: str, version: int, meta: Described, behind: bytes = b""
+) -> Iterator[Writer]:
+    """Write a container, and any bytes `behind` it. It replaces the old file once it is whole."""
+    with replacing(path, sole_writer=kind == "checkpoint") as file:
+        with zipfile.ZipFile(file, "w") as archive:
+            writer = Writer(archive)
+            yield writer
+            described = label(kind, version) | meta | writer.meta | {"arrays": writer.names}
+            archive.writestr("meta.json", json.dumps(described))
+        file.write(behind)
 
 
 class Reader:
     """Reads the members of a container whose checksums are all right."""
 
-    def __init__(self, archive: zipfile.ZipFile) -> None:
-        self.archive = archive
+    def __init__(self, archive: zipfile.ZipFile, file: BinaryIO) -> None:
+        self.archive, self.file = archive, file
         if archive.getinfo("meta.json").file_size > _MOST_META:
             raise ValueError("meta.json is too large")
         if damaged := archive.testzip():  # a member's checksum is read only at its very end
@@ -122,7 +126,7 @@ def reading(path: PathLike, versions: Mapping[str, int]) -> Iterator[Reader]:
         host.open_to_read(path) as file,
         zipfile.ZipFile(file) as archive,
     ):
-        reader = Reader(archive)
+        reader = Reader(archive, file)
         check_label(reader.meta, path, versions)
         # A damaged directory could hide a member. Version 1 has no list of its members.
         for name in reader.meta.get("arrays", ()):

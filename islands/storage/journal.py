@@ -7,12 +7,14 @@ values from here. A line that is damaged or cut short only costs its evaluation.
 import contextlib
 import json
 import zlib
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..settings import Described
+from ..objectives.base import FIRST_CHECK
+from ..records.pending import Evaluation, Point
 from ..space.space import Array
+from . import outputs
 from .container import label
 
 VERSION = 2
@@ -23,8 +25,11 @@ Key = tuple[int, int, int]  # the island's key, the evaluation's place there, th
 CHECKS = 0  # in place of an island's key, for the evaluations that check the workers
 
 
-def key(owner: int, serial: int, x: Array) -> Key:
-    return owner, serial, zlib.crc32(x.tobytes())
+def key(point: Point, x: Array) -> Key:
+    """Give the key of a point, which the objective gets as x. A check has not that of its model."""
+    if point.number >= FIRST_CHECK:
+        return CHECKS, point.number - FIRST_CHECK, zlib.crc32(x.tobytes())
+    return point.key, point.serial, zlib.crc32(x.tobytes())
 
 
 def checked_line(content: Any) -> bytes:
@@ -38,32 +43,34 @@ def checked_content(line: bytes) -> Any:
     return json.loads(line[9:])
 
 
-class Entry(NamedTuple):
-    """What one evaluation gave, as it lay in the batch."""
+def as_json(evaluation: Evaluation) -> list[Any]:
+    return [*evaluation[:-1], outputs.as_json(evaluation.outputs)]
 
-    seconds: float
-    value: float
-    violation: float
-    objectives: list[float]
-    g: list[float]
-    error: str
-    # Version 1 ends here.
-    vector: list[float] | None = None  # its length, and then its cells
-    outputs: Described | None = None
+
+def from_json(fields: list[Any]) -> Evaluation:
+    """Version 1 has no vector and no outputs."""
+    *plain, stored_outputs = [*fields, None, None][: len(Evaluation._fields)]
+    return Evaluation._make([*plain, outputs.from_json(stored_outputs or {})])
+
+
+class Entry(NamedTuple):
+    evaluation: Evaluation
     # An asynchronous run does not ask for the same points again, so it needs these too.
     number: int = 0
     row: list[int] | None = None  # the coordinates, bit for bit
 
     def line(self, at: Key) -> bytes:
-        return checked_line([*at, *self])
+        return checked_line([*at, *as_json(self.evaluation), self.number, self.row])
 
 
-def uncounted(entries: Mapping[Key, Entry], counts: Mapping[int, int]) -> dict[Key, Entry]:
-    """Give the entries that a checkpoint lacks, given the evaluations that it has for each key."""
+def uncounted(
+    entries: Mapping[Key, Entry], n_issued: Mapping[int, int], pending: Container[int]
+) -> dict[Key, Entry]:
+    """Give the entries that a checkpoint lacks, from its serials by key and its pending numbers."""
     return {
         (owner, serial, point): entry
         for (owner, serial, point), entry in entries.items()
-        if serial >= counts.get(owner, 0)
+        if serial >= n_issued.get(owner, 0) or entry.number in pending
     }
 
 
@@ -77,7 +84,8 @@ def read(path: str) -> dict[Key, Entry]:
         for line in Path(path).read_bytes().split(b"\n")[1:]:
             with contextlib.suppress(ValueError, TypeError):
                 owner, serial, point, *rest = checked_content(line)
-                entries[owner, serial, point] = Entry(*rest)
+                n = len(Evaluation._fields)
+                entries[owner, serial, point] = Entry(from_json(rest[:n]), *rest[n:])
     return entries
 
 

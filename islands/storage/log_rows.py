@@ -5,14 +5,14 @@ import json
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import orjson
 
 from ..errors import InputError
 from ..objectives.outputs import Outputs
+from ..records.pending import Evaluation
 from ..space.choices import choice_labels
-from ..space.space import Array, Space
+from ..space.space import Space
 from .tables import as_cell, as_text, free_name, quoted
 
 _LARGEST_INTEGER = 2.0**63  # that orjson writes
@@ -79,16 +79,6 @@ def choice_cells(space: Space) -> dict[int, list[bytes]]:
     return {k: list(map(as_cell, choice_labels(values))) for k, values in space.choices.items()}
 
 
-class Outcome(NamedTuple):
-    """What the log says of one evaluation, beside its point."""
-
-    number: int
-    values: Sequence[float]
-    violation: float
-    error: str
-    outputs: Outputs
-
-
 class RowWriter:
     """Makes the rows of a log. orjson writes floats in full, ten times as fast as `repr`."""
 
@@ -111,27 +101,23 @@ class RowWriter:
             cells.append(json.dumps(texts, ensure_ascii=False))
         return b"".join(b"," + quoted(cell) for cell in cells)
 
-    def _row(self, x: list[float], outcome: Outcome, seconds: float, island: bytes) -> bytes:
+    def row(self, number: int, x: list[float], evaluation: Evaluation, island: bytes) -> bytes:
+        """`island` is the cell for the row's island, with the comma before it."""
+        values, violation = evaluation.as_shown()
         for k in self._whole:
             if abs(x[k]) < _LARGEST_INTEGER:
                 x[k] = int(x[k])
-        numbers = [outcome.number, *x, *outcome.values, outcome.violation, seconds]
+        numbers = [number, *x, *values, violation, evaluation.seconds]
         line = orjson.dumps(numbers)[1:-1]
         if self._choices or b"null" in line:
             cells = line.split(b",")
             for k, texts in self._choices.items():
                 cells[k + 1] = texts[int(x[k])]
-            for k, number in enumerate(numbers):
-                if not math.isfinite(number):
-                    cells[k] = repr(number).encode()
+            for k, value in enumerate(numbers):
+                if not math.isfinite(value):
+                    cells[k] = repr(value).encode()
             line = b",".join(cells)
-        error = as_cell(outcome.error) if outcome.error else b""
-        outputs = self._output_cells(outcome.outputs) if outcome.outputs or self._columns else b""
+        error = as_cell(evaluation.error) if evaluation.error else b""
+        has_cells = evaluation.outputs or self._columns
+        outputs = self._output_cells(evaluation.outputs) if has_cells else b""
         return b"%b%b,%b%b\n" % (line, island, error, outputs)
-
-    def rows(
-        self, points: Array, outcomes: Sequence[Outcome], seconds: float, islands: Sequence[bytes]
-    ) -> bytes:
-        """`islands` has each row's cell for its island, with the comma before it."""
-        rows = zip(points.tolist(), outcomes, islands, strict=True)
-        return b"".join([self._row(x, outcome, seconds, island) for x, outcome, island in rows])

@@ -157,7 +157,7 @@ def _spread(work: farm.Work, items: list[Any], workers: int | None, group: Group
         except InputError as error:  # it cannot leave this process, and nobody asked it to
             notes.say(f"staying in one process, because {str(error).partition('. ')[0]}")
             most = 1
-    if group.relays or most <= 1:
+    if group.is_mpi or most <= 1:
         return farm.on_group(work, items, group)
     return farm.on_workers(work, items, most)
 
@@ -283,7 +283,7 @@ def _carry_out(
     if group.size > max(1, len(items)):
         notes.say(f"{group.size - len(items)} of {group.size} ranks are idle: too few runs")
     for k in {k for k, _ in items}:
-        compiling.prepare(cells[k].call.draft().code, helped=workers != 1 and not group.relays)
+        compiling.prepare(cells[k].call.draft().code, helped=workers != 1 and not group.is_mpi)
 
     def work(item: tuple[int, int]) -> Any:
         return item, _run(cells[item[0]], item[1], extras)

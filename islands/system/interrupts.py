@@ -8,6 +8,7 @@ from time import monotonic
 from typing import Any, Self
 
 _IMPATIENT = 2.0  # seconds within which a second Ctrl-C raises, even in the next run
+_ELSEWHERE = -1  # in place of a signal's number
 
 _last_ctrl_c = -math.inf
 
@@ -37,6 +38,14 @@ class Interrupts:
             _last_ctrl_c = monotonic()
             if again:
                 raise KeyboardInterrupt
+        self._note(number)
+
+    def note_elsewhere(self) -> None:
+        """Stop as if a signal had come, since one has come to another process of the run."""
+        if not self.caught:
+            self._note(_ELSEWHERE)
+
+    def _note(self, number: int) -> None:
         self.caught = number
         for listener in self._listeners:
             listener()

@@ -1,4 +1,5 @@
-"""The asynchronous mode: points go out one at a time, and are taken in as they come back.
+"""The asynchronous policy: points go out one at a time, and are taken in as they come back.
 
-It drives the same islands, methods and meetings as `runtime` does, and is compiled apart from that.
+It shares the islands, the methods, the counting and the meetings with `runtime`. It is compiled
+apart from that, so that a run which does not use it does not wait for it.
 """

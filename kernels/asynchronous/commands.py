@@ -1,14 +1,17 @@
-"""The loop that a worker runs in the asynchronous mode, and what Python asks of that mode.
+"""The loop that a worker runs under the asynchronous policy, and that policy's commands.
 
 One lock guards all islands. It is held for the microseconds in which a point goes out or comes in,
-and never during an evaluation. Each worker has the row of the pool that bears its number.
+and never during an evaluation. A worker's point lies in a row of the pool, where another worker or
+a checkpoint finds it. So only a worker that dies with the lock is a loss.
 """
 
 from ..compiler.jit import inline, kernel
 from ..compiler.machine import atomic_load, atomic_replace, atomic_store
+from ..runtime.commands import DRIVE, FREEZE, ISSUE, RECOVER, RESUME, TAKE_IN, THAW
 from ..runtime.evaluation import evaluate_rows, fail_rows
 from ..runtime.waiting import idle
 from ..state.batch import BUSY, IDLE, Batch, open_batch
+from ..state.island import trials
 from ..state.run import (
     COMPUTING,
     HALT,
@@ -24,31 +27,28 @@ from ..state.run import (
     shared,
 )
 from .meetings import resume
-from .points import forget_open_points, issue, take_in
-
-(
-    DRIVE,  # evaluate points until the run is halted or has none left, or for so many microseconds
-    RESUME,  # open the run
-    FORGET,  # give up the points that are out
-    ISSUE,  # put up to so many points into the pool, and give their number
-    TAKE_IN,  # take in so many evaluated rows of the pool
-    RECOVER,  # fail the point of the batch at this address, whose worker is dead
-    REDO,  # evaluate the point of the own batch again, in place of a worker that is dead
-    FREEZE,  # take the lock, or give 0 after so many microseconds
-    THAW,  # let go of it
-) = range(9)
+from .points import free_lost_rows, issue, take_in
 
 _LONGEST_WAIT = 60.0  # seconds for the lock; after that, its holder must be dead
 _QUICK = 1e-3  # seconds of an evaluation, for which a callback may pause the workers
 
 
+@inline
+def _try_lock(worker: Worker) -> bool:
+    phase = own_batch(worker).phase
+    atomic_store(phase, 0, BUSY)
+    is_taken = atomic_replace(shared(worker).signals, LOCK, 0, 1)
+    if not is_taken:
+        atomic_store(phase, 0, IDLE)
+    return is_taken
+
+
 @kernel
 def _lock(worker: Worker, patience: float) -> bool:
-    signals = shared(worker).signals
-    if atomic_replace(signals, LOCK, 0, 1):
+    if _try_lock(worker):
         return True
     began = now(worker)
-    while atomic_load(signals, LOCK) or not atomic_replace(signals, LOCK, 0, 1):
+    while atomic_load(shared(worker).signals, LOCK) or not _try_lock(worker):
         waited = now(worker) - began
         if waited > patience:
             return False
@@ -60,40 +60,65 @@ def _lock(worker: Worker, patience: float) -> bool:
 @inline
 def _unlock(worker: Worker) -> None:
     atomic_store(shared(worker).signals, LOCK, 0)
+    atomic_store(own_batch(worker).phase, 0, IDLE)
+
+
+@inline
+def _draw(worker: Worker) -> bool:
+    """Give the worker a point: one that must go out again, or else a new one."""
+    run, pool, row = shared(worker), pool_of(worker), -1
+    if halted(worker) or not _lock(worker, _LONGEST_WAIT):
+        return False
+    if run.n_again and not run.stop:
+        row = len(trials(pool).f) - run.n_again
+        run.n_again -= 1
+    elif issue(worker, worker.index):
+        row = worker.index
+    pool.origins.rows_of_workers[worker.index] = row + 1
+    _unlock(worker)
+    return row >= 0
+
+
+@inline
+def _evaluate(worker: Worker, row: int) -> bool:
+    began = now(worker)
+    if not evaluate_rows(worker, pool_of(worker), row, 1):
+        fault(worker)
+        return False
+    seconds = charge(worker, COMPUTING, began) - began
+    worker.cost = 0.5 * seconds + 0.5 * min(worker.cost, 4.0 * seconds) + 1e-9
+    if began + seconds >= worker.deadline:
+        atomic_store(shared(worker).signals, HALT, 1)
+    return True
 
 
 @kernel
-def _hand_in(worker: Worker, slot: int) -> None:
+def _hand_in(worker: Worker, owner: int, row: int) -> bool:
+    """Take in the evaluated row of this or another worker. Gives False after a fault."""
     run = shared(worker)
     if not _lock(worker, _LONGEST_WAIT):
         fault(worker)
-        return
-    has_met = take_in(worker, slot)
+        return False
+    pool_of(worker).origins.rows_of_workers[owner] = 0
+    has_met = take_in(worker, row)
     _unlock(worker)
     pause_is_cheap = worker.n_workers == 1 or worker.cost < _QUICK
     if has_met and (run.hold or (run.watched and pause_is_cheap)):
         atomic_store(run.signals, HALT, 1)
-
-
-@kernel
-def _evaluate(worker: Worker, slot: int) -> bool:
-    began = now(worker)
-    if not evaluate_rows(worker, pool_of(worker), slot, 1):
-        fault(worker)
-        return False
-    moment = charge(worker, COMPUTING, began)
-    worker.cost = 0.5 * (moment - began) + 0.5 * min(worker.cost, 4.0 * (moment - began)) + 1e-9
-    _hand_in(worker, slot)
-    return moment < worker.deadline
+    return True
 
 
 @inline
 def _drive(worker: Worker, seconds: float) -> None:
+    """Evaluate one point after another, beginning with any that a dead worker has left."""
+    rows, own = pool_of(worker).origins.rows_of_workers, worker.index
     worker.deadline = now(worker) + seconds
-    while not halted(worker) and _lock(worker, _LONGEST_WAIT):
-        has_point = issue(worker, worker.index)
-        _unlock(worker)
-        if not has_point or not _evaluate(worker, worker.index):
+    while rows[own] or _draw(worker):
+        row = abs(rows[own]) - 1
+        if rows[own] > 0 and not _evaluate(worker, row):
+            return
+        rows[own] = -(row + 1)
+        if not _hand_in(worker, own, row):
             return
 
 
@@ -107,33 +132,31 @@ def _issue_some(worker: Worker, most: int) -> int:
 
 @inline
 def _recover(worker: Worker, dead: Batch) -> None:
-    fail_rows(worker, pool_of(worker), dead.first, 1, now(worker) - dead.began)
-    _hand_in(worker, dead.first)
+    pool = pool_of(worker)
+    fail_rows(worker, pool, dead.first, 1, now(worker) - dead.began)
+    for owner in range(worker.n_workers):
+        if pool.origins.rows_of_workers[owner] == dead.first + 1:
+            _hand_in(worker, owner, dead.first)
+            break
 
 
 def command(worker: Worker, what: int, argument: int) -> int:
-    """Carry out one of the commands above."""
-    phase = own_batch(worker).phase
+    """Carry out one of a policy's commands. REDO has nothing to do, since DRIVE does that."""
     if what == ISSUE:
         return _issue_some(worker, argument)
     if what == FREEZE:
         return int(_lock(worker, 1e-6 * argument))
-    if what == DRIVE or what == REDO:
-        phase[0] = BUSY
-        if what == DRIVE:
-            _drive(worker, 1e-6 * argument)
-        else:
-            _evaluate(worker, worker.index)
-        phase[0] = IDLE
+    if what == DRIVE:
+        _drive(worker, 1e-6 * argument)
     elif what == TAKE_IN:
-        for slot in range(argument):
-            take_in(worker, slot)
+        for row in range(argument):
+            take_in(worker, row)
     elif what == RECOVER:
         _recover(worker, open_batch(argument))
     elif what == RESUME:
+        if not shared(worker).n_pending:
+            free_lost_rows(worker)
         resume(worker)
-    elif what == FORGET:
-        forget_open_points(worker)
-    else:
+    elif what == THAW:
         _unlock(worker)
     return 0

@@ -1,46 +1,25 @@
 """Meetings that hold up nobody. Whoever takes in the last result of an epoch holds one."""
 
-from ..compiler.bundle import address_of
 from ..compiler.jit import inline, kernel
-from ..compiler.machine import call
 from ..exchange.migration import emigrate, migrates_at
 from ..runtime.epoch import receive_migrants
-from ..runtime.meeting import next_panmictic_pass, shuffle_places, survey
-from ..runtime.stopping import verdict
-from ..state.run import (
-    EXHAUSTED,
-    MAX_EVALS,
-    PANMIXIA,
-    PLANNED,
-    TARGET,
-    Worker,
-    island_at,
-    shared,
-)
+from ..runtime.meeting import judge, open_epoch, survey
+from ..runtime.stopping import meets_target
+from ..state.run import PLANNED, TARGET, Worker, island_at, shared
 from ..state.trace import record
 
 
 @kernel
-def _plan(worker: Worker) -> None:
-    """Let the planner share out the next epoch. Here its allowances only weigh the islands."""
+def _open_epoch(worker: Worker) -> None:
+    """Migrants move at once, and a planner's allowances only weigh the islands."""
     run = shared(worker)
-    call(worker.planner, address_of(worker), worker.planner_state, 0)
-    for index in range(run.n_islands):
-        island = island_at(worker, index)
-        island.asynchronous.share, island.asynchronous.issued_since = (
-            island.allowance - island.nfev,
-            0,
-        )
-
-
-@inline
-def _exchange(worker: Worker) -> None:
-    run = shared(worker)
-    if run.exchange == PANMIXIA:
-        run.mixing = run.generation + 1 == next_panmictic_pass(run.interval, run.generation)
+    open_epoch(worker, run.generation + 1)
+    if run.exchange == PLANNED:
+        for index in range(run.n_islands):
+            island = island_at(worker, index)
+            island.asynchronous.share = island.allowance - island.nfev
+            island.asynchronous.issued_since = 0
     elif migrates_at(run, run.generation):
-        if run.shuffled:
-            shuffle_places(run)
         for index in range(run.n_islands):
             emigrate(worker, island_at(worker, index))
         for index in range(run.n_islands):
@@ -52,29 +31,23 @@ def _epoch_is_over(worker: Worker) -> bool:
     run = shared(worker)
     if run.exchange == PLANNED:
         return run.nfev >= run.promised
-    while run.n_finished < run.n_islands:
-        if island_at(worker, run.n_finished).generation <= run.generation:
+    while run.n_ended < run.n_islands:
+        if island_at(worker, run.n_ended).generation <= run.generation:
             return False
-        run.n_finished += 1
+        run.n_ended += 1
     return True
 
 
 @kernel
 def _judge(worker: Worker) -> None:
-    """Apply the stop rules. The first verdict stands, though further results come in."""
+    """Apply the stop rules. Results still come in after a verdict, and may meet the target."""
     run = shared(worker)
     survey(worker)
-    run.leader = run.best_island
-    leader = island_at(worker, run.leader)
-    if leader.best_violation == 0.0 and leader.best_f <= run.target:
+    leader = island_at(worker, run.best_island)
+    if meets_target(run, leader.best_f, leader.best_violation):
         run.stop = TARGET
-    elif 0 < run.n_points <= run.n_visited and not run.n_out:
-        run.stop = EXHAUSTED
     elif not run.stop:
-        run.stop = verdict(worker, leader)
-        run.stop = 0 if run.stop == EXHAUSTED else run.stop
-    if not run.stop and run.nfev >= run.max_evals:
-        run.stop = MAX_EVALS
+        judge(worker, run.n_pending > 0)
 
 
 @kernel
@@ -86,7 +59,7 @@ def meet_if_due(worker: Worker, may_stop: bool) -> bool:
             _judge(worker)
         return False
     run.goal = run.generation = run.generation + 1
-    run.n_finished = 0
+    run.n_ended = 0
     if run.exchange == PLANNED:
         for index in range(run.n_islands):
             island = island_at(worker, index)
@@ -94,10 +67,7 @@ def meet_if_due(worker: Worker, may_stop: bool) -> bool:
             record(island)
     _judge(worker)
     if not run.stop:
-        if run.exchange == PLANNED:
-            _plan(worker)
-        else:
-            _exchange(worker)
+        _open_epoch(worker)
     return True
 
 
@@ -107,5 +77,5 @@ def resume(worker: Worker) -> None:
     run = shared(worker)
     run.stop = 0
     _judge(worker)
-    if not run.stop and run.exchange == PLANNED:
-        _plan(worker)
+    if not run.stop and run.exchange == PLANNED and _epoch_is_over(worker):
+        _open_epoch(worker)

@@ -4,15 +4,15 @@ import math
 
 from ..compiler.jit import inline, kernel
 from ..runtime.epoch import ask_method, call_hook, end_generation, make_valid, tell_method
-from ..runtime.evaluation import count_row, note_first_point
-from ..runtime.pooling import copy_from_pool
+from ..runtime.evaluation import count
+from ..runtime.pooling import copy_from_pool, copy_to_pool
 from ..runtime.repeats import claim_point
+from ..runtime.stopping import has_issued_all, meets_target
 from ..state.asynchronous import BACK, FRESH, OUT
-from ..state.island import SAMPLED, Island, trials, wants_vectors
-from ..state.rows import append, copy, copy_row
+from ..state.island import SAMPLED, Island, trials
+from ..state.rows import append, copy_row
 from ..state.run import ARRIVE, PLANNED, Worker, hooks_of, island_at, pool_of, shared
 from ..state.sampling import scatter
-from ..state.vectors import WANTED
 from ..users.calls import repair_trials
 from .arrivals import is_in_cohort
 from .meetings import meet_if_due
@@ -29,11 +29,10 @@ def _waits(worker: Worker, island: Island) -> bool:
 @inline
 def _is_users(island: Island, row: int) -> bool:
     """Say whether a trial is one of the starting points, which are still to go out."""
-    is_first_sample = island.asynchronous.step == 0 or (
-        island.asynchronous.step == 1 and island.pending == SAMPLED
-    )
+    state = island.asynchronous
+    is_first_sample = state.step == 0 or (state.step == 1 and island.pending == SAMPLED)
     has_starts = island.given > island.seeded
-    return is_first_sample and has_starts and island.asynchronous.issued <= row < island.given
+    return is_first_sample and has_starts and state.issued <= row < island.given
 
 
 @kernel
@@ -119,7 +118,7 @@ def _next_row(worker: Worker, island: Island) -> int:
 def issue(worker: Worker, slot: int) -> bool:
     """Put the next point into a row of the pool, and say whether there is one."""
     run, pool = shared(worker), pool_of(worker)
-    if run.stop or run.nfev + run.n_out >= run.max_evals or 0 < run.n_points <= run.n_visited:
+    if run.stop or run.nfev + run.n_pending >= run.max_evals or has_issued_all(run):
         return False
     island = island_at(worker, _choose_island(worker))
     row, state, origins = _next_row(worker, island), island.asynchronous, pool.origins
@@ -127,17 +126,13 @@ def issue(worker: Worker, slot: int) -> bool:
         return False
     if len(run.visited) and not claim_point(worker, island, row, not _is_users(island, row)):
         return False
-    copy(trials(pool).x[slot], trials(island).x[row])
     run.numbered += 1
-    origins.islands[slot], origins.keys[slot] = island.index, island.key
-    origins.serials[slot], origins.numbers[slot] = state.issued, run.numbered
+    copy_to_pool(pool, slot, island, row, state.issued, run.numbered)
     origins.steps[slot], origins.tags[slot] = state.step, state.tags[row]
-    if len(pool.vectors.lengths):
-        pool.vectors.lengths[slot] = WANTED if wants_vectors(island) else 0
     state.states[row], state.next_row = OUT, row + 1
     state.issued += 1
     state.issued_since += 1
-    run.n_out += 1
+    run.n_pending += 1
     return True
 
 
@@ -184,30 +179,25 @@ def take_in(worker: Worker, slot: int) -> bool:
     run, pool = shared(worker), pool_of(worker)
     island, found = island_at(worker, pool.origins.islands[slot]), trials(pool)
     serial = pool.origins.serials[slot]
-    if island.nfev == 0 and island.best_violation == math.inf:
-        copy(island.best_x, found.x[slot])
-    count_row(island, found, slot, serial)
-    note_first_point(island, found, slot, serial)
-    island.nfev, run.nfev, run.n_out = island.nfev + 1, run.nfev + 1, max(run.n_out - 1, 0)
-    island.asynchronous.issued = max(
-        island.asynchronous.issued, serial + 1
-    )  # it may come from the journal
+    count(island, found, slot, 1, serial)
+    run.nfev += 1
+    run.n_pending -= 1
+    # A point from the journal was issued after the checkpoint.
+    island.asynchronous.issued = max(island.asynchronous.issued, serial + 1)
     run.numbered = max(run.numbered, pool.origins.numbers[slot])
-    meets_target = found.violation[slot] == 0.0 and found.f[slot] <= run.target
+    is_on_target = meets_target(run, found.f[slot], found.violation[slot])
     if _waits(worker, island):
         _return_to_step(worker, island, slot)
     else:
         _arrive(worker, island, slot)
-    is_spent = run.nfev >= run.max_evals or 0 < run.n_points <= run.n_visited
-    return meet_if_due(worker, meets_target or is_spent)
+    is_spent = run.nfev >= run.max_evals or has_issued_all(run)
+    return meet_if_due(worker, is_on_target or is_spent)
 
 
 @kernel
-def forget_open_points(worker: Worker) -> None:
-    """Let the points that went out and will never come back go out again."""
-    run = shared(worker)
-    run.n_out = 0
-    for index in range(run.n_islands):
+def free_lost_rows(worker: Worker) -> None:
+    """Let rows go out again whose points are lost, as those that were out in old formats are."""
+    for index in range(shared(worker).n_islands):
         island = island_at(worker, index)
         if island.pending and _waits(worker, island):
             island.asynchronous.next_row = 0

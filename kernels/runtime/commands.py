@@ -12,7 +12,6 @@ from ..state.run import (
     WAITING,
     Worker,
     charge,
-    has_faulted,
     island_at,
     now,
     own_batch,
@@ -21,30 +20,36 @@ from ..state.run import (
 )
 from ..state.trace import write_slot
 from .barrier import pass_over_finished
-from .driver import drive, recover, redo
-from .evaluation import count_rows, evaluate_rows
+from .driver import drive, end_round, recover, redo
+from .epoch import open_island_epoch
+from .evaluation import evaluate_batch, show_batch, store_values
 from .meeting import meet, survey
 from .offers import withdraw
-from .pooling import hand_back
+from .pooling import add_to_pool, hand_back
 from .repeats import learn_points
-from .steps import ask, tell
+from .steps import ask, is_pool, tell
 
 (
-    DRIVE,  # play rounds until the run is halted, or for so many microseconds
-    ASK,  # fill the pool, and give the number of rows that await values
-    TELL,  # evaluate so many rows of the pool and take them in
-    MEET,  # hold a meeting
+    # Each policy has its own way with these. The ordinary one is in this file.
     RESUME,  # open the first epoch, or the one that a checkpoint was in
+    DRIVE,  # evaluate points until the run is halted, or for so many microseconds
+    ISSUE,  # put points that await values into the pool, and give their number
+    TAKE_IN,  # take in so many rows of the pool, which have their values
+    RECOVER,  # fail the rows of the batch at this address, whose worker is dead
+    REDO,  # evaluate the rows of the own batch again, in place of a worker that is dead
+    FREEZE,  # try for so many microseconds to keep the islands still, and say if that was done
+    THAW,  # let them go on
+    # These are the same under both.
+    END_ROUND,  # hold a meeting, and halt the run if Python has something to do
     SURVEY,  # find the leader and count the evaluations
     CLOSE,  # write the islands' present state into the last slot of their histories
     SETTLE,  # take in what was evaluated of the offers that a pause has cut short
-    EVALUATE,  # evaluate the next trials of the island at this address, and leave them uncounted
-    COUNT,  # count all trials of the island at this address
+    EVALUATE,  # evaluate the next trials of the island at this address, into the batch alone
+    STORE,  # copy the batch's values into the rows of the pool that it stands for
     CONDEMN,  # say whether the batch at this address has overrun, and if so keep it from going on
-    RECOVER,  # fail the rows of the batch at this address, whose worker is dead
-    REDO,  # evaluate the rows of the own batch again, in place of a worker that is dead
-    LEARN,  # add the rows of the pool to the known points
-) = range(14)
+    LEARN,  # add the rows of the pool to the visited points
+) = range(16)
+FIRST_SHARED = END_ROUND
 
 
 @inline
@@ -63,30 +68,26 @@ def _drive_for(worker: Worker, seconds: float) -> bool:
 
 
 @kernel
-def _ask_pool(worker: Worker) -> int:
-    """Hold meetings until rows await values. Gives 0 if Python has something to do first."""
-    run, began = shared(worker), now(worker)
-    while True:
-        n = ask(worker, pool_of(worker))
-        if n or run.has_extra_points or has_faulted(worker):
-            break
-        meet(worker, 0)
-        if run.stop or run.hold:
-            break
-    charge(worker, COMPUTING, began)
-    return min(n, run.rows_a_call)
+def _issue(worker: Worker, index: int) -> int:
+    """Put an island's trials that await values into the pool, and give their number.
+
+    With the pool's own index, they are a step of all islands, or the extra points.
+    """
+    island, pool = island_at(worker, index), pool_of(worker)
+    if is_pool(worker, island):
+        return ask(worker, pool)
+    open_island_epoch(worker, island)
+    trials(pool).count = pool.done = 0
+    add_to_pool(pool, island, ask(worker, island))
+    return trials(pool).count
 
 
 @kernel
-def _tell_pool(worker: Worker, n: int) -> int:
-    """Take in all n rows, or after a fault none. Gives their number."""
-    run, pool = shared(worker), pool_of(worker)
-    n = evaluate_rows(worker, pool, pool.done, n)
-    if n:
-        tell(worker, pool, n)
-        if not run.has_extra_points:
-            hand_back(worker, pool)
-    return n
+def _take_in(worker: Worker, n: int) -> None:
+    pool = pool_of(worker)
+    tell(worker, pool, n)
+    if not shared(worker).has_extra_points:
+        hand_back(worker, pool)
 
 
 @kernel
@@ -97,10 +98,7 @@ def _settle(worker: Worker) -> None:
             n = withdraw(island)
             if n:
                 tell(worker, island, n)
-    pool = pool_of(worker)
-    tell(worker, pool, withdraw(pool))
-    if not shared(worker).has_extra_points:
-        hand_back(worker, pool)
+    _take_in(worker, withdraw(pool_of(worker)))
 
 
 @inline
@@ -112,13 +110,9 @@ def _close_histories(worker: Worker) -> None:
 
 @inline
 def _evaluate_rest(worker: Worker, island: Island) -> int:
-    return evaluate_rows(worker, island, island.done, trials(island).count - island.done)
-
-
-@inline
-def _count_all(island: Island) -> None:
-    island.done = 0
-    count_rows(island, trials(island).count)
+    n = evaluate_batch(worker, island, island.done, trials(island).count - island.done)
+    show_batch(worker, island)
+    return n
 
 
 @inline
@@ -129,23 +123,28 @@ def _condemn(worker: Worker, batch: Batch) -> bool:
 
 
 def command(worker: Worker, what: int, argument: int) -> int:
-    """Carry out one of the commands above. One that has no answer of its own gives `run.stop`."""
+    """Carry out one of the commands above. One that has no answer gives 0."""
     if what == DRIVE:
         return int(_drive_for(worker, 1e-6 * argument))
-    if what == ASK:
-        return _ask_pool(worker)
-    if what == TELL:
-        return _tell_pool(worker, argument)
+    if what == ISSUE:
+        return _issue(worker, argument)
     if what == EVALUATE:
         return _evaluate_rest(worker, open_island(argument))
     if what == CONDEMN:
         return int(_condemn(worker, open_batch(argument)))
-    if what == COUNT:
-        _count_all(open_island(argument))
+    if what == RESUME:
+        meet(worker, 1)
+    elif what == END_ROUND:
+        end_round(worker)
+    elif what == TAKE_IN:
+        _take_in(worker, argument)
+    elif what == STORE:
+        store_values(worker, pool_of(worker), own_batch(worker).count)
     elif what == RECOVER:
         recover(worker, open_batch(argument))
     elif what == REDO:
         worker.deadline = math.inf
+        own_batch(worker).phase[0] = BUSY
         redo(worker)
     elif what == LEARN:
         learn_points(shared(worker), pool_of(worker))
@@ -155,6 +154,4 @@ def command(worker: Worker, what: int, argument: int) -> int:
         _close_histories(worker)
     elif what == SURVEY:
         survey(worker)
-    else:
-        meet(worker, int(what == RESUME))
-    return shared(worker).stop
+    return 0  # also for FREEZE: workers change their islands with no lock

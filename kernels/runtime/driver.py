@@ -106,8 +106,7 @@ def _carry_on(worker: Worker, island: Island) -> bool:
             offer(worker, island, n)
             return False
         own_batch(worker).offered = 0
-        if not worker.recalls_all:
-            n = min(n, run.rows_a_call or worker.until_clock)
+        n = min(n, run.rows_a_call or worker.until_clock)
         n = evaluate_rows(worker, island, island.done, n)
         if not n:
             fault(worker)
@@ -212,7 +211,8 @@ def _play_round(worker: Worker, round_: int) -> bool:
 
 
 @kernel
-def _end_round(worker: Worker) -> None:
+def end_round(worker: Worker) -> None:
+    """Hold the meeting, and open the next round or halt the run for Python."""
     run, began = shared(worker), now(worker)
     if not run.has_extra_points:
         meet(worker, 0)
@@ -236,11 +236,10 @@ def drive(worker: Worker) -> bool:
         if not _play_round(worker, round_):
             if halted(worker) and not _finishes_step(worker):
                 return False
-        elif worker.relay:
-            signals[ROUND] += 1
+        elif worker.stops_at_barrier:
             return True
         else:
-            _end_round(worker)
+            end_round(worker)
 
 
 @kernel
@@ -251,7 +250,7 @@ def _take_over(worker: Worker, island: Island, n: int, were_offered: int) -> Non
     elif not _give_back(worker, island, n):
         return
     if _carry_on(worker, island):
-        _end_round(worker)
+        end_round(worker)
 
 
 @kernel

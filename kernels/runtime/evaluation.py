@@ -4,7 +4,7 @@ import math
 
 from ..compiler.jit import inline, kernel
 from ..compiler.machine import atomic_replace, atomic_store, call, natural
-from ..state.batch import BUSY, FAILED, REJECTED, UNSET, Batch, has_failed, lend, show
+from ..state.batch import FAILED, REJECTED, UNSET, Batch, has_failed, lend, show
 from ..state.island import Island, neighbour, objectives, outbox, trials, wants_vectors
 from ..state.rows import Rows, append, better, copy, fill
 from ..state.run import BORROWS, CONTEST, DATA, FUNCTION, UNPACK, Worker, now, own_batch, shared
@@ -124,10 +124,10 @@ def _report(worker: Worker, island: Island, n: int) -> None:
         if has_failed(batch.violation[i]):
             failed += 1
             has_earliest_failure |= batch.numbers[i] < worker.first_failure
-    is_slow = n * batch.seconds >= shared(worker).observed_from
+    is_slow = n * batch.seconds >= shared(worker).recorded_from
     if is_slow or has_earliest_failure or batch.has_outputs:
         _show(worker, island, n, island.binary | island.ordering)
-        call(worker.observer, worker.batch, 0, n)
+        call(worker.recorder, worker.batch, 0, n)
     batch.failed += failed
 
 
@@ -139,12 +139,9 @@ def _store_g(batch: Batch, island: Island, n: int) -> None:
 
 
 @inline
-def store_batch(worker: Worker, island: Island, n: int) -> None:
-    """Tell the observer, and copy what was found into the trials."""
+def store_values(worker: Worker, island: Island, n: int) -> None:
+    """Copy what the batch holds into the trials that it stands for."""
     batch, these = own_batch(worker), trials(island)
-    if batch.lenient or batch.has_outputs or shared(worker).observed_from < math.inf:
-        _report(worker, island, n)
-    batch.evaluated += n
     first, f, violation = natural(batch.first), these.f, these.violation
     for i in range(n):
         f[first + i], violation[first + i] = batch.values[i], batch.violation[i]
@@ -158,20 +155,29 @@ def store_batch(worker: Worker, island: Island, n: int) -> None:
 
 
 @inline
+def _record_and_store(worker: Worker, island: Island, n: int) -> None:
+    batch = own_batch(worker)
+    if batch.lenient or batch.has_outputs or shared(worker).recorded_from < math.inf:
+        _report(worker, island, n)
+    batch.evaluated += n
+    store_values(worker, island, n)
+
+
+@inline
 def _try_rows(worker: Worker, island: Island, n: int) -> int:
     """Call the adapters once, in the open, where the calling process can time and end the call."""
     run, batch = shared(worker), own_batch(worker)
-    timed = run.observed_from < math.inf or run.timeout > 0.0
-    phase = batch.evaluated + 1
+    timed = run.recorded_from < math.inf or run.timeout > 0.0
+    phase, phase_before = batch.evaluated + 1, batch.phase[0]
     if timed:
         batch.began = now(worker)
     atomic_store(batch.phase, 0, phase)
     n = _call_adapters(worker, island, n)
     if timed:
-        while not atomic_replace(batch.phase, 0, phase, BUSY):
+        while not atomic_replace(batch.phase, 0, phase, phase_before):
             idle(worker, 1.0)  # too late: this process is about to be killed
         batch.seconds = (now(worker) - batch.began) / max(n, 1)
-    batch.phase[0] = BUSY
+    batch.phase[0] = phase_before
     return n
 
 
@@ -188,34 +194,47 @@ def _tries_again(worker: Worker, island: Island) -> bool:
     return True
 
 
-@kernel
-def evaluate_rows(worker: Worker, island: Island, first: int, n: int) -> int:
-    """Evaluate up to n trials, with their constraints. Gives the number done, or 0 after a fault.
+@inline
+def _is_recalled(worker: Worker, island: Island, n: int) -> bool:
+    _show(worker, island, n, island.binary | island.ordering)
+    return call(worker.recall, worker.batch, 0, n) != 0
 
-    Every evaluation of a run passes through here, and then through `count_row`.
+
+@inline
+def evaluate_batch(worker: Worker, island: Island, first: int, n: int) -> int:
+    """Evaluate up to n trials with their constraints, and leave what is found in the batch.
+
+    Gives the number done, or 0 after a fault. Every evaluation of a run passes through here.
     """
     run, batch = shared(worker), own_batch(worker)
-    recalls_singly = worker.recall != 0 and not run.rows_a_call
-    if (run.one_by_one or recalls_singly) and not worker.recalls_all:
+    if run.one_by_one or (worker.recall != 0 and not run.rows_a_call):
         n = 1
     n = min(n, len(batch.values))
     load_batch(worker, island, first, n)
-    if worker.recall:
-        _show(worker, island, n, island.binary | island.ordering)
-        if call(worker.recall, worker.batch, 0, n):
-            store_batch(worker, island, n)
-            return n
-        if worker.recalls_all:
-            return 0
+    if worker.recall and _is_recalled(worker, island, n):
+        return n
     while True:
         done = _try_rows(worker, island, n)
         if batch.tries >= run.retries or not _tries_again(worker, island):
             break
     batch.tries = 0
+    return done
+
+
+@kernel
+def show_batch(worker: Worker, island: Island) -> None:
+    """Show the batch's points as they were, since the user's code may have spoilt them."""
+    _show(worker, island, own_batch(worker).count, island.binary | island.ordering)
+
+
+@kernel
+def evaluate_rows(worker: Worker, island: Island, first: int, n: int) -> int:
+    """Evaluate up to n trials, record them and store their values. Gives 0 after a fault."""
+    done = evaluate_batch(worker, island, first, n)
     if done:
-        store_batch(worker, island, done)
-    else:  # the error names the point as it was
-        _show(worker, island, batch.count, island.binary | island.ordering)
+        _record_and_store(worker, island, done)
+    else:
+        show_batch(worker, island)
     return done
 
 
@@ -227,7 +246,7 @@ def fail_rows(worker: Worker, island: Island, first: int, n: int, seconds: float
     batch.seconds = seconds
     for i in range(n):
         batch.violation[i] = FAILED
-    store_batch(worker, island, n)
+    _record_and_store(worker, island, n)
 
 
 @inline
@@ -240,7 +259,7 @@ def consider(island: Island, these: Rows, i: int, generation: int, serial: int) 
 
 
 @inline
-def note_first_point(island: Island, these: Rows, i: int, serial: int) -> None:
+def _note_first_point(island: Island, these: Rows, i: int, serial: int) -> None:
     """Keep the island's first points that have a value, by which workers are checked."""
     kept = island.first_points
     if these.f[i] < math.inf and kept.count < len(kept.f):
@@ -249,7 +268,7 @@ def note_first_point(island: Island, these: Rows, i: int, serial: int) -> None:
 
 
 @inline
-def count_row(island: Island, these: Rows, i: int, serial: int) -> None:
+def _count_row(island: Island, these: Rows, i: int, serial: int) -> None:
     """Make an evaluated row one that can be compared, and count it if it has failed."""
     f, violation = these.f, these.violation
     f[i] *= island.sign
@@ -261,16 +280,21 @@ def count_row(island: Island, these: Rows, i: int, serial: int) -> None:
     consider(island, these, i, island.generation + 1, serial)
 
 
-@kernel
-def count_rows(island: Island, n: int) -> None:
-    """Take in the next n evaluated trials, in order, whoever evaluated them."""
-    these, serial = trials(island), serial_of(island, 0)
+@inline
+def count(island: Island, these: Rows, first: int, n: int, serial: int) -> None:
+    """Count n evaluated rows for the island. The first has this place among its evaluations."""
     if island.nfev == 0 and island.best_violation == math.inf:
-        copy(island.best_x, these.x[0])
-    for row in range(island.done, island.done + n):
-        count_row(island, these, natural(row), serial + row)
+        copy(island.best_x, these.x[first])
+    for k in range(n):
+        _count_row(island, these, natural(first + k), serial + k)
     if island.first_points.count < len(island.first_points.f):
-        for row in range(island.done, island.done + n):
-            note_first_point(island, these, row, serial + row)
-    island.done += n
+        for k in range(n):
+            _note_first_point(island, these, first + k, serial + k)
     island.nfev += n
+
+
+@kernel
+def count_trials(island: Island, n: int) -> None:
+    """Take in the next n evaluated trials, in order, whoever evaluated them."""
+    count(island, trials(island), island.done, n, island.nfev)
+    island.done += n

@@ -21,7 +21,7 @@ from ..state.run import (
     shared,
 )
 from .repeats import share_visited
-from .stopping import all_failed, verdict
+from .stopping import all_failed, has_issued_all, verdict
 
 Multiples = TypeVar("Multiples", int, Ints)
 
@@ -105,7 +105,7 @@ def survey(worker: Worker) -> int:
 
 
 @inline
-def shuffle_places(run: Run) -> None:
+def _shuffle_places(run: Run) -> None:
     """Give the islands new places in the topology."""
     run.stream = derive(run.key, run.generation)
     choose(run, run.island_at, run.n_islands, run.n_islands)
@@ -113,32 +113,55 @@ def shuffle_places(run: Run) -> None:
         run.place_of[run.island_at[place]] = place
 
 
+@inline
+def judge(worker: Worker, awaits_values: bool) -> None:
+    """The first half of a meeting, in either mode: name the leader, and apply the stop rules."""
+    run = shared(worker)
+    run.leader = run.best_island
+    run.stop = verdict(worker, island_at(worker, run.leader), awaits_values)
+
+
+@kernel
+def open_epoch(worker: Worker, goal: int) -> None:
+    """The second half: settle how the islands exchange on their way to this generation."""
+    run = shared(worker)
+    if run.exchange == PANMIXIA:
+        run.mixing = goal == next_panmictic_pass(run.interval, run.generation)
+    elif run.exchange == PLANNED:
+        call(worker.planner, address_of(worker), worker.planner_state, 0)
+    elif run.shuffled and migrates_at(run, run.generation):
+        _shuffle_places(run)
+
+
+@inline
+def _has_open_step(worker: Worker) -> bool:
+    for index in range(shared(worker).n_islands):
+        island = island_at(worker, index)
+        if island.pending and island.done < island.n_trials:
+            return True
+    return False
+
+
 @kernel
 def meet(worker: Worker, resuming: int) -> None:
-    """Close the epoch and plan the next. When `resuming`, an open epoch stays open."""
+    """Hold the meeting at a barrier. When `resuming`, an open epoch stays open."""
     run = shared(worker)
     furthest = survey(worker)
-    run.n_meetings, run.n_finished = run.n_meetings + 1, 0
+    run.n_meetings += 1
+    run.n_ended = 0
     if resuming and run.goal > run.generation:
         run.goal = max(min(run.goal, run.max_generations), furthest)
         run.stop = 0
         return
-    run.leader = run.best_island
     if furthest >= run.goal:
         run.generation = run.goal
     if len(run.visited) and _shares_visited(worker):
         for index in range(run.n_islands):
             share_visited(run, island_at(worker, index))
-    run.stop = verdict(worker, island_at(worker, run.leader))
+    judge(worker, has_issued_all(run) and _has_open_step(worker))
     if not run.stop and run.generation < run.goal:
         run.stop = MAX_EVALS
-    if run.stop:
-        return
-    goal = run.generation + 1 if run.watched else _next_goal(run, run.generation)
-    run.goal = min(goal, run.max_generations)
-    if run.exchange == PANMIXIA:
-        run.mixing = run.goal == next_panmictic_pass(run.interval, run.generation)
-    elif run.exchange == PLANNED:
-        call(worker.planner, address_of(worker), worker.planner_state, 0)
-    elif run.shuffled and migrates_at(run, run.generation):
-        shuffle_places(run)
+    if not run.stop:
+        goal = run.generation + 1 if run.watched else _next_goal(run, run.generation)
+        run.goal = min(goal, run.max_generations)
+        open_epoch(worker, run.goal)

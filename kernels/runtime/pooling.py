@@ -1,8 +1,7 @@
 """Evaluating the trials of all islands together, a step at a time.
 
 Islands do not affect one another within an epoch, so this changes no result. It serves objectives
-that take many rows in a call, callers who evaluate the points themselves, and ranks of MPI that
-share slow evaluations.
+that take many rows in a call, and callers who evaluate the points themselves.
 """
 
 from ..compiler.bundle import Matrix
@@ -12,7 +11,7 @@ from ..state.rows import copy, copy_row, shrink
 from ..state.run import Worker, has_faulted, island_at, shared
 from ..state.vectors import WANTED, copy_vector
 from .epoch import next_trials, open_island_epoch
-from .evaluation import count_rows, serial_of
+from .evaluation import count_trials, serial_of
 
 _GROUP = 256  # islands, among which the most urgent goes first
 
@@ -53,7 +52,7 @@ def hand_back(worker: Worker, pool: Island) -> None:
         if not island.pending:
             _add_to_seeds(island)
         copy_from_pool(island, island.done, pool, row)
-        count_rows(island, 1)
+        count_trials(island, 1)
     trials(pool).count = pool.done = 0
 
 
@@ -103,18 +102,16 @@ def _share_step(worker: Worker, pool: Island) -> int:
     Groups of islands take their turns in order, and only so many are asked as fill the step.
     """
     run, origins = shared(worker), pool.origins
-    end, n_waiting = run.n_finished, 0
+    end, n_waiting = run.n_ended, 0
     while end < run.n_islands and n_waiting < run.step_rows:
         first, end = end, min(end + _GROUP, run.n_islands)
         n_waiting += _count_waiting(worker, pool, first, end)
         if has_faulted(worker):
             return 0
         if not n_waiting:
-            run.n_finished = end
+            run.n_ended = end
     room = min(n_waiting, run.step_rows)
-    if 0 < run.multiple < room:
-        room -= room % run.multiple
-    for first in range(run.n_finished, end, _GROUP):
+    for first in range(run.n_ended, end, _GROUP):
         group_end, n_in_group = min(first + _GROUP, end), 0
         for index in range(first, group_end):
             n_in_group += origins.waiting[index]
@@ -127,24 +124,37 @@ def _share_step(worker: Worker, pool: Island) -> int:
     return end
 
 
+@inline
+def copy_to_pool(pool: Island, row: int, island: Island, i: int, serial: int, number: int) -> None:
+    """Make the island's trial i a row of the pool, with what identifies its evaluation."""
+    origins = pool.origins
+    copy(trials(pool).x[row], trials(island).x[i])
+    origins.islands[row], origins.keys[row] = island.index, island.key
+    origins.serials[row], origins.numbers[row] = serial, number
+    if len(pool.vectors.lengths):
+        pool.vectors.lengths[row] = WANTED if wants_vectors(island) else 0
+
+
+@kernel
+def add_to_pool(pool: Island, island: Island, n: int) -> None:
+    """Add the island's next n trials that await values."""
+    for i in range(island.done, island.done + n):
+        serial = serial_of(island, i)
+        number = island.number_base + serial * island.number_step
+        copy_to_pool(pool, trials(pool).count, island, i, serial, number)
+        trials(pool).count += 1
+
+
 @kernel
 def next_pooled(worker: Worker, pool: Island) -> bool:
     """Do what `next_trials` does for all islands: fill the pool with rows that await values."""
-    out, origins = trials(pool), pool.origins
+    out = trials(pool)
     if pool.done < out.count or shared(worker).has_extra_points:
         return pool.done < out.count
     hand_back(worker, pool)
     end = _share_step(worker, pool)
     if has_faulted(worker):
         return False
-    for index in range(shared(worker).n_finished, end):
-        island = island_at(worker, index)
-        for row in range(island.done, island.done + origins.taken[index]):
-            i, serial = out.count, serial_of(island, row)
-            copy(out.x[i], trials(island).x[row])
-            origins.islands[i], origins.keys[i], origins.serials[i] = index, island.key, serial
-            origins.numbers[i] = island.number_base + serial * island.number_step
-            if len(pool.vectors.lengths):
-                pool.vectors.lengths[i] = WANTED if wants_vectors(island) else 0
-            out.count += 1
+    for index in range(shared(worker).n_ended, end):
+        add_to_pool(pool, island_at(worker, index), pool.origins.taken[index])
     return out.count > 0

@@ -9,7 +9,7 @@ from ..compiler.jit import inline
 from ..state.island import Island, waiting_rows
 from ..state.run import Worker, shared
 from .epoch import next_trials
-from .evaluation import count_rows
+from .evaluation import count_trials
 from .pooling import next_pooled
 
 
@@ -34,4 +34,4 @@ def tell(worker: Worker, island: Island, n: int) -> None:
     if is_pool(worker, island) and not shared(worker).has_extra_points:
         island.done += n  # their own islands count them, when the whole step is handed back
     else:
-        count_rows(island, n)
+        count_trials(island, n)

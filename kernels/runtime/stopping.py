@@ -65,24 +65,22 @@ def _converged(worker: Worker, leader: Island) -> bool:
     return run.nfev - run.gained_nfev >= quiet
 
 
-@kernel
-def _exhausted(worker: Worker) -> bool:
-    """Say whether every point of a finite space has been asked for and evaluated."""
-    run = shared(worker)
-    if not 0 < run.n_points <= run.n_visited:
-        return False
-    for index in range(run.n_islands):
-        island = island_at(worker, index)
-        if island.pending and island.done < island.n_trials:
-            return False
-    return True
+@inline
+def has_issued_all(run: Run) -> bool:
+    """Say whether every point of a finite space has been asked for."""
+    return 0 < run.n_points <= run.n_visited
+
+
+@inline
+def meets_target(run: Run, f: float, violation: float) -> bool:
+    return violation == 0.0 and f <= run.target
 
 
 @kernel
-def verdict(worker: Worker, leader: Island) -> int:
+def verdict(worker: Worker, leader: Island, awaits_values: bool) -> int:
     """Give the reason for which the search stops at this meeting, or 0 if it goes on."""
     run, limit = shared(worker), 0
-    if _exhausted(worker):
+    if has_issued_all(run) and not awaits_values:
         limit = EXHAUSTED
     elif run.generation >= run.max_generations:
         limit = MAX_GENERATIONS
@@ -92,7 +90,7 @@ def verdict(worker: Worker, leader: Island) -> int:
         return ALL_FAILED
     # A fixed rhythm, so that the epochs that a callback adds do not move the end of the run.
     if limit or run.generation % REVIEW == 0 or run.exchange == PLANNED:
-        if leader.best_violation == 0.0 and leader.best_f <= run.target:
+        if meets_target(run, leader.best_f, leader.best_violation):
             return TARGET
         if run.generation >= run.stall and run.generation - _last_gain(worker, leader) >= run.stall:
             return STALL

@@ -45,6 +45,8 @@ class Origins(Bundle):
     numbers: Ints
     steps: Ints  # in the asynchronous mode, as in `AsynchronousState`
     tags: Ints
+    # There, for each worker: its row, counted from 1, and negative once that is evaluated; or 0.
+    rows_of_workers: Ints
     waiting: Ints  # for each island: the trials that await values
     taken: Ints  # and those of them that go into this step
 
@@ -123,7 +125,6 @@ class Reported(Bundle):
     given_slope: float
     measured_slope: float
     most_slots: int  # that its method can fill just now, or 0 for any number
-    halted: int  # under MPI: how the island's rank left the round
     n_asked: int
     best_x: Reals
     asked: Ints  # a hash set of the points of this epoch, where repeats are avoided
@@ -183,19 +184,19 @@ island_number = index_into("the row of islands")
 
 
 @inline
-def buffer(island: Island, side: int) -> Rows:
+def rows_of_side(island: Island, side: int) -> Rows:
     return island.q if side else island.p
 
 
 @inline
 def population(island: Island) -> Rows:
-    return buffer(island, island.side)
+    return rows_of_side(island, island.side)
 
 
 @inline
 def trials(island: Island) -> Rows:
     """Give the buffer in which `ask` writes candidates, and `tell` finds them evaluated."""
-    return buffer(island, 1 - island.side)
+    return rows_of_side(island, 1 - island.side)
 
 
 @inline

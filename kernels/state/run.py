@@ -46,13 +46,12 @@ class RunSettings(Bundle):
     skip_errors: int
     retries: int
     timeout: float  # or 0
-    observed_from: float  # Python hears of each call that takes at least so many seconds
+    recorded_from: float  # Python hears of each call that takes at least so many seconds
     numbers_rows: int  # whether Python may need the numbers that evaluations have in the log
     one_by_one: int  # whether each point gets its objective and its constraints before the next
     rows_a_call: int  # where the objective takes rows: the most that it gets at once; or 0
     pooled: int  # whether the islands' trials are evaluated together, step by step
     step_rows: int  # the most rows of such a step
-    multiple: int  # a step with more rows than this takes a whole multiple of it; or 0
     max_evals: int
     max_generations: int
     target: float
@@ -108,8 +107,9 @@ class RunStatus(Bundle):
     stop: int
     has_extra_points: int  # whether the pool holds those, and they are all that there is to do
     n_meetings: int  # that have been held since the run was launched
-    n_finished: int  # where trials are pooled or asynchronous: the first islands that have ended
-    n_out: int  # in the asynchronous mode: the points that have gone out, and are not back
+    n_ended: int  # where trials are pooled or asynchronous: the first islands to end the epoch
+    n_pending: int  # in the asynchronous mode: the points that have been issued, and are not back
+    n_again: int  # those of them that wait to go out again, in the last rows of the pool
     turn: int  # there, among many islands: the first that may send the next point
     stream: int
     ranking: Ints  # under a planner: the islands, those with the most work first
@@ -143,15 +143,14 @@ class Worker(Bundle):
     # Kernels that move trials onto equalities, before their evaluation and after it; or 0.
     correct_before: int
     correct_after: int
-    relay: int  # under MPI: return at the end of each round, before the meeting
+    stops_at_barrier: int  # under MPI, where the ranks send their reports before the meeting
     passive: int  # evaluate nothing, but leave rows for others
 
     # Python functions, with an adapter's signature.
-    observer: int  # hears of evaluations
+    recorder: int  # hears of evaluations
     retrier: int  # says whether a batch that has failed is worth another try
     first_failure: int  # it also hears of each failure that has a lower number than this
-    recall: int  # gives values that were found elsewhere: by a killed run, or by other ranks
-    recalls_all: int  # whether it always does
+    recall: int  # gives values that a killed run had found
 
     # See islands/system.
     read_clock: int

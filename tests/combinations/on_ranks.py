@@ -7,16 +7,15 @@ from pathlib import Path
 from combinations import jobs, rotation
 from mpi4py import MPI
 
-from islands.engine.mpi import backend, relaying
+from islands.engine.mpi import backend
 from islands.system import host
 
 rank, root = MPI.COMM_WORLD.rank, Path(sys.argv[1])
 if rank:
     del host.open_to_append  # only the first rank may write
-if rank == 2:  # as if MPI's C functions could not be found
-    relaying._c_functions = lambda mpi: {}
-if sys.argv[2] == "shared":  # as if evaluations were slow, which is noticed after a few of them
-    backend._SLOW, backend.TICK = 0.0, 0.002
+# As if evaluations were slow, or as if they proved quick after a few of them.
+backend._SLOW = 0.0 if sys.argv[2] == "shared" else 1.0
+backend._A_POINT = 0.0
 
 for name in rotation.names():
     (root / name).mkdir(exist_ok=True)

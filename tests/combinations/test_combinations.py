@@ -5,12 +5,14 @@ turn it is in all other ways.
 """
 
 import math
+import multiprocessing
 import pickle
 import shutil
 import signal
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pytest
@@ -20,7 +22,6 @@ from support import CHECKS, ROOT, assert_same, needs_mpi, on_ranks, output_of, r
 
 import islands
 from islands.api import arguments
-from islands.engine.engine import Engine
 from islands.system import interrupts
 
 IN_TURN = rotation.names()
@@ -108,6 +109,20 @@ def test_one_process(name, alone):
 @in_turn
 def test_workers(name, alone, tmp_path):
     finished = Finished(jobs.run(name, tmp_path, workers=3), tmp_path)
+    assert_as_alone(name, finished, alone(name))
+
+
+@pytest.fixture(scope="module", params=["threads", "processes"])
+def executor(request):
+    in_processes = partial(ProcessPoolExecutor, mp_context=multiprocessing.get_context("spawn"))
+    with (ThreadPoolExecutor if request.param == "threads" else in_processes)(2) as pool:
+        yield pool
+
+
+@in_turn
+@pytest.mark.filterwarnings("ignore:.*its evaluations take turns")
+def test_executor(name, executor, alone, tmp_path):
+    finished = Finished(jobs.run(name, tmp_path, executor=executor), tmp_path)
     assert_as_alone(name, finished, alone(name))
 
 
@@ -207,11 +222,6 @@ def noise_by_repeat():
     return noise
 
 
-def save_if_done(engine, save=Engine.save):
-    if engine.life.phase == "done":
-        save(engine)
-
-
 @pytest.mark.parametrize("name", [name for name in IN_TURN if suits_search(JOBS[name])])
 def test_search(name, tmp_path, monkeypatch):
     """The program starts again in the middle of six steps, and of each one near the end."""
@@ -250,9 +260,7 @@ def test_search(name, tmp_path, monkeypatch):
                 search = islands.Search(bounds, **options)
                 search.tell(points[1:], values[1:])
         else:
-            with monkeypatch.context() as patch:  # writing every checkpoint would take a minute
-                patch.setattr(Engine, "save", save_if_done)
-                search.tell([value_at(x) for x in search.ask()])
+            search.tell([value_at(x) for x in search.ask()])
 
     finished = Finished(search.result(), tmp_path)
     differences = ["objective", "on_error"]

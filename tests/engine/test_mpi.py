@@ -144,19 +144,3 @@ def test_cores_counts_ranks_and_the_log_is_whole(tmp_path):
     """
     output_of(script_on_ranks(3, tmp_path, code))
     assert len(read_log(tmp_path / "log.csv")) == 400
-
-
-def test_a_rank_takes_its_turns_while_the_first_is_busy(tmp_path):
-    code = """
-        from pathlib import Path
-        from support import wait_for
-        from islands.engine.mpi.ranks import ranks
-
-        group = ranks()
-        if group.rank:
-            assert list(group.turns.take(6)) == list(range(6))
-            Path("taken").touch()
-        else:  # as in a long evaluation, it calls nothing of MPI
-            wait_for(Path("taken").exists, seconds=20)
-    """
-    output_of(script_on_ranks(2, tmp_path, code))

@@ -108,7 +108,7 @@ def world():
     with contextlib.ExitStack() as held:
         supervisor = held.enter_context(launched(*prepare(MINIMIZE, bowl, BOX, options, held)))
         supervisor.run()
-        yield supervisor.engine.executor.world
+        yield supervisor.engine.backend.world
 
 
 @pytest.mark.parametrize(
@@ -124,13 +124,13 @@ def world():
     ],
 )
 def test_a_broken_invariant_is_named(world, field, place, value, words):
-    invariants.check(world, range(16), 0)
+    invariants.check(world, 0)
     world.islands[field][place] = value
     with pytest.raises(AssertionError, match=words):
-        invariants.check(world, range(16), 0)
+        invariants.check(world, 0)
 
 
 def test_a_space_is_not_exhausted_before_it_is_evaluated(world):
     world.run.stop, world.run.n_points = EXHAUSTED, 300
     with pytest.raises(AssertionError, match="exhausted space"):
-        invariants.check(world, range(16), 0)
+        invariants.check(world, 0)

@@ -52,7 +52,7 @@ def _of_values(what: str, rows: Rows, n: int) -> Invariants:
     yield f"{what} can be compared", can_be_compared.all()
 
 
-def _of_island(island: Island, space: Space, is_asynchronous: bool) -> Invariants:
+def _of_island(island: Island, space: Space, counts_in_order: bool) -> Invariants:
     yield "its failures are among its evaluations", 0 <= island.failures <= island.nfev
     yield "its best point can be compared", island.best_f > -np.inf and island.best_violation >= 0
     yield "its history has a free last slot", 0 <= island.trace.count < len(island.trace.f)
@@ -67,21 +67,23 @@ def _of_island(island: Island, space: Space, is_asynchronous: bool) -> Invariant
     yield from _of_points("its trials", island, space, candidates.x[: candidates.count])
     if wants_vectors(island):
         yield "each trial has room for its vector", candidates.count <= len(island.vectors.lengths)
-    if not is_asynchronous:  # where results come in any order
+    if counts_in_order:
         yield from _of_values("its evaluated trials", candidates, island.done)
 
 
 def _of_run(world: World, spent_at_start: int) -> Invariants:
     run, nfev = world.run, int(world.islands["nfev"].sum())
     # A resumed run may have a budget that is below what it has spent.
-    yield "the budget covers all points", nfev + run.n_out <= max(run.max_evals, spent_at_start)
-    yield "the known points are counted", run.n_visited == np.count_nonzero(run.visited)
-    yield "the set of known points has free cells", 2 * run.n_visited <= len(run.visited)
+    yield "the budget covers all points", nfev + run.n_pending <= max(run.max_evals, spent_at_start)
+    yield "the visited points are counted", run.n_visited == np.count_nonzero(run.visited)
+    yield "the set of visited points has free cells", 2 * run.n_visited <= len(run.visited)
     yield "places and islands agree", (run.place_of[run.island_at] == range(run.n_islands)).all()
     yield "each island has one rank", _is_permutation(run.ranking)
     yield "the leader is an island", 0 <= run.best_island < run.n_islands
     yield "no worker holds the lock", run.signals[LOCK] == 0
-    yield "the pool's evaluated rows are among its rows", 0 <= world.pool.done <= world.pool.q.count
+    pool = world.pool.island
+    yield "the pool's evaluated rows are among its rows", 0 <= pool.done <= pool.q.count
+    yield "the points that are to go out again are pending", 0 <= run.n_again <= run.n_pending
     if run.stop == EXHAUSTED:
         n_earlier = len(world.job.known.all_points) if world.job.known else 0
         yield "an exhausted space has been evaluated", nfev + n_earlier >= run.n_points
@@ -93,13 +95,13 @@ def _require(invariants: Invariants, owner: str) -> None:
             raise AssertionError(f"{checks.FAULT_HEADING} it is false of {owner} that {words}")
 
 
-def check(world: World, own_islands: range, spent_at_start: int) -> None:
-    """Raise `AssertionError` at the first broken invariant. A rank knows only its own islands."""
+def check(world: World, spent_at_start: int) -> None:
+    """Raise `AssertionError` at the first broken invariant."""
     job = world.job
     _require(_of_run(world, spent_at_start), "the run")
     for table in (world.islands, *world.states):
         _require(_of_counts(table), "an island")
-    for index in own_islands:
+    for index in range(job.n_islands):
         island = cast(Island, Record(world.islands, index))
         space = job.members[index % len(job.members)].space
-        _require(_of_island(island, space, job.asynchronous), f"island {index}")
+        _require(_of_island(island, space, job.policy.has_barriers), f"island {index}")

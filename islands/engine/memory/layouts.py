@@ -11,7 +11,6 @@ from ...kernels.compiler.layout import Contents, Layout
 from ...kernels.runtime.stopping import REVIEW
 from ...kernels.state import equalities
 from ...kernels.state import run as codes
-from ...kernels.state.asynchronous import asynchronous_state
 from ...kernels.state.island import Island
 from ...kernels.state.rows import rows
 from ...kernels.state.sampling import word_count
@@ -29,7 +28,7 @@ _STALL_GAIN = 1e-3  # as a share of the front's range
 _LEAST_GAIN = 1e-300  # stands for tol=0, since 0 means that no gain is asked
 
 # Cells of the hash sets that keep points from repeating, of which half can be used.
-_FEWEST_VISITED, _MOST_VISITED, _MOST_ASKED = 1 << 14, 1 << 20, 1 << 12
+_FEWEST_VISITED, _MOST_VISITED = 1 << 14, 1 << 20
 _ROOM_TO_EXTEND = 4  # times the budget, for the points that the run's set can hold
 
 _MOST_EARLIER = 1024
@@ -43,8 +42,6 @@ _VECTOR_CELLS = 1 << 17
 
 # A run ends if all of its first evaluations fail: a twentieth of them, within these limits.
 _FAILING_PART, _FEWEST_FAILURES, _MOST_FAILURES = 20, 50, 500
-
-_JOURNAL_FROM = 0.05  # seconds: evaluations this slow are kept beside the checkpoint as they end
 
 
 def keeps_g(job: Job, member: Member) -> bool:
@@ -87,13 +84,14 @@ def pool_capacity(job: Job) -> int:
 
 def journal_from(job: Job) -> float:
     """Give the seconds of a call from which its evaluations are worth a line in the journal."""
-    if not job.objective.users_code or job.objective.has_rivals:
-        return math.inf
-    return 0.0 if job.objective.is_told or job.asynchronous else _JOURNAL_FROM
+    objective = job.objective
+    if not objective.users_code or objective.has_rivals or objective.is_told:
+        return math.inf  # a `Search` adds what it is told to its checkpoint
+    return job.policy.journal_from
 
 
-def batch(job: Job, whole_pool: bool) -> Contents:
-    """Give the contents of a worker's batch, which with `whole_pool` holds all rows of the pool."""
+def batch(job: Job) -> Contents:
+    """Give the contents of a worker's batch."""
     space, objective = job.space, job.objective
     if objective.whole_batches:
         n = max(capacity(job), job.pooled_rows)
@@ -104,13 +102,11 @@ def batch(job: Job, whole_pool: bool) -> Contents:
         n = min(
             capacity(job), max(1, room // cells), max(1, _VECTOR_CELLS // (vector_cells(job) or 1))
         )
-    if whole_pool:
-        n = max(n, pool_capacity(job))
     spaces = [member.space for member in job.members]
     n_rivals = capacity(job) if objective.has_rivals else 0
     return {
         **batch_contents(spaces, n, n_rivals, g_cells(job), vector_cells(job)),
-        "rows": (n if job.asynchronous else 0, space.row_cells),
+        "rows": (0 if job.policy.repeats else n, space.row_cells),
         # A told NaN is a failure, but an exception in a constraint is still the user's to see.
         "lenient": job.skip_errors and not objective.is_told,
         "guarded": any(source.keep_feasible for source in job.sources),
@@ -204,9 +200,8 @@ def island(job: Job) -> Layout:
         "restart": 1,
         "best_f": math.inf,
         "best_violation": math.inf,
-        "asked": (_MOST_ASKED if job.avoids_repeats and not job.asynchronous else 0,),
+        **job.policy.island_contents(n_rows, cells, job.avoids_repeats),
         "vain_searches": (1 if job.avoids_repeats and job.repair else 0,),
-        "asynchronous": asynchronous_state(n_rows, cells) if job.asynchronous else {},
         "earlier": rows(_n_earlier(job), cells),
         "order": (n_rows,),
         "weights": (n_rows,),
@@ -234,7 +229,8 @@ def island(job: Job) -> Layout:
 
 def pool(job: Job, n_rows: int) -> Contents:
     """Give the contents of an island that runs no method, and holds the rows of others."""
-    origins = dict.fromkeys(("islands", "keys", "serials", "numbers", "steps", "tags"), (n_rows,))
+    by_row = "islands", "keys", "serials", "numbers", "steps", "tags", "rows_of_workers"
+    origins = dict.fromkeys(by_row, (n_rows,))
     return {
         **_any_island(job, n_rows),
         "index": job.n_islands,
@@ -244,6 +240,18 @@ def pool(job: Job, n_rows: int) -> Contents:
         "g": (n_rows, g_cells(job)),
         "vectors": vectors(n_rows, vector_cells(job)),
         "origins": origins | dict.fromkeys(("waiting", "taken"), (job.n_islands,)),
+    }
+
+
+def lone_pool(job: Job, n_rows: int, n_sides: int) -> Contents:
+    """Give the contents of an evaluator's pool, which in a contest also shows a side's sample."""
+    contents = pool(job, n_rows)
+    n_shown = capacity(job) if job.objective.has_rivals else 0
+    return {
+        **contents,
+        "n_islands": n_sides,
+        "origins": contents["origins"] | dict.fromkeys(("waiting", "taken"), (0,)),
+        "even_outbox": rows(n_shown, contents["best_x"][0]),
     }
 
 
@@ -285,27 +293,34 @@ def _stop_rules(job: Job) -> Contents:
     }
 
 
-def _evaluation_rules(job: Job, control: Control) -> Contents:
+def lone_run(job: Job, control: Control) -> Contents:
+    """Give the fields of the `Run` that decide how points are evaluated, wherever that is."""
     objective = job.objective
-    if control.log or objective.is_told:
-        observed_from = 0.0
-    else:
-        observed_from = journal_from(job) if control.checkpoint else math.inf
     # Python constraints often reuse what the objective has just worked out for the same point.
     in_turn = job.constraints and any(s.runs_python or s.keep_feasible for s in job.sources)
     return {
-        "skip_errors": job.skip_errors,
+        "exchange": job.exchange.kind,
         "retries": control.retries,
-        "timeout": control.timeout or 0.0,
-        "observed_from": observed_from,
-        "numbers_rows": observed_from < math.inf
-        or job.skip_errors
-        or objective.runs_python
-        or objective.form.is_fit,
+        "recorded_from": math.inf,
         "one_by_one": bool(in_turn or control.timeout or control.retries)
         and not objective.whole_batches,
         "rows_a_call": (job.pooled_rows or capacity(job)) if objective.whole_batches else 0,
-        "pooled": job.pooled_rows > 0 and not job.asynchronous,
+    }
+
+
+def _evaluation_rules(job: Job, control: Control) -> Contents:
+    objective = job.objective
+    recorded_from = journal_from(job) if control.checkpoint else math.inf
+    if control.log:
+        recorded_from = 0.0
+    is_recorded = recorded_from < math.inf or job.skip_errors
+    return {
+        **lone_run(job, control),
+        "skip_errors": job.skip_errors,
+        "timeout": control.timeout or 0.0,
+        "recorded_from": recorded_from,
+        "numbers_rows": is_recorded or objective.runs_python or objective.form.is_fit,
+        "pooled": job.pooled_rows > 0 and job.policy.has_barriers,
         "step_rows": step_rows(job),
     }
 
@@ -320,12 +335,11 @@ def rules(job: Job, control: Control) -> Contents:
         **_stop_rules(job),
         **_visited_points(job),
         **job.exchange.contents(job.members[0].size),
-        "exchange": job.exchange.kind,
         "longest_epoch": _longest_epoch(job),
         "watched": watched,
         "keeps_islands": job.has_users_algorithm or control.pin,  # whose objects are costly to move
         "keeps_rows": control.pin,
-        "hold": (watched and not job.asynchronous) or job.exchange.changing,
+        "hold": (watched and job.policy.has_barriers) or job.exchange.changing,
         "signs": np.array(job.signs),
         "generation": before_start,
         "goal": before_start,

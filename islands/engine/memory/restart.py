@@ -9,7 +9,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...kernels.compiler.layout import Table
-from ...kernels.state.run import PLANNED
 from ...records.core import SLOTTED, Core, Counts, Traces
 from .seeding import put_rows
 from .world import World
@@ -58,13 +57,5 @@ def restart(world: World, core: Core) -> None:
     _restore_traces(islands, core.traces)
     _seed_populations(islands, core)
 
-    # The open epoch has nothing left to do, so the run goes on with a meeting.
-    generation = int(core.counts.generation.max())
-    islands["generation"][:] = islands["received"][:] = generation
-    run.generation, run.goal = generation - 1, generation
-    if world.job.asynchronous:  # no later point may have the serial of one that is still out
-        run.generation, run.numbered = generation, core.numbered
-        islands["asynchronous.issued"][:] = core.numbered
-    elif world.job.exchange.kind == PLANNED:
-        islands["allowance"][:] = core.counts.nfev
-        run.numbered = max(core.numbered, islands.count * int(core.counts.nfev.max()))
+    islands["generation"][:] = islands["received"][:] = core.counts.generation.max()
+    world.job.policy.go_on_from(core, islands, run)

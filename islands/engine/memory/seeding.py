@@ -1,10 +1,16 @@
 """Putting the user's points into a new world: earlier evaluations, and then `x0`."""
 
+import math
+from collections.abc import Callable
+
+import numpy as np
+
 from ...kernels.compiler.layout import Table
 from ...records.core import Evaluated
 from .world import World
 
 _SEEDED_SHARE = 0.5  # of an island's first sample. The rest is new, as the bounds may be too.
+_LEARNT_AT_ONCE = 1 << 14  # points, so that their coordinates take little memory
 
 
 def put_rows(islands: Table, name: str, index: int | slice, rows: Evaluated) -> None:
@@ -42,3 +48,16 @@ def place_first_points(world: World) -> None:
             put_rows(islands, "q", index, own)
         islands["q.x"][index, len(own) : len(own) + len(given), : job.space.cells] = given
         islands["seeded"][index], islands["given"][index] = len(own), len(own) + len(given)
+
+
+def mark_as_visited(world: World, learn_pool: Callable[[], object]) -> None:
+    """Add the known points to those that the run will not ask for, a poolful at a time."""
+    job, rows = world.job, world.pool.island.q
+    if not (job.known and world.run.visited.size) or world.run.n_visited:
+        return
+    for first in range(0, len(job.known.all_points), _LEARNT_AT_ONCE):
+        packed = job.space.pack(job.known.all_points[first : first + _LEARNT_AT_ONCE])
+        for part in np.array_split(packed, math.ceil(len(packed) / world.pool.room)):
+            rows.x[: len(part), : part.shape[1]], rows.count = part, len(part)
+            learn_pool()
+    rows.count = 0

@@ -13,7 +13,7 @@ from ...records.core import SLOTTED, Core, Counts, Evaluated, Finds, Populations
 from ...records.life import LifeCycle
 from ...records.request import Answer
 from ...space.space import Array
-from ...storage.checkpoints.method_state import MethodState, stored_name
+from ...storage.checkpoints.method_state import RETIRED_AFTER, MethodState, stored_name
 from .world import World
 
 # The methods' state leaves these parts of the history to the core, so that its layout is still
@@ -94,7 +94,9 @@ def _held_rows(world: World) -> Iterator[Array]:
 
 def held_points(world: World, life: LifeCycle, final: Core | None) -> set[bytes]:
     """Give all of the user's points that can still become a part of the answer."""
-    job, parts = world.job, [world.islands["best_x"], world.pool.q.x[: world.pool.q.count]]
+    job, pooled = world.job, world.pool.island.q
+    parts = [world.islands["best_x"], pooled.x[: pooled.count]]
+    parts.extend(point.x[None] for point in life.pending.held()[0])
     if job.goal.answer in (Answer.FRONT, Answer.OPTIMA):
         parts.extend(_held_rows(world))
         parts.extend(finds.points.x for finds in (life.inherited, final and final.finds) if finds)
@@ -113,12 +115,12 @@ def method_state(world: World) -> MethodState:
         ("islands", world.islands, STORED),
     ]
     parts += [(f"algorithm{k}", table, ()) for k, table in enumerate(world.states)]
-    left_out = {f"trace.{name}" for name in ONLY_IN_CORE}
-    arrays = {
-        stored_name(prefix, name): table[name]
-        for prefix, table, groups in parts
-        for name in table.layout.names(*groups)
-        if table[name].size and name not in left_out
-    }
+    left_out, arrays = {f"trace.{name}" for name in ONLY_IN_CORE}, {}
+    for owner, table, groups in parts:
+        for name in table.layout.names(*groups):
+            if table[name].size and name not in left_out:
+                arrays[stored_name(owner, name)] = table[name]
+            if retired := RETIRED_AFTER.get(f"{owner}/{name}"):
+                arrays[retired] = np.zeros_like(table[name])
     search = world.job.request.search
     return MethodState({name: search[name] for name in CHOSEN}, arrays)

@@ -15,10 +15,13 @@ from ...kernels.state.batch import Batch
 from ...kernels.state.island import Island
 from ...kernels.state.mail import mail
 from ...kernels.state.run import Queues, Run
+from ...records.core import Evaluated
 from ...space.space import Array
 from ...system import copying, host, memory
+from ..group import Group
 from ..job import Control, Job
 from . import layouts
+from .pool import Pool
 
 _MOST_EDGES = 1 << 27
 _NO_EDGES = np.zeros((0, 2), np.int64)
@@ -33,7 +36,7 @@ class Map(NamedTuple):
     """Byte offsets into the block. The `Run` lies at 0, and the pool after the last island."""
 
     signals: int
-    probing: int
+    has_extra_points: int
     planner: int
     queues: int
     batches: int  # one for each worker, and then the caller's
@@ -56,16 +59,16 @@ def _shares(total: int, n: int) -> Array:
     return total // n + (np.arange(n) < total % n)
 
 
-def _require_memory(job: Job, nbytes: int, on_ranks: bool) -> None:
+def _require_memory(job: Job, nbytes: int, n_ranks_here: int) -> None:
     space = job.space
     if space.binary:  # the result has a cell for each bit
         nbytes += job.individuals * space.dim * CELL
     what = f"{job.n_islands:,} islands of {job.members[0].size:,} in {space.dim:,} variables"
     if job.given.width:
         what += f" at width {job.width:,}"
-    if on_ranks:
-        what += ", which every rank gathers at the end,"
-    memory.require(nbytes, what)
+    if n_ranks_here > 1:
+        what += f", which each of this machine's {n_ranks_here} ranks gets at the end,"
+    memory.require(nbytes * n_ranks_here, what)
 
 
 def _run_layout(job: Job, control: Control, state_offset: int, key: int, n_edges: int) -> Layout:
@@ -86,16 +89,21 @@ def _run_layout(job: Job, control: Control, state_offset: int, key: int, n_edges
 class World:
     """The block of memory, with a table of NumPy views for each kind of bundle in it.
 
-    Under MPI every rank has a world of its own, in which only its own islands are up to date.
+    Under MPI every rank has a world of its own. `n_pending` points come from a checkpoint.
     """
 
-    def __init__(self, job: Job, control: Control, n_workers: int, on_ranks: bool = False) -> None:
+    def __init__(
+        self, job: Job, control: Control, n_workers: int, group: Group, n_pending: int = 0
+    ) -> None:
         self.job, n = job, job.n_islands
         island = layouts.island(job)
         states = [Layout(m.bundle, m.algorithm.state(m.size, m.space)) for m in job.members]
         stride = round_up(island.nbytes + max(state.nbytes for state in states), _ALIGN)
-        pool = Layout(Island, layouts.pool(job, max(layouts.pool_capacity(job), n_workers)))
-        _require_memory(job, n * stride + pool.nbytes, on_ranks)
+        n_rows = max(layouts.pool_capacity(job), n_workers)
+        if control.executor or group.size > 1:  # all trials of an island then pass through the pool
+            n_rows = max(n_rows, layouts.capacity(job))
+        pool = Layout(Island, layouts.pool(job, n_rows + n_pending))
+        _require_memory(job, n * stride + pool.nbytes, group.n_here)
 
         edges = _NO_EDGES if job.exchange.all_linked else job.exchange.edges(n, job.seed, 1)
         # With the seed of the run that made the known points, it would draw those again.
@@ -104,7 +112,7 @@ class World:
         run = _run_layout(job, control, island.nbytes, keys[0], len(edges))
         planner = layouts.planner(job)
         queues = Layout(Queues, {"cells": (n_workers, 3 * codes.APART)})
-        batch_contents = layouts.batch(job, whole_pool=on_ranks)
+        batch_contents = layouts.batch(job)
         batch = Layout(Batch, batch_contents)
 
         at_queues = _aligned(run) + _aligned(planner)
@@ -112,7 +120,7 @@ class World:
         at_islands = at_batches + (n_workers + 1) * _aligned(batch)
         self.map = places = Map(
             signals=run.places["signals"].offset,
-            probing=run.places["has_extra_points"].offset,
+            has_extra_points=run.places["has_extra_points"].offset,
             planner=_aligned(run),
             queues=at_queues,
             batches=at_batches,
@@ -139,11 +147,11 @@ class World:
         for table in (self.shared, self.planner, self.queues, pool_table):
             table.initialise()
         n_threads = copying.n_threads(n * stride, n_workers)
-        if not on_ranks:  # where each rank uses only its own islands
+        if not group.rank:  # any other rank uses only its own islands
             self._use_huge_pages(n_threads)
         self._initialise_islands(n_threads)
         self.run = cast(Run, Record(self.shared))
-        self.pool = cast(Island, Record(pool_table))
+        self.pool = Pool(pool_table)
         self._released_to = places.islands  # the byte
         self._tell_islands_apart(keys[1:].reshape(n, 2))
         self._connect(edges)
@@ -238,11 +246,24 @@ class World:
     def halt(self) -> None:
         self.run.signals[codes.HALT] = 1
 
+    @property
+    def is_halted(self) -> bool:
+        return bool(self.run.signals[codes.HALT])
+
+    @property
+    def has_faulted(self) -> bool:
+        return bool(self.run.signals[codes.FAULT])
+
+    def take_extra_points(self) -> tuple[Evaluated, int]:
+        """Empty the pool. Gives the rows that are counted, and how many of them have failed."""
+        self.run.has_extra_points = 0
+        return self.pool.take()
+
     def needs_python(self, generation_before: int) -> bool:
         """Say whether a pause is more than the end of a slice of time."""
         run = self.run
         if run.has_extra_points:
-            return self.pool.done == self.pool.q.count
+            return self.pool.is_evaluated
         return bool(run.stop or ((run.hold or run.watched) and run.generation > generation_before))
 
     def release(self, n_islands: int) -> None:

@@ -15,17 +15,16 @@ _SIDES = ("even_outbox", "odd_outbox")
 class Outboxes:
     """An outbox arrives in the place where it would lie in shared memory.
 
-    The transfers are MPI's persistent requests. While the routes stay the same, they are made
-    once, and compiled code can start them.
+    The transfers are MPI's persistent requests. While the routes stay the same, they are made once.
     """
 
     def __init__(self, world: World, group: Ranks) -> None:
         self._world, self._group = world, group
         sizes = [len(share) for share in group.shares_of(world.job.n_islands)]
         self._rank_of = np.repeat(np.arange(group.size), sizes)
-        self.has_fixed_routes = not (world.run.shuffled or world.job.exchange.changing)
+        self._has_fixed_routes = not (world.run.shuffled or world.job.exchange.changing)
         self._fixed: list[list[Any]] = [[], []]  # for each side
-        if self.has_fixed_routes:
+        if self._has_fixed_routes:
             self._fixed = [self._transfers(side) for side in range(len(_SIDES))]
 
     def _routes(self) -> Iterator[tuple[int, Array, Array]]:
@@ -65,17 +64,12 @@ class Outboxes:
                     outboxes.Free()  # MPI keeps the type for as long as the request needs it
         return requests
 
-    def handles(self) -> Array:
-        """Give MPI's handles of the fixed transfers, with a row for each side."""
-        handles = [[request.handle for request in requests] for requests in self._fixed]
-        return np.array(handles, np.uint64).view(np.int64)
-
     def send(self, side: int) -> None:
         """Send and fetch the outboxes of one side."""
-        requests = self._fixed[side] if self.has_fixed_routes else self._transfers(side)
+        requests = self._fixed[side] if self._has_fixed_routes else self._transfers(side)
         self._group.mpi.Prequest.Startall(requests)
         self._group.mpi.Request.Waitall(requests)
-        if not self.has_fixed_routes:
+        if not self._has_fixed_routes:
             _free(requests)
 
     def free(self) -> None:

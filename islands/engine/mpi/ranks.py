@@ -1,5 +1,7 @@
 """The ranks of MPI, as a group of processes that each run the caller's program."""
 
+import sys
+import traceback
 from collections.abc import Callable
 from functools import cache
 from time import monotonic, sleep
@@ -10,26 +12,26 @@ from ...errors import InputError
 from ...space.space import Array
 from ...system import host
 from ..group import Group
-from ..observer import Files
 from ..raised import Raised
-from .courier import Courier
-from .turns import Turns
 
 T = TypeVar("T")
 
 _SPIN = 3e-4  # seconds that a rank keeps its core while it waits
 _LEAST_SLEEP, _LONGEST_SLEEP = 5e-5, 2e-3
 _OVERSLEEP = 0.01  # of the wait so far
+_TAG = 1  # migrants travel under 0
+_FAILED = 1  # the exit status
 
 
 class Ranks(Group):
-    """The ranks of `MPI.COMM_WORLD`, which all make the same calls."""
+    """The ranks of `MPI.COMM_WORLD`."""
 
-    relays = True
+    is_mpi = True
 
     def __init__(self) -> None:
         try:
             from mpi4py import MPI
+            from mpi4py.util import pkl5
         except (ImportError, RuntimeError) as error:
             raise InputError(
                 f'the MPI back end needs mpi4py and an MPI library ({error}): pip install ".[mpi]" '
@@ -38,50 +40,69 @@ class Ranks(Group):
         self.mpi: Any = MPI
         self.comm: Any = MPI.COMM_WORLD.Dup()  # so that the program's own messages stay apart
         self.rank, self.size = self.comm.rank, self.comm.size
-        self.turns = Turns(MPI, self.comm)
+        self.n_here = self.comm.allgather(MPI.Get_processor_name()).count(MPI.Get_processor_name())
+        self.has_threads = MPI.Query_thread() == MPI.THREAD_MULTIPLE
+        self._for_large_objects = pkl5.Intracomm(self.comm)
         self._yield_core = host.waits()[0]
-        self._courier: Courier | None = None
         self._raised_on_all: BaseException | None = None
         notes.muted = self.rank > 0
+        self._usual_hook, sys.excepthook = sys.excepthook, self._end_at_uncaught
 
-    def appender(self, files: Files) -> Courier:
-        self._courier = Courier(self.mpi, self.comm, files)
-        return self._courier
+    def _end_at_uncaught(self, kind: type[BaseException], error: BaseException, trace: Any) -> None:
+        self._usual_hook(kind, error, trace)
+        self.end_all(error, _FAILED)
 
-    def shares(self, error: BaseException) -> bool:
-        """Only what comes through `each` or `first` is raised on all ranks."""
+    def is_shared(self, error: BaseException) -> bool:
         return self.size == 1 or error is self._raised_on_all
 
-    def wait_for(self, condition: Callable[[], T]) -> T:
+    def shared(self, error: BaseException) -> BaseException:
+        """Note that all ranks raise this exception, and give it."""
+        self._raised_on_all = error
+        return error
+
+    def end_all(self, error: BaseException, status: int) -> None:
+        if not self.is_shared(error):
+            sys.stdout.flush()
+            sys.stderr.flush()
+            self.comm.Abort(status)
+
+    def abort(self, error: BaseException) -> None:
+        """Show an exception that has cut this rank off from the others, and end them all."""
+        traceback.print_exception(error)
+        self.end_all(error, _FAILED)
+
+    def wait_for(
+        self, condition: Callable[[], T], nap: Callable[[float], object] = sleep, spins: bool = True
+    ) -> T:
         """Wait, but do not spin as MPI does, which would take the core from a rank with work."""
         began = monotonic()
         while not (outcome := condition()):
             waited = monotonic() - began
-            if waited > _SPIN:
-                if self._courier:
-                    self._courier.receive()
-                sleep(min(_OVERSLEEP * waited + _LEAST_SLEEP, _LONGEST_SLEEP))
+            if waited > _SPIN or not spins:
+                nap(min(_OVERSLEEP * waited + _LEAST_SLEEP, _LONGEST_SLEEP))
             elif waited > _SPIN / 10:
                 self._yield_core()
         return outcome
 
-    def wait(self, request: Any) -> None:
-        self.wait_for(request.Test)
+    def send(self, message: object, rank: int) -> None:
+        self.comm.send(message, rank, _TAG)
 
-    def receive(self, source: int, tag: int) -> tuple[Any, int]:
-        """Give the next message with this tag, and the rank that has sent it."""
-        status = self.mpi.Status()
-        message = self.wait_for(lambda: self.comm.improbe(source, tag, status))
-        if self._courier:
-            self._courier.receive()
-        return message.recv(), status.source
+    def receive(self, source: int | None = None) -> Any:
+        """Give a message that has come and the rank that has sent it, or None."""
+        status, source = self.mpi.Status(), self.mpi.ANY_SOURCE if source is None else source
+        message = self.comm.improbe(source, _TAG, status)
+        return (message.recv(), status.source) if message else None
+
+    def from_first(self, value: object) -> Any:
+        """Give the first rank's value, however large."""
+        return self._for_large_objects.bcast(value)
 
     def merge(self, cells: Array) -> None:
         """Set each bit that any rank has set."""
-        self.wait(self.comm.Iallreduce(self.mpi.IN_PLACE, cells, self.mpi.BOR))
+        self.wait_for(self.comm.Iallreduce(self.mpi.IN_PLACE, cells, self.mpi.BOR).Test)
 
     def gather(self, value: T) -> list[T]:
-        self.wait(self.comm.Ibarrier())
+        self.wait_for(self.comm.Ibarrier().Test)
         return self.comm.allgather(value)
 
     def each(self, work: Callable[[], T]) -> T:
@@ -89,14 +110,12 @@ class Ranks(Group):
             value = work()
         except BaseException as error:
             self.gather(Raised(error))
-            self._raised_on_all = error
+            self.shared(error)
             raise
         for rank, raised in enumerate(self.gather(None)):
             if isinstance(raised, Raised):
-                failure = raised.error()
-                failure.add_note(f"raised on MPI rank {rank}")
-                self._raised_on_all = failure
-                raise failure
+                raised.notes.append(f"raised on MPI rank {rank}")
+                raise self.shared(raised.error())
         return value
 
     def first(self, work: Callable[[], T]) -> T:

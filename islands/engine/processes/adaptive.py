@@ -5,6 +5,7 @@ did not ask for processes, so where they would change what the script does, ther
 """
 
 import math
+from contextlib import AbstractContextManager
 from time import monotonic
 
 from ... import notes
@@ -16,6 +17,7 @@ from ..backend import Backend, Checks, Tick
 from ..checking import EARLY, Checker
 from ..context import Context
 from ..memory.world import World
+from ..pending.table import PendingTable
 from . import leasing
 from .backend import ProcessBackend
 
@@ -39,13 +41,14 @@ class AdaptiveBackend(Backend):
         self,
         world: World,
         context: Context,
+        table: PendingTable,
         checker: Checker,
         most: int,
         survives_sigterm: bool,
         setup: float,
     ) -> None:
         """`setup` is the time that this process took to get ready, which workers must match."""
-        super().__init__(world, context)
+        super().__init__(world, context, table)
         self._warm_start = min(_SETUPS * setup, _WARM_START)
         self._checker, self._most, self._survives_sigterm = checker, most, survives_sigterm
         self._workers: ProcessBackend | None = None
@@ -76,7 +79,7 @@ class AdaptiveBackend(Backend):
     def _most_for_steps(self, cost: float) -> int:
         """Give the most workers that the trials of a step can keep busy."""
         job = self.world.job
-        if job.asynchronous:
+        if not job.policy.has_barriers:
             return self._most if cost >= EXPENSIVE else 1
         if job.pooled_rows:
             is_slow = cost * job.pooled_rows > EXPENSIVE
@@ -107,7 +110,7 @@ class AdaptiveBackend(Backend):
         if size < 2:
             return
         self._workers = ProcessBackend(
-            self.world, self.context, size, self._survives_sigterm, Checks.AT_END
+            self.world, self.context, self.table, size, self._survives_sigterm, Checks.AT_END
         )
         self._recruited_at = self.counts().nfev
         if self._workers.payload.needs_handlers:
@@ -162,6 +165,9 @@ class AdaptiveBackend(Backend):
                 self._workers.advance(end - monotonic(), tick)
             finally:
                 self.is_whole = self._workers.is_whole
+
+    def frozen(self) -> AbstractContextManager[bool]:
+        return self._workers.frozen() if self._workers and self.remote else super().frozen()
 
     def seconds(self) -> Array:
         return self._workers.seconds() if self._workers else super().seconds()

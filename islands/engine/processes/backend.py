@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Iterator
 from time import monotonic, sleep
 
 import numpy as np
@@ -9,13 +10,15 @@ import numpy as np
 from ...errors import WorkerError
 from ...kernels.runtime import commands
 from ...kernels.state.batch import IDLE, KILLED, UNSET
-from ...kernels.state.run import FAULT, PHASES
+from ...kernels.state.run import PHASES
 from ...space.space import Array
 from ...system import cores
 from ..backend import TICK, Backend, Checks, Tick
 from ..context import Context, Role
+from ..evaluating.batches import name_point
+from ..evaluating.recorder import Retried
 from ..memory.world import World
-from ..observer import Retried, name_point
+from ..pending.table import PendingTable
 from . import leasing, serving
 from . import payload as payloads
 
@@ -25,16 +28,23 @@ _MOMENT = 0.01  # that they get to leave compiled code after a KeyboardInterrupt
 _TURN = 1e-3  # between looks at the clock while messages keep coming
 
 _LOOKS_A_TIMEOUT = 10
+_LONGEST_FREEZING = 50_000  # microseconds of waiting for the lock
 
 
 class ProcessBackend(Backend):
     """Lends the run to a fixed number of workers."""
 
     def __init__(
-        self, world: World, context: Context, size: int, survives_sigterm: bool, checks: Checks
+        self,
+        world: World,
+        context: Context,
+        table: PendingTable,
+        size: int,
+        survives_sigterm: bool,
+        checks: Checks,
     ) -> None:
         """This returns at once, and the workers are `ready` later."""
-        super().__init__(world, context)
+        super().__init__(world, context, table)
         self.size, self.checks, self._survives_sigterm = size, checks, survives_sigterm
         self._joined = False
         self._reports: dict[int, serving.Report] = {}
@@ -70,6 +80,15 @@ class ProcessBackend(Backend):
                 remote.result()
             self._joined, self.ready_at = not self._busy(), monotonic()
         return self._joined
+
+    @contextlib.contextmanager
+    def frozen(self) -> Iterator[bool]:
+        is_frozen = self.context.command(commands.FREEZE, _LONGEST_FREEZING)
+        try:
+            yield bool(is_frozen)
+        finally:
+            if is_frozen:
+                self.context.command(commands.THAW)
 
     def advance(self, seconds: float, tick: Tick) -> None:
         end = monotonic() + seconds
@@ -167,7 +186,7 @@ class ProcessBackend(Backend):
         world, batches, members = self.world, self.world.batches, self.world.job.members
         index, first, n = (batches[name].item(number) for name in ("island", "first", "count"))
         if index == world.job.n_islands:
-            trials = world.pool.q.x
+            trials = world.pool.island.q.x
         else:
             trials = world.islands["p.x" if world.islands["side"][index] else "q.x"][index]
         points = members[index % len(members)].space.unpack(trials[first : first + n])
@@ -182,7 +201,7 @@ class ProcessBackend(Backend):
         texts.update(dict.fromkeys(range(self.world.batches["count"][remote.number]), text))
         worker.n_workers, worker.passive = self.size, 1
         try:
-            self.context.recover(self._batch_address(remote))
+            self.context.command(commands.RECOVER, self._batch_address(remote))
         finally:
             worker.n_workers, worker.passive = 1, 0
             texts.clear()
@@ -199,10 +218,7 @@ class ProcessBackend(Backend):
         can_go_on = self._has_left_islands_whole(remote) and remote not in self._joining
         tries = world.batches["tries"][remote.number : remote.number + 1]
         has_tries_left = bool(tries[0] < world.run.retries)
-        if (
-            not ((world.job.skip_errors or has_tries_left) and can_go_on)
-            or world.run.signals[FAULT]
-        ):
+        if not ((world.job.skip_errors or has_tries_left) and can_go_on) or world.has_faulted:
             raise error
         redoes = was_evaluating and has_tries_left
         tries[0] = tries[0] + 1 if redoes else 0

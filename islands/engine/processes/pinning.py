@@ -15,7 +15,7 @@ def _obstacle(job: Job, n_workers: int) -> str:
     """Say why the run cannot be pinned, or nothing if it can."""
     if not host.CAN_PIN:
         return "this system does not let a process choose its core"
-    if job.asynchronous:
+    if not job.policy.has_barriers:
         return "with asynchronous=True all workers serve all islands"
     if job.pooled_rows:
         return (

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from ...errors import InputError
 from ...storage.appending import Appender
 from ...system import host, threads
-from ..context import Context, Outlets, Role
+from ..context import Context, Role
+from ..evaluating.recorder import Files, Outlets
 from ..memory.world import Map
-from ..observer import Files
 from . import messages, worker
 from . import payload as payloads
 

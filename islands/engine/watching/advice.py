@@ -30,12 +30,13 @@ _TOO_MANY = 1.5  # times the width, from which most workers are idle
 class Adviser:
     """Looks at the first costs of a run, and says what would make it faster."""
 
-    def __init__(self, world: World, workers: int, is_on_ranks: bool) -> None:
-        job, self._is_on_ranks = world.job, is_on_ranks
-        self._job, self._islands, self._workers = job, world.islands, workers
+    def __init__(self, world: World, workers: int | None) -> None:
+        """`workers` is None for an executor that does not say how many it has."""
+        job, self._knows_workers = world.job, workers is not None
+        self._job, self._islands, self._workers = job, world.islands, workers or job.width
         self._batches = world.batches
-        self._watches_times = not (job.asynchronous or job.objective.is_told or job.pooled_rows)
-        self._watches_times &= job.can_be_asynchronous
+        self._watches_times = job.policy.has_barriers and job.can_be_asynchronous
+        self._watches_times &= not (job.objective.is_told or job.pooled_rows)
         self._watches_jac = job.objective.has_jac
         self._done = job.objective.is_told  # its times are those of the caller's own program
 
@@ -85,8 +86,7 @@ class Adviser:
             return
         mean, n_usable = total / n, min(n_workers, self._job.width)
         spread = math.sqrt(max(squares / n - mean * mean, 0.0)) / mean
-        # Under MPI these are the times of one rank.
-        busy = total / (elapsed * (1 if self._is_on_ranks else n_usable))
+        busy = total / (elapsed * n_usable)
         if spread > _UNEVEN and busy < _MOSTLY_BUSY and mean > _SLOW and n_usable > 1:
             self._watches_times = False
             notes.say(
@@ -96,7 +96,13 @@ class Adviser:
 
     def _advise_on_width(self) -> None:
         width, workers = self._job.width, self._workers
-        if not self._job.asynchronous and workers >= max(_TOO_MANY * width, width + 2):
+        n_usable = self._job.policy.most_in_flight(width)
+        if not self._knows_workers and self._job.given.width is None:
+            notes.say(
+                f"the search keeps {width} evaluations in flight: if the executor has more "
+                "workers, pass their number as width"
+            )
+        elif workers >= max(_TOO_MANY * n_usable, n_usable + 2):
             notes.say(
                 f"the search keeps {width} evaluations in flight, so most of {workers} workers "
                 f"are idle: pass width={workers} (--width {workers}) to use them all"

@@ -3,8 +3,8 @@
 import math
 from time import monotonic
 
+from ...records.pending import Turn
 from ..engine import Engine
-from ..group import Group
 from ..job import Control
 
 _SHARE = 0.02  # of the run's time, where the user names no interval
@@ -15,9 +15,9 @@ _LEAST_EVALUATIONS = 20  # between them, on each worker, however slow those are
 class CheckpointTimer:
     """Saves at the user's interval, or else as often as costs a small share of the time."""
 
-    def __init__(self, engine: Engine, group: Group, control: Control, first_cost: float) -> None:
+    def __init__(self, engine: Engine, control: Control, first_cost: float) -> None:
         """`first_cost` is the seconds that the first checkpoint took."""
-        self._engine, self._group, self._every = engine, group, control.checkpoint_every
+        self._engine, self._every = engine, control.checkpoint_every
         self.due = math.inf
         self._is_on = control.checkpoint is not None
         if self._is_on:
@@ -25,12 +25,20 @@ class CheckpointTimer:
 
     def _schedule(self, cost: float) -> None:
         backend = self._engine.backend
-        drain = backend.cost if backend.size > 1 else 0.0  # a pause waits for the slowest worker
+        drain = backend.pause_cost
         interval = min((cost + drain) / _SHARE, max(_LONGEST, _LEAST_EVALUATIONS * drain))
         self.due = monotonic() + (self._every or max(_SHORTEST, interval))
 
+    def _save(self) -> None:
+        began = monotonic()
+        self._engine.save()
+        self._schedule(monotonic() - began)
+
     def save_if_due(self) -> None:
-        if self._is_on and self._group.any(monotonic() >= self.due):
-            began = monotonic()
-            self._engine.save()
-            self._schedule(monotonic() - began)
+        if monotonic() >= self.due:
+            self._save()
+
+    def keep(self, turn: Turn) -> None:
+        """Keep a turn of a `Search`: in a new checkpoint if one is due, or else behind the last."""
+        if self._is_on and (monotonic() >= self.due or not self._engine.add_turn(turn)):
+            self._save()

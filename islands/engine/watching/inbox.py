@@ -3,7 +3,7 @@
 from ... import notes
 from ...records.life import Failure, LifeCycle
 from ...records.outputs import Kept
-from ..observer import News, Retried
+from ..evaluating.recorder import News, Retried
 
 
 class Inbox:
@@ -18,7 +18,7 @@ class Inbox:
         if isinstance(news, Failure):
             if life.first_failure is None:
                 notes.say(f"an evaluation failed, and is skipped like any later one: {news.text}")
-            life.first_failure = min(life.first_failure or news, news)
+            life.note_failure(news)
         elif isinstance(news, Kept):
             life.outputs.add(news)
         elif isinstance(news, Retried):

@@ -8,22 +8,20 @@ from ...records.request import Answer
 from ...records.runs import State
 from ...system.interrupts import Interrupts
 from ..engine import Engine
-from ..group import Group
 
 _HURRIED = 0.5  # seconds of closing after a time limit or Ctrl-C
 
 
 class StopRequests:
-    """Says when a run should stop. All processes of the group get the same answers."""
+    """Says when a run should stop."""
 
     def __init__(
         self,
         engine: Engine,
-        group: Group,
         interrupts: Interrupts,
         callback: Callable[[State], object] | None,
     ) -> None:
-        self._engine, self._group = engine, group
+        self._engine = engine
         self._interrupts, self._callback = interrupts, callback
         self._job = engine.backend.world.job
         self._heeded = False  # whether the signal has ended the search, and so lets closing go on
@@ -36,8 +34,9 @@ class StopRequests:
         """Whether this process has a signal that it has yet to heed."""
         return bool(self._interrupts.caught) and not self._heeded
 
+    @property
     def was_interrupted(self) -> bool:
-        return self._group.any(bool(self._interrupts.caught))
+        return bool(self._interrupts.caught)
 
     def has_time_for(self, seconds: float) -> bool:
         return not self.is_signalled and monotonic() + seconds < self.deadline
@@ -49,39 +48,36 @@ class StopRequests:
         except StopIteration:  # as in SciPy
             return True
 
+    @property
+    def _owes_call(self) -> bool:
+        has_ended = self._engine.generation > self._called_at
+        return self._callback is not None and has_ended and not self._callback_has_stopped
+
     def call_back_meanwhile(self) -> bool:
-        """Call back while the workers of an asynchronous run go on. Says whether it is to stop."""
-        engine, backend = self._engine, self._engine.backend
-        is_due = self._callback and engine.generation > self._called_at and self._group.rank == 0
-        if is_due and backend.context.flows and not self._callback_has_stopped:
-            with backend.frozen() as is_frozen:
-                state = engine.state() if is_frozen else None
+        """Call back while workers go on, where that can be done. Says whether the run must stop."""
+        if self._owes_call:
+            with self._engine.backend.frozen() as is_frozen:
+                state = self._engine.state() if is_frozen else None
             if state:
                 self._called_at, self._callback_has_stopped = state.nit, self._call_back(state)
         return self._callback_has_stopped
 
-    def _callback_stops(self) -> bool:
-        """Call back at a pause, if a generation has ended since the last call."""
+    def _call_back_at_pause(self) -> None:
         engine = self._engine
-        has_ended, has_stopped = engine.generation > self._called_at, self._callback_has_stopped
-        if self._job.asynchronous:  # only the first process has been called back meanwhile
-            has_ended, has_stopped = self._group.gather((has_ended, has_stopped))[0]
+        if self._owes_call and not engine.life.turns:  # which had their calls when they were made
+            engine.backend.collect()
+            self._callback_has_stopped = self._call_back(engine.state())
         self._called_at = engine.generation
-        if has_stopped or not has_ended:
-            return has_stopped
-        engine.backend.collect(everywhere=False)
-        return self._group.first(lambda: self._call_back(engine.state()))
 
     def reason(self, may_call_back: bool = False) -> str:
         """Give the reason to stop now, or nothing."""
         if self._callback and may_call_back:
-            self._callback_has_stopped = self._callback_stops()
+            self._call_back_at_pause()
             if self._callback_has_stopped:
                 return "callback"
-        flags = self._group.gather((self.is_signalled, monotonic() >= self.deadline))
-        if any(signalled for signalled, _ in flags):
+        if self.is_signalled:
             return "interrupted"
-        return "max_time" if any(late for _, late in flags) else ""
+        return "max_time" if monotonic() >= self.deadline else ""
 
     def turn_to_closing(self, is_urgent: bool) -> None:
         """Give closing all the time that it needs, or if it `is_urgent`, only a moment.

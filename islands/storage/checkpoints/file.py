@@ -6,11 +6,11 @@ from ...errors import InputError
 from ...files import PathLike
 from ...records.core import Core, Traces
 from .. import container
-from . import method_state, old_formats, parts
+from . import method_state, old_formats, parts, turns
 from .header import Header
 from .method_state import MethodState
 
-VERSION = 5
+VERSION = 6
 
 
 def exists_error(path: PathLike) -> InputError:
@@ -22,7 +22,8 @@ def exists_error(path: PathLike) -> InputError:
 
 def write(path: PathLike, header: Header, core: Core, methods: MethodState) -> None:
     meta = parts.describe(header, core) | {"fingerprint": methods.fingerprint()}
-    with container.writing(path, "checkpoint", VERSION, meta) as writer:
+    last_turns = b"".join(map(turns.line, header.life.turns))
+    with container.writing(path, "checkpoint", VERSION, meta, last_turns) as writer:
         parts.write_arrays(writer, header.life, core)
         method_state.write(writer, methods)
 

@@ -36,6 +36,9 @@ _STORED_NAMES = {
     "visited": "known",
 }
 
+# Fields that are gone, by the field before them. Their cells stay, and so does the fingerprint.
+RETIRED_AFTER = {"islands/most_slots": "islands/halted"}
+
 
 def stored_name(owner: str, field: str) -> str:
     """Give the name of an array, from that of a field and of the bundle that it belongs to."""

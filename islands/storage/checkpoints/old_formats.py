@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from ...records.core import Core, Counts, Evaluated, Finds, Populations, Standing, Traces
-from ...records.life import Failure, HandedOut, LifeCycle, Step, Tally
+from ...records.life import Failure, LifeCycle, Tally
+from ...records.pending import Pending
 from ...records.request import Answer, Goal, Plan, Request
 from ...settings import Described
 from ...space.space import BITS, Array, Space
@@ -17,7 +18,7 @@ from ..container import Reader
 from ..log import Counted, LogMark
 from .header import Header
 from .method_state import MethodState
-from .parts import read_space, unknown_slots
+from .parts import pending_of, read_space, unknown_slots
 
 LAST_VERSION = 3
 
@@ -126,7 +127,7 @@ def _rows_of_step(islands: _Arrays, goal: int, width: int | None) -> Array:
     return taken
 
 
-def _read_handed_out(islands: _Arrays, run: _Arrays, width: int | None) -> HandedOut | None:
+def _read_handed_out(islands: _Arrays, run: _Arrays, width: int | None) -> Pending | None:
     """Give None after the search, whose last points a resumed run works out again."""
     taken = _rows_of_step(islands, run["goal"].item(), width)
     if not taken.any():
@@ -136,16 +137,10 @@ def _read_handed_out(islands: _Arrays, run: _Arrays, width: int | None) -> Hande
     rows = islands["done"][owners] + places
     in_p = islands["side"][owners, None] == 1
     serials = islands["nfev"][owners] + places
-    return HandedOut(
-        x=np.where(in_p, islands["p.x"][owners, rows], islands["q.x"][owners, rows]),
-        islands=owners,
-        keys=islands["key"][owners],
-        serials=serials,
-        numbers=islands["number_base"][owners] + serials * islands["number_step"][owners],
-        steps=np.zeros_like(owners),
-        tags=rows,
-        wants_vector=np.zeros(len(owners), bool),
-    )
+    x = np.where(in_p, islands["p.x"][owners, rows], islands["q.x"][owners, rows])
+    numbers = islands["number_base"][owners] + serials * islands["number_step"][owners]
+    columns = x, owners, islands["key"][owners], serials, numbers
+    return pending_of(columns, np.ones(len(x), bool))
 
 
 def _read_log(meta: Described, islands: _Arrays, run: _Arrays) -> LogMark:
@@ -175,7 +170,7 @@ def read_header(reader: Reader) -> Header:
     if meta.get("first_error"):
         life.first_failure = Failure(*meta["first_error"])
     if life.asked and (points := _read_handed_out(islands, run, request.plan.width)):
-        life.step, life.asked = Step.of(points, is_out=True), False
+        life.pending, life.asked = points, False
     log = _read_log(meta, islands, run) if meta.get("log") else None
     return Header(request, life, log, None, meta["version"])
 

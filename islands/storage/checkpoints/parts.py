@@ -3,7 +3,10 @@
 The names in this file are the format, and docs/formats.md describes them.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
+from time import monotonic
 
 import numpy as np
 
@@ -15,21 +18,21 @@ from ...records.life import (
     Execution,
     Failure,
     FitStatistics,
-    HandedOut,
     LifeCycle,
     Phase,
-    Step,
     Tally,
 )
 from ...records.outputs import Kept, OutputStore
+from ...records.pending import Pending, Point
 from ...records.request import Answer, Goal, Plan, Request
 from ...settings import Described
 from ...space import typed_json
 from ...space.describing import describe_choice_values, describe_space, described_space
 from ...space.space import Array, Space
-from .. import outputs
+from .. import journal, outputs
 from ..container import Reader, Writer
 from ..log import Counted, LogMark
+from . import turns
 from .header import Header
 
 _COUNTS = (
@@ -40,7 +43,7 @@ _SLOTTED_SINCE_5 = ("size", "centre", "migrants_taken", "migrant_gains")
 _POINT = ("x", "f", "violation")
 _FIT = ("residuals", "covariance", "undetermined", "on_bound")
 _TOLD = ("values", "g", "derivatives", "outputs")
-_HANDED_OUT = ("x", "islands", "keys", "serials", "numbers", "steps", "tags", "wants_vector")
+_PENDING = ("x", "islands", "keys", "serials", "numbers", "steps", "tags", "wants_vector")
 
 
 def _describe_space(space: Space) -> Described:
@@ -74,12 +77,7 @@ def _describe_closing(closing: Closing) -> Described:
     }
 
 
-def _describe_told(told: Returned) -> Described:
-    return {name: typed_json.encode(getattr(told, name)) for name in _TOLD}
-
-
 def _describe_life(life: LifeCycle) -> Described:
-    told = life.step.told if life.step else {}
     return {
         "phase": life.phase,
         "stop_reason": life.stop_reason,
@@ -89,7 +87,7 @@ def _describe_life(life: LifeCycle) -> Described:
         "first_failure": life.first_failure,
         "n_retried": life.n_retried,
         "asked": life.asked,
-        "told": {row: _describe_told(values) for row, values in told.items()},
+        "held": {number: journal.as_json(one) for number, one in life.pending.values.items()},
     }
 
 
@@ -153,6 +151,13 @@ def _write_outputs(writer: Writer, store: OutputStore) -> None:
     ]
 
 
+def _write_pending(writer: Writer, pending: Pending) -> None:
+    if pending.points:
+        for name, column in zip(_PENDING, zip(*pending.points.values(), strict=True), strict=True):
+            writer.array(f"life/step.{name}", np.array(column))
+        writer.array("life/step.is_out", np.array([k in pending.out for k in pending.points]))
+
+
 def write_arrays(writer: Writer, life: LifeCycle, core: Core) -> None:
     _write_points(writer, "core/best", core.best)
     _write_populations(writer, core.populations)
@@ -170,10 +175,7 @@ def write_arrays(writer: Writer, life: LifeCycle, core: Core) -> None:
             if fit := life.closing.conclusion.fit:
                 for name in _FIT:
                     writer.array(f"life/fit.{name}", getattr(fit, name))
-    if life.step and life.is_owed_values:
-        for name in _HANDED_OUT:
-            writer.array(f"life/step.{name}", getattr(life.step.points, name))
-        writer.array("life/step.is_out", life.step.is_out)
+    _write_pending(writer, life.pending)
     if life.inherited:
         _write_finds(writer, "life/inherited", life.inherited)
     _write_outputs(writer, life.outputs)
@@ -232,13 +234,23 @@ def _read_closing(reader: Reader, stored: Described) -> Closing:
     return closing
 
 
-def _read_step(reader: Reader, stored: Described) -> Step:
-    points = HandedOut(**{name: reader.array(f"life/step.{name}") for name in _HANDED_OUT})
-    told = {
-        int(row): Returned(**{name: typed_json.decode(parts[name]) for name in _TOLD})
-        for row, parts in stored.items()
-    }
-    return Step(points, reader.array("life/step.is_out"), told)
+def pending_of(columns: Sequence[Array], is_out: Array) -> Pending:
+    """Make pending points from an array for each field of `Point`."""
+    x, *others = columns
+    points = list(map(Point, x, *(column.tolist() for column in others)))
+    out = [point.number for point in compress(points, is_out)]
+    return Pending({point.number: point for point in points}, dict.fromkeys(out, monotonic()))
+
+
+def _read_pending(reader: Reader, stored: Described, life: LifeCycle) -> None:
+    columns = [reader.array(f"life/step.{name}") for name in _PENDING]
+    life.pending = pending_of(columns, reader.array("life/step.is_out"))
+    for number, fields in stored.get("held", {}).items():
+        life.pending.hold(int(number), journal.from_json(fields))
+    numbers = list(life.pending.points)
+    for row, parts in stored.get("told", {}).items():  # up to version 5
+        told = Returned(**{name: typed_json.decode(parts[name]) for name in _TOLD})
+        life.told_before[numbers[int(row)]] = told
 
 
 def _read_life(reader: Reader, stored: Described) -> LifeCycle:
@@ -256,7 +268,9 @@ def _read_life(reader: Reader, stored: Described) -> LifeCycle:
     if stored["closing"]:
         life.closing = _read_closing(reader, stored["closing"])
     if "life/step.x" in reader.names:
-        life.step = _read_step(reader, stored["told"])
+        _read_pending(reader, stored, life)
+    if reader.meta["version"] > 5:
+        life.turns = turns.read(reader.file)
     if "life/inherited.x" in reader.names:
         life.inherited = _read_finds(reader, "life/inherited")
     return life

@@ -1,0 +1,1 @@
+"""Points that leave their islands to be evaluated, from their issue until they are counted."""

@@ -1,0 +1,176 @@
+"""`executor=`: any `concurrent.futures.Executor` evaluates the points.
+
+An executor cannot address its workers. So a task names the run's recipe by a token, and a process
+that lacks the recipe says so. Only then is the recipe sent, with the objective and its args.
+"""
+
+import pickle
+import secrets
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
+from itertools import count
+from queue import Empty, SimpleQueue
+from typing import Any
+
+import cloudpickle
+
+from ...errors import InputError, WorkerError, warn
+from ...system import threads
+from ...version import __version__
+from ..backend import Tick
+from ..context import Context
+from ..evaluating.batches import error_text
+from ..evaluating.evaluator import Evaluator, Recipe, Reply, Task
+from ..memory.world import World
+from .remote import Lost, RemoteBackend, Replies
+from .table import PendingTable
+
+_MOST_RECIPES = 4  # that a worker keeps, since it is not told when a run ends
+_MOST_TASKS = 4096
+
+_lock = threading.Lock()
+_own: dict[str, tuple[Recipe, list[Evaluator]]] = {}  # by token, with the idle evaluators
+_received: OrderedDict[str, tuple[Recipe, list[Evaluator]]] = OrderedDict()
+
+
+def _load(token: str, version: str, recipe: bytes, nonce: int) -> None:
+    """Keep a recipe in this process. The `nonce` stops Dask from reusing an earlier answer."""
+    if version != __version__:
+        raise InputError(f"they have islands {__version__}, and this process has {version}")
+    with _lock:
+        if token not in _received:
+            loaded = pickle.loads(recipe)
+            _received[token] = loaded, [Evaluator(loaded)]
+        while len(_received) > _MOST_RECIPES:
+            _received.popitem(last=False)
+
+
+def _evaluate(token: str, task: bytes, nonce: int) -> Reply | None:
+    """Carry out a task, or give None if this process lacks the recipe."""
+    with _lock:
+        if token in _received:
+            _received.move_to_end(token)
+        if (found := _own.get(token) or _received.get(token)) is None:
+            return None
+        recipe, idle = found
+        evaluator = idle.pop() if idle else Evaluator(recipe)
+    try:
+        with threads.limited():
+            return evaluator.carry_out(pickle.loads(task))
+    finally:
+        idle.append(evaluator)
+
+
+def size_of(executor: Executor) -> int | None:
+    """Give the workers of an executor that tells them, as Python's and mpi4py's do."""
+    return getattr(executor, "_max_workers", None) or getattr(executor, "num_workers", None)
+
+
+def start(executor: Executor) -> None:
+    """Refuse one that is shut down. One that forks does so now, before the run takes signals."""
+    try:
+        executor.submit(abs, 0)
+    except RuntimeError as error:
+        raise InputError(f"the executor takes no work: {error_text(error)}") from None
+
+
+class ExecutorBackend(RemoteBackend):
+    """Submits tasks, and never shuts the executor down, since that is the user's."""
+
+    def __init__(
+        self,
+        world: World,
+        context: Context,
+        table: PendingTable,
+        recipe: Recipe,
+        executor: Executor,
+    ) -> None:
+        super().__init__(world, context, table)
+        self._executor, self._recipe, self._token = executor, recipe, secrets.token_hex(16)
+        self.size = size_of(executor) or world.job.width
+        n_busy = min(self.size, world.job.width)
+        self._most_tasks = min(n_busy * world.job.policy.tasks_a_worker, max(n_busy, _MOST_TASKS))
+        self._futures: dict[int, Future[Any]] = {}  # by the task's number
+        self._ended: SimpleQueue[tuple[int | None, Future[Any]]] = SimpleQueue()
+        self._bounced: list[int] = []  # tasks that wait until a recipe has been delivered
+        self._pickled, self._nonces, self._has_answered = b"", count(), False
+        _own[self._token] = recipe, []
+        if isinstance(executor, ThreadPoolExecutor) and context.workspace.generators.used:
+            warn(
+                "the objective draws from a global random generator, which all threads share, so "
+                "its evaluations take turns. Use processes, or give it a generator of its own"
+            )
+
+    def _submit(
+        self, number: int | None, function: Callable[..., Any], *arguments: Any
+    ) -> Future[Any]:
+        try:
+            future = self._executor.submit(function, self._token, *arguments, next(self._nonces))
+        except RuntimeError as error:
+            raise WorkerError(f"the executor takes no more work: {error_text(error)}") from error
+        future.add_done_callback(lambda ended: self._ended.put((number, ended)))
+        return future
+
+    def _n_free(self) -> int:
+        return 0 if self._bounced else self._most_tasks - len(self._tasks)
+
+    def _send(self, number: int, task: Task) -> None:
+        self._futures[number] = self._submit(number, _evaluate, pickle.dumps(task))
+
+    def _deliver_recipe(self) -> None:
+        """It goes to a worker that is free, as the one that lacks it is."""
+        try:
+            self._pickled = self._pickled or cloudpickle.dumps(self._recipe)
+        except Exception as error:
+            raise InputError(
+                f"the objective cannot be sent to the executor's processes: {error}. Pass a "
+                "ThreadPoolExecutor, or workers=1"
+            ) from error
+        self._submit(None, _load, __version__, self._pickled)
+
+    def _read(self, number: int | None, future: Future[Any]) -> Reply | Lost | None:
+        """Give the reply to a task, or deal with the delivery of the recipe."""
+        error = CancelledError() if future.cancelled() else future.exception()
+        if isinstance(error, BrokenExecutor) and not self.context.workspace.signalled:
+            raise WorkerError(f"the executor is broken: {error_text(error)}") from error
+        if error and (number is None or not self._has_answered) and self.table.is_open:
+            text = error_text(error)
+            raise InputError(f"the executor's workers cannot load the objective: {text}") from error
+        self._has_answered = True
+        if number is None:
+            while self._bounced:
+                number = self._bounced.pop(0)
+                self._send(number, self._tasks[number])
+        elif error or future.result():
+            return Lost(error) if error else future.result()
+        elif not self.table.is_open:
+            return Reply([], 0, None)
+        else:
+            self._bounced.append(number)
+            if len(self._bounced) == 1:
+                self._deliver_recipe()
+        return None
+
+    def _receive(self, seconds: float, tick: Tick) -> Replies:
+        try:
+            number, future = self._ended.get(timeout=max(seconds, 0.0))
+        except Empty:
+            return []
+        if number is not None and self._futures.pop(number, None) is None:
+            return []  # it was cancelled
+        reply = self._read(number, future)
+        return [] if number is None or reply is None else [(number, reply)]
+
+    def _cancel(self, number: int) -> bool:
+        if number in self._futures and not self._futures[number].cancel():
+            return False
+        self._futures.pop(number, None)
+        self._bounced = [other for other in self._bounced if other != number]
+        return True
+
+    def close(self) -> None:
+        for future in self._futures.values():
+            future.cancel()
+        _own.pop(self._token, None)
