@@ -154,7 +154,7 @@ class Engine:
         if self._replay.conclusion:
             return None
         # The pool is filled from the same rows after any pause, so that the same ones share a call.
-        room = layouts.pool_capacity(self._job)
+        room = layouts.closing_rows(self._job)
         return rows[n_evaluated : (n_evaluated // room + 1) * room]
 
     def _take_in_closing(self) -> None:

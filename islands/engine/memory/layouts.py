@@ -82,6 +82,11 @@ def pool_capacity(job: Job) -> int:
     return max(step_rows(job), job.pooled_rows, _LEAST_POOL)
 
 
+def closing_rows(job: Job) -> int:
+    """Give the most points of closing that go out together. A `Search` keeps to its width."""
+    return job.pooled_rows if job.objective.is_told else pool_capacity(job)
+
+
 def journal_from(job: Job) -> float:
     """Give the seconds of a call from which its evaluations are worth a line in the journal."""
     objective = job.objective
