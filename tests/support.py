@@ -162,9 +162,10 @@ needs_mpi = lacks_on_windows("MPI library that pip can install")
 
 
 def python_on_ranks(n):
-    """Gives the command that starts Python on n real ranks."""
+    """Gives the command that starts Python on n real ranks. `MPIEXEC` may name another launcher."""
     folders = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    return [shutil.which("mpiexec", path=folders), "-n", str(n), sys.executable]
+    mpiexec = os.environ.get("MPIEXEC") or shutil.which("mpiexec", path=folders)
+    return [mpiexec, "-n", str(n), sys.executable]
 
 
 def on_ranks(n, *arguments, cwd):

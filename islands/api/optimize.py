@@ -50,6 +50,9 @@ def minimize(fun: Any, bounds: Any = None, **options: Unpack[Options]) -> Result
     workers : int, optional
         None for as many processes as pay off, 1 for this process, -1 for one a core. It changes
         the wall time, and no bit of the result.
+    executor : concurrent.futures.Executor, optional
+        Evaluates the points in place of the workers, with the same result. Pass its number of
+        workers as `width`.
     pin : bool, default False
         Give each worker a core of its own, and keep each island on one worker.
     seed : int, Generator or SeedSequence, optional

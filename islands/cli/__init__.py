@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 from .. import notes
 from ..errors import InputError, SettingsWarning, WorkerError
+from ..system import launcher
 from .parser import BAD_INPUT, FAILED, INTERRUPTED, parse
 
 _PACKAGE = re.escape(os.path.dirname(os.path.dirname(__file__)) + os.sep)
@@ -40,6 +41,25 @@ def _show_warning(
         notes.say(f"{filename}:{lineno}: {category.__name__}: {message}")
 
 
+def _report(error: BaseException) -> int | None:
+    """Say what has gone wrong, and give the exit code. Gives None for a fault of our own."""
+    if isinstance(error, KeyboardInterrupt):
+        notes.say("interrupted")
+        return INTERRUPTED
+    if isinstance(error, BrokenPipeError):  # the reader, such as `head`, has left
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    elif isinstance(error, InputError | MemoryError | WorkerError):
+        notes.say("\n".join([f"error: {error}", *getattr(error, "__notes__", [])]))
+        return FAILED if isinstance(error, WorkerError) else BAD_INPUT
+    elif (text := _users_traceback(error)) is not None:
+        notes.say(f"your code raised an exception\n{text.rstrip()}")
+    elif isinstance(error, OSError):
+        notes.say(f"error: {error}")
+    else:
+        return None
+    return FAILED
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Carry out a command, and give its exit code."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a variable's name may be beyond its encoding
@@ -57,21 +77,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning  # type: ignore[assignment]
             return getattr(commands, given.pop("command"))(given)
-    except KeyboardInterrupt:
-        notes.say("interrupted")
-        return INTERRUPTED
-    except BrokenPipeError:  # the reader, such as `head`, has left
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return FAILED
-    except (InputError, MemoryError, WorkerError) as error:
-        notes.say("\n".join([f"error: {error}", *getattr(error, "__notes__", [])]))
-        return FAILED if isinstance(error, WorkerError) else BAD_INPUT
-    except Exception as error:
-        text = _users_traceback(error)
-        if text is not None:
-            notes.say(f"your code raised an exception\n{text.rstrip()}")
-        elif isinstance(error, OSError):
-            notes.say(f"error: {error}")
-        else:
+    except (Exception, KeyboardInterrupt) as error:
+        is_alone = launcher.would_wait(error)
+        notes.muted &= not is_alone
+        if (status := _report(error)) is None:
             raise
-        return FAILED
+        if is_alone:
+            launcher.end_all(status)
+        return status

@@ -15,6 +15,7 @@ from typing import Any
 from .. import notes, problems, topologies
 from ..api import arguments, loading
 from ..display import plots, study_tables
+from ..engine.group import Group
 from ..errors import InputError, one_of
 from ..files import PathLike, check_writable
 from ..methods.fronts.algorithms import PRESETS as FRONT_PRESETS
@@ -51,13 +52,17 @@ def _require_distinct(paths: list[PathLike | None]) -> None:
             raise InputError(f"{name} is named for two purposes; give each its own file")
 
 
+def _group_of(settings: dict[str, Any]) -> Group:
+    return arguments.read_group(settings.get("backend", "processes"))
+
+
 class _Outputs:
     """Where the answer goes. It is all checked before the work."""
 
     def __init__(
         self, request: Request, kinds: Sequence[str], suffixes: tuple[str, ...] | None = None
     ) -> None:
-        self._group = arguments.read_group(request.settings.get("backend", "processes"))
+        self._group = _group_of(request.settings)
         wanted = request.take("json", "wide", "output", "plot", "kind", "csv")
         self._json, self._wide = wanted.get("json"), wanted.get("wide")
         # Absolute, because an objective may change the working directory.
@@ -118,9 +123,9 @@ class _Outputs:
 
 
 def run(typed: Typed) -> int:
-    request = Request(typed)
-    outputs = _Outputs(request, plots.RUN_KINDS)
-    group = arguments.read_group(request.settings.get("backend", "processes"))
+    request = _group_of(typed).each(lambda: Request(typed))
+    group = _group_of(request.settings)
+    outputs = group.each(lambda: _Outputs(request, plots.RUN_KINDS))
     with outputs.reserved(), request.blaming():
         call = group.each(request.call)
         call = replace(call, options={}).but(**call.options)  # moves `interval` into the exchange

@@ -19,6 +19,7 @@ from ..methods.presets import NICHING_PRESETS
 from ..objectives import foreign
 from ..space.variables import Bits, Permutation
 from ..studies.calls import Call, has_several_objectives
+from ..system import launcher
 from . import jobfile, values
 
 
@@ -167,8 +168,10 @@ class Request:
         self._typed, self._from_file = set(typed) - {"fun"}, typed["fun"].lower().endswith(".toml")
         if self._from_file:
             self.inputs.append(Path(self.settings.pop("fun")))
+            launcher.may_be_rank = "backend" not in typed  # the file may ask for MPI
             with self.blaming():
                 stored = jobfile.read(self.inputs[0])
+            launcher.may_be_rank = False
             for name, value in stored.items():
                 if name not in self.settings:
                     self.settings[name], self._folders[name] = value, self.inputs[0].parent

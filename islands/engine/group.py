@@ -28,13 +28,6 @@ class Group:
         """Do the work in the first process, and give all its answer or its exception."""
         return work()
 
-    def is_shared(self, error: BaseException) -> bool:
-        """Say whether this exception is raised in all processes."""
-        return True
-
-    def end_all(self, error: BaseException, status: int) -> None:
-        """End the other processes, if they know nothing of this one's exception and would wait."""
-
     def shares_of(self, n: int) -> list[range]:
         """Deal n things out in blocks, and give the block of each process."""
         ends = [math.ceil(n * rank / self.size) for rank in range(self.size + 1)]

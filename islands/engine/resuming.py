@@ -14,7 +14,6 @@ from ..settings import Described
 from ..space.describing import describe_choice_values
 from ..storage import journal
 from ..storage.checkpoints import file as checkpoint
-from ..storage.checkpoints import old_auto
 from ..storage.checkpoints.header import Header
 from .job import Control, Job
 from .memory import snapshot
@@ -91,13 +90,18 @@ def _as_stored_then(job: Job, stored: Header) -> Described:
         if _difference(theirs.given, ours.given):
             return ours.search
         return _with_choices_of(theirs, ours).search
-    if not old_auto.was_planned(job.method, job.exchange):
+    # Older formats do not say what the user gave, so all that `auto` may have chosen is left out.
+    if job.method != "auto" or theirs.rules.get("method", "auto") != "auto":
         return ours.search
-    if stored.version == 1:
-        return old_auto.search_of(ours.search, job.given.island_size, job.n_islands)
-    if theirs.rules["method"] != "auto":
-        return ours.search
-    return old_auto.search_with_choices(ours.search, job.given.island_size, theirs.search)
+    chosen = ["algorithms"]
+    if "width" in ours.search["exchange"] and "width" in theirs.search["exchange"]:  # planners
+        chosen.append("exchange")
+    if job.given.island_size is None:
+        chosen.append("island_size")
+    search = ours.search | {name: theirs.search[name] for name in chosen}
+    if stored.version == 1:  # which had no width
+        search.pop("width", None)
+    return search
 
 
 def require_same_job(job: Job, path: str, stored: Header) -> None:

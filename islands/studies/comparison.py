@@ -28,9 +28,8 @@ from ..records.studies import OF_FRONTS, OF_POINTS
 from ..results.reports import Comparison
 from ..space.space import ORDERING, Array
 from ..storage import study as journal
-from ..storage.checkpoints import old_auto
 from ..system import cores
-from . import farm, machine, sweeps
+from . import farm, machine, old_keys, sweeps
 from .calls import Call
 from .summary import read_baseline, summarise
 
@@ -52,15 +51,17 @@ class _Cell:
 
 
 def _cell(names: dict[str, Any], call: Call, precision: float, extras: Measures) -> _Cell:
+    if call.options.get("executor"):
+        raise InputError("compare spreads whole runs over the cores, so it takes no executor")
     job = call.job()
     goal, optimum = job.limits.target, getattr(call.fun, "optimum", None)
     if goal is None and optimum is not None and job.sign > 0:
         goal = optimum + precision
     searches = [job.search()]
     fits_version_1 = not job.given.width and job.space.kind != ORDERING
-    if fits_version_1 and old_auto.was_planned(job.method, job.exchange):
-        n_islands = job.given.n_islands or old_auto.default_islands(searches[0])
-        searches.append(old_auto.search_of(searches[0], job.given.island_size, n_islands))
+    if fits_version_1 and old_keys.was_planned(job.method, job.exchange):
+        n_islands = job.given.n_islands or old_keys.default_islands(searches[0])
+        searches.append(old_keys.search_of(searches[0], job.given.island_size, n_islands))
     keys = []
     for search in searches:
         identity = [names, search | job.rules(), call.entry.__name__, goal, list(extras)]

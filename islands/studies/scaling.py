@@ -202,6 +202,8 @@ def speedup(
     for name in ("max_time", "checkpoint", "resume", "log"):
         if options.get(name):
             raise InputError(f"speedup repeats the same work each time, so it takes no {name}")
+    if options.get("executor"):
+        raise InputError("speedup times worker processes of its own, so it takes no executor")
     if options.get("backend", "processes") != "processes":
         raise InputError("speedup times worker processes; under MPI, time `islands run` instead")
     seed = read_options(RunOptions, {"seed": options.get("seed")})["seed"]

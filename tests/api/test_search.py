@@ -2,12 +2,14 @@
 
 import math
 import os
+import shutil
 import signal
 import threading
+import time
 
 import numpy as np
 import pytest
-from support import BOX, assert_same, bowl, lacks_on_windows
+from support import BOX, assert_same, bowl, lacks_on_windows, read_log
 
 import islands
 
@@ -126,3 +128,89 @@ def test_without_waiting_there_are_points_until_the_budget_is_handed_out():
     assert len(points) == 100 and len(search.ask(1)) == 0
     search.tell(points[::-1], [bowl(x) for x in points[::-1]])
     assert search.done and search.result().fun == min(map(bowl, points))
+
+
+def keep_queue_full(search, size=4):
+    """Gives the number of points that were handed out."""
+    queue, n_asked = [], 0
+    while not search.done:
+        new = search.ask(size - len(queue))
+        queue, n_asked = [*queue, *new], n_asked + len(new)
+        if queue:
+            search.tell(queue[:1], [bowl(queue.pop(0))])
+    assert not queue
+    return n_asked
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_a_full_queue_does_not_outlast_a_stop_rule(asynchronous):
+    job = {"asynchronous": asynchronous, "width": 8, "max_evals": 1e5, "seed": 1}
+    search = islands.Search(BOX, callback=lambda state: state.nit >= 2, **job)
+    assert keep_queue_full(search) == search.result().nfev < 2000
+    assert search.result().stop_reason == "callback"
+
+    search = islands.Search(BOX, max_time=0.3, **job)
+    points = search.ask(3)
+    time.sleep(0.3)
+    assert len(search.ask(3)) == 0 and not search.done
+    search.tell(points, [bowl(x) for x in points])
+    assert (search.result().stop_reason, search.result().nfev) == ("max_time", 3)
+    assert search.result().fun == min(map(bowl, points))
+
+
+def test_the_result_has_the_values_of_a_step_that_is_partly_told(tmp_path):
+    files = {"checkpoint": tmp_path / "c", "log": tmp_path / "log.csv", "resume": True}
+    search = islands.Search(BOX, maximize=True, width=8, max_evals=99, seed=1, **files)
+    _, failed, *points = search.ask()
+    search.tell([failed, *points], [math.nan, *({"fun": bowl(x), "first": x[0]} for x in points)])
+    resumed = islands.Search(BOX, maximize=True, width=8, max_evals=99, seed=1, **files)
+    for result in (search.result(), islands.load(tmp_path / "c"), resumed.result()):
+        assert (result.nfev, result.n_failed) == (1 + len(points), 1)
+        assert result.fun == max(map(bowl, points)) == bowl(result.x) == result.history.fun[-1]
+        assert result.outputs == {"first": result.x[0]} and "NaN" in result.first_error
+    assert len(read_log(tmp_path / "log.csv")) == 1 + len(points)
+
+
+def test_a_front_has_the_values_of_a_step_that_is_partly_told():
+    search = islands.Search(BOX, n_objectives=2, maximize=[False, True], width=8, seed=1)
+    search.tell(search.ask(3), [(1, 1), (2, 2), (3, 0)])
+    assert sorted(search.result().front_fun.tolist()) == [[1, 1], [2, 2]]
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_a_copy_of_the_checkpoint_alone_goes_on_after_any_turn(asynchronous, tmp_path):
+    """Most turns only add a line to the file, and some write it anew."""
+    job = {"asynchronous": asynchronous, "width": 4, "max_evals": 400, "seed": 1, "resume": True}
+    search, queue = islands.Search(BOX, checkpoint=tmp_path / "c", **job), []
+    files, n_told = set(), 0
+    while not search.done:
+        queue.extend(search.ask(max(0, 4 - len(queue))))
+        if n_told % 37 == 36:
+            shutil.copy(tmp_path / "c", tmp_path / "copy")
+            assert islands.load(tmp_path / "copy").nfev == n_told
+            copy = islands.Search(BOX, checkpoint=tmp_path / "copy", **job)
+            assert_same(copy.result(), search.result())
+            np.testing.assert_equal(copy.ask(2), new := search.ask(2))
+            queue.extend(new)
+        x, n_told = queue.pop(n_told % len(queue)), n_told + 1
+        search.tell([x], [bowl(x)])
+        files.add((tmp_path / "c").read_bytes()[:10_000])
+    assert n_told == 400 and 2 < len(files) < 200
+
+
+def test_a_turn_that_a_crash_has_cut_short_never_happened(tmp_path):
+    job = {"width": 4, "max_evals": 99, "seed": 1, "checkpoint": tmp_path / "c", "resume": True}
+    search = islands.Search(BOX, **job)
+    search._supervisor.timer.due = math.inf
+    first, second = search.ask(2)
+    for x in (first, second):
+        search.tell([x], [bowl(x)])
+    whole = (tmp_path / "c").read_bytes()
+    (tmp_path / "c").write_bytes(whole[:-5])
+    resumed = islands.Search(BOX, **job)
+    assert resumed.result().fun == bowl(first)
+    resumed.tell([second], [bowl(second)])
+
+    (tmp_path / "c").write_bytes(whole[:-5] + b"0" + whole[-4:])
+    with pytest.raises(islands.InputError, match="damaged"):
+        islands.Search(BOX, **job)

@@ -1,11 +1,14 @@
 """Runs that wait for no evaluation."""
 
 import heapq
+import os
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from support import BOX, bowl, finish, read_log, script, sends_signals, wait_for
+from tallies import tally
 
 import islands
 
@@ -110,3 +113,39 @@ def test_more_points_than_the_width_can_be_told_at_once():
     values = [bowl(x) for x in points]
     search.tell(points, values)
     assert (search.result().nfev, search.result().fun) == (2000, min(values))
+
+
+@pytest.mark.parametrize("first_workers", [1, 2])
+@pytest.mark.parametrize("then", ["workers", "executor"])
+def test_a_point_that_was_out_at_an_exception_goes_out_again(first_workers, then, tmp_path):
+    def loss(x):
+        if x[0] == 7 and tally(tmp_path / "sevens", 1) == 1:
+            raise OSError("the licence server is down")
+        tally(tmp_path / "calls", 1)
+        return abs(x[0] - 7)
+
+    job = {"asynchronous": True, "width": 2, "max_evals": 39, "seed": 1, "resume": True}
+    job |= {"checkpoint": tmp_path / "c", "log": tmp_path / "log.csv"}
+    with pytest.raises(OSError, match="licence"):
+        islands.minimize(loss, [islands.Integer(0, 19)], workers=first_workers, **job)
+    with ThreadPoolExecutor(2) as pool:
+        control = {"workers": 2} if then == "workers" else {"executor": pool}
+        result = islands.minimize(loss, [islands.Integer(0, 19)], **control, **job)
+    assert (result.stop_reason, result.fun, result.nfev) == ("exhausted", 0, 20)
+    assert sorted(int(row["x0"]) for row in read_log(tmp_path / "log.csv")) == list(range(20))
+    assert (tmp_path / "calls").stat().st_size == 20
+
+
+def test_a_worker_that_dies_after_its_evaluation_is_replaced(tmp_path):
+    """It dies while it writes the row of the log, and so holds a point but not the lock."""
+
+    def loss(x):
+        from islands.storage.appending import Appender
+
+        if tally(tmp_path / "calls", 1) == 20:
+            Appender.append = lambda *_: os._exit(1)
+        return float(x @ x)
+
+    job = {"asynchronous": True, "workers": 2, "max_evals": 39, "retries": 1}
+    result = islands.minimize(loss, [(-1, 2)] * 2, log=tmp_path / "log.csv", **job)
+    assert result.nfev == len(read_log(tmp_path / "log.csv")) == 39 and not result.n_failed

@@ -1,20 +1,27 @@
 """Real ranks under a real mpiexec."""
 
 import json
+import os
+import signal
 import sys
 
 import pytest
 from support import (
     assert_same,
     finish,
+    kill_with_children,
     needs_mpi,
     on_ranks,
     output_of,
+    python_on_ranks,
     read_log,
+    start,
+    wait_for,
     write,
 )
 
 import islands
+from islands.engine.group import Group
 from islands.engine.mpi import ranks as mpi
 
 pytestmark = needs_mpi
@@ -144,3 +151,97 @@ def test_cores_counts_ranks_and_the_log_is_whole(tmp_path):
     """
     output_of(script_on_ranks(3, tmp_path, code))
     assert len(read_log(tmp_path / "log.csv")) == 400
+
+
+ONE_LONG_EVALUATION = """
+    import os, sys, time
+    from pathlib import Path
+    from mpi4py import MPI
+    from support import BOX, bowl
+    from tallies import tally
+    import islands
+
+    rank, is_resumed = MPI.COMM_WORLD.rank, Path("calls").exists()
+    Path(f"pid{rank}").write_text(str(os.getpid()))
+
+    def simulate(x):
+        time.sleep(0.0 if is_resumed else 100 if rank == int(sys.argv[1]) else 0.06)
+        tally("calls", 1)
+        return bowl(x)
+
+    job = {"method": "ibde", "n_islands": 2, "island_size": 8, "max_evals": 39, "seed": 1}
+    islands.minimize(simulate, BOX, **job, checkpoint="c", resume=True, backend="mpi")
+"""
+
+
+@pytest.mark.parametrize(("slow_rank", "is_signalled"), [(0, True), (1, False)])
+def test_one_long_evaluation_holds_up_no_rank_and_no_file(slow_rank, is_signalled, tmp_path):
+    """All other points of the first samples are evaluated meanwhile, and are not made again."""
+    command = write(tmp_path / "script.py", ONE_LONG_EVALUATION), slow_rank
+    job, calls = on_ranks(2, *command, cwd=tmp_path), tmp_path / "calls"
+    try:
+        wait_for(lambda: calls.exists() and calls.stat().st_size >= 15)
+        if is_signalled:
+            for rank in range(2):
+                os.kill(int((tmp_path / f"pid{rank}").read_text()), signal.SIGTERM)
+        wait_for(lambda: islands.load(tmp_path / "c").nfev == calls.stat().st_size, 10)
+    finally:
+        kill_with_children(job)
+        finish(job)
+    output_of(on_ranks(2, *command, cwd=tmp_path))
+    assert calls.stat().st_size == islands.load(tmp_path / "c").nfev == 39
+
+
+def test_a_signal_saves_before_the_running_evaluations_end(tmp_path):
+    code = """
+        import os, signal, time
+        from pathlib import Path
+        from support import BOX, bowl, wait_for
+        from tallies import tally
+        import islands
+
+        def simulate(x):
+            if tally("calls", 1) > 20:
+                os.kill(os.getpid(), signal.SIGTERM)
+                wait_for(lambda: islands.load("c").nfev >= 20, 20)
+                Path("saved").touch()
+            time.sleep(0.01)
+            return bowl(x)
+
+        islands.minimize(simulate, BOX, checkpoint="c", checkpoint_every=1e3, backend="mpi")
+    """
+    status, _, err = finish(script_on_ranks(2, tmp_path, code))
+    assert status and (tmp_path / "saved").exists(), err
+
+
+@pytest.mark.parametrize("flags", [["--backend", "mpi"], []], ids=["by flag", "by job file"])
+def test_a_job_file_that_one_rank_lacks_ends_all(flags, tmp_path):
+    (tmp_path / "there").mkdir()
+    write(tmp_path / "job.toml", 'version = 4\nfun = "sphere"\nbackend = "mpi"\n')
+    mpiexec, *one_rank = python_on_ranks(1)
+    run = ["-m", "islands", "run", "job.toml", *flags]
+    elsewhere = [":", "-wdir", tmp_path / "there", *one_rank, *run]
+    status, _, err = finish(start(mpiexec, *one_rank, *run, *elsewhere, cwd=tmp_path), 60)
+    assert status and "cannot read job.toml" in err
+
+
+def test_an_exception_between_two_runs_ends_all(tmp_path):
+    code = """
+        from mpi4py import MPI
+        import islands
+
+        for _ in range(2):
+            islands.minimize(islands.problems.get("sphere", 2), max_evals=99, backend="mpi")
+            assert MPI.COMM_WORLD.rank == 0, "only here"
+    """
+    status, _, err = finish(script_on_ranks(2, tmp_path, code), 60)
+    assert status and "only here" in err
+
+
+def test_the_memory_of_all_ranks_of_a_machine_counts(monkeypatch):
+    job = {"method": "ibde", "n_islands": 100, "max_generations": 0, "workers": 1}
+    monkeypatch.setattr("islands.system.cores.free_memory", lambda: 1 << 26)
+    assert islands.minimize(islands.problems.get("sphere", 2), **job).nfev
+    monkeypatch.setattr(Group, "n_here", 64)
+    with pytest.raises(MemoryError, match="64 ranks"):
+        islands.minimize(islands.problems.get("sphere", 2), **job)

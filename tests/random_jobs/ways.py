@@ -2,9 +2,11 @@
 
 import contextlib
 import math
+import multiprocessing
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import islands
@@ -15,7 +17,7 @@ from random_jobs.models import ModelError
 from random_jobs.recording import Mishap, Outage
 from random_jobs.runs import Run, require_same
 
-_MOST_CHECKPOINTED_SEARCH = 1500  # evaluations, since each ask and tell writes the file
+_MOST_SENT = 3000  # evaluations, since each task of an executor takes most of a millisecond
 
 
 def _near_an_end(dice, n_calls):
@@ -31,6 +33,33 @@ def _any_workers(dice):
 
 def _on_workers(run, dice, plain):
     return run.call(workers=dice.choice([2, 2, 3, 5, None, -1]))
+
+
+@cache
+def _executor(kind, size):
+    """They serve one job after another, as a user's would."""
+    if kind == "threads":
+        return ThreadPoolExecutor(size)
+    return ProcessPoolExecutor(size, multiprocessing.get_context("spawn"))
+
+
+def _through_an_executor(run, dice, plain):
+    """The run may be cut off by an exception, and then goes on there or on workers."""
+    job = run.job
+    run.fair_warnings.append("its evaluations take turns")
+    kind = dice.choice(["threads", "processes"])
+    control = {"executor": _executor(kind, 3 if kind == "threads" else 2)}
+    if not (_can_fail_once(job) and dice.chance(0.4)):
+        return run.call(**control)
+    mishaps = (Mishap("exception", _near_an_end(dice, len(plain.run.calls))),)
+    try:
+        run.call(mishaps=mishaps, **control, **run.checkpointed)
+    except Outage as error:
+        run.judge_saved_forms(error.result)
+    else:
+        require(len(run.calls) < mishaps[0].call, "an exception reaches the caller")
+    run.n_forgotten = math.inf  # the call that raised is made again
+    return run.call(**dice.choice([control, {"workers": _any_workers(dice)}]), **run.checkpointed)
 
 
 def _pinned(run, dice, plain):
@@ -162,7 +191,7 @@ def _in_a_study(run, dice, plain):
 
 
 def _asked_at_random(run, dice, plain):
-    if run.job.budget > _MOST_CHECKPOINTED_SEARCH or dice.chance(0.4):
+    if dice.chance(0.3):
         return run.call(partial(searching.at_random, dice, 0))
     return run.call(partial(searching.at_random, dice, 5), **run.checkpointed)
 
@@ -215,6 +244,9 @@ class Way(NamedTuple):
 
 WAYS = {
     "on workers": Way(_on_workers, 8, lambda job: job.entry != "Search"),
+    "through an executor": Way(
+        _through_an_executor, 6, lambda job: suits_ranks(job) and job.budget <= _MOST_SENT
+    ),
     "pinned": Way(_pinned, 1.5, _runs_itself),
     "finished and resumed": Way(_finished_and_resumed, 2, _runs_itself),
     "watched": Way(_watched, 1.5, _runs_itself),

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from ... import notes
 from ...errors import InputError
 from ...space.space import Array
-from ...system import host
+from ...system import host, launcher
 from ..group import Group
 from ..raised import Raised
 
@@ -44,32 +44,23 @@ class Ranks(Group):
         self.has_threads = MPI.Query_thread() == MPI.THREAD_MULTIPLE
         self._for_large_objects = pkl5.Intracomm(self.comm)
         self._yield_core = host.waits()[0]
-        self._raised_on_all: BaseException | None = None
         notes.muted = self.rank > 0
         self._usual_hook, sys.excepthook = sys.excepthook, self._end_at_uncaught
 
     def _end_at_uncaught(self, kind: type[BaseException], error: BaseException, trace: Any) -> None:
         self._usual_hook(kind, error, trace)
-        self.end_all(error, _FAILED)
-
-    def is_shared(self, error: BaseException) -> bool:
-        return self.size == 1 or error is self._raised_on_all
+        if launcher.would_wait(error):
+            launcher.end_all(_FAILED)
 
     def shared(self, error: BaseException) -> BaseException:
         """Note that all ranks raise this exception, and give it."""
-        self._raised_on_all = error
+        launcher.raised_on_all = error
         return error
-
-    def end_all(self, error: BaseException, status: int) -> None:
-        if not self.is_shared(error):
-            sys.stdout.flush()
-            sys.stderr.flush()
-            self.comm.Abort(status)
 
     def abort(self, error: BaseException) -> None:
         """Show an exception that has cut this rank off from the others, and end them all."""
         traceback.print_exception(error)
-        self.end_all(error, _FAILED)
+        launcher.end_all(_FAILED)
 
     def wait_for(
         self, condition: Callable[[], T], nap: Callable[[float], object] = sleep, spins: bool = True

@@ -1,12 +1,13 @@
-"""Recognising the runs of `auto` in old checkpoints.
+"""Recognising the runs of `auto` in version 1 of a study's checkpoint.
 
-Those do not say what the user gave, but only which methods `auto` chose at the time.
+That stores only a hash of each run's settings, with the methods that `auto` chose at the time. So
+those choices stand here, or a user's finished runs would be made again.
 """
 
 import math
 from typing import NamedTuple
 
-from ...settings import Described
+from ..settings import Described
 
 # fmt: off
 _GA = {
@@ -84,16 +85,6 @@ def search_of(search: Described, island_size: int | None, n_islands: int) -> Des
         "n_islands": n_islands,
         "island_size": sizes[0] if len(set(sizes)) == 1 else sizes,
     }
-
-
-def search_with_choices(search: Described, island_size: int | None, stored: Described) -> Described:
-    """Give today's settings, with those of version 2 or 3 for all that `auto` chose."""
-    chosen = ["algorithms"]
-    if "width" in search["exchange"] and "width" in stored["exchange"]:  # both are planners
-        chosen.append("exchange")
-    if island_size is None:
-        chosen.append("island_size")
-    return search | {name: stored[name] for name in chosen}
 
 
 def default_islands(search: Described) -> int:
