@@ -14,7 +14,7 @@ from typing import Any
 from .. import kernels, notes
 from ..errors import InputError
 from ..kernels.compiler import native
-from ..system import collector, frames
+from ..system import collector
 from . import cache as disk
 
 _PATIENCE = 60.0  # seconds, for a process that has claimed a kernel and may have been suspended
@@ -70,7 +70,7 @@ def _compile(function: Callable[..., Any], name: str, allocates: bool) -> native
             "it for one run, to fill the cache. To debug an objective, remove its @njit"
         )
     with collector.paused():
-        return frames.call_with_room(lambda: native.compile_kernel(function, name, allocates))
+        return native.compile_kernel(function, name, allocates)
 
 
 def _fetch(

@@ -5,7 +5,6 @@ the driver's depth of calls that takes minutes. So a kernel is only typed and lo
 function that needs it links all such parts and is optimised once.
 """
 
-import copy
 import inspect
 from collections.abc import Callable
 from functools import cache
@@ -69,30 +68,11 @@ class _Pipeline(compiler.CompilerBase):
 
 
 @cache
-def _typing_context() -> Any:
-    """Give numba's typing context, with a memory of the calls that it has resolved.
-
-    It would otherwise try every overload again for each `+` and `[]` of each kernel.
-    """
-    context = copy.copy(registry.cpu_target.typing_context)
-    resolve = context.resolve_function_type
-    remembered = cache(lambda function, kinds: resolve(function, kinds, {}))
-
-    def resolve_once(function: Any, kinds: Any, keywords: Any) -> Any:
-        if keywords:
-            return resolve(function, kinds, keywords)
-        return remembered(function, tuple(kinds))
-
-    context.resolve_function_type = resolve_once
-    return context
-
-
-@cache
 def _lowered(function: Callable[..., Any], kinds: tuple[Any, ...], merge: bool) -> Any:
     flags = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.nrt, flags.error_model, flags.forceinline = False, "numpy", merge
-    typing, target = _typing_context(), registry.cpu_target.target_context
+    typing, target = registry.cpu_target.typing_context, registry.cpu_target.target_context
     part = _Part(target.codegen(), function.__name__)
     return compiler.compile_extra(typing, target, function, kinds, None, flags, {}, part, _Pipeline)
 

@@ -200,7 +200,7 @@ def _is_recalled(worker: Worker, island: Island, n: int) -> bool:
     return call(worker.recall, worker.batch, 0, n) != 0
 
 
-@inline
+@kernel
 def evaluate_batch(worker: Worker, island: Island, first: int, n: int) -> int:
     """Evaluate up to n trials with their constraints, and leave what is found in the batch.
 

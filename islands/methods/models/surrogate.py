@@ -3,6 +3,9 @@ Assisted CMA-ES". It serves short budgets.
 
 A generation evaluates the samples that the model likes best, and more until the model's ranking of
 the newest points agrees with their values. The model's own minimum joins the next generation.
+
+It is a second quadratic fit beside `quadratic_model`, and is kept for its gain over plain CMA-ES: 1
+to 3 more in a hundred of BBOB's targets, as `python -m bench.tune "MOST_SURROGATE=0"` shows.
 """
 
 import math
