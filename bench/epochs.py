@@ -50,7 +50,7 @@ def fit(where: str, exchange: Any) -> Any:
     """Seconds (an evaluation, an epoch, an island and epoch), by least squares on 2 workers."""
     terms, jobs = [], []
     for n, interval in product((4, 16, 64), (1, 4, 50)):
-        generations = 100_000 // n
+        generations = 30_000 // n
         epochs = generations / interval * (1 + (exchange is islands.Panmixia and interval > 1))
         terms.append([generations * n * 12 / 2, epochs, epochs * n])
         setting = exchange(interval=interval)

@@ -6,7 +6,9 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from statistics import median
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import psutil
@@ -199,7 +201,31 @@ def size() -> Findings:
         yield about, ratio(many, few, 3), "<=", 1.5
 
 
-SECTIONS = {section.__name__: section for section in (kernels, scaling, python, overhead, size)}
+def _turns(asynchronous: bool, checkpoint: Path | None) -> float:
+    """Give the mean seconds of an `ask(1)` and its `tell`, over a whole search."""
+    job = {"asynchronous": asynchronous, "width": 8, "max_evals": 3000, "seed": 1}
+    search = islands.Search(workloads.box(10), checkpoint=checkpoint, **job)
+    began = time.perf_counter()
+    while not search.done:
+        points = search.ask(1)
+        search.tell(points, [x @ x for x in points])
+    return (time.perf_counter() - began) / search.result().nfev
+
+
+def search() -> Findings:
+    for asynchronous in (False, True):
+        with TemporaryDirectory() as folder:
+            times = [_turns(asynchronous, Path(folder, str(k))) for k in range(3)]
+        print(f"  with no checkpoint: {1e3 * _turns(asynchronous, None):.2f} ms", file=sys.stderr)
+        yield (
+            f"ms of ask(1) and tell with a checkpoint, {asynchronous=}",
+            1e3 * median(times),
+            "<=",
+            2,
+        )
+
+
+SECTIONS = {one.__name__: one for one in (kernels, scaling, python, overhead, size, search)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -2,13 +2,15 @@
 
 `efficiency` is the time slept over the workers' wall time. `quality` is the share of BBOB's targets
 in 10 variables that each contestant reaches in the time of 200 mean evaluations.
-`mpiexec -n 8 python -m bench.uneven mpi` times ranks.
+`executor` gives the efficiency through a pool of processes, and
+`mpiexec -n 8 python -m bench.uneven mpi` that of ranks.
 """
 
 import argparse
 import heapq
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -51,6 +53,15 @@ def efficiency(runs: int, sigmas: list[float]) -> None:
         result = timed_run(sleeper, sigma, WORKERS, workers=WORKERS, asynchronous=asynchronous)
         share = MEDIAN * np.exp(sigma**2 / 2) * result.nfev / (WORKERS * result.elapsed)
         print(f"{WORKERS} workers, sigma {sigma}, {asynchronous=}: {share:.2f}", flush=True)
+
+
+def executor(runs: int, sigmas: list[float]) -> None:
+    """Processes, since threads that draw their sleeps would take turns."""
+    with ProcessPoolExecutor(WORKERS) as pool:
+        for sigma, asynchronous in product(sigmas, (False, True)):
+            result = timed_run(sleeper, sigma, WORKERS, executor=pool, asynchronous=asynchronous)
+            share = result.timing["computing"] / result.elapsed
+            print(f"{WORKERS} processes, sigma {sigma}, {asynchronous=}: {share:.2f}", flush=True)
 
 
 def mpi(runs: int, sigmas: list[float]) -> None:
@@ -124,7 +135,7 @@ def quality(runs: int, sigmas: list[float]) -> None:
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (efficiency, quality, mpi)}
+    sections = {section.__name__: section for section in (efficiency, executor, quality, mpi)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("section", choices=sections)
     parser.add_argument("--runs", type=int, default=2)

@@ -151,6 +151,7 @@ class World:
             self._use_huge_pages(n_threads)
         self._initialise_islands(n_threads)
         self.run = cast(Run, Record(self.shared))
+        self._signals = self.run.signals.data  # which is quicker to read
         self.pool = Pool(pool_table)
         self._released_to = places.islands  # the byte
         self._tell_islands_apart(keys[1:].reshape(n, 2))
@@ -248,11 +249,11 @@ class World:
 
     @property
     def is_halted(self) -> bool:
-        return bool(self.run.signals[codes.HALT])
+        return self._signals[codes.HALT] != 0
 
     @property
     def has_faulted(self) -> bool:
-        return bool(self.run.signals[codes.FAULT])
+        return self._signals[codes.FAULT] != 0
 
     def take_extra_points(self) -> tuple[Evaluated, int]:
         """Empty the pool. Gives the rows that are counted, and how many of them have failed."""

@@ -11,15 +11,46 @@ from typing import Any
 
 import numpy as np
 
+from ...kernels.compiler.bundle import CELL
 from ...kernels.compiler.layout import ByteRange
 from ...kernels.exchange.migration import migrates_at
 from ...kernels.runtime import commands
 from ...kernels.state.island import Granted, Reported
-from ...kernels.state.run import CONTEST, EXCHANGING, PANMIXIA, WAITING
+from ...kernels.state.run import CONTEST, EXCHANGING, MIGRATION, PANMIXIA, WAITING
 from ..context import Context
 from ..memory.world import World
 from .outboxes import Outboxes
 from .ranks import Ranks
+
+
+class _Gather:
+    """Gives all ranks some bytes of every island. NumPy packs them faster than MPI's types do."""
+
+    def __init__(self, world: World, group: Ranks, ranges: list[ByteRange]) -> None:
+        places, shares = world.map, group.shares_of(world.job.n_islands)
+        cells = np.frombuffer(world.memory.buffer, np.int64)[places.islands // CELL :]
+        islands = cells[: places.n_islands * places.stride // CELL].reshape(places.n_islands, -1)
+        fields = [islands[:, start // CELL : end // CELL] for start, end in ranges]
+        ends = np.cumsum([field.shape[1] for field in fields]).tolist()
+        packed = np.zeros((places.n_islands, ends[-1]), np.int64)
+        pairs = list(zip(fields, np.split(packed, ends[:-1], axis=1), strict=True))
+        own = shares[group.rank]
+        self._to_pack = [
+            (one[own.start : own.stop], its[own.start : own.stop]) for one, its in pairs
+        ]
+        others = [part for part in (slice(own.start), slice(own.stop, None)) if len(packed[part])]
+        self._to_unpack = [(one[part], its[part]) for one, its in pairs for part in others]
+        counts = [len(share) * ends[-1] for share in shares]
+        starts = [share.start * ends[-1] for share in shares]
+        self._message = group.mpi.IN_PLACE, [packed, (counts, starts), group.mpi.INT64_T]
+        self._comm = group.comm
+
+    def __call__(self) -> None:
+        for in_place, packed in self._to_pack:
+            packed[...] = in_place
+        self._comm.Allgatherv(*self._message)
+        for in_place, packed in self._to_unpack:
+            in_place[...] = packed
 
 
 class OwnIslands:
@@ -31,24 +62,13 @@ class OwnIslands:
         self._own = shares[group.rank]
         self._places = [len(share) for share in shares], [share.start for share in shares]
         self._bytes = memoryview(world.memory.buffer)[world.map.islands : world.map.pool]
-        self._whole = self._part([(0, world.map.stride)])
-        self._reports = self._part(layout.byte_ranges(Reported))
-        self._grants = self._part(layout.byte_ranges(Granted))
-        self._populations = [self._part([layout.spans[side]]) for side in "qp"]
+        self._whole = group.mpi.BYTE.Create_contiguous(world.map.stride).Commit()
+        self._gather_reports = _Gather(world, group, layout.byte_ranges(Reported))
+        self._gather_grants = _Gather(world, group, layout.byte_ranges(Granted))
+        self._gather_populations = [_Gather(world, group, [layout.spans[side]]) for side in "qp"]
         self._outboxes = Outboxes(world, group)
-        self._flags = np.zeros(2, np.int64)
-        self._delivered_after = -1  # the number of meetings
-
-    def _part(self, ranges: list[ByteRange]) -> Any:
-        """Make MPI's type for these bytes of an island."""
-        starts, sizes = [start for start, _ in ranges], [end - start for start, end in ranges]
-        within = self._group.mpi.BYTE.Create_hindexed(sizes, starts)
-        part = within.Create_resized(0, self._world.map.stride).Commit()
-        within.Free()
-        return part
-
-    def _gather(self, part: Any) -> None:
-        self._group.comm.Allgatherv(self._group.mpi.IN_PLACE, [self._bytes, self._places, part])
+        self._flags, self._seconds = np.zeros(2, np.int64), context.worker.seconds
+        self._is_delivered = False
 
     def _whole_islands(self) -> tuple[Any, Any]:
         """Give MPI's buffers for all islands on the first rank, and for each rank's own."""
@@ -62,9 +82,9 @@ class OwnIslands:
         world, comm = self._world, self._group.comm
         comm.Bcast(memoryview(world.memory.buffer)[: world.map.queues])
         comm.Scatterv(*self._whole_islands())
-        self._gather(self._reports)
-        self._gather(self._grants)
-        self._delivered_after = -1
+        self._gather_reports()
+        self._gather_grants()
+        self._is_delivered = False
 
     def collect(self) -> None:
         """Give the first rank a copy of all islands."""
@@ -73,25 +93,23 @@ class OwnIslands:
 
     def _deliver(self) -> None:
         """Send what this epoch reads of other ranks' islands."""
-        run, began = self._world.run, monotonic()
-        if self._delivered_after == run.n_meetings:
-            return
-        self._delivered_after = run.n_meetings
-        if run.exchange == CONTEST and run.generation >= -1:
+        run, exchange, began = self._world.run, self._world.job.exchange.kind, monotonic()
+        if exchange == CONTEST and run.generation >= -1:
             self._outboxes.send(run.generation & 1)
-        elif run.exchange == PANMIXIA and run.mixing:
-            self._gather(self._populations[run.generation & 1])
-        elif migrates_at(run, run.generation):
+        elif exchange == PANMIXIA and run.mixing:
+            self._gather_populations[run.generation & 1]()
+        elif exchange == MIGRATION and migrates_at(run, run.generation):
             self._outboxes.send(run.generation // run.interval & 1)
-        self._context.worker.seconds[EXCHANGING] += monotonic() - began
+        self._is_delivered = True
+        self._seconds[EXCHANGING] += monotonic() - began
 
-    def _agree(self, is_unfinished: bool) -> tuple[bool, bool]:
+    def _agree(self, is_unfinished: bool) -> list[int]:
         """Wait for all ranks. Says whether any has not ended the epoch, and if any must pause."""
         began = monotonic()
-        self._flags[:] = is_unfinished, self._world.is_halted
+        self._flags[0], self._flags[1] = is_unfinished, self._world.is_halted
         self._group.merge(self._flags)
-        self._context.worker.seconds[WAITING] += monotonic() - began
-        return bool(self._flags[0]), bool(self._flags[1])
+        self._seconds[WAITING] += monotonic() - began
+        return self._flags.tolist()
 
     @contextlib.contextmanager
     def _confined(self) -> Iterator[None]:
@@ -111,18 +129,20 @@ class OwnIslands:
             self._agree(is_unfinished=True)
             raise
         is_unfinished, must_pause = self._agree(is_unfinished=False)
+        must_hold = world.run.hold
         with self._confined():
             while not (is_unfinished or must_pause):
-                self._deliver()
+                if not self._is_delivered:
+                    self._deliver()
                 has_finished = not self._own or context.drive(end - monotonic())
                 is_unfinished, must_pause = self._agree(not has_finished)
                 if not is_unfinished:
-                    self._gather(self._reports)
+                    self._gather_reports()
                     context.command(commands.END_ROUND)
-                    must_pause |= bool(world.run.stop or world.run.hold)
+                    self._is_delivered = False
+                    must_pause = must_pause or must_hold or world.run.stop
         context.raise_failure()
 
     def free(self) -> None:
         self._outboxes.free()
-        for part in (self._whole, self._reports, self._grants, *self._populations):
-            part.Free()
+        self._whole.Free()
