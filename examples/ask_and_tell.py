@@ -1,6 +1,6 @@
 """`Search` keeps a pool of your own full, and hears of each result as it arrives.
 
-An executor from Dask, Ray or a cluster's queue serves in the same way.
+A cluster's queue serves in the same way. `minimize(..., executor=pool)` runs this loop for you.
 """
 
 import time
