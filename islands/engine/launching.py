@@ -106,7 +106,8 @@ class _Launch:
             executor.start(control.executor)
         if most > 1 and control.workers:
             leasing.require_room(control.workers)
-        world = World(self.job, control, most, self._group, len(self.life.pending.points))
+        n_pending = len(self.life.pending.points) + sum(len(turn.asked) for turn in self.life.turns)
+        world = World(self.job, control, most, self._group, n_pending)
         self._held.callback(world.memory.close)
         compiling.prepare(self.job.code, helped=most > 1)
         return world

@@ -15,6 +15,7 @@ from ..kernels.state.asynchronous import asynchronous_state
 from ..kernels.state.run import HOOKS, PLANNED, Run
 from ..methods.base import Kernel
 from ..records.core import Core
+from ..records.pending import Point
 from ..space.space import Array
 from ..storage.log import Counted
 
@@ -55,6 +56,10 @@ class Policy:
             islands["allowance"][:] = core.counts.nfev
             run.numbered = max(core.numbered, islands.count * int(core.counts.nfev.max()))
 
+    def make_way_for(self, points: list[Point], islands: Table, run: Run) -> None:
+        """See that no new point gets the number or the serial of one of these."""
+        run.numbered = max(run.numbered, *(point.number for point in points))
+
     def most_in_flight(self, most_in_steps: int) -> float:
         """Give the most evaluations that can run at once."""
         return most_in_steps
@@ -84,6 +89,12 @@ class Asynchronous(Policy):
         run.goal = run.generation = int(core.counts.generation.max())
         # No later point may have the serial of one that is still out.
         islands["asynchronous.issued"][:] = run.numbered = core.numbered
+
+    def make_way_for(self, points: list[Point], islands: Table, run: Run) -> None:
+        super().make_way_for(points, islands, run)
+        issued = islands["asynchronous.issued"]
+        for point in points:
+            issued[point.island] = max(issued[point.island], point.serial + 1)
 
     def most_in_flight(self, most_in_steps: int) -> float:
         return math.inf

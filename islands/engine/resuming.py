@@ -6,10 +6,12 @@ from dataclasses import replace
 
 from .. import notes
 from ..errors import InputError
+from ..exchange import EXCHANGES, Planner
 from ..records.core import Core
 from ..records.life import CUT_SHORT, LifeCycle, Phase
 from ..records.pending import NO_STEP
 from ..records.request import Request
+from ..results.held import apply_turns
 from ..settings import Described
 from ..space.describing import describe_choice_values
 from ..storage import journal
@@ -94,7 +96,8 @@ def _as_stored_then(job: Job, stored: Header) -> Described:
     if job.method != "auto" or theirs.rules.get("method", "auto") != "auto":
         return ours.search
     chosen = ["algorithms"]
-    if "width" in ours.search["exchange"] and "width" in theirs.search["exchange"]:  # planners
+    is_users = theirs.search["exchange"]["name"].lower() in EXCHANGES
+    if isinstance(job.exchange, Planner) and not is_users:
         chosen.append("exchange")
     if job.given.island_size is None:
         chosen.append("island_size")
@@ -159,7 +162,7 @@ def sort_out_pending(job: Job, life: LifeCycle) -> dict[journal.Key, journal.Ent
     for is_extra in (False, True):
         points = [point for point in pending.points.values() if point.is_extra == is_extra]
         is_begun = not all(pending.is_waiting(point.number) for point in points)
-        is_kept = job.objective.is_told and is_begun
+        is_kept = job.objective.is_told and (is_begun or bool(life.turns))
         if is_extra:
             is_kept &= life.phase is Phase.CLOSING
         else:
@@ -177,7 +180,11 @@ def sort_out_pending(job: Job, life: LifeCycle) -> dict[journal.Key, journal.Ent
 def _restore_pending(world: World, life: LifeCycle, has_restarted: bool) -> None:
     """Put the pending points back where the policy expects them."""
     pending, is_closing = life.pending, life.phase is Phase.CLOSING
+    if has_restarted:  # so no method would repeat the turns of a `Search`
+        apply_turns(life, world.job.space)
     points = [point for point in pending.points.values() if point.is_extra == is_closing]
+    if has_restarted and points and not is_closing:
+        world.job.policy.make_way_for(points, world.islands, world.run)
     if is_closing or world.run.pooled:
         if step := [point for point in points if point.step != NO_STEP]:
             world.pool.load(step)

@@ -1,6 +1,7 @@
 """Adding to a result the values that have come back, and that no island has counted yet."""
 
 from dataclasses import replace
+from time import monotonic
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from ..space.space import Array, Space
 def apply_turns(life: LifeCycle, space: Space) -> None:
     """Hold the values of a `Search`'s last turns, where no methods are there to take them in."""
     for turn in life.turns:
-        life.pending.points |= {point.number: point for point in turn.asked}
+        for point in turn.asked:
+            life.pending.points[point.number], life.pending.out[point.number] = point, monotonic()
         for number, evaluation in turn.told.items():
             life.pending.hold(number, evaluation)
             x = space.unpack(life.pending.points[number].x)

@@ -182,9 +182,6 @@ def take_in(worker: Worker, slot: int) -> bool:
     count(island, found, slot, 1, serial)
     run.nfev += 1
     run.n_pending -= 1
-    # A point from the journal was issued after the checkpoint.
-    island.asynchronous.issued = max(island.asynchronous.issued, serial + 1)
-    run.numbered = max(run.numbered, pool.origins.numbers[slot])
     is_on_target = meets_target(run, found.f[slot], found.violation[slot])
     if _waits(worker, island):
         _return_to_step(worker, island, slot)

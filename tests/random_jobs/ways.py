@@ -158,7 +158,7 @@ def _extended(run, dice, plain):
 def _from_its_log(run, dice, plain):
     """A new run starts from the log of the plain one, and so cannot end worse."""
     job, earlier = run.job, plain.run.calls
-    run.visited = earlier.x, earlier.values
+    run.known = earlier.x, earlier.values
     result = run.call(workers=_any_workers(dice), known=plain.run.folder / "log.csv")
     if not (job.is_front or job.is_noisy) and plain.result.feasible:
         is_no_worse = result.feasible and job.signs[0] * (result.fun - plain.result.fun) <= 0

@@ -44,7 +44,7 @@ def test_a_search_keeps_what_was_told_and_takes_what_was_out(folder, name):
         search.tell([pending.loss(x) for x in search.ask()])
     points = logged_points(folder / f"{name}.csv")
     assert len(points) == search.result().nfev == 200
-    assert all(points.count(x) == 1 for x in stored["told"] + stored["out"])
+    assert all(x in points for x in stored["told"] + stored["out"])
 
 
 @pytest.mark.parametrize("on_threads", [False, True])

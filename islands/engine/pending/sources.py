@@ -174,11 +174,9 @@ class Arrivals(Source):
 
     def adopt(self, point: Point) -> None:
         super().adopt(point)
-        run = self._world.run
-        run.n_pending += 1
-        run.numbered = max(run.numbered, point.number)
-        issued = self._world.islands["asynchronous.issued"]
-        issued[point.island] = max(issued[point.island], point.serial + 1)
+        world = self._world
+        world.run.n_pending += 1
+        world.job.policy.make_way_for([point], world.islands, world.run)
 
     def resumed(self) -> list[Point]:
         """Those are the stored ones and the journal's, as far as the budget goes."""
