@@ -29,7 +29,8 @@ class SettingsWarning(UserWarning):
 def warn(message: str) -> None:
     """Warn about a call's settings, at the line of the user's that has made the call."""
     frame, level = sys._getframe(1), 2
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
+    between = (f"{__package__}.", "contextlib")
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(between):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, SettingsWarning, stacklevel=level)
 

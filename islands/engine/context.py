@@ -143,11 +143,13 @@ class Context:
 
     def drive(self, seconds: float = math.inf) -> int:
         self.workspace.deadline = monotonic() + seconds
-        return self.command(commands.DRIVE, int(min(seconds, _LONGEST_DRIVE) * 1e6))
+        try:
+            return self.command(commands.DRIVE, int(min(seconds, _LONGEST_DRIVE) * 1e6))
+        finally:
+            self.workspace.deadline = math.inf
 
     def redo(self) -> None:
         """Try again what the worker that had this batch died in."""
-        self.workspace.deadline = math.inf
         self.command(commands.REDO)
 
     def raise_failure(self) -> None:

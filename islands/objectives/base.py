@@ -4,6 +4,7 @@ import ctypes
 import math
 import traceback
 from collections.abc import Callable, Sequence
+from time import monotonic
 from typing import Any, NamedTuple
 
 from ..kernels.compiler.lanes import LANES
@@ -57,7 +58,7 @@ class Workspace:
             batch.points.bits if self.unpacks else batch.points.x[:, : batch.points.dim]
         )
         self.generators = Generators(batch)
-        self.halt: Sequence[int] = [0]  # non-zero asks an adapter to return soon
+        self.halt: list[int] | memoryview = [0]  # non-zero asks an adapter to return soon
         self.deadline = math.inf  # so does this, on the monotonic clock
         self.signalled = False
         self.told: list[Returned] = []  # by the caller of `Search`; NaN marks a failure
@@ -116,10 +117,14 @@ def python_adapter(workspace: Workspace, evaluate: Callable[[int], int]) -> Adap
 
     def enter(batch: int, data: int, n: int) -> int:
         try:
-            return evaluate(n)
+            done = evaluate(n)
         except BaseException as error:  # ctypes would print it and carry on
             workspace.blame(error)
             return 0
+        # The driver seldom reads the clock while evaluations are quick, and they may turn slow.
+        if monotonic() > workspace.deadline:
+            workspace.halt[0] = 1
+        return done
 
     function = CFunction(enter)
     return Adapter(c_address(function), 0, workspace.unpacks, function)

@@ -1,10 +1,12 @@
 """`executor=`: threads, processes and a real Dask cluster on the loopback."""
 
+import itertools
 import multiprocessing
 import os
 import signal
 import threading
 import time
+from collections import Counter
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
@@ -247,3 +249,35 @@ def test_other_mistakes_are_refused(threads, dask):
     threads.shutdown()
     with pytest.raises(islands.InputError, match="takes no work"):
         islands.minimize(bowl, BOX, executor=threads)
+
+
+def test_tasks_that_the_executor_cancels_are_no_failures(tmp_path):
+    class Closing(Losing):
+        def submit(self, *call):
+            future = super().submit(*call)
+            if self.n_submitted in self.lost:
+                future = Future()
+                future.cancel()
+            return future
+
+    job = JOB | {"on_error": "skip", "checkpoint": tmp_path / "c", "resume": True}
+    with Closing(*range(20, 99)) as pool, pytest.raises(islands.WorkerError, match="cancelled"):
+        solve("auto", slow_bowl, BOX, executor=pool, **job)
+    resumed = solve("auto", slow_bowl, BOX, **job)
+    assert resumed.n_failed == 0 and resumed.fun == solve("auto", bowl, BOX, **JOB).fun
+
+
+@pytest.mark.parametrize("has_executor", [False, True])
+def test_max_time_holds_when_a_quick_objective_turns_slow(has_executor, threads):
+    """Each slow evaluation outlasts `max_time`, so a thread must not go on with its rows."""
+    calls, slow_calls = itertools.count(), []
+
+    def model(x):
+        if next(calls) > 1000 and len(slow_calls) < 12:
+            slow_calls.append(threading.get_ident())
+            time.sleep(1.0)
+        return bowl(x)
+
+    job = {"n_islands": 4, "island_size": 64, "executor": threads if has_executor else None}
+    assert solve("ibde", model, BOX, max_time=1.0, **job).stop_reason == "max_time"
+    assert max(Counter(slow_calls).values(), default=0) <= 1 + has_executor  # one may be queued

@@ -1,5 +1,6 @@
 """Answers make sense: no option spoils an easy problem, and more knowledge does no harm."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -99,6 +100,7 @@ OF_MINIMIZE = [
     {"n_constraints": 1, "fun": lambda x: (bowl(x), [x[0] - 3])},
     {"constraints": LinearConstraint([1, 1], -1, -1), "equality_tolerance": 1e-6},
     {"timeout": 100},
+    {"executor": ThreadPoolExecutor(2)},
     {"log": "log.csv"},
 ]
 

@@ -59,7 +59,8 @@ def test_a_seed_gives_one_job(many_jobs):
 
 def test_every_option_and_every_way_is_drawn(many_jobs, tmp_path):
     drawn = {name for job in many_jobs for name in Run(job, tmp_path).arguments()}
-    of_ways = {"workers", "pin", "callback", "checkpoint", "checkpoint_every", "resume", "backend"}
+    of_ways = {"workers", "pin", "callback", "checkpoint", "checkpoint_every", "resume"}
+    of_ways |= {"backend", "executor"}
     of_other_tests = {"progress", "jit"}  # which would compile anew for each job
     assert drawn | of_ways | of_other_tests >= every_option().keys()
     assert {way for job in many_jobs for way in job.ways} == ways.WAYS.keys()

@@ -22,6 +22,8 @@ from ..memory.pool import Pool
 from ..raised import Raised
 from .adapters import Adapters
 
+_LONGEST_TASK = 0.05  # seconds, after which a task begins no further call
+
 Call = list[Point]  # that share one call of the objective; only a batch objective gets several
 
 
@@ -50,7 +52,7 @@ class Task(NamedTuple):
 
 
 class Reply(NamedTuple):
-    """What an evaluator sends back. An exception or a signal cuts the task short."""
+    """What an evaluator sends back. An exception, a signal or the time cuts the task short."""
 
     evaluations: list[list[Evaluation]]  # for each of the first calls
     n_retried: int
@@ -117,16 +119,22 @@ class Evaluator:
                     left_over.clear()
 
     def carry_out(self, task: Task) -> Reply:
-        """Evaluate the calls in turn. An exception goes into the reply."""
+        """Evaluate the calls in turn. An exception goes into the reply.
+
+        Several calls share a task only while they are thought quick. If they prove slow, the rest
+        go back, so that the run can stop or share them out.
+        """
         for side, sample in enumerate(task.samples):
             self._table["even_outbox.x"][side, : len(sample)] = sample
             self._table["even_outbox.count"][side] = len(sample)
-        done, raised = [], None
+        done, raised, end = [], None, monotonic() + _LONGEST_TASK
         try:
             for call in task.calls:
                 if not (evaluations := self.evaluate(call)):
                     break
                 done.append(evaluations)
+                if monotonic() > end:
+                    break
         except BaseException as error:
             raised = Raised(error)
         return Reply(done, self.take_retries(), raised)

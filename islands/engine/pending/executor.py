@@ -72,7 +72,7 @@ def start(executor: Executor) -> None:
     """Refuse one that is shut down. One that forks does so now, before the run takes signals."""
     try:
         executor.submit(abs, 0)
-    except RuntimeError as error:
+    except Exception as error:  # each kind of executor has its own
         raise InputError(f"the executor takes no work: {error_text(error)}") from None
 
 
@@ -108,7 +108,7 @@ class ExecutorBackend(RemoteBackend):
     ) -> Future[Any]:
         try:
             future = self._executor.submit(function, self._token, *arguments, next(self._nonces))
-        except RuntimeError as error:
+        except Exception as error:
             raise WorkerError(f"the executor takes no more work: {error_text(error)}") from error
         future.add_done_callback(lambda ended: self._ended.put((number, ended)))
         return future
@@ -133,8 +133,11 @@ class ExecutorBackend(RemoteBackend):
     def _read(self, number: int | None, future: Future[Any]) -> Reply | Lost | None:
         """Give the reply to a task, or deal with the delivery of the recipe."""
         error = CancelledError() if future.cancelled() else future.exception()
-        if isinstance(error, BrokenExecutor) and not self.context.workspace.signalled:
-            raise WorkerError(f"the executor is broken: {error_text(error)}") from error
+        if not self.context.workspace.signalled:  # neither of these is the fault of a point
+            if isinstance(error, BrokenExecutor):
+                raise WorkerError(f"the executor is broken: {error_text(error)}") from error
+            if isinstance(error, CancelledError):
+                raise WorkerError("the executor has cancelled a task, as when it closes") from error
         if error and (number is None or not self._has_answered) and self.table.is_open:
             text = error_text(error)
             raise InputError(f"the executor's workers cannot load the objective: {text}") from error
