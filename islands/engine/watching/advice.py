@@ -9,6 +9,7 @@ from ... import notes
 from ...display.progress import duration
 from ...errors import ObjectiveWarning, counted
 from ...kernels.runtime.driver import EXPENSIVE
+from ...space.space import Array
 from ..memory.world import World
 
 # Seconds.
@@ -37,6 +38,7 @@ class Adviser:
         self._batches = world.batches
         self._watches_times = job.policy.has_barriers and job.can_be_asynchronous
         self._watches_times &= not (job.objective.is_told or job.pooled_rows)
+        self._at_start: Array | None = None  # the time, and the sums of the evaluations' times
         self._watches_jac = job.objective.has_jac
         self._done = job.objective.is_told  # its times are those of the caller's own program
 
@@ -79,14 +81,18 @@ class Adviser:
 
     def look_at_times(self, elapsed: float, n_workers: int) -> None:
         """Say so if the workers spend much of their time waiting for the slowest evaluation."""
-        if not self._watches_times or n_workers < 2 or elapsed < _WORTH_SAYING:
+        if not self._watches_times or n_workers < 2:
             return
-        n, total, squares = (self._batches[name].sum() for name in ("n_timed", "time", "squares"))
-        if n < max(_FEWEST_TIMES, 3 * n_workers):
+        sums = [self._batches[name].sum() for name in ("n_timed", "time", "squares")]
+        if self._at_start is None:  # until each worker may have begun, idleness is only start-up
+            self._at_start = np.array([elapsed, *sums]) if sums[0] >= n_workers else None
+            return
+        watched, n, total, squares = np.array([elapsed, *sums]) - self._at_start
+        if elapsed < _WORTH_SAYING or watched < _SETTLING or n < max(_FEWEST_TIMES, 3 * n_workers):
             return
         mean, n_usable = total / n, min(n_workers, self._job.width)
         spread = math.sqrt(max(squares / n - mean * mean, 0.0)) / mean
-        busy = total / (elapsed * n_usable)
+        busy = total / (watched * n_usable)
         if spread > _UNEVEN and busy < _MOSTLY_BUSY and mean > _SLOW and n_usable > 1:
             self._watches_times = False
             notes.say(
