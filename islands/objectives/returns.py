@@ -5,7 +5,7 @@ constraints, and then the value, the several objectives or the residuals.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,6 +81,16 @@ def read_derivatives(given: object, n_rows: int | None, space: Space, is_fit: bo
     )
 
 
+def _joined(data_sets: Sequence[object]) -> Array | None:
+    """Join the residuals of data sets of unequal length.
+
+    A number beside an array is not joined: that is more likely a value with its gradient.
+    """
+    parts = [as_reals(part, takes_flags=False) for part in data_sets]
+    flat = [part.ravel() for part in parts if part is not None and part.ndim == 1]
+    return np.concatenate(flat) if len(flat) == len(parts) else None
+
+
 def _read_residuals(returned: object, n_rows: int | None) -> Array:
     if isinstance(returned, Mapping):
         raise BadValue('a dict of outputs needs the entry "fun", which holds the residuals')
@@ -88,6 +98,8 @@ def _read_residuals(returned: object, n_rows: int | None) -> Array:
         longest = max(np.size(row) for row in returned)
         returned = [np.full(longest, math.nan) if is_bare_nan(row) else row for row in returned]
     array = as_reals(returned, takes_flags=False)
+    if array is None and n_rows is None and isinstance(returned, list | tuple):
+        array = _joined(returned)
     if array is None or not array.size:
         raise BadValue(f"the residuals must be real numbers, not {shown(returned)}")
     if n_rows and n_rows > 1 and (not array.ndim or len(array) != n_rows):

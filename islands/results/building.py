@@ -242,6 +242,12 @@ def _best_result(run: Run, release: Release) -> Result:
     return Result(**best, **_islands(run, release))
 
 
+def _may_be_lows_and_highs(space: Space) -> bool:
+    """Say whether the bounds also make sense in the form of SciPy's `least_squares`."""
+    is_two_pairs = space.n_variables == len(space.bounds) == 2 and not space.names
+    return is_two_pairs and not len(space.discrete) and (space.bounds[0] < space.bounds[1]).all()
+
+
 def _fit_remarks(space: Space, fit: FitStatistics) -> Iterator[str]:
     for flags, remark in (
         (fit.undetermined, "not determined by the data"),
@@ -249,6 +255,10 @@ def _fit_remarks(space: Space, fit: FitStatistics) -> Iterator[str]:
     ):
         if flags.any():
             yield f"{remark}: {', '.join(space.label(k) for k in np.flatnonzero(flags).tolist())}"
+    if len(fit.residuals) == 1 and space.n_free > 1:
+        yield "the function gave one number: it should give the residuals, and not their sum"
+    if _may_be_lows_and_highs(space) and (fit.on_bound.any() or space.n_free < 2):
+        yield "the bounds were read as (low, high) for each variable, and not as (lows, highs)"
 
 
 def _fit_result(run: Run, release: Release) -> FitResult:
