@@ -15,6 +15,7 @@ from ..files import locked
 from ..records.request import Plan
 from ..results.runs import OptimaResult, Outcome
 from ..storage.checkpoints.header import Header
+from ..system.numba_states import NumbaStates
 from . import arguments
 from .options import RunOptions, read_options
 
@@ -89,6 +90,7 @@ def run(
     """
     try:
         with contextlib.ExitStack() as held:
+            held.callback(NumbaStates().restore)  # compiled code seeds them for itself
             call = prepare(entry, fun, bounds, given, held, planned_budget)
             result = follow(*call) if call.group.rank else _lead(call)
     except InputError as error:

@@ -8,14 +8,11 @@ from types import BuiltinMethodType, FunctionType, MethodType, ModuleType
 
 import numpy as np
 
-from ..system.sources import names_in, users_module
+from ..kernels.compiler import dispatchers
+from ..system.sources import is_users, names_in
 
 _MOST_VISITED = 200  # objects, so that a large model is not searched for long
 _GLOBAL_GENERATORS = (random.random.__self__, np.random.random.__self__)  # type: ignore[attr-defined]
-
-
-def _is_users(module_name: object) -> bool:
-    return module_name == "__main__" or users_module(module_name) is not None
 
 
 def _is_drawing_function(thing: object) -> bool:
@@ -31,7 +28,7 @@ def _used_by_function(function: FunctionType) -> Iterator[object]:
     for name in names & function.__globals__.keys():
         value = function.__globals__[name]
         yield value
-        if isinstance(value, ModuleType) and (value is random or _is_users(value.__name__)):
+        if isinstance(value, ModuleType) and (value is random or is_users(value.__name__)):
             yield from (vars(value).get(name) for name in names)
     for cell in function.__closure__ or ():
         with contextlib.suppress(ValueError):  # the cell is empty
@@ -45,10 +42,12 @@ def _used_by(thing: object) -> Iterable[object]:
     if isinstance(thing, MethodType):
         return thing.__func__, thing.__self__
     if isinstance(thing, FunctionType):
-        return _used_by_function(thing) if _is_users(thing.__globals__.get("__name__")) else ()
+        return _used_by_function(thing) if is_users(thing.__globals__.get("__name__")) else ()
+    if dispatchers.is_jitted(thing):
+        return (getattr(thing, "py_func", None),)
     if isinstance(thing, type):
-        return (*vars(thing).values(), *thing.__bases__) if _is_users(thing.__module__) else ()
-    if _is_users(type(thing).__module__):
+        return (*vars(thing).values(), *thing.__bases__) if is_users(thing.__module__) else ()
+    if is_users(type(thing).__module__):
         return type(thing), *getattr(thing, "__dict__", {}).values()
     return ()
 

@@ -1,4 +1,4 @@
-"""NumPy's and Python's global generators, seeded for each evaluation of code that uses them.
+"""The global generators of NumPy, Python and numba, seeded for each evaluation that uses them.
 
 Seeding takes about 10 microseconds, which is more than many objectives do. So a process seeds its
 first few evaluations, and goes on doing so only if a generator has moved, if the code names one, or
@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels.state.batch import Batch
+from ..system.numba_states import NumbaStates
 from .drawing import may_draw
 
 GOLDEN_STEP = 0x9E3779B97F4A7C15  # between successive seeds, which it spreads over all words
@@ -43,19 +44,21 @@ class _Hold:
     """While anyone has a hold on the global generators, the caller's states are kept aside."""
 
     _is_held = False
+    _numbas: NumbaStates  # which belong to a thread, and so are not shared among the holders
 
     def seed_with(self, seed: int) -> None:
-        """Seed both generators from a word."""
+        """Seed all the generators from a word."""
         global _holders, _saved
         with turn:
             if not self._is_held:
                 if not _holders:
                     _saved = np.random.get_state(False), random.getstate()
                 _holders += 1
-                self._is_held = True
+                self._is_held, self._numbas = True, NumbaStates()
             _changes[threading.get_ident()] += 1
         np.random.seed(seed % 2**64 >> 32)
         random.seed(seed % 2**64)
+        NumbaStates.seed(seed)
 
     def restore(self) -> None:
         """Give the generators back to the caller, once no run in this process needs them."""
@@ -63,6 +66,7 @@ class _Hold:
         if self._is_held:
             with turn:
                 _holders, self._is_held = _holders - 1, False
+                self._numbas.restore()
                 if not _holders:
                     np.random.set_state(_saved[0])
                     random.setstate(_saved[1])
@@ -97,7 +101,9 @@ class Generators(_Hold):
         self._foreign = _by_other_threads()
 
     def seed(self, row: int) -> None:
-        """Seed both generators for the evaluation in this row of the batch."""
+        """Seed the generators for the evaluation in this row of the batch."""
+        # Nothing else watches numba's, so that a quick objective pays only while it is seeded.
+        self.used = self.used or (self._is_held and NumbaStates.have_moved())
         self.seed_with(self._keys.item(row) + GOLDEN_STEP * self._serials.item(row))
         self._left -= 1
 

@@ -16,9 +16,20 @@ def _installed() -> tuple[str, ...]:
     return tuple(os.path.join(folder, "") for folder in folders)
 
 
+def is_script(name: Any) -> bool:
+    """Say whether the module of that name is a script, which a worker must never run again."""
+    # That is the name under which `runpy.run_path` runs one.
+    return name == "__main__" or (name == "<run_path>" and name in sys.modules)
+
+
+def is_users(name: Any) -> bool:
+    """Say whether the module of that name is the user's script or one of the user's own."""
+    return is_script(name) or users_module(name) is not None
+
+
 def users_module(name: Any) -> ModuleType | None:
     """Give the module of that name if it is the user's own, and not installed or the script."""
-    if not isinstance(name, str) or name == "__main__" or name.partition(".")[0] == "islands":
+    if not isinstance(name, str) or is_script(name) or name.partition(".")[0] == "islands":
         return None
     file = getattr(sys.modules.get(name), "__file__", None)
     return sys.modules[name] if file and not file.startswith(_installed()) else None

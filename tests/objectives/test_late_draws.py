@@ -4,10 +4,11 @@ import random
 import time
 from functools import partial
 
+import numba
 import numpy as np
 import pytest
 from numpy.random import normal
-from support import BOX, bowl, solve
+from support import BOX, assert_same, bowl, solve
 
 from islands.objectives.drawing import may_draw
 
@@ -69,3 +70,31 @@ def test_the_budget_holds(sign, batch):
     fun = slow if sign == "it is slow" else quick
     assert may_draw([fun]) == (fun is quick)
     assert solve("ibde", fun, BOX, max_evals=1000, batch=batch).nfev == n_calls == 1000
+
+
+@numba.njit
+def compiled_noise(x):
+    return np.sum(x * x) + np.random.normal() + random.random()
+
+
+@numba.njit
+def seed_numba(seed):
+    np.random.seed(seed)
+    random.seed(seed)
+
+
+HIDDEN = {"helper": compiled_noise}  # as in a library, where the code is not searched
+
+
+@pytest.mark.parametrize(
+    "model", [compiled_noise, lambda x: compiled_noise(x), lambda x: HIDDEN["helper"](x)]
+)
+def test_numbas_generators_are_seeded_and_given_back(model):
+    def draws_around(work):
+        seed_numba(5)
+        compiled_noise(np.zeros(1))  # which leaves a spare normal number
+        return work(), [compiled_noise(np.zeros(1)) for _ in range(3)]
+
+    result, draws = draws_around(lambda: solve("ibde", model, BOX, max_evals=500))
+    assert draws == draws_around(lambda: None)[1]
+    assert_same(result, solve("ibde", model, BOX, max_evals=500, workers=2))
