@@ -61,7 +61,7 @@ class _TerminalBar:
             progress.BarColumn(bar_width=12),
             progress.TaskProgressColumn(),
             progress.TextColumn("{task.description}", markup=False),
-            console=Console(stderr=True),
+            console=Console(stderr=True, markup=False, emoji=False, highlight=False),
             auto_refresh=False,
             transient=sys.stderr.isatty(),
             redirect_stdout=False,

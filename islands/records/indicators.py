@@ -7,6 +7,7 @@ from ..space.space import Array
 REFERENCE = 1.1
 _MOST_EXACT = 4  # objectives; beyond them the exact volume takes seconds
 _SAMPLES = 2048
+_METHOD = "DZ2019-HW"  # which every version of moocore has, though their defaults differ
 
 
 def _scaled(values: Array, low: Array, high: Array) -> Array:
@@ -23,7 +24,7 @@ def hypervolume(values: Array, low: Array, high: Array) -> float:
         return 0.0
     if points.shape[1] <= _MOST_EXACT:
         return float(moocore.hypervolume(points, ref=REFERENCE))
-    return float(moocore.hv_approx(points, ref=REFERENCE, nsamples=_SAMPLES))
+    return float(moocore.hv_approx(points, ref=REFERENCE, nsamples=_SAMPLES, method=_METHOD))
 
 
 def igd_plus(values: Array, reference: Array) -> float:

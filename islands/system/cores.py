@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 import struct
 import warnings
 from collections import Counter
@@ -12,11 +13,12 @@ from typing import NamedTuple
 
 import psutil
 
-from . import host
+from . import host, threads
 
 _CGROUPS = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
 _CPUS = Path("/sys/devices/system/cpu")
+_SLURM_COUNTS = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE")
 _CORE_RECORD = struct.Struct("<4xIxB22xQH")  # its size, its class, and its threads' mask and group
 
 
@@ -35,7 +37,9 @@ def _cgroups() -> list[Path]:
         _, controllers, path = (*line.split(":", 2), "", "")[:3]
         if not controllers or {"cpu", "memory"} & set(controllers.split(",")):
             inner = Path(path.lstrip("/"))
-            found += [_CGROUPS / controllers / part for part in (inner, *inner.parents)]
+            # The folder may name the controllers in another order, but each has a link to it.
+            for name in dict.fromkeys([controllers, *controllers.split(",")]):
+                found += [_CGROUPS / name / part for part in (inner, *inner.parents)]
     return [folder for folder in found if folder.is_dir()]
 
 
@@ -51,12 +55,23 @@ def _quota() -> float:
     return least
 
 
+def _allowance() -> float:
+    """Give the cores' worth of time that this process was given, by a quota or by Slurm."""
+    if "SLURM_JOB_ID" in os.environ:
+        for name in _SLURM_COUNTS:
+            if (text := os.environ.get(name, "")).isdecimal():
+                return min(_quota(), int(text))
+    return _quota()
+
+
 def allowed() -> list[int]:
-    return host.allowed_cores()
+    """List the cores that this process was given, also if OpenMP has since bound it to one."""
+    own = host.allowed_cores()
+    return sorted({*own, *places}) if (places := threads.openmp_cores()) else own
 
 
 def usable() -> int:
-    return max(1, int(min(len(allowed()), _quota() + 0.5)))
+    return max(1, int(min(len(allowed()), _allowance() + 0.5)))
 
 
 class _Core(NamedTuple):
@@ -82,7 +97,9 @@ def read_core_records(records: bytes) -> dict[int, _Core]:
 def _physical_core(cpu: int) -> _Core:
     if described := read_core_records(host.core_records()).get(cpu):
         return described
-    return _Core("".join(_words(_CPUS / f"cpu{cpu}/topology/thread_siblings_list")) or str(cpu))
+    siblings = "".join(_words(_CPUS / f"cpu{cpu}/topology/thread_siblings_list"))
+    capacity = "".join(_words(_CPUS / f"cpu{cpu}/cpu_capacity"))
+    return _Core(siblings or str(cpu), int(capacity) if capacity.isdecimal() else 0)
 
 
 def physical_first(cpus: list[int]) -> list[int]:
@@ -103,7 +120,7 @@ def reserve(n: int) -> Iterator[list[int]]:
     taken: list[int] = []
     # Other containers use the same cores, and cannot see our reservations. That does no harm only
     # to a run that has a worker for every core.
-    safe = n <= len(cpus) <= _quota() and (n == len(cpus) or host.sees_all_reservations())
+    safe = n <= len(cpus) <= _allowance() and (n == len(cpus) or host.sees_all_reservations())
     with contextlib.ExitStack() as held:
         if safe:
             for cpu in physical_first(cpus):

@@ -1,11 +1,12 @@
 """The threads of BLAS and OpenMP: as many in the caller as in a worker, or they would round
 differently. That is one, unless the user has set a number in the environment."""
 
+import ctypes
 import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from typing import Any
 
@@ -16,6 +17,7 @@ _OWN_SETTING = {
     "accelerate": "VECLIB_MAXIMUM_THREADS",  # which only this can limit, in a new process
     "openmp": "OMP_NUM_THREADS",
 }
+_BINDING = ("OMP_PROC_BIND", "OMP_PLACES", "GOMP_CPU_AFFINITY")
 
 _lock = threading.Lock()
 _users = 0
@@ -35,7 +37,25 @@ def most() -> int:
 
 def worker_environment() -> dict[str, str]:
     defaults = {name: str(wanted(library)) for library, name in _OWN_SETTING.items()}
-    return defaults | dict(os.environ)
+    # With these, the OpenMP of every worker would bind it to the same first core.
+    return defaults | {name: text for name, text in os.environ.items() if name not in _BINDING}
+
+
+def openmp_cores() -> set[int]:
+    """Give the cores over which a loaded OpenMP binds its threads, if it was told to.
+
+    It has then bound this thread to the first of them, and only it remembers the others.
+    """
+    found: set[int] = set()
+    if any(name in os.environ for name in _BINDING):
+        for library in _controller(len(sys.modules)).select(user_api="openmp").lib_controllers:
+            openmp = library.dynlib
+            with suppress(AttributeError):  # before OpenMP 4.5
+                for place in range(openmp.omp_get_num_places()):
+                    cpus = (ctypes.c_int * openmp.omp_get_place_num_procs(place))()
+                    openmp.omp_get_place_proc_ids(place, cpus)
+                    found.update(cpus)
+    return found
 
 
 @lru_cache(maxsize=1)

@@ -31,12 +31,13 @@ from ...space.space import Space
 from ...space.variables import Choice
 from ...system import threads
 from ...system.families import MARK
-from ...system.sources import users_module
+from ...system.sources import is_script, is_users
 from . import messages, watchdog, worker
 from .reads import Reads
 
 Stamps = dict[str, tuple[str, int]]  # a module's file, and when that was changed
 
+_STEADY_MARSHAL = 2  # the bytes of later versions depend on counts of references
 _CACHED = type(functools.cache(int))
 _SIGNALLING = {"alarm", "setitimer", "raise_signal", "pthread_kill", "getpid"}
 _TIMERS = [getattr(signal, n) for n in ("SIGALRM", "SIGVTALRM", "SIGPROF") if hasattr(signal, n)]
@@ -58,15 +59,23 @@ class Payload(NamedTuple):
 
 
 def _is_users(thing: Any) -> bool:
-    module = getattr(thing, "__module__", None)
-    return module == "__main__" or users_module(module) is not None
+    return is_users(getattr(thing, "__module__", None))
 
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:
     return functools.lru_cache(**parameters)(function)
 
 
-_STEADY_MARSHAL = 2  # the bytes of later versions depend on counts of references
+def _code(without_constants: bytes, constants: tuple[Any, ...]) -> CodeType:
+    return marshal.loads(without_constants).replace(co_consts=constants)
+
+
+def _reduced_code(code: CodeType) -> tuple[Any, ...]:
+    """Pickle code with its file's name, which tracebacks need and cloudpickle drops.
+
+    The constants go apart, since the steady version of marshal refuses the slices among them.
+    """
+    return _code, (marshal.dumps(code.replace(co_consts=()), _STEADY_MARSHAL), code.co_consts)
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -85,8 +94,8 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, thing: Any) -> Any:
         self._reads.note(thing)
         self.has_met_choice |= id(thing) in self._reads.choices
-        if isinstance(thing, CodeType):  # cloudpickle drops the file's name, which tracebacks need
-            return marshal.loads, (marshal.dumps(thing, _STEADY_MARSHAL),)
+        if isinstance(thing, CodeType):
+            return _reduced_code(thing)
         if isinstance(thing, Space):
             self._note_choices(chain.from_iterable(thing.choices.values()))
         elif isinstance(thing, Choice) and isinstance(thing.values, tuple):
@@ -95,7 +104,7 @@ class _Pickler(cloudpickle.Pickler):
             return importlib.import_module, (thing.__name__,)  # what is read there gets replaced
         if isinstance(thing, _CACHED) and _is_users(thing):
             self._reads.note(thing.__wrapped__)
-            if thing.__module__ == "__main__" or "<" in thing.__qualname__ or self._reads.edited:
+            if is_script(thing.__module__) or "<" in thing.__qualname__ or self._reads.edited:
                 return _cached, (thing.__wrapped__, thing.cache_parameters())
         if dispatchers.is_jitted(thing) and _is_users(thing):
             if not self._compiled:
@@ -159,11 +168,11 @@ def pack(thing: Any) -> Payload:
     """Pickle the thing for a worker, with what it reads and with this process's surroundings."""
     reads = Reads()
     content = _dump(thing, reads)
-    if edited := reads.edited:
+    if by_value := (edited := reads.edited) | reads.scripts:
         reads = Reads()
         reads.edited = set(edited)
         with contextlib.ExitStack() as stack:
-            for module in edited:
+            for module in by_value:
                 if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                     cloudpickle.register_pickle_by_value(module)
                     stack.callback(cloudpickle.unregister_pickle_by_value, module)

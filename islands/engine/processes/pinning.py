@@ -57,7 +57,7 @@ def _deal_to_ranks(group: Group) -> list[int]:
 @contextlib.contextmanager
 def pinned_here(group: Group) -> Iterator[list[int]]:
     """Pin the processes that do the work themselves, and give the core of each."""
-    before = cores.allowed()
+    before = host.allowed_cores()
     with contextlib.ExitStack() as held:
         cpus = _deal_to_ranks(group) if group.size > 1 else held.enter_context(cores.take(1))
         host.pin_self([cpus[group.rank]])

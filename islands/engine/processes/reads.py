@@ -6,7 +6,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from ...system.sources import names_in, users_module
+from ...system.sources import is_script, is_users, names_in, users_module
 
 
 def _within(code: CodeType) -> set[CodeType]:
@@ -41,6 +41,7 @@ class Reads:
         self.names: set[str] = set()  # all that the code uses
         self.choices: set[int] = set()  # the ids of objects that a variable chooses from
         self.edited: set[ModuleType] = set()  # whose file is no longer what was imported
+        self.scripts: set[ModuleType] = set()  # beside __main__, which cloudpickle knows for one
         self._seen: set[Any] = set()
 
     def _first_time(self, key: object) -> bool:
@@ -66,9 +67,11 @@ class Reads:
             self.in_main.append(thing)
         if module := users_module(thing.__module__):
             self.modules.add(module)
+        elif thing.__module__ != "__main__" and is_script(thing.__module__):
+            self.scripts.add(sys.modules[thing.__module__])
         if isinstance(thing, FunctionType):
             home = thing.__globals__.get("__name__")
-            if users_module(home) or home == "__main__":
+            if is_users(home):
                 names = names_in(thing.__code__)
                 self.names |= names
                 self._scope(thing.__globals__, users_module(home), names)

@@ -1,0 +1,69 @@
+"""A run under a batch system, beside OpenMP, and in a script that another has started."""
+
+import ctypes.util
+import os
+import runpy
+
+import pytest
+from support import BOX, assert_same, output_of, script, solve, write
+
+from islands.system import cores
+
+
+@pytest.mark.parametrize(
+    "counts, expected", [({"ON_NODE": 8}, 8), ({"ON_NODE": 8, "PER_TASK": 2}, 2), ({}, 64)]
+)
+def test_slurms_count_of_cores(counts, expected, monkeypatch):
+    monkeypatch.setattr(cores, "allowed", lambda: list(range(64)))
+    monkeypatch.setattr(cores, "_quota", lambda: 100.0)
+    environment = {f"SLURM_CPUS_{name}": str(n) for name, n in counts.items()}
+    monkeypatch.setattr(os, "environ", environment | {"SLURM_JOB_ID": "7"})
+    assert cores.usable() == expected
+
+
+@pytest.mark.skipif(not ctypes.util.find_library("gomp"), reason="needs GNU OpenMP")
+def test_openmps_binding_takes_no_cores_away(tmp_path, monkeypatch):
+    monkeypatch.setenv("OMP_PROC_BIND", "true")
+    code = """
+        import ctypes, os
+        given = sorted(os.sched_getaffinity(0))
+        ctypes.CDLL("libgomp.so.1")
+        import islands
+        from islands.system import cores
+
+        def model(x):
+            return {"fun": x[0], "binding": os.environ.get("OMP_PROC_BIND")}
+
+        result = islands.minimize(model, [(0, 1)], method="ibde", max_evals=30, workers=2)
+        assert cores.allowed() == given and result.outputs["binding"] is None
+        print("done")
+    """
+    assert "done" in output_of(script(tmp_path, code))
+
+
+def test_workers_do_not_run_a_script_again_that_runpy_has_started(tmp_path):
+    code = """
+        import os, pathlib, islands
+        starts = pathlib.Path(__file__).with_suffix(".starts")
+        is_first = not starts.exists()
+        with starts.open("a") as file:
+            print(os.getpid(), file=file)
+
+        def loss(x):
+            return x @ x
+
+        if is_first:
+            islands.minimize(loss, [(-1, 1)] * 3, method="ibde", max_evals=500, workers=2)
+    """
+    write(tmp_path / "experiment.py", code)
+    runpy.run_path(str(tmp_path / "experiment.py"))
+    assert (tmp_path / "experiment.starts").read_text().split() == [str(os.getpid())]
+
+
+def test_code_with_a_slice_goes_to_workers():
+    """From Python 3.14 on, the slice is among the constants of the code."""
+
+    def model(x):
+        return sum(x[1:] ** 2)
+
+    assert_same(*(solve("ibde", model, BOX, max_evals=300, workers=n) for n in (1, 2)))
