@@ -117,6 +117,7 @@ def read_known(
     earlier = _distinct(earlier._replace(values=earlier.values * signs + 0.0), is_noisy)
     are_totals = not is_pair(given)
     all_points, violation = earlier.points, _violations(earlier, sources, are_totals)
+    has_failed = np.isnan(earlier.values).sum(axis=1) > 0
     earlier = _take(earlier._replace(violation=violation), np.isfinite(earlier.values).all(axis=1))
     if not len(earlier.points):
         warnings.warn(f"none of the {len(all_points):,} known points has a value", stacklevel=2)
@@ -143,4 +144,6 @@ def read_known(
     rows = np.union1d(seeds, np.arange(min(len(earlier.points), _MOST_MODELLED)))
     best = _take(earlier, rows)
     digest = hashlib.sha256(b"".join(array.tobytes() for array in (all_points, *best)))
-    return Known(all_points, *best, np.searchsorted(rows, seeds), digest.hexdigest()[:16])
+    return Known(
+        all_points, has_failed, *best, np.searchsorted(rows, seeds), digest.hexdigest()[:16]
+    )

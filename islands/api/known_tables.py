@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import re
 from collections.abc import Container
 from typing import Any, NamedTuple
 
@@ -15,10 +16,11 @@ from ..space import labels
 from ..space.choices import choice_labels
 from ..space.points import read_points
 from ..space.space import Array, Space
-from ..storage import sheets
+from ..storage import sheets, tables
 from ..storage.log_rows import value_columns
 
 _EXPECTED = "the path of a log, a DataFrame with the columns of a log, or (points, values)"
+_NUMBER = re.compile(r"\s*[-+±]?\s*[.,]?\d[\d.,]*([eE][-+]?\d+)?\s*%?\s*")
 _SAME_NUMBER = 1e-12  # relatively, since a spreadsheet keeps 15 digits
 
 
@@ -37,9 +39,12 @@ class _ChoiceReader:
         self._index = space.choice_indices[k]
         self._texts: dict[str, int] = {}
         self._numbers: dict[float, int] = {}
+        self._as_written: dict[str, int] = {}  # which tells apart what differs only in padding
         for place, label in enumerate(choice_labels(space.choices[k])):
             if isinstance(label, str):
                 self._texts[sheets.plain_text(f"'{label}")] = place
+                self._as_written.setdefault(label, place)
+                self._as_written[tables.as_text(label)] = place
             elif isinstance(label, bool):
                 self._texts |= dict.fromkeys(
                     (str(label), str(label).upper(), str(label).lower()), place
@@ -55,6 +60,8 @@ class _ChoiceReader:
         return self._numbers.get(next(near, math.nan), math.nan)
 
     def from_cell(self, cell: str, numbers: sheets.Numbers) -> float:
+        if cell in self._as_written:
+            return self._as_written[cell]
         text = sheets.plain_text(cell)
         if text in self._texts:
             return self._texts[text]
@@ -76,6 +83,11 @@ def _has_text(cell: Any, numbers: object = None) -> float:
     return float(isinstance(cell, str) and bool(cell.strip()))
 
 
+def _is_failure(cell: Any, numbers: object = None) -> float:
+    """A number in the column 'error' is no failure: it may be the uncertainty of a measurement."""
+    return float(bool(_has_text(cell)) and not _NUMBER.fullmatch(cell))
+
+
 def _from_columns(columns: dict[str, Array], space: Space) -> Earlier:
     """An evaluation that failed is not known: its cause may have gone."""
     n = len(columns[space.column_names[0]])
@@ -91,7 +103,7 @@ def _from_file(path: str | os.PathLike[str], space: Space) -> Earlier:
         wanted[space.column_names[k]] = sheets.Column(read_cell=_ChoiceReader(space, k).from_cell)
     wanted |= {name: sheets.Column(may_be_empty=True) for name in value_columns(space)}
     wanted.setdefault("violation", sheets.Column(is_needed=False, may_be_empty=True))
-    wanted.setdefault("error", sheets.Column(is_needed=False, read_cell=_has_text))
+    wanted.setdefault("error", sheets.Column(is_needed=False, read_cell=_is_failure))
     for name in _further_columns(space):
         wanted[name] = sheets.Column(is_needed=False, read_cell=_has_text)
     columns = sheets.read_columns(path, wanted)
@@ -101,7 +113,7 @@ def _from_file(path: str | os.PathLike[str], space: Space) -> Earlier:
 
 def _further_columns(space: Space) -> list[str]:
     """Name the columns that a log of more variables or objectives would have next."""
-    names = [f"fun{space.n_objectives}"]
+    names = [f"fun{space.n_objectives}"] if space.n_objectives > 1 else []
     if not space.names:
         names.append(f"x{space.n_variables}")
     return [name for name in names if name not in space.column_names]
@@ -140,7 +152,7 @@ def _from_table(table: labels.Labelled, space: Space) -> Earlier:
     if "violation" in given and "violation" not in columns:
         columns["violation"] = _as_floats("violation", np.asarray(given["violation"]))
     if "error" in given and "error" not in columns:
-        columns["error"] = np.array(list(map(_has_text, given["error"])))
+        columns["error"] = np.array(list(map(_is_failure, given["error"])))
     return _from_columns(columns, space)
 
 

@@ -2,16 +2,59 @@
 
 import numbers
 import os
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from ..errors import ObjectiveWarning
 from ..space import labels, typed_json
 from ..space.choices import is_flag
+from ..space.space import Array
 from .values import BadValue
 
 Outputs = dict[str, Any]
+
+
+def _is_labelled(axis: Any) -> bool:
+    return list(axis) != list(range(len(axis)))
+
+
+def _unmasked(value: Any) -> Array:
+    """Make what is masked NaN, or None among what are no numbers."""
+    if not np.ma.is_masked(value):
+        return np.array(np.asarray(value))
+    missing: Any = np.nan if value.dtype.kind in "biufc" else None
+    return np.where(value.mask, missing, value.data)
+
+
+def _as_dicts(value: Any) -> Any:
+    """Give a table as a dict of its columns, and a labelled column as a dict of its items."""
+    if labels.is_frame(value) and len(set(value.columns)) == len(value.columns):
+        return {_own(label): _as_dicts(value[label]) for label in value.columns}
+    if labels.is_series(value) and value.index.is_unique and _is_labelled(value.index):
+        return {_own(label): _own(item) for label, item in value.items()}
+    array = _unmasked(value)
+    if array.dtype.names:
+        return {name: _own(array[name]) for name in array.dtype.names}
+    if array.dtype.kind in typed_json.ARRAY_KINDS:
+        return array
+    return [_own(item) for item in array] if array.ndim else str(value)
+
+
+def _own_array(value: Any) -> Any:
+    array = _unmasked(value)
+    if array.dtype.kind not in typed_json.ARRAY_KINDS:
+        return _as_dicts(value)
+    if hasattr(value, "iloc") and any(map(_is_labelled, value.axes)):
+        warnings.warn(
+            f"an output that is a {type(value).__name__} of numbers is kept as an array, without "
+            "its labels. To keep them, return its .to_dict()",
+            ObjectiveWarning,
+            stacklevel=1,
+        )
+    return array if array.ndim else _own(array.item())
 
 
 def _own(value: Any) -> Any:
@@ -25,9 +68,7 @@ def _own(value: Any) -> Any:
     if isinstance(value, os.PathLike | np.str_):
         return str(value)
     if hasattr(value, "__array__"):
-        array = np.array(np.asarray(value))
-        if array.dtype.kind in typed_json.ARRAY_KINDS:
-            return array if array.ndim else _own(array.item())
+        return _own_array(value)
     if isinstance(value, list | tuple):
         return (list if isinstance(value, list) else tuple)(map(_own, value))
     if isinstance(value, Mapping):

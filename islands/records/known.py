@@ -12,6 +12,7 @@ class Known(NamedTuple):
     """All the earlier points, and the best of them with what is known there, best first."""
 
     all_points: Array
+    has_failed: Array  # for each of those, whether its value is NaN, so that it may be tried again
     points: Array
     values: Array  # minimised, with a column for each objective
     violation: Array
@@ -20,6 +21,11 @@ class Known(NamedTuple):
 
     def describe(self) -> str:
         return f"{len(self.all_points)} points, sha256 {self.digest}"
+
+    @property
+    def settled_points(self) -> Array:
+        """The points that need not be evaluated again."""
+        return self.all_points[~self.has_failed]
 
     def rows(self, space: Space) -> Evaluated:
         """Give the best points as the islands hold them."""
@@ -33,6 +39,7 @@ class Known(NamedTuple):
         """Say for each of some points whether it is not among the known ones."""
         whole = np.dtype((np.void, self.all_points.shape[1] * self.all_points.itemsize))
         known, given = (
-            np.ascontiguousarray(rows + 0.0).view(whole)[:, 0] for rows in (self.all_points, points)
+            np.ascontiguousarray(rows + 0.0).view(whole)[:, 0]
+            for rows in (self.settled_points, points)
         )
         return ~np.isin(given, known)

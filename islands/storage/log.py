@@ -95,9 +95,14 @@ class Log:
         self.shows_islands = self._mark.shows_islands if self._mark and is_begun else True
         self._n_own_columns = len(self._own_names) + self.shows_islands
         self.columns: list[str] = []  # of the extra outputs
-        if os.path.lexists(path) and not (self._mark and self._has_our_header()):
+        if os.path.lexists(path) and not self._mark:
             raise InputError(
                 f"the log {path} exists, and is never overwritten: move it, or name another"
+            )
+        if is_begun and not self._has_our_header():
+            raise InputError(
+                f"the log {path} is not as this run left it: a spreadsheet may have saved it. It "
+                "is never overwritten: move it, or name another"
             )
 
     def _end_of_header(self, outputs: list[str]) -> bytes:

@@ -13,7 +13,7 @@ from ..objectives.outputs import Outputs
 from ..records.pending import Evaluation
 from ..space.choices import choice_labels
 from ..space.space import Space
-from .tables import as_cell, as_text, free_name, quoted
+from .tables import as_cell, as_heading, as_text, cells_of_any_length, free_name, quoted
 
 _LARGEST_INTEGER = 2.0**63  # that orjson writes
 
@@ -41,9 +41,10 @@ def start_of_header(space: Space) -> bytes:
     for name in space.names or ():
         if uses[name] > 1:
             raise InputError(f"the log has a column {name!r} of its own: rename that variable")
-    return b",".join(map(as_cell, names[:-1]))
+    return b",".join(quoted(as_heading(name)) for name in names[:-1])
 
 
+@cells_of_any_length()
 def _cells(line: bytes) -> list[str]:
     return next(csv.reader([line.decode(errors="replace").rstrip("\n")]), [])
 
@@ -91,7 +92,7 @@ class RowWriter:
 
     def _output_cells(self, outputs: Outputs) -> bytes:
         texts = {
-            as_text(free_name(name, self._taken)): as_text(value)
+            as_heading(free_name(name, self._taken)): as_text(value)
             for name, value in outputs.items()
             if isinstance(value, float | int | str)
         }

@@ -17,6 +17,7 @@ import numpy as np
 from ..errors import InputError
 from ..files import PathLike, marked_encoding
 from ..space.space import Array
+from .tables import cells_of_any_length
 
 _SEPARATORS = ",;\t|"
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp932", "gbk")
@@ -224,6 +225,7 @@ def _read(
     return {name: np.concatenate(parts.pop(name)) for name in header.places}
 
 
+@cells_of_any_length()
 def read_columns(path: PathLike, wanted: Mapping[str, Column]) -> dict[str, Array]:
     """Give those of the wanted columns that the file has."""
     try:

@@ -1,22 +1,57 @@
 """CSV that a spreadsheet reads as it was meant."""
 
+import contextlib
 import csv
 import io
 import re
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Any
 
 # What a spreadsheet would take for a formula, a number, a date or a truth value.
 _NOT_TEXT = re.compile(r"\s*[=+\-@].*|[\t\r].*|[\d\s.,:/%eE+-]*\d[\s%]*|true|false", re.I | re.S)
+_MONTH = (
+    r"(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
+    r"|oct(ober)?|(nov|dec)(ember)?)"
+)
+_DATE_IN_WORDS = re.compile(rf"\d[\d ./-]*{_MONTH}[\d ,./-]*|{_MONTH}[ ./-]*\d[\d ,./-]*", re.I)
+_LONGEST_CELL = 2**31 - 1  # characters: the most that the csv module takes on every platform
 
 
-def _as_label(value: Any) -> Any:
-    return f"'{value}" if isinstance(value, str) and _NOT_TEXT.fullmatch(value) else value
+def _marked_name(name: str) -> str:
+    return f"'{name}" if _NOT_TEXT.fullmatch(name) else name
+
+
+def _marked(value: Any) -> Any:
+    """Put an apostrophe before a text that a reader would take for something else, or shorten."""
+    if not isinstance(value, str):
+        return value
+    if value.startswith("'") or value[:1].isspace() or _DATE_IN_WORDS.fullmatch(value):
+        return f"'{value}"
+    return _marked_name(value)
+
+
+def _on_one_line(text: str) -> str:
+    return " ".join(text.splitlines())
 
 
 def as_text(value: Any) -> str:
     """Give a value as the text of a cell, on one line."""
-    return " ".join(str(_as_label(value)).splitlines())
+    return _on_one_line(str(_marked(value)))
+
+
+def as_heading(name: str) -> str:
+    """Give a column's name as the text of a cell. A resumed log must get the same text again."""
+    return _on_one_line(_marked_name(name))
+
+
+@contextlib.contextmanager
+def cells_of_any_length() -> Iterator[None]:
+    """Lift the limit of the csv module's readers, which holds for the whole process."""
+    before = csv.field_size_limit(_LONGEST_CELL)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(before)
 
 
 def quoted(text: str) -> bytes:
@@ -42,7 +77,9 @@ def as_csv(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -> by
     writer = csv.DictWriter(
         out, list(dict.fromkeys([*columns, *(name for row in rows for name in row)]))
     )
-    writer.writerow({name: _as_label(name) for name in writer.fieldnames})
-    writer.writerows({name: _as_label(value) for name, value in row.items()} for row in rows)
+    writer.writerow({name: _marked_name(name) for name in writer.fieldnames})
+    writer.writerows({name: _marked(value) for name, value in row.items()} for row in rows)
     # Without a byte-order mark, Excel reads UTF-8 as the local code page.
-    return out.getvalue().encode("ascii" if out.getvalue().isascii() else "utf-8-sig")
+    return out.getvalue().encode(
+        "ascii" if out.getvalue().isascii() else "utf-8-sig", errors="backslashreplace"
+    )

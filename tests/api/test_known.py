@@ -104,3 +104,42 @@ def test_a_single_known_residual_is_squared():
     known = [[0.0], [1.75]], [[-2.0], [-0.25]]
     fit = islands.least_squares(lambda x: [x[0] - 2], [(-50, 50)], known=known, max_evals=1, seed=1)
     assert (fit.x[0], fit.fun) == (1.75, 0.0625)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [[",", "\t", " "], ["x", "", " "], ["a", "'a", "''a"], ["a", " a", "a "], ["1-Jan", "1"]],
+)
+def test_each_row_of_a_log_gets_its_own_choice(values, tmp_path):
+    space = {"a": (0, 1), "text": islands.Choice(values)}
+    for k, wanted in enumerate(values):
+
+        def loss(p, wanted=wanted):
+            return p["a"] + 10 * (p["text"] != wanted)
+
+        first = solve("ibde", loss, space, max_evals=60, log=tmp_path / f"{k}.csv")
+        second = solve("ibde", loss, space, max_evals=1, known=tmp_path / f"{k}.csv")
+        assert second.params["text"] == wanted and second.fun <= first.fun
+
+
+def test_a_log_with_long_text_and_with_an_output_named_like_an_objective(tmp_path):
+    def model(x):
+        return {"fun": bowl(x), "fun1": 1.0, "stdout": "iteration 1\n" * 12_000}
+
+    limit = csv.field_size_limit()
+    first = solve("ibde", model, BOX, max_evals=20, log=tmp_path / "log.csv")
+    assert solve("ibde", model, BOX, max_evals=1, known=tmp_path / "log.csv").fun <= first.fun
+    assert csv.field_size_limit() == limit
+
+
+def test_numbers_in_the_column_error_are_no_failures(tmp_path):
+    table = pd.DataFrame({"x0": [1, 2, 3], "fun": [1, 0, -1], "error": ["0.1", "2e-3", "crashed"]})
+    table.to_csv(tmp_path / "lab.csv", index=False)
+    for known in (table, tmp_path / "lab.csv"):
+        assert solve("ibde", lambda x: abs(x[0] - 2), [(0, 5)], known=known, max_evals=5).fun == 0
+
+
+def test_a_point_whose_value_was_nan_is_tried_again():
+    known, space = ([[3, 4], [0, 0]], [np.nan, 25.0]), [islands.Integer(0, 7)] * 2
+    result = solve("auto", lambda x: np.sum((x - [3, 4]) ** 2), space, known=known, max_evals=500)
+    assert result.fun == 0

@@ -127,3 +127,42 @@ def test_outputs_outlast_a_kill(tmp_path):
 def test_a_dict_without_fun():
     with pytest.raises(islands.InputError, match='needs the entry "fun"'):
         solve("auto", lambda x: {"loss": 1.0}, BOX)
+
+
+def kept(output, **job):
+    result = solve("ibde", lambda x: {"fun": bowl(x), "it": output}, BOX, max_evals=5, **job)
+    return result, result.outputs["it"]
+
+
+@pytest.mark.parametrize(
+    "output, expected",
+    [
+        (np.ma.masked_equal([1, -9999], -9999), np.array([1, np.nan])),
+        (np.ma.masked, np.nan),
+        (np.ma.masked_equal(["a", "?"], "?"), ["a", None]),
+        (pd.Series({"solver": "lu", "steps": 3}), {"solver": "lu", "steps": 3}),
+        (pd.DataFrame({"site": ["n"] * 99, "m": 2.0}), {"site": ["n"] * 99, "m": np.full(99, 2.0)}),
+        (np.array([(1, 2.5)], "i8,f8"), {"f0": np.array([1]), "f1": np.array([2.5])}),
+    ],
+)
+def test_masks_and_labels_are_kept(output, expected, tmp_path):
+    result, found = kept(output)
+    np.testing.assert_equal(found, expected)
+    result.save(tmp_path / "r.json")
+    np.testing.assert_equal(islands.load(tmp_path / "r.json").outputs["it"], expected)
+
+
+def test_labelled_numbers_become_an_array_with_a_warning():
+    with pytest.warns(islands.ObjectiveWarning, match="without its labels"):
+        assert kept(pd.Series({"recall": 0.9, "precision": 0.8}))[1].tolist() == [0.9, 0.8]
+
+
+@pytest.mark.parametrize(
+    "text, cell",
+    [("1-Jan", "'1-Jan"), ("Mar 5", "'Mar 5"), ("March", "March"), ("r\udce9", "r\\udce9")],
+)
+def test_text_in_a_log_and_in_a_table(text, cell, tmp_path):
+    kept(text, log=tmp_path / "log.csv")[0].save(tmp_path / "result.csv")
+    for name in ("log.csv", "result.csv"):
+        with open(tmp_path / name, encoding="utf-8-sig", newline="") as file:
+            assert next(csv.DictReader(file))["it"] == cell

@@ -55,8 +55,9 @@ def mark_as_visited(world: World, learn_pool: Callable[[], object]) -> None:
     job, rows = world.job, world.pool.island.q
     if not (job.known and world.run.visited.size) or world.run.n_visited:
         return
-    for first in range(0, len(job.known.all_points), _LEARNT_AT_ONCE):
-        packed = job.space.pack(job.known.all_points[first : first + _LEARNT_AT_ONCE])
+    points = job.known.settled_points
+    for first in range(0, len(points), _LEARNT_AT_ONCE):
+        packed = job.space.pack(points[first : first + _LEARNT_AT_ONCE])
         for part in np.array_split(packed, math.ceil(len(packed) / world.pool.room)):
             rows.x[: len(part), : part.shape[1]], rows.count = part, len(part)
             learn_pool()
