@@ -58,6 +58,12 @@ def _seed(name: str, value: Any) -> int:
     return count(name, value, 0)
 
 
+def _callback(name: str, value: Any) -> Any:
+    """A decorator may have changed the parameters of a function, whose own it still shows."""
+    _function(name, value)
+    return value if hasattr(value, "__wrapped__") else takes(name, value, "state")
+
+
 def _function(name: str, value: Any) -> Any:
     if not callable(value):
         raise InputError(f"{name} must be a function, not {value!r}")
@@ -115,7 +121,7 @@ class RunOptions(TypedDict, total=False):
         False, flag, "running", "a core for each worker, and one worker for each island")]
     history_rows: Annotated[int | None, Option(
         None, _whole(2), "files", "the most rows that the history keeps", "N")]
-    callback: Annotated[Callable[..., Any] | None, Option(None, _function)]
+    callback: Annotated[Callable[..., Any] | None, Option(None, _callback)]
     progress: Annotated[bool | None, Option(None, flag)]
     checkpoint: Annotated[Path | None, Option(
         None, _path, "running", "keep the state in this file", "FILE")]

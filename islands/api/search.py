@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Unpack, cast
@@ -19,7 +20,7 @@ from ..objectives.told import Told
 from ..records.life import Phase
 from ..records.request import Plan
 from ..results.runs import Outcome
-from ..space.labels import in_order_of
+from ..space.labels import as_columns, in_order_of
 from ..space.points import is_one_point, misfits, read_points
 from ..space.space import Array
 from ..system.interrupts import Interrupts
@@ -176,6 +177,20 @@ class Search:
             found[number] = None
         return list(found)
 
+    def _matched_by_columns(self, told: Any) -> tuple[list[int], Any] | None:
+        """If a table has the variables' columns, give the points of its rows, and those rows."""
+        names, table = self._job.space.column_names, as_columns(told)
+        if table is None or not {"fun", *names} <= set(table.labels):
+            return None
+        rows = [dict(zip(table.labels, row, strict=True)) for row in zip(*table.items, strict=True)]
+        try:
+            return self._numbers_of([{name: row[name] for name in names} for row in rows]), rows
+        except InputError as error:  # the columns may hold what was measured, and not what was set
+            warnings.warn(
+                f"the table is read by the places of its rows, since {error}", stacklevel=3
+            )
+            return None
+
     def tell(self, points: Any = _NOTHING, values: Any = _NOTHING) -> None:
         """Take values: `tell(points, values)` for any open points, or `tell(values)` for all.
 
@@ -191,6 +206,7 @@ class Search:
                 numbers = list(self._backend.table.pending.out)
                 if not numbers:
                     raise InputError("tell must follow ask")
+                numbers, values = self._matched_by_columns(values) or (numbers, values)
             else:
                 numbers = self._numbers_of(points)
                 values = [values] if is_one_point(points, space) else in_order_of(points, values)

@@ -84,3 +84,9 @@ def test_scipys_status_after_a_callback_has_stopped_the_run():
 
     result = through_scipy(callback=stop)
     assert (result.status, result.success, result.nit) == (99, False, 1)
+
+
+@pytest.mark.parametrize("callback", [lambda xk, convergence: 0, lambda *, intermediate_result: 0])
+def test_a_callback_of_another_form_is_refused_before_the_run(callback):
+    with pytest.raises(islands.InputError, match=r"callback must be a function of \(state\)"):
+        islands.minimize(bowl, BOX, callback=callback)

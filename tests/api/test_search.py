@@ -8,6 +8,7 @@ import threading
 import time
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import BOX, assert_same, bowl, lacks_on_windows, read_log
 
@@ -214,3 +215,14 @@ def test_a_turn_that_a_crash_has_cut_short_never_happened(tmp_path):
     (tmp_path / "c").write_bytes(whole[:-5] + b"0" + whole[-4:])
     with pytest.raises(islands.InputError, match="damaged"):
         islands.Search(BOX, **job)
+
+
+def test_a_told_table_is_matched_by_the_columns_of_its_variables():
+    search = islands.Search({"heat": (200, 400), "time": (1, 10)}, width=4, max_evals=40, seed=1)
+    sheet = pd.DataFrame(search.ask()).eval("fun = heat + time")
+    search.tell(sheet.sort_values("fun", ignore_index=True))
+    assert search.result().fun == sum(search.result().params.values()) == sheet["fun"].min()
+    measured = pd.DataFrame(search.ask()).eval("fun = heat + time").assign(heat=300.123)
+    with pytest.warns(UserWarning, match="by the places of its rows"):
+        search.tell(measured)
+    assert search.result().nfev == len(sheet) + len(measured)
