@@ -52,7 +52,7 @@ def _at_line(path: Path, lines: list[str], number: int, error: object) -> InputE
 def _line_named_first(message: str, lines: list[str], typed: set[str]) -> int | None:
     """Give the number of the line whose key comes first in the message, if any does."""
     named = []
-    message = message.partition(": its columns are")[0]  # those of a table, and no keys
+    message = re.sub(r"has no column .*", "", message)  # those of a table are no keys
     for number, line in enumerate(lines, 1):
         key = _key_of(line)
         sets_a_key = key and not line.lstrip().startswith("#") and re.search(r"[=\[]", line)

@@ -100,10 +100,17 @@ class Generators(_Hold):
         self.seeding, self._left = True, _PROBATION
         self._foreign = _by_other_threads()
 
+    def _note_numbas_draws(self) -> None:
+        """Its generators are watched only while they are seeded, so that quick code stays quick."""
+        self.used = self.used or (self._is_held and NumbaStates.have_moved())
+
+    def restore(self) -> None:
+        self._note_numbas_draws()
+        super().restore()
+
     def seed(self, row: int) -> None:
         """Seed the generators for the evaluation in this row of the batch."""
-        # Nothing else watches numba's, so that a quick objective pays only while it is seeded.
-        self.used = self.used or (self._is_held and NumbaStates.have_moved())
+        self._note_numbas_draws()
         self.seed_with(self._keys.item(row) + GOLDEN_STEP * self._serials.item(row))
         self._left -= 1
 

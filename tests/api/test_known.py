@@ -9,6 +9,7 @@ from scipy.optimize import LinearConstraint
 from support import BOX, Recorder, assert_same, bowl, solve
 
 import islands
+from islands.cli import main
 
 SPACE = {"width": (0.5, 9), "layers": islands.Integer(1, 9), "kind": islands.Choice(["é", "b"])}
 
@@ -143,3 +144,13 @@ def test_a_point_whose_value_was_nan_is_tried_again():
     known, space = ([[3, 4], [0, 0]], [np.nan, 25.0]), [islands.Integer(0, 7)] * 2
     result = solve("auto", lambda x: np.sum((x - [3, 4]) ** 2), space, known=known, max_evals=500)
     assert result.fun == 0
+
+
+def test_an_error_in_the_table_is_not_blamed_on_the_job_file(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "model.py").write_text("def loss(p):\n    return p['depth']\n")
+    (tmp_path / "job.toml").write_text('fun = "model.py:loss"\n[variables]\ndepth = [0, 1]\n')
+    (tmp_path / "old.csv").write_text("depth,cost\n0.5,0.5\n")
+    assert main(["run", "job.toml", "--known", "old.csv"])
+    said = capsys.readouterr().err
+    assert "has no column 'fun'" in said and "job.toml" not in said

@@ -2,6 +2,8 @@
 
 import random
 import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numba
@@ -98,3 +100,5 @@ def test_numbas_generators_are_seeded_and_given_back(model):
     result, draws = draws_around(lambda: solve("ibde", model, BOX, max_evals=500))
     assert draws == draws_around(lambda: None)[1]
     assert_same(result, solve("ibde", model, BOX, max_evals=500, workers=2))
+    with ThreadPoolExecutor(1) as pool, warnings.catch_warnings(action="ignore"):
+        assert result.fun == solve("ibde", model, BOX, max_evals=500, executor=pool).fun

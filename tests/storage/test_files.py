@@ -116,3 +116,13 @@ def test_a_file_system_that_counts_no_links(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fstat", lambda f: os.stat_result((*fstat(f)[:3], 0, *fstat(f)[4:])))
     with files.locked("the checkpoint", tmp_path / "c"):
         assert (tmp_path / ".c.lock").exists()
+
+
+def test_a_log_that_a_spreadsheet_has_saved_is_named_on_resuming(tmp_path):
+    log = tmp_path / "log.csv"
+    job = {"log": log, "checkpoint": tmp_path / "c", "resume": True}
+    solve("ibde", bowl, BOX, max_evals=50, **job)
+    log.write_bytes(saved := log.read_bytes().replace(b"\n", b"\r\n"))
+    with pytest.raises(islands.InputError, match="a spreadsheet may have saved it"):
+        solve("ibde", bowl, BOX, max_evals=60, **job)
+    assert log.read_bytes() == saved

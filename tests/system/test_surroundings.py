@@ -5,7 +5,7 @@ import os
 import runpy
 
 import pytest
-from support import BOX, assert_same, output_of, script, solve, write
+from support import BOX, assert_same, finish, output_of, script, solve, write
 
 from islands.system import cores
 
@@ -67,3 +67,20 @@ def test_code_with_a_slice_goes_to_workers():
         return sum(x[1:] ** 2)
 
     assert_same(*(solve("ibde", model, BOX, max_evals=300, workers=n) for n in (1, 2)))
+
+
+def test_the_progress_bar_takes_nothing_on_stderr_for_markup(tmp_path, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")  # with which rich acts as on a terminal
+    monkeypatch.setenv("TERM", "xterm")
+    code = """
+        import sys, time, islands
+
+        def simulate(x):
+            print("solving [/scratch/case] ", end="", file=sys.stderr, flush=True)
+            time.sleep(0.02)
+            return x @ x
+
+        islands.minimize(simulate, [(0, 1)], method="ibde", max_evals=40, workers=1, progress=True)
+    """
+    status, _, said = finish(script(tmp_path, code))
+    assert status == 0 and said.count("[/scratch/case]") == 40
