@@ -82,6 +82,14 @@ def _c_function(step: Any, args_kind: Any, seeds_globals: bool) -> Any:
     get_args = dispatchers.getter(args_kind, True)
     prepare = _seed_numbas_generators if seeds_globals else numba.njit(lambda seed: None)
 
+    # A function of its own, as in the adapter of an objective.
+    @numba.njit(forceinline=True, no_cpython_wrapper=True, **checks.OPTIONS)
+    def succeeds(buffer: CallBuffer, k: int, rng: Any) -> bool:
+        try:
+            return step(buffer, k, rng)
+        except Exception:
+            return False
+
     def points(buffer_address: int, call_address: int, n: int) -> int:
         buffer = open_call_buffer(buffer_address)
         rng, cells = get_args(jitted.open_call(call_address).args.ctypes.data)
@@ -89,12 +97,8 @@ def _c_function(step: Any, args_kind: Any, seeds_globals: bool) -> Any:
             cells[j] = buffer.rng_state[j]
         prepare(buffer.seed)
         for k in range(n):
-            try:
-                if step(buffer, k, rng):
-                    continue
-            except Exception:
-                pass
-            return 0
+            if not succeeds(buffer, k, rng):
+                return 0
         return 1
 
     return numba.cfunc(SIGNATURE, **checks.OPTIONS)(points)

@@ -128,6 +128,17 @@ def adapter(evaluate: Any, args_kind: Any, seeded: bool = False) -> Any:
 
     prepare = seed if seeded else numba.njit(lambda batch, i: None, inline="always")
 
+    # On Python 3.14, numba loses a handler that stands in a `for` loop, so it stands here.
+    @numba.njit(forceinline=True, no_cpython_wrapper=True, **checks.OPTIONS)
+    def succeeds(batch: Batch, call: Call, i: int, args: Any) -> bool:
+        try:
+            has_values = compiled(batch, call, i, args)
+        except Exception:
+            return False
+        if not has_values:
+            batch.lenient = 0
+        return has_values
+
     def rows(batch_address: int, call_address: int, n: int) -> int:
         batch, call = open_batch(batch_address), open_call(call_address)
         args, violation = get_args(call.args.ctypes.data), batch.violation
@@ -135,12 +146,8 @@ def adapter(evaluate: Any, args_kind: Any, seeded: bool = False) -> Any:
             if not 0.0 <= violation[i] < REJECTED:
                 continue
             prepare(batch, i)
-            try:
-                if compiled(batch, call, i, args):
-                    continue
-                batch.lenient = 0
-            except Exception:
-                pass
+            if succeeds(batch, call, i, args):
+                continue
             violation[i] = FAILED
             if not batch.lenient:
                 return 0

@@ -66,6 +66,7 @@ def test_quotas_and_physical_cores(tmp_path, monkeypatch):
 
 
 @on_linux
+@pytest.mark.skipif(not hasattr(os, "memfd_create"), reason="this build of Python lacks it")
 def test_shared_memory_is_not_in_dev_shm():
     block = host.Block(100 << 20, True)
     assert os.fstat(block._descriptor).st_dev != os.stat("/dev/shm").st_dev
