@@ -8,22 +8,19 @@ from ...records.core import Core
 from ...records.life import Conclusion, FitStatistics
 from ...space.space import BOX, Array, Space
 from .procedure import Procedure
-from .slopes import MOST_ROUNDS, Differences, ResidualsAt, Slope, norm
+from .slopes import Differences, ResidualsAt, Slope, norm
 
 _SINGULAR = 1e-8  # the least singular value, of unit columns, that the data determine
 _INVOLVED = 1e-3  # a variable's part in a direction that they do not
 _UNDONE = 1e-4  # of a move: a direction in which a repair leaves no more than this is closed
 _ON_BOUND = 1e-7  # of the variable's value, or of its range where the bound is 0
 _CLEAR_OF_BOUND = 3.0  # standard errors
-_SHARE_FOR_STEPS = 0.05  # of the budget, up to which every variable may have all its rounds
 
 
 def kept_back(space: Space, max_evals: int | None) -> int:
-    """Give the evaluations that the search must leave: two for each real variable, and some."""
-    n, budget = len(space.reals) if space.kind == BOX else 0, max_evals or 10**9
-    least = 1 + 2 * n + 2 * math.ceil(n / 3)
-    wanted = min(1 + 2 * n * MOST_ROUNDS, int(_SHARE_FOR_STEPS * budget))
-    return min(max(least, wanted), budget // 2)
+    """Give the evaluations that the search must leave: two for each real variable, and a few."""
+    n = len(space.reals) if space.kind == BOX else 0
+    return min(1 + 2 * n + 2 * math.ceil(n / 3), (max_evals or 10**9) // 2)
 
 
 def _open_directions(moves: Array, jacobian: Array, ranges: Array) -> tuple[Array, Array]:
