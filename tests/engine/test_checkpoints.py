@@ -183,3 +183,11 @@ def test_a_signal_writes_the_checkpoint(tmp_path, number, workers):
     assert (code, out) == ((0, "interrupted\n") if number == signal.SIGINT else (-number, "")), err
     assert evaluations_in(tmp_path / "c") > 0
     output_of(script(tmp_path, job, "check"))
+
+
+@pytest.mark.parametrize(("cost", "wait"), [(0.05, 0.01), (3.0, 3.0)])
+def test_slow_checkpoints_leave_the_search_half_of_the_time(cost, wait, monkeypatch):
+    monkeypatch.setattr(checkpoint_timer, "monotonic", lambda: 0.0)
+    engine = SimpleNamespace(backend=SimpleNamespace(pause_cost=0.0))
+    control = SimpleNamespace(checkpoint="c", checkpoint_every=0.01)
+    assert checkpoint_timer.CheckpointTimer(engine, control, cost).due == wait

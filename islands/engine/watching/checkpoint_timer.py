@@ -8,6 +8,7 @@ from ..engine import Engine
 from ..job import Control
 
 _SHARE = 0.02  # of the run's time, where the user names no interval
+_SLOW_SAVE = 0.1  # seconds
 _SHORTEST, _LONGEST = 0.5, 600.0  # seconds between checkpoints
 _LEAST_EVALUATIONS = 20  # between them, on each worker, however slow those are
 
@@ -27,7 +28,9 @@ class CheckpointTimer:
         backend = self._engine.backend
         drain = backend.pause_cost
         interval = min((cost + drain) / _SHARE, max(_LONGEST, _LEAST_EVALUATIONS * drain))
-        self.due = monotonic() + (self._every or max(_SHORTEST, interval))
+        wait = self._every or max(_SHORTEST, interval)
+        # Whatever the user's interval, slow checkpoints leave the search half of the time.
+        self.due = monotonic() + (max(wait, cost) if cost > _SLOW_SAVE else wait)
 
     def _save(self) -> None:
         began = monotonic()
