@@ -4,6 +4,7 @@ import os
 import signal
 import time
 from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -23,6 +24,7 @@ from support import (
 from tallies import tally
 
 import islands
+from islands.engine.watching import checkpoint_timer
 
 PROBLEM = islands.problems.get("shifted-rastrigin", 5)
 

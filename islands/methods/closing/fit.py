@@ -48,10 +48,10 @@ def _inverse(basis: Array, jacobian: Array, noise: float) -> Array:
     square = np.vstack([np.linalg.qr(jacobian / norms, "r"), np.zeros((len(norms), len(norms)))])
     _, singular, directions = np.linalg.svd(square, full_matrices=False)
     is_determined = singular > max(_SINGULAR, noise)
-    directions = (directions / norms) @ basis.T
-    scaled = directions[is_determined] / singular[is_determined, None]
+    scaled = (directions[is_determined] / singular[is_determined, None] / norms) @ basis.T
     inverse = scaled.T @ scaled
-    is_free = norm(directions[~is_determined]) > _INVOLVED * norm(directions)
+    by_variable = (directions / norms) @ basis.T
+    is_free = norm(by_variable[~is_determined]) > _INVOLVED * norm(by_variable)
     inverse[is_free, :] = inverse[:, is_free] = math.inf
     return inverse
 
