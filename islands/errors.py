@@ -9,6 +9,8 @@ from collections.abc import Collection
 from difflib import get_close_matches
 from typing import Any
 
+_MOST_LISTED = 20  # valid names, beside a guess at the one that was meant
+
 
 class InputError(ValueError, TypeError):
     """An argument, a file or an objective's return value cannot be used."""
@@ -55,7 +57,8 @@ def one_of(what: str, name: object, valid: Collection[str]) -> str:
     near = get_close_matches(lower, valid, n=1, cutoff=0.5)
     near = near or [other for other in valid if other.lower() == lower]
     guess = f" Did you mean {near[0]!r}?" if near else ""
-    raise InputError(f"unknown {what} {name!r}.{guess} Choose from: {', '.join(valid)}")
+    listed = "" if near and len(valid) > _MOST_LISTED else f" Choose from: {', '.join(valid)}"
+    raise InputError(f"unknown {what} {name!r}.{guess}{listed}")
 
 
 def takes(name: str, function: Any, parameters: str) -> Any:

@@ -27,6 +27,7 @@ from ..records.request import Plan
 from ..space.points import anchored, exact_for, read_starts
 from ..space.reading import TRANSPOSE_HINT, read_space
 from ..space.space import Array, Space
+from ..space.stored_choices import are_lost, marks
 from ..system import cores, memory
 from .choosing import Archipelago, Family, choose_islands, read_exchange
 from .known import read_known
@@ -241,6 +242,10 @@ def _read_variables(
     return anchored(space, starts), starts
 
 
+def _choice_marks(space: Space) -> dict[str, list[int]]:
+    return {str(k): marks(values) for k, values in space.choices.items() if are_lost(values)}
+
+
 def _require_room(options: Options) -> None:
     """Refuse a size that cannot fit, before anything is worked out from it."""
     for name, least_bytes in _LEAST_BYTES.items():
@@ -290,7 +295,7 @@ def read_job(
         asynchronous=options["asynchronous"],
         has_width=given.width is not None or options["asynchronous"],
         has_island_count=isinstance(options["n_islands"], int),
-        has_target=limits.target is not None,
+        has_target=limits.target is not None if plan.has_target is None else plan.has_target,
         has_known=known is not None,
         has_jac=objective.has_jac,
         is_fit=family.is_fit,
@@ -315,6 +320,8 @@ def read_job(
             budget=task.budget,
             width=islands.width if islands.fits_width else None,
             n_islands=islands.n_islands,
+            has_target=task.has_target,
+            choice_marks=_choice_marks(space) if options["checkpoint"] else None,
         ),
         starts=starts,
         signs=tuple(signs),

@@ -2,14 +2,14 @@
 
 import hashlib
 import math
-import warnings
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from .. import notes
 from ..custom.functions import Function, differs, repaired
-from ..errors import InputError, counted
+from ..errors import InputError, counted, warn
 from ..methods.fronts.subset import spread_subset
 from ..objectives.base import Source
 from ..objectives.constraints import FunctionConstraint, LinearConstraint
@@ -27,16 +27,32 @@ def _take(earlier: Earlier, rows: Array | np.bool_) -> Earlier:
     return Earlier(*(array[rows] for array in earlier))
 
 
-def _inside(earlier: Earlier, space: Space) -> Earlier:
+class _Account:
+    """Counts the rows that are left out, by their reason."""
+
+    def __init__(self, n_rows: int) -> None:
+        self._n_rows, self._left_out = n_rows, Counter[str]()
+
+    def note(self, n: int, reason: str) -> None:
+        self._left_out[reason] += n
+
+    def keep(self, earlier: Earlier, is_kept: Array | np.bool_, reason: str) -> Earlier:
+        self.note(int((~is_kept).sum()), reason)
+        return _take(earlier, is_kept)
+
+    def report(self) -> None:
+        n_used = self._n_rows - self._left_out.total()
+        reasons = ", ".join(f"{n:,} {reason}" for reason, n in self._left_out.items() if n)
+        text = f"using {n_used:,} of the {counted(self._n_rows, 'row')} of known"
+        (notes.say if n_used else warn)(f"{text}; left out {reasons}" if reasons else text)
+
+
+def _usable(earlier: Earlier, space: Space, account: _Account) -> Earlier:
+    """An evaluation that failed is not known: its cause may have gone."""
+    earlier = account.keep(earlier, ~earlier.has_error, "with an error")
     points = on_grids(space, earlier.points)
     fits = ~misfits(space, points).any(axis=1)
-    if len(points) and not fits.any():
-        warnings.warn(
-            f"none of the {len(points):,} known points lies within the bounds", stacklevel=2
-        )
-    elif not fits.all():
-        notes.say(f"left out {counted(int((~fits).sum()), 'known point')} outside today's bounds")
-    return _take(earlier._replace(points=points + 0.0), fits)
+    return account.keep(earlier._replace(points=points + 0.0), fits, "outside today's bounds")
 
 
 def _distinct(earlier: Earlier, is_noisy: bool) -> Earlier:
@@ -111,22 +127,27 @@ def read_known(
     """Read the option `known`, and judge its points by today's bounds, constraints and repair."""
     if given is None:
         return None
-    earlier = _inside(read_earlier(given, space, sources[0].form), space)
-    if not len(earlier.points):
+    earlier = read_earlier(given, space, sources[0].form)
+    account = _Account(len(earlier.points))
+    earlier = _usable(earlier, space, account)
+    n_usable = len(earlier.points)
+    if not n_usable:
+        account.report()
         return None
     earlier = _distinct(earlier._replace(values=earlier.values * signs + 0.0), is_noisy)
+    account.note(n_usable - len(earlier.points), "that repeat a point")
     are_totals = not is_pair(given)
     all_points, violation = earlier.points, _violations(earlier, sources, are_totals)
     has_failed = np.isnan(earlier.values).sum(axis=1) > 0
-    earlier = _take(earlier._replace(violation=violation), np.isfinite(earlier.values).all(axis=1))
-    if not len(earlier.points):
-        warnings.warn(f"none of the {len(all_points):,} known points has a value", stacklevel=2)
+    has_value = np.isfinite(earlier.values).all(axis=1)
+    earlier = account.keep(earlier._replace(violation=violation), has_value, "with no finite value")
     if len(earlier.points) > _MOST_RANKED:
         earlier = _take(earlier, _ranking(earlier.values, earlier.violation)[:_MOST_RANKED])
     point_type = float if space.kind == BOX else np.int64
     if repair:
         mended = repaired(repair, space, earlier.points.astype(point_type))
-        earlier = _take(earlier, ~differs(space, earlier.points, mended))
+        is_sound = ~differs(space, earlier.points, mended)
+        earlier = account.keep(earlier, is_sound, "that repair would change")
     # The log does not say which constraints its run had.
     points = earlier.points.astype(point_type)
     functions = [source for source in sources if isinstance(source, FunctionConstraint)]
@@ -137,12 +158,13 @@ def read_known(
             earlier.violation[:] = np.maximum(earlier.violation, apart)
         else:
             earlier.violation[:] += found
-    earlier = _take(earlier, earlier.violation < math.inf)
+    earlier = account.keep(earlier, earlier.violation < math.inf, "with no finite violation")
+    account.report()
     if len(earlier.points):
         earlier = _take(earlier, _ranking(earlier.values, earlier.violation))
     seeds = _apart(space, earlier.points)[:_MOST_SEEDS]
     rows = np.union1d(seeds, np.arange(min(len(earlier.points), _MOST_MODELLED)))
-    best = _take(earlier, rows)
+    best = earlier.points[rows], earlier.values[rows], earlier.violation[rows]
     digest = hashlib.sha256(b"".join(array.tobytes() for array in (all_points, *best)))
     return Known(
         all_points, has_failed, *best, np.searchsorted(rows, seeds), digest.hexdigest()[:16]

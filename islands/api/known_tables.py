@@ -4,7 +4,8 @@ import contextlib
 import math
 import os
 import re
-from collections.abc import Container
+from collections.abc import Iterable
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..errors import InputError
 from ..objectives.returns import Form, read_returned
 from ..objectives.values import BadValue, as_reals
 from ..space import labels
-from ..space.choices import choice_labels
+from ..space.choices import choice_labels, choice_text
 from ..space.points import read_points
 from ..space.space import Array, Space
 from ..storage import sheets, tables
@@ -30,6 +31,7 @@ class Earlier(NamedTuple):
     points: Array  # a choice that today's variable lacks is NaN
     values: Array  # a column for each objective
     violation: Array  # NaN where it is not known
+    has_error: Array
 
 
 class _ChoiceReader:
@@ -51,6 +53,9 @@ class _ChoiceReader:
                 )
             else:
                 self._numbers[label] = place
+        for place, value in enumerate(space.choices[k]):  # older logs name NumPy's types
+            if "np." in (text := choice_text(value)):
+                self._texts.setdefault(text, place)
         self._has_accents = not all(text.isascii() for text in self._texts)
 
     def _by_number(self, number: float) -> float:
@@ -89,12 +94,10 @@ def _is_failure(cell: Any, numbers: object = None) -> float:
 
 
 def _from_columns(columns: dict[str, Array], space: Space) -> Earlier:
-    """An evaluation that failed is not known: its cause may have gone."""
-    n = len(columns[space.column_names[0]])
-    is_kept = columns.get("error", np.zeros(n)) == 0
-    points = np.column_stack([columns.pop(name)[is_kept] for name in space.column_names])
-    values = np.column_stack([columns[name] for name in value_columns(space)])
-    return Earlier(points, values[is_kept], columns.get("violation", np.full(n, math.nan))[is_kept])
+    points = np.column_stack([columns.pop(name) for name in space.column_names])
+    values, n = np.column_stack([columns[name] for name in value_columns(space)]), len(points)
+    violation = columns.get("violation", np.full(n, math.nan))
+    return Earlier(points, values, violation, columns.get("error", np.zeros(n)) != 0)
 
 
 def _from_file(path: str | os.PathLike[str], space: Space) -> Earlier:
@@ -119,9 +122,10 @@ def _further_columns(space: Space) -> list[str]:
     return [name for name in names if name not in space.column_names]
 
 
-def _refuse_further(what: str, found: Container[str], space: Space) -> None:
-    for name in _further_columns(space):
-        if name in found:
+def _refuse_further(what: str, found: Iterable[str], space: Space) -> None:
+    """Look at the columns before 'error'. Those behind it are outputs, which may have any name."""
+    for name in takewhile("error".__ne__, found):
+        if name in _further_columns(space):
             raise InputError(f"{what} has the column {name!r}, so it is of another problem")
 
 
@@ -176,7 +180,7 @@ def _from_pair(given_points: Any, given_values: Any, space: Space, form: Form) -
     if array is not None and array.size == n * m and (m == 1 or n == 1 or len(array) == n):
         has_one_residual = form.is_fit and array.ndim == 2
         table = array.reshape(n, m).astype(float) ** (2 if has_one_residual else 1)
-        return Earlier(points, table, np.full(n, math.nan))
+        return Earlier(points, table, np.full(n, math.nan), np.zeros(n, bool))
     if not np.iterable(values) or len(values := list(values)) != n:
         raise InputError(f"known needs a value for each of its {n} points")
     table, violation = np.empty((n, m)), np.empty(n)
@@ -187,7 +191,9 @@ def _from_pair(given_points: Any, given_values: Any, space: Space, form: Form) -
             raise InputError(f"value {row} of known cannot be used: {error}") from None
         table[row] = np.sum(returned.values**2) if form.is_fit else returned.values[0]
         violation[row] = np.maximum(returned.g, 0).sum()
-    return Earlier(points, table, np.where(np.isnan(violation), math.inf, violation))
+    return Earlier(
+        points, table, np.where(np.isnan(violation), math.inf, violation), np.zeros(n, bool)
+    )
 
 
 def _is_source(given: Any) -> bool:

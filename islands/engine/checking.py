@@ -14,7 +14,7 @@ import numpy as np
 from ..errors import ObjectiveWarning
 from ..objectives.base import FIRST_CHECK
 from ..records.core import Evaluated
-from ..records.life import Tally
+from ..records.life import LifeCycle
 from ..records.pending import Point, as_rows
 from ..space.space import Array
 from .backend import Backend, Checks, Tick
@@ -31,6 +31,8 @@ _ROUNDING, _BATCH_ROUNDING = 1e-11, 1e-5
 _NEAR_ZERO = 1e-4  # of a typical value: below that, a value's own size is no measure of rounding
 
 _UNRELIABLE = "The result may be wrong."
+_DOUBT = "the result may be wrong, since one point gave two values"
+_CHANGED = "\n- The objective or its data have changed since the checkpoint. Start a new run."
 _CAUSES = """\
 The likely causes, and their cures:
 - Evaluations share a file or a folder. Give each its own, as tempfile.TemporaryDirectory() does.
@@ -38,17 +40,19 @@ The likely causes, and their cures:
 - The objective is noisy. Pass noisy=True, or draw noise from numpy.random's global generator."""
 
 
-def _shown(values_and_violation: Array) -> str:
+def shown(values_and_violation: Array) -> str:
+    """Give an evaluation in words."""
     *values, violation = values_and_violation.tolist()
     text = ", ".join(map(repr, values))
     return f"{text} with violation {violation!r}" if 0 < violation < math.inf else text
 
 
 class Checker:
-    """Makes the checks, counts them in `spent`, and warns at the first difference."""
+    """Makes the checks, counts them in the life cycle, and warns at the first difference."""
 
-    def __init__(self, world: World, control: Control, spent: Tally) -> None:
-        self._world, self._control, self._spent = world, control, spent
+    def __init__(self, world: World, control: Control, life: LifeCycle, has_resumed: bool) -> None:
+        self._world, self._control, self._life = world, control, life
+        self._spent, self._has_resumed = life.checks, has_resumed
         self.mismatch = False
         self._objects: int | None = None
 
@@ -127,10 +131,12 @@ class Checker:
         if same.all():
             return
         self.mismatch, k = True, int(same.argmin())
+        if consequence == _UNRELIABLE and _DOUBT not in self._life.doubts:
+            self._life.doubts.append(_DOUBT)
         warnings.warn(
-            f"the objective gave {_shown(old[k])} and then {error or _shown(new[k])} at the same "
+            f"the objective gave {shown(old[k])} and then {error or shown(new[k])} at the same "
             f"point, x = {job.space.unpack(before.x[k]).tolist()}, in different processes. "
-            f"{consequence}\n{_CAUSES}",
+            f"{consequence}\n{_CAUSES}{_CHANGED if self._has_resumed else ''}",
             ObjectiveWarning,
             stacklevel=2,
         )
@@ -145,7 +151,7 @@ class Checker:
         if (again := backend.table.evaluate_aside(point, evaluator)) is None:
             return
         self._spent.add(1, bool(again.error))
-        consequence = _UNRELIABLE if backend.remote else None
+        consequence = _UNRELIABLE if backend.remote or self._has_resumed else None
         self._compare(before, as_rows(job.request, [point], [again]), consequence, again.error)
         if backend.checks is Checks.MEANWHILE:
             if self.early_due:
@@ -177,7 +183,8 @@ class Checker:
         if world.job.known and not self.has_early_points:
             return
         if backend.checks is Checks.ON_WORKERS:
-            self.on_workers(backend, n_checks, tick, _UNRELIABLE if backend.size > 1 else None)
+            may_differ = backend.size > 1 or self._has_resumed
+            self.on_workers(backend, n_checks, tick, _UNRELIABLE if may_differ else None)
         else:
             while self._spent.nfev < n_checks and not backend.context.workspace.signalled:
                 self.in_caller(backend)

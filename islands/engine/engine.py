@@ -1,4 +1,4 @@
-"""The life cycle of a run: it searches, then closes, and then is done.
+"""The life cycle of a run: it confirms any known points, searches, closes, and then is done.
 
 Whatever the phase, the engine only decides which rows await values. Its back end gets the values,
 from the objective or from the caller of `Search`.
@@ -19,18 +19,19 @@ from ..kernels.state.run import PHASES, STOP_REASONS
 from ..methods.closing import noise
 from ..methods.closing.replay import OtherPoints, Replay, procedure_for
 from ..objectives.base import FIRST_CLOSING
-from ..records.core import Core, Evaluated
-from ..records.life import CUT_SHORT, Closing, Execution, LifeCycle, Phase
+from ..records.core import Core, Evaluated, Finds, Standing
+from ..records.life import CUT_SHORT, Closing, Conclusion, Execution, LifeCycle, Phase
 from ..records.pending import Turn
-from ..records.request import Request
+from ..records.request import Answer, Request
 from ..records.runs import State
 from ..results import building
 from ..results.held import core_with_held
 from ..results.runs import Outcome
 from ..space.space import Array
+from . import confirming
 from .backend import Backend, Tick
 from .files import RunFiles
-from .memory import invariants, layouts, snapshot
+from .memory import invariants, layouts, seeding, snapshot
 
 
 class Clock(NamedTuple):
@@ -50,18 +51,17 @@ class Engine:
         self._world, self._job = backend.world, backend.world.job
         self._request, self._files = request, files
         self._final_core: Core | None = None  # from the end of the search on
-        self._replay: Replay | None = None
+        self._replay: Replay[Conclusion] | None = None
         self._ended: Execution | None = None
         self.last_run: building.Run | None = None  # from which a result was built
         self._spent_at_start = 0
 
-    def start(self, stored_core: Core | None) -> None:
+    def start(self, stored_core: Core | None, is_new: bool) -> None:
         """Open the run and its files. The methods may have restarted from a `stored_core`."""
         backend, is_searching = self.backend, self.life.phase is Phase.SEARCHING
         if is_searching:
-            self.life.stop_reason = "running"
-            backend.context.command(commands.RESUME)
-        else:
+            self._open_search(is_new)
+        elif self.life.phase is not Phase.CONFIRMING:
             surveyed = self._core()
             self._final_core = stored_core or surveyed
         core = self._core_to_save() if self._files.has_checkpoint else None
@@ -71,6 +71,40 @@ class Engine:
         if is_searching:
             backend.begin()
         self._spent_at_start = self._world.run.nfev + self._world.run.n_pending
+
+    def _open_search(self, is_new: bool) -> None:
+        """Give the islands the user's points, and open the first epoch or the stored one."""
+        world, job, context = self._world, self._job, self.backend.context
+        known = confirming.trusted(job, self.life)
+        seeding.show_known(world, known)
+        if is_new:
+            seeding.place_first_points(world, known)
+            if known and job.goal.answer in (Answer.FRONT, Answer.OPTIMA):
+                self.life.inherited = Finds.of(known.rows(job.space)[known.seeds], Standing.GOOD)
+        seeding.mark_as_visited(world, known, partial(context.command, commands.LEARN))
+        self.life.stop_reason = "running"
+        context.command(commands.RESUME)
+
+    def has_more_to_confirm(self) -> bool:
+        """Put the next known points into the pool, or else begin the search and give False."""
+        life = self.life
+        self._take_in_closing()
+        if self._world.run.has_extra_points:
+            return True
+        life.closing = life.closing or Closing(-1, 0, Evaluated.none(self._job.space.row_cells))
+        replay = confirming.replay(self._job, life.closing)
+        rows, n_evaluated = replay.catch_up()
+        if replay.conclusion is None:
+            self._put_into_pool(rows[n_evaluated:][: layouts.closing_rows(self._job)])
+            return True
+        life.confirmation, life.phase = life.closing.evaluated, Phase.SEARCHING
+        life.set_closing_aside()
+        self._world.allot(self._job.search_budget - life.closing_nfev)
+        self._open_search(is_new=True)
+        self.backend.begin()
+        if replay.conclusion.doubt:
+            confirming.report(replay.conclusion.doubt, life)
+        return False
 
     def _drop_idle_outputs(self) -> None:
         """Keep only the outputs of points that the run still holds."""
@@ -125,7 +159,7 @@ class Engine:
             life.set_closing_aside()
         life.phase, life.stop_reason = Phase.CLOSING, reason
 
-    def _begin_replay(self) -> Replay | None:
+    def _begin_replay(self) -> Replay[Conclusion] | None:
         """Start the closing procedure from its beginning, if this run has one that is not over."""
         job, life = self._job, self.life
         core = core_with_held(self._request, self._core(), life)
@@ -172,12 +206,15 @@ class Engine:
             rows = self._catch_up()
             if rows is None:
                 return False
-            serials = self.life.closing_nfev + np.arange(len(rows))
-            keys = np.full(len(rows), world.run.key)
-            self.backend.evaluate_extra(rows, keys, serials, FIRST_CLOSING + serials)
+            self._put_into_pool(rows)
         return True
 
-    def close(self, seconds: float, tick: Tick) -> None:
+    def _put_into_pool(self, rows: Array) -> None:
+        serials = self.life.closing_nfev + np.arange(len(rows))
+        keys = np.full(len(rows), self._world.run.key)
+        self.backend.evaluate_extra(rows, keys, serials, FIRST_CLOSING + serials)
+
+    def evaluate_pool(self, seconds: float, tick: Tick) -> None:
         """Evaluate the pool's rows for a while."""
         self._advance(seconds, tick)
 

@@ -5,18 +5,17 @@ from collections.abc import Iterator
 from functools import partial
 from time import monotonic
 
+from .. import notes
 from ..display.progress import Progress
 from ..errors import InputError
-from ..kernels.runtime import commands
-from ..records.core import Core, Finds, Standing
-from ..records.life import LifeCycle
-from ..records.request import Answer
+from ..records.core import Core
+from ..records.life import LifeCycle, Phase
 from ..results.runs import Outcome
 from ..storage.appending import Appender
 from ..storage.checkpoints.header import Header
 from ..system import cores, threads
 from ..system.interrupts import Interrupts
-from . import resuming
+from . import confirming, resuming
 from .backend import Backend, Checks
 from .checking import Checker
 from .context import Context, Role
@@ -26,7 +25,6 @@ from .evaluating.recorder import Files, Outlets
 from .files import RunFiles
 from .group import Group
 from .job import Control, Job
-from .memory import seeding
 from .memory.world import World
 from .mpi.backend import MpiBackend
 from .mpi.following import Follower, Mailbag
@@ -59,12 +57,13 @@ def _require_one_job(job: Job, group: Group) -> None:
 
 def _take_up(job: Job, control: Control, stored: Header | None) -> LifeCycle:
     if stored is None or control.checkpoint is None:
-        if job.known and job.goal.answer in (Answer.FRONT, Answer.OPTIMA):
-            return LifeCycle(
-                inherited=Finds.of(job.known.rows(job.space)[job.known.seeds], Standing.GOOD)
-            )
-        return LifeCycle()
+        return LifeCycle(Phase.CONFIRMING if confirming.is_needed(job) else Phase.SEARCHING)
     resuming.require_same_job(job, control.checkpoint, stored)
+    if stored.life.finished and job.objective.users_code:
+        notes.say(
+            f"the run in {control.checkpoint} had finished, and its stored values stand. If the "
+            "objective or its data have changed, remove that file"
+        )
     return resuming.life_cycle(job, stored)
 
 
@@ -115,11 +114,10 @@ class _Launch:
     def _fill(self) -> Files:
         """Fill the world, and say where its evaluations go."""
         world, life, path = self.world, self.life, self.control.checkpoint
-        seeding.show_known(world)
-        if self._stored and path:
+        if self._stored and path and life.phase is not Phase.CONFIRMING:
             self.stored_core = resuming.restore(world, path, self._stored, life)
         else:
-            seeding.place_first_points(world)
+            resuming.restore_pending(world, life, has_restarted=False)
         world.allot(self.job.search_budget - life.closing_nfev)
         files = self.run_files.for_recorders(world, life)
         files.recalled.update(self._held_values)
@@ -193,10 +191,9 @@ def launched(
         world, life, control = launch.world, launch.life, launch.control
         inbox = Inbox(life)
         context = group.each(partial(launch.context, Outlets(launch.files, Appender(), inbox.hear)))
-        seeding.mark_as_visited(world, partial(context.command, commands.LEARN))
         interrupts = launch.interrupts(context)
         bar = held.enter_context(Progress(control.progress))
-        checker = Checker(world, control, life.checks)
+        checker = Checker(world, control, life, has_resumed=stored is not None)
         interrupts.listen(checker.note_signal)
         clock = Clock(called, monotonic())
         backend = launch.backend(context, checker, interrupts, clock)
@@ -207,7 +204,7 @@ def launched(
         engine = Engine(launch.request, backend, life, launch.run_files, clock)
         try:
             starting = monotonic()
-            engine.start(launch.stored_core)
+            engine.start(launch.stored_core, is_new=stored is None)
             supervisor = Supervisor(
                 engine=engine,
                 stops=StopRequests(engine, interrupts, control.callback),

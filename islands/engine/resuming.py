@@ -10,10 +10,11 @@ from ..exchange import EXCHANGES, Planner
 from ..records.core import Core
 from ..records.life import CUT_SHORT, LifeCycle, Phase
 from ..records.pending import NO_STEP
-from ..records.request import Request
+from ..records.request import Plan, Request
 from ..results.held import apply_turns
 from ..settings import Described
 from ..space.describing import describe_choice_values
+from ..space.stored_choices import marks
 from ..storage import journal
 from ..storage.checkpoints import file as checkpoint
 from ..storage.checkpoints.header import Header
@@ -107,9 +108,29 @@ def _as_stored_then(job: Job, stored: Header) -> Described:
     return search
 
 
+def _has_equality(job: Job) -> bool:
+    return bool(job.equalities) or any(getattr(one, "has_equality", False) for one in job.sources)
+
+
+def _refuse_other_order(job: Job, path: str, plan: Plan) -> None:
+    """An object may change between runs, so only one that has another place now is a difference."""
+    for k, before in (plan.choice_marks or {}).items():
+        now = marks(job.space.choices[int(k)])
+        if any(new != old and new in before for old, new in zip(before, now, strict=True)):
+            raise InputError(
+                f"the checkpoint {path} is from other settings: it has the choices for "
+                f"{job.space.label(int(k))} in another order"
+            )
+
+
 def require_same_job(job: Job, path: str, stored: Header) -> None:
     """Refuse a checkpoint whose user asked for something else. The methods may have changed."""
-    _refuse_differences(job, path, stored.request.search, _as_stored_then(job, stored))
+    theirs, ours = stored.request.search, _as_stored_then(job, stored)
+    if stored.version < 5 and "keep_feasible" in theirs and _has_equality(job):
+        # Those releases kept equalities feasible too, and so sorted the constraints otherwise.
+        ours = ours | {name: theirs[name] for name in ("constraints", "keep_feasible")}
+    _refuse_differences(job, path, theirs, ours)
+    _refuse_other_order(job, path, stored.request.plan)
     if stored.request.given is None:  # older formats have only the texts of choices
         return
     before = describe_choice_values(stored.request.space).get("choice_values", {})
@@ -130,7 +151,7 @@ def life_cycle(job: Job, stored: Header) -> LifeCycle:
     life = stored.life
     if not job.objective.is_told:  # whoever had them is gone
         life.pending.out.clear()
-    if life.phase is Phase.SEARCHING or life.is_owed_values:
+    if life.phase in (Phase.CONFIRMING, Phase.SEARCHING) or life.is_owed_values:
         return life
     may_go_on = life.stop_reason == "failed" or _has_other_rules(stored.request, job.request)
     if life.stop_reason in CUT_SHORT:
@@ -148,7 +169,7 @@ def life_cycle(job: Job, stored: Header) -> LifeCycle:
 
 def request_to_report(job: Job, stored: Header | None, life: LifeCycle) -> Request:
     """Give the request for results and checkpoints. A search that is over keeps its own methods."""
-    if stored is None or life.phase is Phase.SEARCHING:
+    if stored is None or life.phase in (Phase.CONFIRMING, Phase.SEARCHING):
         return job.request
     return _with_choices_of(stored.request, job.request)
 
@@ -164,7 +185,7 @@ def sort_out_pending(job: Job, life: LifeCycle) -> dict[journal.Key, journal.Ent
         is_begun = not all(pending.is_waiting(point.number) for point in points)
         is_kept = job.objective.is_told and (is_begun or bool(life.turns))
         if is_extra:
-            is_kept &= life.phase is Phase.CLOSING
+            is_kept &= life.has_extra_points
         else:
             is_kept |= not job.policy.repeats
         if is_kept:
@@ -177,18 +198,18 @@ def sort_out_pending(job: Job, life: LifeCycle) -> dict[journal.Key, journal.Ent
     return values
 
 
-def _restore_pending(world: World, life: LifeCycle, has_restarted: bool) -> None:
+def restore_pending(world: World, life: LifeCycle, has_restarted: bool) -> None:
     """Put the pending points back where the policy expects them."""
-    pending, is_closing = life.pending, life.phase is Phase.CLOSING
+    pending, are_extra = life.pending, life.has_extra_points
     if has_restarted:  # so no method would repeat the turns of a `Search`
         apply_turns(life, world.job.space)
-    points = [point for point in pending.points.values() if point.is_extra == is_closing]
-    if has_restarted and points and not is_closing:
+    points = [point for point in pending.points.values() if point.is_extra == are_extra]
+    if has_restarted and points and not are_extra:
         world.job.policy.make_way_for(points, world.islands, world.run)
-    if is_closing or world.run.pooled:
+    if are_extra or world.run.pooled:
         if step := [point for point in points if point.step != NO_STEP]:
             world.pool.load(step)
-            world.run.has_extra_points = is_closing
+            world.run.has_extra_points = are_extra
         return
     world.run.n_pending = len(points)
     if has_restarted:
@@ -215,6 +236,8 @@ def restore(world: World, path: str, stored: Header, life: LifeCycle) -> Core | 
                 "again from its populations. Its best point, counts and history carry on"
             )
     if life.stop_reason == "failed":  # the cause may be mended, so it gets as many tries again
-        world.run.most_failures += int(world.islands["nfev"].sum())
-    _restore_pending(world, life, has_restarted=core is not None)
+        spent = int(world.islands["nfev"].sum())
+        world.run.most_failures += spent
+        world.run.most_without_value += spent
+    restore_pending(world, life, has_restarted=core is not None)
     return core

@@ -33,6 +33,8 @@ class Supervisor:
     def run(self) -> None:
         """Go on as far as possible. An exception carries the result so far as `error.result`."""
         try:
+            if self.engine.life.phase is Phase.CONFIRMING:
+                self._confirm()
             if self.engine.life.phase is Phase.SEARCHING:
                 self._search()
             if self.engine.life.phase is Phase.CLOSING:
@@ -43,6 +45,24 @@ class Supervisor:
 
     def _seconds_to_next_pause(self) -> float:
         return min(self.timer.due, self.stops.deadline) - monotonic()
+
+    def _confirm(self) -> None:
+        """Only a signal cuts this short, since there is no answer before it."""
+        engine = self.engine
+        while engine.has_more_to_confirm():
+            if self.stops.is_signalled:
+                if self._winds_down():
+                    engine.save()
+                return
+            engine.evaluate_pool(self.timer.due - monotonic(), self._tick_before_search)
+            self._tidy()
+            if engine.backend.is_waiting:
+                return
+            self.timer.save_if_due()
+
+    def _tick_before_search(self) -> bool:
+        self.progress.show(self.engine.backend.counts())
+        return self.stops.is_signalled
 
     def _search(self) -> None:
         engine = self.engine
@@ -74,7 +94,7 @@ class Supervisor:
             if not engine.has_more_to_close() or request:
                 engine.finish()
                 return
-            engine.close(self._seconds_to_next_pause(), self._tick_or_tidy)
+            engine.evaluate_pool(self._seconds_to_next_pause(), self._tick_or_tidy)
             self._tidy()
             if engine.backend.is_waiting:
                 return

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError, number, one_of, takes
 from ..exchange import Panmixia
 from ..kernels.compiler.bundle import Bundle, Reals
@@ -11,7 +13,15 @@ from ..kernels.compiler.jit import inline
 from ..kernels.compiler.lanes import LANES
 from ..kernels.compiler.layout import Contents
 from ..kernels.compiler.machine import displaced, natural, prefetch, wide_product, wrapping_add
-from ..kernels.numerics.stream import STEP, scramble, three_from, three_others, two_more
+from ..kernels.numerics.stream import (
+    STEP,
+    fraction,
+    scramble,
+    three_from,
+    three_others,
+    two_more,
+    word,
+)
 from ..kernels.operators.differential import Mutant, binomial, exponential, run_chances
 from ..kernels.state.island import (
     Island,
@@ -27,8 +37,8 @@ from ..space.space import Space
 from . import custom_de
 from .base import Algorithm, Kernel
 
-MUTATIONS = ("rand1", "rand2", "best1", "currenttobest1")
-RAND1, RAND2, BEST1, CURRENT_TO_BEST1 = range(4)
+MUTATIONS = ("rand1", "rand2", "best1", "currenttobest1", "best2", "randtobest1")
+RAND1, RAND2, BEST1, CURRENT_TO_BEST1, BEST2, RAND_TO_BEST1 = range(6)
 STRATEGIES = [mutation + crossover for mutation in MUTATIONS for crossover in ("bin", "exp")]
 
 # In a panmictic pass over many islands, donors come from main memory. They are fetched early.
@@ -43,6 +53,7 @@ class State(Bundle):
     F: float
     CR: float
     chances: Reals
+    range_of_F: Reals  # its two ends, or empty where F is one number
 
 
 @inline
@@ -50,6 +61,8 @@ def _breed(island: Island, de: State, mixing: int, mutation: int, in_runs: int) 
     """Make a trial for each individual. The last three arguments let the compiler drop choices."""
     size, parents, out = island.size, population(island).x, trials(island).x
     F, CR = de.F, de.CR
+    if len(de.range_of_F):
+        F = de.range_of_F[0] + fraction(word(island)) * (de.range_of_F[1] - de.range_of_F[0])
     index, stride = island.index, island.stride
     per_row = (1 << 62) // size + 1 if mixing else 0
 
@@ -81,14 +94,15 @@ def _breed(island: Island, de: State, mixing: int, mutation: int, in_runs: int) 
         a, b = donor(r2), donor(r3)
         if mutation == RAND1:
             mutant = Mutant(donor(r1), F, a, b, 0.0, a, b, 0.5)
-        elif mutation == RAND2:
+        elif mutation in (RAND2, BEST2):
             r4, r5 = two_more(island, pool, (first + i, r1, r2, r3))
             c, d = donor(r4), donor(r5)
-            mutant = Mutant(donor(r1), F, a, b, F, c, d, 0.5)
+            mutant = Mutant(best if mutation == BEST2 else donor(r1), F, a, b, F, c, d, 0.5)
         elif mutation == BEST1:
             mutant = Mutant(best, F, a, b, 0.0, a, b, 0.5)
         else:
-            mutant = Mutant(target, F, a, b, F, best, target, 0.5)
+            base = donor(r1) if mutation == RAND_TO_BEST1 else target
+            mutant = Mutant(base, F, a, b, F, best, base, 0.5)
         if in_runs:
             exponential(island, out[i], target, mutant, de.chances)
         else:
@@ -136,13 +150,14 @@ def arrive(island: Island, de: State) -> bool:
 class DE(Algorithm):
     """Differential evolution, with scale factor `F` and crossover rate `CR`.
 
-    `strategy` is rand1, rand2, best1 or currenttobest1, followed by bin or exp. It may also be a
-    function `(candidate, population, rng) -> trial`, as in SciPy: `candidate` is a row of
-    `population`, whose first row is the best.
+    `F` may be a pair `(low, high)`, from which each island draws it anew for each generation.
+    `strategy` is rand1, rand2, best1, best2, currenttobest1 or randtobest1, followed by bin or exp.
+    It may also be a function `(candidate, population, rng) -> trial`, as in SciPy: `candidate` is a
+    row of `population`, whose first row is the best.
     """
 
     strategy: str | Callable[..., Any] = "rand1bin"
-    F: float = 0.5
+    F: float | tuple[float, float] = 0.5
     CR: float = 0.9
 
     State = State
@@ -152,7 +167,10 @@ class DE(Algorithm):
     default_exchange = Panmixia()
 
     def __post_init__(self) -> None:
-        number("F", self.F, 0, 2)
+        if isinstance(self.F, tuple | list) and len(self.F) == 2:
+            object.__setattr__(self, "F", tuple(sorted(number("F", end, 0, 2) for end in self.F)))
+        else:
+            number("F", self.F, 0, 2)
         number("CR", self.CR, 0, 1)
         if not callable(self.strategy):
             one_of("strategy", self.strategy, STRATEGIES)
@@ -168,7 +186,7 @@ class DE(Algorithm):
         return 12
 
     def least_size(self) -> int:
-        return 6 if self.strategy in ("rand2bin", "rand2exp") else 4
+        return 6 if str(self.strategy)[:-3] in ("rand2", "best2") else 4
 
     def state(self, size: int, space: Space) -> Contents:
         if callable(self.strategy):
@@ -176,7 +194,11 @@ class DE(Algorithm):
         return {
             "mutation": MUTATIONS.index(self.strategy[:-3]),
             "exponential": self.strategy.endswith("exp"),
-            "F": self.F,
+            **(
+                {"range_of_F": np.array(self.F, float)}
+                if isinstance(self.F, tuple)
+                else {"F": self.F}
+            ),
             "CR": self.CR,
             "chances": run_chances(self.CR, space.dim),
         }

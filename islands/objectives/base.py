@@ -13,6 +13,8 @@ from ..kernels.compiler.native import CFunction
 from ..kernels.state.batch import Batch, points
 from ..kernels.state.vectors import vectors
 from ..space.space import BOX, Array, Space
+from ..system import threads
+from . import drawing
 from .generators import Generators
 from .outputs import Outputs
 from .returns import Form, Returned
@@ -69,6 +71,12 @@ class Workspace:
 
     def note_signal(self) -> None:
         self.signalled = True
+
+    def expect(self, *things: object) -> None:
+        """Prepare for functions and arguments that may draw random numbers, or start threads."""
+        self.generators.used |= drawing.may_draw(things)
+        if drawing.has_parallel_loops(things):
+            threads.expect_parallel_loops()
 
     def blame(self, error: BaseException, row: int = _NO_ROW) -> None:
         """Keep an exception, without the local variables of its traceback."""

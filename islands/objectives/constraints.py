@@ -56,7 +56,7 @@ class FunctionConstraint(Source):
         return values.ravel().tolist(), lows, highs
 
     def open(self, workspace: Workspace) -> Adapter:
-        workspace.generators.expect_draws_from(self.function, *self.args)
+        workspace.expect(self.function, *self.args)
         function, apply = by_name(self.function, workspace.space), constrainer(workspace)
 
         def store(row: int, returned: object) -> None:
@@ -188,6 +188,14 @@ def _limits(lb: Any, ub: Any, tolerance: float) -> tuple[Array, Array]:
     return low - slack, high + slack
 
 
+def _kept(given: Any, limits: tuple[Any, Any]) -> Array:
+    """Say which values are kept feasible. As in SciPy, that has no effect on an equality."""
+    try:
+        return np.not_equal(*limits) & np.array(getattr(given, "keep_feasible", False), bool)
+    except ValueError:
+        raise InputError("a constraint's keep_feasible must be as long as its limits") from None
+
+
 def _read_linear(given: Any, space: Space, tolerance: float) -> list[Source]:
     """Read SciPy's LinearConstraint or Bounds. The rows to keep feasible become a source apart."""
     n, matrix = space.n_variables, getattr(given, "A", None)
@@ -198,7 +206,7 @@ def _read_linear(given: Any, space: Space, tolerance: float) -> list[Source]:
     matrix = np.array(np.atleast_2d(matrix), float)
     if matrix.shape[1] != n:
         raise InputError(f"a LinearConstraint has {matrix.shape[1]} columns for {n} variables")
-    parts = *_limits(given.lb, given.ub, tolerance), getattr(given, "keep_feasible", False)
+    parts = *_limits(given.lb, given.ub, tolerance), _kept(given, (given.lb, given.ub))
     try:
         low, high, kept = (np.broadcast_to(part, len(matrix)) for part in parts)
     except ValueError:
@@ -214,7 +222,7 @@ def _read_linear(given: Any, space: Space, tolerance: float) -> list[Source]:
 
 
 def _read_one(given: Any, space: Space, tolerance: float, jit: bool) -> list[Source]:
-    args, keep = (), bool(np.any(getattr(given, "keep_feasible", False)))
+    args = ()
     if hasattr(given, "lb") and not hasattr(given, "fun"):
         return _read_linear(given, space, tolerance)
     if hasattr(given, "lb"):
@@ -236,7 +244,16 @@ def _read_one(given: Any, space: Space, tolerance: float, jit: bool) -> list[Sou
         function = jitted.jit(function)
     source = JittedConstraint if jitted.is_jitted(function) else FunctionConstraint
     low, high = _limits(*limits, tolerance)
-    return [source(function, low, high, args, keep, bool(np.any(np.equal(*limits))))]
+    kept, is_equality = _kept(given, limits), np.equal(*limits)
+    if not (kept.any() and is_equality.any()):
+        return [source(function, low, high, args, bool(kept.any()), bool(is_equality.any()))]
+    # The function is then called twice: before the objective, and after it for the equalities.
+    return [
+        source(
+            function, np.where(own, low, -np.inf), np.where(own, high, np.inf), args, keep, not keep
+        )
+        for own, keep in ((~is_equality, True), (is_equality, False))
+    ]
 
 
 def read_constraints(given: Any, space: Space, tolerance: float, jit: bool) -> list[Source]:

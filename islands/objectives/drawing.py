@@ -1,10 +1,11 @@
-"""Telling from the user's code whether it may draw from the global generators."""
+"""Telling from the user's code whether it may draw from the global generators, or start threads."""
 
 import contextlib
 import random
 from collections.abc import Iterable, Iterator
 from functools import partial
 from types import BuiltinMethodType, FunctionType, MethodType, ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -52,15 +53,24 @@ def _used_by(thing: object) -> Iterable[object]:
     return ()
 
 
-def may_draw(things: Iterable[object]) -> bool:
-    """Say whether any of these, or what they call, names a function of a global generator."""
+def _reached_from(things: Iterable[object]) -> Iterator[object]:
+    """Give these things, and what they name or call."""
     waiting = list(things)
     visited: dict[int, object] = {}
     while waiting and len(visited) < _MOST_VISITED:
         thing = waiting.pop()
-        if _is_drawing_function(thing):
-            return True
+        yield thing
         if id(thing) not in visited and (used := list(_used_by(thing))):
             visited[id(thing)] = thing  # which keeps its id from being used again
             waiting += used
-    return False
+
+
+def has_parallel_loops(things: Iterable[Any]) -> bool:
+    """Say whether any of these, or what they call, is compiled with `parallel=True`."""
+    jitted: Iterable[Any] = filter(dispatchers.is_jitted, _reached_from(things))
+    return any(function.targetoptions.get("parallel") for function in jitted)
+
+
+def may_draw(things: Iterable[object]) -> bool:
+    """Say whether any of these, or what they call, names a function of a global generator."""
+    return any(map(_is_drawing_function, _reached_from(things)))

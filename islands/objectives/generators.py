@@ -1,4 +1,4 @@
-"""The global generators of NumPy, Python and numba, seeded for each evaluation that uses them.
+"""The global generators of NumPy, Python, numba and PyTorch, seeded for each evaluation.
 
 Seeding takes about 10 microseconds, which is more than many objectives do. So a process seeds its
 first few evaluations, and goes on doing so only if a generator has moved, if the code names one, or
@@ -9,6 +9,7 @@ again, seeded. The caller gets its generators back as it left them.
 import contextlib
 import ctypes
 import random
+import sys
 import threading
 from collections import Counter
 from collections.abc import Iterator
@@ -18,7 +19,6 @@ import numpy as np
 
 from ..kernels.state.batch import Batch
 from ..system.numba_states import NumbaStates
-from .drawing import may_draw
 
 GOLDEN_STEP = 0x9E3779B97F4A7C15  # between successive seeds, which it spreads over all words
 _PROBATION = 16  # evaluations
@@ -40,25 +40,38 @@ def _by_other_threads() -> int:
     return _changes.total() - _changes[threading.get_ident()]
 
 
+def _torchs() -> Any:
+    """Give PyTorch's generator for the CPU, if the program has imported that."""
+    return getattr(sys.modules.get("torch"), "default_generator", None)
+
+
 class _Hold:
     """While anyone has a hold on the global generators, the caller's states are kept aside."""
 
     _is_held = False
     _numbas: NumbaStates  # which belong to a thread, and so are not shared among the holders
+    _torchs_seeded: Any = None  # the state that seeding gave it
 
     def seed_with(self, seed: int) -> None:
         """Seed all the generators from a word."""
         global _holders, _saved
+        torchs = _torchs()
         with turn:
             if not self._is_held:
                 if not _holders:
-                    _saved = np.random.get_state(False), random.getstate()
+                    _saved = (
+                        np.random.get_state(False),
+                        random.getstate(),
+                        torchs and torchs.get_state(),
+                    )
                 _holders += 1
                 self._is_held, self._numbas = True, NumbaStates()
             _changes[threading.get_ident()] += 1
         np.random.seed(seed % 2**64 >> 32)
         random.seed(seed % 2**64)
         NumbaStates.seed(seed)
+        if torchs:
+            self._torchs_seeded = torchs.manual_seed(seed % 2**64).get_state()
 
     def restore(self) -> None:
         """Give the generators back to the caller, once no run in this process needs them."""
@@ -70,6 +83,8 @@ class _Hold:
                 if not _holders:
                     np.random.set_state(_saved[0])
                     random.setstate(_saved[1])
+                    if _saved[2] is not None:
+                        _torchs().set_state(_saved[2])
                     _changes[threading.get_ident()] += 1
 
 
@@ -100,23 +115,23 @@ class Generators(_Hold):
         self.seeding, self._left = True, _PROBATION
         self._foreign = _by_other_threads()
 
-    def _note_numbas_draws(self) -> None:
-        """Its generators are watched only while they are seeded, so that quick code stays quick."""
-        self.used = self.used or (self._is_held and NumbaStates.have_moved())
+    def _note_other_draws(self) -> None:
+        """Watch numba and PyTorch only while they are seeded, so that quick code stays quick."""
+        if self._is_held and not self.used:
+            seeded = self._torchs_seeded
+            is_alone = self._foreign == _by_other_threads()  # or another thread has seeded it
+            torch_drew = is_alone and seeded is not None and not seeded.equal(_torchs().get_state())
+            self.used = torch_drew or NumbaStates.have_moved()
 
     def restore(self) -> None:
-        self._note_numbas_draws()
+        self._note_other_draws()
         super().restore()
 
     def seed(self, row: int) -> None:
         """Seed the generators for the evaluation in this row of the batch."""
-        self._note_numbas_draws()
+        self._note_other_draws()
         self.seed_with(self._keys.item(row) + GOLDEN_STEP * self._serials.item(row))
         self._left -= 1
-
-    def expect_draws_from(self, *things: object) -> None:
-        """Seed every evaluation if these functions and arguments name a global generator."""
-        self.used = self.used or may_draw(things)
 
     def note_time(self, seconds: float) -> None:
         """Seed the next evaluations if this call was slow, so that none has to be made again."""

@@ -186,7 +186,7 @@ class PointFunction(Source):
         return self.form == Form() and self.jac is None and space.n_objectives == 1
 
     def open(self, workspace: Workspace) -> Adapter:
-        workspace.generators.expect_draws_from(self.function, *self.args)
+        workspace.expect(self.function, *self.args)
         function, store = by_name(self.function, workspace.space), self.storer(workspace)
         return point_by_point(
             workspace,
@@ -229,7 +229,7 @@ class BatchFunction(PointFunction):
         return sizes - {0, 1}
 
     def open(self, workspace: Workspace) -> Adapter:
-        workspace.generators.expect_draws_from(self.function, *self.args)
+        workspace.expect(self.function, *self.args)
         function = by_name(self.function, workspace.space, rows=True)
         store, square_sizes = self.storer(workspace), self._square_sizes(workspace.space)
         batch, generators, guarded = workspace.batch, workspace.generators, workspace.batch.guarded

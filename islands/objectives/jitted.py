@@ -23,9 +23,12 @@ from ..kernels.state.batch import FAILED, REJECTED, Batch, constrain, evaluation
 from ..kernels.state.vectors import take_residuals
 from ..settings import plain
 from ..space.space import Array
+from ..system import threads
+from . import drawing
 from .base import Adapter, Workspace
 from .interpreted import PointFunction
 from .returns import Form, read_returned
+from .storing import check_count
 from .values import SEVERAL_HINT
 
 
@@ -188,7 +191,13 @@ def _residual_writer(kind: Any) -> Any:
     def write(batch: Batch, i: int, value: Any) -> bool:
         residuals = np.asarray(listed(value), np.float64)
         batch.values[i] = take_residuals(batch.vectors, i, residuals)
-        return len(residuals) > 0
+        if not math.isfinite(batch.values[i]):
+            return True
+        if not batch.n_residuals:
+            batch.n_residuals = len(residuals)
+        if 0 < len(residuals) < batch.n_residuals:
+            raise ValueError  # `replay` finds the words
+        return 0 < len(residuals) == batch.n_residuals
 
     return numba.njit(write, inline="always")
 
@@ -250,6 +259,8 @@ class JittedFunction(PointFunction):
     runs_python = False
 
     def open(self, workspace: Workspace) -> Adapter:
+        if drawing.has_parallel_loops([self.function]):
+            threads.expect_parallel_loops()
         several, kind = workspace.space.n_objectives > 1, type_of_args(self.args)
         compiled, only_reads = _objective_adapter(
             self.function, workspace.unpacks, kind, several, self.form
@@ -261,6 +272,7 @@ class JittedFunction(PointFunction):
         return own._replace(owned=(own.owned, in_python.owned), for_closing=in_python.function)
 
     def replay(self, workspace: Workspace, x: Array) -> float:
-        returned = self.function(x, *self.args)
-        read_returned(returned, None, workspace.space, self.form)
+        returned = read_returned(self.function(x, *self.args), None, workspace.space, self.form)
+        if self.form.is_fit and np.isfinite(returned.values).all():
+            check_count(workspace.batch, returned.values.size)
         return 0.0

@@ -32,7 +32,7 @@ class Payoffs(Source):
         return sum(as_number(function(own.copy(), other, *self.args)) for other in others)
 
     def open(self, workspace: Workspace) -> Adapter:
-        workspace.generators.expect_draws_from(*self.functions, *self.args)
+        workspace.expect(*self.functions, *self.args)
         store = workspace.batch.values.__setitem__
         return point_by_point(workspace, lambda own: self.total(workspace, own), (), store)
 

@@ -15,7 +15,7 @@ from ..kernels.state.vectors import WANTED, take_residuals
 from ..space.space import Array
 from .base import Workspace
 from .returns import Form, Returned
-from .values import BadValue
+from .values import BadValue, TooFewResiduals
 
 RESIDUALS = ""  # the name of the output that holds all residuals of a point in closing
 
@@ -49,6 +49,16 @@ def sum_squares(batch: Batch, residuals: Residuals, row: int) -> None:
     batch.values[row] = take_residuals(batch.vectors, row, residuals.values)
 
 
+def check_count(batch: Batch, n: int) -> None:
+    """Raise if a fit's function has given another number of residuals than before."""
+    earlier = batch.n_residuals = batch.n_residuals or n
+    if n != earlier:
+        raise (TooFewResiduals if n < earlier else BadValue)(
+            f"the function returned {n} residuals, and earlier {earlier}: their number must not "
+            "change. Where a solver stops early, return NaN"
+        )
+
+
 class Storer:
     """Writes values, constraints, vectors and outputs into one process's batch."""
 
@@ -65,26 +75,23 @@ class Storer:
         return [row for row in rows if self._lengths[row] == WANTED] if self._lengths.size else []
 
     def _store_residuals(self, row: int, residuals: Array) -> None:
+        workspace = self._workspace
+        if self._form.keeps_residuals or workspace.is_closing(row):
+            workspace.add_outputs(row, {RESIDUALS: residuals.copy()})
         if len(residuals) != len(self._residuals):
             if not np.isfinite(residuals).all():  # which may stand for any number of residuals
                 self._values[row] = math.nan if np.isnan(residuals).any() else math.inf
                 return
-            if len(self._residuals):
-                raise BadValue(
-                    f"the function returned {len(residuals)} residuals, and earlier "
-                    f"{len(self._residuals)}: their number must not change"
-                )
+            check_count(workspace.batch, len(residuals))
             room, self._address = allocate(Residuals, {"values": (len(residuals),)})
             self._residuals = room.values
         self._residuals[:] = residuals
         is_for_jac = self._has_jac and self.wanting_vectors([row])
         if is_for_jac:
             self._lengths[row] = 0
-        entry(sum_squares).call(self._workspace.address, self._address, row)
+        entry(sum_squares).call(workspace.address, self._address, row)
         if is_for_jac:
             self._lengths[row] = WANTED
-        if self._form.keeps_residuals or self._workspace.is_closing(row):
-            self._workspace.add_outputs(row, {RESIDUALS: residuals.copy()})
 
     @np.errstate(over="ignore", invalid="ignore")  # the descents pass over what is not finite
     def store_derivatives(self, row: int, derivatives: Array, residuals: Array) -> None:

@@ -24,6 +24,10 @@ class BadValue(InputError):
     """A returned value cannot be used. That is a fault in the program, so it is never skipped."""
 
 
+class TooFewResiduals(InputError):
+    """A solver may have stopped early at this point, so that is a failure like any other."""
+
+
 def _unmasked(value: Any) -> Any:
     """Make a masked value NaN, where NumPy would read the number under the mask."""
     if hasattr(value, "filled") and hasattr(value, "mask") and value.dtype.kind in "biuf":

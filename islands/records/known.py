@@ -8,6 +8,12 @@ from ..space.space import Array, Space
 from .core import Evaluated
 
 
+def _are_among(points: Array, others: Array) -> Array:
+    whole = np.dtype((np.void, others.shape[1] * others.itemsize))
+    own, theirs = (np.ascontiguousarray(rows + 0.0).view(whole)[:, 0] for rows in (points, others))
+    return np.isin(own, theirs)
+
+
 class Known(NamedTuple):
     """All the earlier points, and the best of them with what is known there, best first."""
 
@@ -37,9 +43,39 @@ class Known(NamedTuple):
 
     def are_new(self, points: Array) -> Array:
         """Say for each of some points whether it is not among the known ones."""
-        whole = np.dtype((np.void, self.all_points.shape[1] * self.all_points.itemsize))
-        known, given = (
-            np.ascontiguousarray(rows + 0.0).view(whole)[:, 0]
-            for rows in (self.settled_points, points)
+        return ~_are_among(points, self.settled_points)
+
+    @property
+    def leaders(self) -> Array:
+        """The row that would be the answer, or of a front, the best row in each objective."""
+        rows = self.seeds[self.violation[self.seeds] == self.violation[self.seeds].min()]
+        return np.unique(rows[self.values[rows].argmin(axis=0)])
+
+    def corrected(self, rows: Array, values: Array, violation: Array) -> "Known":
+        """Give these rows new values. With one objective, no other row may then beat the first."""
+        known = self._replace(values=self.values.copy(), violation=self.violation.copy())
+        if values.shape[1] == 1:
+            known.violation[:] = np.maximum(known.violation, violation[0])
+            is_level = known.violation == violation[0]
+            known.values[is_level] = np.maximum(known.values[is_level], values[0])
+        known.values[rows], known.violation[rows] = values, violation
+        return known
+
+    def _keeping(self, rows: Array) -> "Known":
+        return self._replace(
+            points=self.points[rows],
+            values=self.values[rows],
+            violation=self.violation[rows],
+            seeds=np.flatnonzero(np.isin(rows, self.seeds)),
         )
-        return ~np.isin(given, known)
+
+    def without(self, rows: Array) -> "Known":
+        """Take these rows for failures, which may be tried again."""
+        has_failed = self.has_failed | _are_among(self.all_points, self.points[rows])
+        others = np.delete(np.arange(len(self.points)), rows)
+        return self._keeping(others)._replace(has_failed=has_failed)
+
+    def only(self, rows: Array) -> "Known":
+        """Forget all other points."""
+        none_failed = np.zeros(len(rows), bool)
+        return self._keeping(rows)._replace(all_points=self.points[rows], has_failed=none_failed)

@@ -2,7 +2,7 @@
 
 A run searches, then closes, and then is done. Closing is all that is evaluated after the search:
 the checks of the workers, the estimate of a noisy answer, the differences for a fit's errors, and
-the tests that tell optima apart.
+the tests that tell optima apart. A run with known points first confirms those.
 """
 
 from dataclasses import dataclass, field
@@ -23,6 +23,7 @@ URGENT = ("max_time", "interrupted")
 
 
 class Phase(StrEnum):
+    CONFIRMING = "confirming"
     SEARCHING = "searching"
     CLOSING = "closing"
     DONE = "done"
@@ -85,8 +86,10 @@ class LifeCycle:
     phase: Phase = Phase.SEARCHING
     stop_reason: str = "running"  # why the search ended
     checks: Tally = field(default_factory=Tally)
-    closing: Closing | None = None
-    earlier: Tally = field(default_factory=Tally)  # of closings before the run was extended
+    closing: Closing | None = None  # before the search, it holds the confirmation so far
+    confirmation: Evaluated | None = None  # the known points that were evaluated again
+    earlier: Tally = field(default_factory=Tally)  # of that, and of closings before an extension
+    doubts: list[str] = field(default_factory=list)  # about the answer, for the result's message
     first_failure: Failure | None = None
     n_retried: int = 0
     pending: Pending = field(default_factory=Pending)
@@ -101,6 +104,11 @@ class LifeCycle:
     def is_owed_values(self) -> bool:
         """Whether points are out, so that the phase cannot end just now."""
         return bool(self.pending.out or self.turns)
+
+    @property
+    def has_extra_points(self) -> bool:
+        """Whether the points of this phase belong to no island."""
+        return self.phase in (Phase.CONFIRMING, Phase.CLOSING)
 
     def note_failure(self, failure: Failure) -> None:
         self.first_failure = min(self.first_failure or failure, failure)

@@ -46,6 +46,8 @@ class Plan(NamedTuple):
     width: int | None = None  # if its islands were made to fit one
     n_islands: int | None = None
     keeps_fixed: bool = False  # whether fixed variables have a coordinate, as in version 1
+    has_target: bool | None = None  # whether its islands were chosen for one
+    choice_marks: dict[str, list[int]] | None = None  # for objects that a file cannot hold
 
 
 @dataclass(frozen=True)

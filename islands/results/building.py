@@ -37,6 +37,9 @@ MESSAGES = {
     "interrupted": "interrupted",
 }
 
+_NO_VALUE = "no evaluation gave a finite value"
+_MOST_NAMED = 5  # residuals in a message
+
 # The stop reasons of a result that was built before its run was done.
 UNFINISHED = {
     "running": "not done yet",
@@ -166,7 +169,7 @@ def _shortfall(request: Request, best: _Point) -> str:
     if best["violation"] and (has_value or best["violation"] < math.inf):
         return "no feasible point was found"
     if not has_value:
-        return "no evaluation gave a finite value"
+        return _NO_VALUE
     target = request.rules.get("target")
     if target is not None and request.signs[0] * (best["fun"] - float(target)) > 0:
         return "the target was not reached"
@@ -180,14 +183,15 @@ def _message(run: Run, first_error: str | None, shortfall: str) -> str:
     if space.kind == BOX and not space.n_free:
         message = "every variable is fixed"
     elif reason == "failed":
-        message = f"{MESSAGES[reason]}: {first_error}"
+        have_all_failed = run.core.counts.failures.sum() == run.core.nfev
+        message = f"{MESSAGES[reason]}: {first_error}" if have_all_failed else _NO_VALUE
     else:
         message = MESSAGES[reason]
     if shortfall and reason != "failed":
         message += f"; {shortfall}"
     if run.request.search.get("asynchronous"):
         message += "; the run was asynchronous, so its seed does not repeat it"
-    return message
+    return "; ".join([message, *run.life.doubts])
 
 
 def _common(run: Run, timeline: Timeline, shortfall: str = "") -> _Common:
@@ -255,7 +259,12 @@ def _fit_remarks(space: Space, fit: FitStatistics) -> Iterator[str]:
     ):
         if flags.any():
             yield f"{remark}: {', '.join(space.label(k) for k in np.flatnonzero(flags).tolist())}"
-    if len(fit.residuals) == 1 and space.n_free > 1:
+    not_finite = np.flatnonzero(~np.isfinite(fit.residuals))
+    if 0 < len(not_finite) < len(fit.residuals):
+        places = ", ".join(map(str, not_finite[:_MOST_NAMED]))
+        places += " and more" if len(not_finite) > _MOST_NAMED else ""
+        yield f"the data may have gaps, since these residuals are not finite: {places}"
+    if len(fit.residuals) == 1 and space.n_free > 1 and not len(not_finite):
         yield "the function gave one number: it should give the residuals, and not their sum"
     if _may_be_lows_and_highs(space) and (fit.on_bound.any() or space.n_free < 2):
         yield "the bounds were read as (low, high) for each variable, and not as (lows, highs)"

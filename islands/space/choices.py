@@ -116,21 +116,26 @@ def own_copy(value: Any) -> Any:
     return copied
 
 
-def _label(value: Any) -> bool | int | float | str:
-    if is_flag(value):
-        return bool(value)
-    if type(value) in (int, float):
-        return value
-    if isinstance(value, np.integer):
-        return int(value)
+def _without_numpy(value: Any) -> Any:
+    """Put Python's numbers in the place of NumPy's, whose text names their type."""
+    if type(value) in (tuple, list, set, frozenset):
+        return type(value)(map(_without_numpy, value))
+    if type(value) is dict:
+        return {_without_numpy(key): _without_numpy(part) for key, part in value.items()}
     if isinstance(value, np.floating):
         return float(str(value))  # single precision has fewer digits
+    return value.item() if isinstance(value, np.integer | np.bool_ | np.str_) else value
+
+
+def _label(value: Any) -> bool | int | float | str:
+    if type(value) in (bool, int, float):
+        return value
     return " ".join(choice_text(value).splitlines())
 
 
 def choice_labels(values: Sequence[Any]) -> list[bool | int | float | str]:
     """Give what stands for each value in a table: a number, or a text that no other value has."""
-    labels = [_label(value) for value in values]
+    labels = [_label(_without_numpy(value)) for value in values]
     uses = Counter(map(str, labels))
     return [
         f"{label} #{place}" if isinstance(label, str) and uses[label] > 1 else label

@@ -84,15 +84,16 @@ class Log:
 
     def __init__(self, path: str, space: Space, mark: LogMark | None) -> None:
         """Refuse a file that exists, unless the checkpoint's `mark` says that it is this run's."""
-        self.path, self._header = path, log_rows.start_of_header(space)
+        self.path = path
         self._own_names = log_rows.own_columns(space)
         self._name = os.path.basename(path)
-        labels = chain.from_iterable(log_rows.choice_cells(space).values())
-        self._is_ascii = self._header.isascii() and all(label.isascii() for label in labels)
         self._mark = mark if mark and mark.name == self._name else None
         self._settled = self._before = 0
         is_begun = self._mark is not None and os.path.lexists(path)
         self.shows_islands = self._mark.shows_islands if self._mark and is_begun else True
+        self._header = log_rows.start_of_header(space, is_old_log=not self.shows_islands)
+        labels = chain.from_iterable(log_rows.choice_cells(space).values())
+        self._is_ascii = self._header.isascii() and all(label.isascii() for label in labels)
         self._n_own_columns = len(self._own_names) + self.shows_islands
         self.columns: list[str] = []  # of the extra outputs
         if os.path.lexists(path) and not self._mark:

@@ -2,11 +2,8 @@
 
 import csv
 import json
-import math
 from collections import Counter
 from collections.abc import Sequence
-
-import orjson
 
 from ..errors import InputError
 from ..objectives.outputs import Outputs
@@ -14,8 +11,6 @@ from ..records.pending import Evaluation
 from ..space.choices import choice_labels
 from ..space.space import Space
 from .tables import as_cell, as_heading, as_text, cells_of_any_length, free_name, quoted
-
-_LARGEST_INTEGER = 2.0**63  # that orjson writes
 
 
 def value_columns(space: Space) -> list[str]:
@@ -34,14 +29,14 @@ def own_columns(space: Space) -> list[str]:
     ]
 
 
-def start_of_header(space: Space) -> bytes:
+def start_of_header(space: Space, is_old_log: bool) -> bytes:
     """Give the header up to the column of the island."""
     names = own_columns(space)
     uses = Counter(names)
     for name in space.names or ():
         if uses[name] > 1:
             raise InputError(f"the log has a column {name!r} of its own: rename that variable")
-    return b",".join(quoted(as_heading(name)) for name in names[:-1])
+    return b",".join(quoted(as_heading(name, is_old_log)) for name in names[:-1])
 
 
 @cells_of_any_length()
@@ -81,18 +76,18 @@ def choice_cells(space: Space) -> dict[int, list[bytes]]:
 
 
 class RowWriter:
-    """Makes the rows of a log. orjson writes floats in full, ten times as fast as `repr`."""
+    """Makes the rows of a log."""
 
-    def __init__(self, space: Space, columns: list[str]) -> None:
+    def __init__(self, space: Space, columns: list[str], is_old_log: bool) -> None:
         """The list of the outputs' `columns` grows when the calling process adds some."""
         self._columns, self._taken = columns, set(own_columns(space))
-        self.has_unplaced = False
+        self._is_old_log, self.has_unplaced = is_old_log, False
         self._whole = space.integers.tolist()
         self._choices = choice_cells(space)
 
     def _output_cells(self, outputs: Outputs) -> bytes:
         texts = {
-            as_heading(free_name(name, self._taken)): as_text(value)
+            as_heading(free_name(name, self._taken), self._is_old_log): as_text(value)
             for name, value in outputs.items()
             if isinstance(value, float | int | str)
         }
@@ -106,17 +101,13 @@ class RowWriter:
         """`island` is the cell for the row's island, with the comma before it."""
         values, violation = evaluation.as_shown()
         for k in self._whole:
-            if abs(x[k]) < _LARGEST_INTEGER:
-                x[k] = int(x[k])
-        numbers = [number, *x, *values, violation, evaluation.seconds]
-        line = orjson.dumps(numbers)[1:-1]
-        if self._choices or b"null" in line:
+            x[k] = int(x[k])
+        numbers = [number, *x, *values, violation, round(evaluation.seconds, 9)]
+        line = ",".join(map(str, numbers)).encode()
+        if self._choices:
             cells = line.split(b",")
             for k, texts in self._choices.items():
                 cells[k + 1] = texts[int(x[k])]
-            for k, value in enumerate(numbers):
-                if not math.isfinite(value):
-                    cells[k] = repr(value).encode()
             line = b",".join(cells)
         error = as_cell(evaluation.error) if evaluation.error else b""
         has_cells = evaluation.outputs or self._columns

@@ -114,7 +114,7 @@ def _places(cells: list[str], wanted: Mapping[str, Column], path: PathLike) -> d
             raise InputError(f"{path} has the column {name!r} twice")
         if found:
             places[name] = found[0]
-    return places
+    return dict(sorted(places.items(), key=lambda item: item[1]))
 
 
 def _find_header(path: PathLike, wanted: Mapping[str, Column]) -> _Header:
@@ -227,7 +227,7 @@ def _read(
 
 @cells_of_any_length()
 def read_columns(path: PathLike, wanted: Mapping[str, Column]) -> dict[str, Array]:
-    """Give those of the wanted columns that the file has."""
+    """Give those of the wanted columns that the file has, in the file's order."""
     try:
         header = _find_header(path, wanted)
         try:

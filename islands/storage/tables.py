@@ -8,7 +8,8 @@ from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Any
 
 # What a spreadsheet would take for a formula, a number, a date or a truth value.
-_NOT_TEXT = re.compile(r"\s*[=+\-@].*|[\t\r].*|[\d\s.,:/%eE+-]*\d[\s%]*|true|false", re.I | re.S)
+_FORMULA = re.compile(r"\s*[=+\-@].*|[\t\r].*", re.S)
+_NOT_TEXT = re.compile(_FORMULA.pattern + r"|[\d\s.,:/%eE+-]*\d[\s%]*|true|false", re.I | re.S)
 _MONTH = (
     r"(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
     r"|oct(ober)?|(nov|dec)(ember)?)"
@@ -17,17 +18,12 @@ _DATE_IN_WORDS = re.compile(rf"\d[\d ./-]*{_MONTH}[\d ,./-]*|{_MONTH}[ ./-]*\d[\
 _LONGEST_CELL = 2**31 - 1  # characters: the most that the csv module takes on every platform
 
 
-def _marked_name(name: str) -> str:
-    return f"'{name}" if _NOT_TEXT.fullmatch(name) else name
-
-
 def _marked(value: Any) -> Any:
     """Put an apostrophe before a text that a reader would take for something else, or shorten."""
     if not isinstance(value, str):
         return value
-    if value.startswith("'") or value[:1].isspace() or _DATE_IN_WORDS.fullmatch(value):
-        return f"'{value}"
-    return _marked_name(value)
+    is_changed = value.startswith("'") or value[:1].isspace() or _DATE_IN_WORDS.fullmatch(value)
+    return f"'{value}" if is_changed or _NOT_TEXT.fullmatch(value) else value
 
 
 def _on_one_line(text: str) -> str:
@@ -39,9 +35,14 @@ def as_text(value: Any) -> str:
     return _on_one_line(str(_marked(value)))
 
 
-def as_heading(name: str) -> str:
-    """Give a column's name as the text of a cell. A resumed log must get the same text again."""
-    return _on_one_line(_marked_name(name))
+def as_heading(name: str, is_old_log: bool = False) -> str:
+    """Give a column's name as the text of a cell. Only a formula is marked, so programs find it.
+
+    The log of an older release marks numbers too, and must get the same text when it is resumed.
+    """
+    return _on_one_line(
+        f"'{name}" if (_NOT_TEXT if is_old_log else _FORMULA).fullmatch(name) else name
+    )
 
 
 @contextlib.contextmanager
@@ -77,7 +78,7 @@ def as_csv(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -> by
     writer = csv.DictWriter(
         out, list(dict.fromkeys([*columns, *(name for row in rows for name in row)]))
     )
-    writer.writerow({name: _marked_name(name) for name in writer.fieldnames})
+    writer.writerow({name: as_heading(name) for name in writer.fieldnames})
     writer.writerows({name: _marked(value) for name, value in row.items()} for row in rows)
     # Without a byte-order mark, Excel reads UTF-8 as the local code page.
     return out.getvalue().encode(

@@ -28,7 +28,7 @@ def _do(item: Any) -> Any:
 def on_workers(work: Work, items: Sequence[Any], n: int) -> Iterator[Any]:
     """Give the answers as they come. `work` is sent once, and all workers start together."""
     payload, waiting = payloads.pack(work), list(reversed(items))
-    with leasing.lease(min(n, len(items))) as remotes:
+    with leasing.lease(min(n, len(items)), may_use_threads=True) as remotes:
         try:
             for remote in remotes:
                 remote.ask(_learn, payload)

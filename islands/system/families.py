@@ -50,7 +50,7 @@ def end_marked(marks: Collection[int], since: float = 0.0) -> None:
     """End all other processes that have one of the marks, and were started after that time."""
     doomed = []
     for process in psutil.process_iter():
-        with contextlib.suppress(psutil.Error, OSError):
+        with contextlib.suppress(psutil.Error, OSError, SystemError):  # the last on macOS
             if process.create_time() > since and _has_mark(process, marks):
                 doomed += [process, *process.children(recursive=True)]
     _kill(doomed)

@@ -37,7 +37,9 @@ signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])"""
 
 def clock(cells: int) -> tuple[Any, list[int], float]:
     """Give a C function that writes the time to two cells, its arguments and the first's unit."""
-    return _LIBC.clock_gettime, [time.CLOCK_MONOTONIC, cells], 1.0
+    # On macOS, the monotonic clock runs on while the machine sleeps, which a timeout would count.
+    awake = getattr(time, "CLOCK_UPTIME_RAW", time.CLOCK_MONOTONIC)
+    return _LIBC.clock_gettime, [awake, cells], 1.0
 
 
 def waits() -> tuple[Any, Any, float]:
@@ -262,18 +264,32 @@ def core_reserved(cpu: int) -> Iterator[bool]:
         yield reserved
 
 
-def lock(descriptor: int) -> bool:
-    """Give False if another process holds the file. A file system with no locks lets all in.
-
-    Unlike `lockf`, this lock stays when the process closes the file elsewhere, as a backup does.
-    """
+def _is_free(take: Callable[[int, int], object], descriptor: int) -> bool:
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        take(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):
         return False
     except OSError:
         pass
     return True
+
+
+def lock(descriptor: int) -> bool:
+    """Give False if another process holds the file. A file system with no locks lets all in.
+
+    It takes two kinds of lock. That of `flock` stays when the process closes the file elsewhere, as
+    a backup does. That of `lockf` reaches other machines, also on GPFS.
+    """
+    if not _is_free(fcntl.flock, descriptor):
+        return False
+    if _is_free(fcntl.lockf, descriptor):
+        return True
+    # On NFS and macOS the two are one kind, so the first may be what stands in the way.
+    fcntl.flock(descriptor, fcntl.LOCK_UN)
+    if not _is_free(fcntl.lockf, descriptor):
+        return False
+    fcntl.lockf(descriptor, fcntl.LOCK_UN)
+    return _is_free(fcntl.flock, descriptor)
 
 
 def unlock_and_remove(descriptor: int, path: str) -> None:

@@ -1,5 +1,7 @@
 """The stop rules. They are applied at meetings, so they are the same on any workers."""
 
+import math
+
 from ..compiler.jit import inline, kernel
 from ..state.island import Island
 from ..state.run import (
@@ -92,6 +94,11 @@ def verdict(worker: Worker, leader: Island, awaits_values: bool) -> int:
     if limit or run.generation % REVIEW == 0 or run.exchange == PLANNED:
         if meets_target(run, leader.best_f, leader.best_violation):
             return TARGET
+        if (
+            run.nfev >= run.most_without_value
+            and leader.best_f == leader.best_violation == math.inf
+        ):
+            return ALL_FAILED
         if run.generation >= run.stall and run.generation - _last_gain(worker, leader) >= run.stall:
             return STALL
         if run.tol >= 0.0 and not limit and _converged(worker, leader):

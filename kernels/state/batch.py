@@ -57,6 +57,7 @@ class Batch(Bundle):
     lenient: int  # whether an exception fails only its point
     guarded: int  # whether the objective must pass over points that have a violation
     wants_g: int
+    n_residuals: int  # of a fit, once an evaluation has given finite ones
     has_outputs: int  # whether Python holds extra outputs of these rows
     phase: Ints
     keys: Ints  # of the island, and the evaluation's place among the island's own

@@ -58,6 +58,7 @@ class RunSettings(Bundle):
     stall: int
     tol: float  # negative if there is none
     most_failures: int  # if the first so many evaluations all fail, the run ends
+    most_without_value: int  # so does a fit, if none of them has a finite value
     n_points: int  # of the space, if it is finite and small enough to go through; or 0
     longest_epoch: int  # in generations
     watched: int  # whether a callback adds a meeting after every generation

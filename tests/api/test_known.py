@@ -75,22 +75,23 @@ def test_a_missing_column_and_a_bad_cell_are_named(log, tmp_path):
 
 
 @pytest.mark.parametrize("method", ["auto", "ibde", "pso"])
-def test_known_points_cost_nothing_and_may_be_the_answer(method):
+def test_only_the_best_known_point_is_evaluated_again_and_it_may_be_the_answer(method):
     points = np.vstack([np.random.default_rng(0).uniform(-5, 5, (50, 3)), [1.5] * 3])
     fun, known = Recorder(), (points, [bowl(x) for x in points])
     result = islands.minimize(fun, BOX, method=method, known=known, max_evals=30, workers=1, seed=1)
     assert result.fun == 0 and result.nfev == len(fun.points) == 30
-    assert not {x.tobytes() for x in points} & {x.tobytes() for x in fun.points}
+    assert fun.points[0].tolist() == [1.5] * 3
+    assert not {x.tobytes() for x in points} & {x.tobytes() for x in fun.points[1:]}
 
 
 def test_a_known_point_outside_the_bounds_or_the_constraints_is_not_the_answer():
-    known = [[1.5, 1.5, 9.0], [1.5, 1.5, 1.5]], [-7.0, -5.0]
+    known = [[1.5, 1.5, 9.0], [1.5, 1.5, 1.5]], [-7.0, 0.0]
     job = {"constraints": lambda x: x[0] - 1, "max_evals": 300, "workers": 1, "seed": 1}
     assert islands.minimize(bowl, BOX, known=known, **job).fun == pytest.approx(0.25, abs=1e-4)
 
 
 def test_known_points_that_all_lack_a_value_get_a_warning():
-    with pytest.warns(UserWarning, match="none of the 3 known points has a value"):
+    with pytest.warns(UserWarning, match="using 0 of the 3 rows.*3 with no finite value"):
         solve("auto", bowl, BOX, known=(np.eye(3), [np.nan] * 3), max_evals=200)
 
 
@@ -123,9 +124,9 @@ def test_each_row_of_a_log_gets_its_own_choice(values, tmp_path):
         assert second.params["text"] == wanted and second.fun <= first.fun
 
 
-def test_a_log_with_long_text_and_with_an_output_named_like_an_objective(tmp_path):
+def test_a_log_with_long_text_and_with_an_output_named_like_an_objective_or_a_variable(tmp_path):
     def model(x):
-        return {"fun": bowl(x), "fun1": 1.0, "stdout": "iteration 1\n" * 12_000}
+        return {"fun": bowl(x), "fun1": 1.0, "x3": 2.0, "stdout": "iteration 1\n" * 12_000}
 
     limit = csv.field_size_limit()
     first = solve("ibde", model, BOX, max_evals=20, log=tmp_path / "log.csv")
@@ -154,3 +155,17 @@ def test_an_error_in_the_table_is_not_blamed_on_the_job_file(tmp_path, monkeypat
     assert main(["run", "job.toml", "--known", "old.csv"])
     said = capsys.readouterr().err
     assert "has no column 'fun'" in said and "job.toml" not in said
+
+
+def test_the_run_says_how_many_rows_it_uses_and_why_not_the_others(capsys):
+    table = {
+        "x0": [1, 1, 2, 3, 9, 4, 4.5],
+        "fun": [1, 1, 0, 1, 7, np.nan, 2.5],
+        "error": ["", "", "", "crashed", "", "", ""],
+    }
+    options = {"known": table, "repair": lambda x: np.minimum(x, 4), "max_evals": 5}
+    solve("ibde", lambda x: abs(x[0] - 2), [(0, 5)], **options)
+    assert capsys.readouterr().err == (
+        "islands: using 2 of the 7 rows of known; left out 1 with an error, 1 outside today's "
+        "bounds, 1 that repeat a point, 1 with no finite value, 1 that repair would change\n"
+    )

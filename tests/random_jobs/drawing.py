@@ -191,6 +191,8 @@ def _any_job(dice):
         job.options["equality_tolerance"] = dice.choice([0, 1e-9, 0.1])
     if job.is_noisy:
         job = replace(job, model=replace(job.model, noise=dice.choice([0, 0.01, 1])))
+    elif job.n_known:
+        job = replace(job, known_is_stale=dice.chance(0.3))
     if job.signs[0] < 0 and not job.is_compiled and dice.chance(0.7):
         job = replace(job, model=replace(job.model, scale=-job.model.scale))
     return job

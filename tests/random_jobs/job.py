@@ -18,6 +18,7 @@ class Job:
     constraints: tuple = ()
     n_starts: int = 0  # points of `x0`
     n_known: int = 0
+    known_is_stale: bool = False  # whether its values are of other data, and look better
     jac: str = ""  # "apart", or "returned" with the value
     has_outputs: bool = False
     has_repair: bool = False
@@ -96,8 +97,10 @@ class Job:
 
     def _known_argument(self, returned_constraints):
         points, values = self.known
+        if self.known_is_stale:
+            values = values - self.signs * (np.abs(values) + 1)
         if self.model.n_residuals:
-            values = [self.model.residuals(x) for x in points]
+            values = [self.model.residuals(x) * (0 if self.known_is_stale else 1) for x in points]
         elif not self.is_front:
             values = values[:, 0].tolist()
         if returned_constraints:

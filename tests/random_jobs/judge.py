@@ -74,8 +74,9 @@ class Evidence:
             require(is_same, f"{what} has its true value", f"{values[:3]} for {true[:3]}")
 
     def require_outputs(self, x, outputs):
+        is_one_of_many = self.job.is_front or self.job.entry == "find_optima" or self.job.is_noisy
         is_known = keys([x])[0] in keys(self.known[0])
-        if self.job.has_outputs and not is_known:
+        if self.job.has_outputs and not (is_known and is_one_of_many):
             true = self.job.model.outputs(np.asarray(x, float))
             is_same = outputs.keys() == true.keys()
             is_same = is_same and all(np.array_equal(outputs[name], true[name]) for name in true)
@@ -147,7 +148,7 @@ def _judge_stop(evidence, result):
         require(is_reached, "the target is reached", result.fun)
     if evidence.calls is None or any(one.keep_feasible for one in job.constraints):
         return
-    if reason == "failed" and not len(evidence.known[0]):  # closing may evaluate a known point
+    if reason == "failed" and not job.n_known and not len(evidence.known[0]):  # which one confirms
         require(not len(evidence.with_values), "a failed run found no value")
     if reason == "exhausted":
         n_seen = len({*keys(evidence.calls.x), *keys(evidence.known[0])})
@@ -177,6 +178,9 @@ def _judge_best(evidence, result):
     if job.space.form == "dict":
         is_same = np.array_equal(job.space.vector(result.params), result.x)
         require(is_same, "params is x by name", result.params, result.x)
+    if has_value and evidence.calls is not None and job.entry != "find_optima" and not job.is_noisy:
+        is_own = keys([result.x])[0] in keys(evidence.calls.x)
+        require(is_own, "the run has evaluated its answer", result.x)
     if has_value:
         evidence.require_true_values([result.x], [result.fun], "the answer")
         evidence.require_outputs(result.x, result.outputs)
@@ -224,7 +228,6 @@ def _judge_fit(evidence, result):
         return
     fails_in_batches = job.options.get("batch") and job.model.hole == "raises"
     has_room = job.budget > 20 * len(job.space) or not fails_in_batches
-    has_room &= job.budget > 1 or not len(evidence.known[0])
     is_kept_out = not result.feasible and any(one.keep_feasible for one in job.constraints)
     if result.stop_reason not in ("interrupted", "error") and has_room and not is_kept_out:
         is_true = np.array_equal(result.residuals, job.model.residuals(result.x.astype(float)))

@@ -21,7 +21,7 @@ _FAIR_WARNINGS = (
     "x0 has",
     "jac is not used",
     "every variable is fixed",
-    "known points has a value",
+    "using 0 of the",
     "cannot be shared equally",
     "is only a random sample",
     judge_islands.NO_EXCHANGE,
@@ -59,6 +59,11 @@ class Run:
         self.n_forgotten, self.was_extended = 0, False
         self.n_calls, self._was_cut_short = 0, False
         self.fair_warnings = list(_FAIR_WARNINGS)
+        if job.known_is_stale:
+            self.known = tuple(array[:0] for array in self.known)
+            self.fair_warnings.append("but the objective gave")
+        if any(one.keep_feasible for one in job.constraints):
+            self.fair_warnings.append("no value at the best points of known")
 
     def arguments(self, mishaps=()):
         job = self.job

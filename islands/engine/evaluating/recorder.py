@@ -70,7 +70,8 @@ class Recorder:
     def __init__(self, space: Space, outlets: Outlets, island_keys: Array) -> None:
         self._files, self._appender, self._report = outlets
         files = outlets.files
-        self._writer = RowWriter(space, files.log_columns) if files.log else None
+        is_old_log = not files.logs_islands
+        self._writer = RowWriter(space, files.log_columns, is_old_log) if files.log else None
         keys = island_keys.tolist() if files.log else []
         self._island_cells = {key: b",%d" % index for index, key in enumerate(keys)}
         self._best: dict[int, _Best] = {}  # by the island's key

@@ -42,6 +42,7 @@ _VECTOR_CELLS = 1 << 17
 
 # A run ends if all of its first evaluations fail: a twentieth of them, within these limits.
 _FAILING_PART, _FEWEST_FAILURES, _MOST_FAILURES = 20, 50, 500
+_WITHOUT_VALUE = 500  # evaluations a variable
 
 
 def keeps_g(job: Job, member: Member) -> bool:
@@ -277,11 +278,17 @@ def _visited_points(job: Job) -> Contents:
     return {"visited": (cells,), "n_points": n_points if can_exhaust else 0}
 
 
+def _most_without_value(job: Job) -> int:
+    """One NaN in a fit's data leaves no point with a value, so a longer search would be in vain."""
+    return _WITHOUT_VALUE * max(job.space.n_free, 1) if job.objective.form.is_fit else codes.NEVER
+
+
 def _longest_epoch(job: Job) -> int:
     limits = job.limits
     if job.exchange.kind in (codes.CONTEST, codes.PLANNED):
         return 1
     is_reviewed = any(rule is not None for rule in (limits.target, limits.stall, limits.tol))
+    is_reviewed |= job.objective.form.is_fit
     return REVIEW if is_reviewed or job.avoids_repeats else _LONGEST_EPOCH
 
 
@@ -295,6 +302,7 @@ def _stop_rules(job: Job) -> Contents:
         "stall": limits.stall or codes.NEVER,
         "tol": -1.0 if limits.tol is None else limits.tol,
         "most_failures": max(n_failures, _FEWEST_FAILURES),
+        "most_without_value": _most_without_value(job),
     }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...kernels.compiler.layout import Table
 from ...records.core import Evaluated
+from ...records.known import Known
 from .world import World
 
 _SEEDED_SHARE = 0.5  # of an island's first sample. The rest is new, as the bounds may be too.
@@ -20,22 +21,22 @@ def put_rows(islands: Table, name: str, index: int | slice, rows: Evaluated) -> 
     islands[f"{name}.violation"][index, : len(rows)] = rows.violation
 
 
-def show_known(world: World) -> None:
+def show_known(world: World, known: Known | None) -> None:
     """Give the methods that model the objective the best of the known points."""
-    job, room = world.job, world.islands["earlier.f"].shape[1]
-    if job.known and room:
-        put_rows(world.islands, "earlier", slice(None), job.known.rows(job.space)[:room])
-        world.islands["earlier.count"][:] = room
+    if known and (room := world.islands["earlier.f"].shape[1]):
+        rows = known.rows(world.job.space)[:room]
+        put_rows(world.islands, "earlier", slice(None), rows)
+        world.islands["earlier.count"][:] = len(rows)
 
 
-def place_first_points(world: World) -> None:
+def place_first_points(world: World, known: Known | None) -> None:
     """Deal the known points and the starting points over the islands' first samples."""
     job, islands = world.job, world.islands
     seeds = Evaluated.none(job.space.row_cells)
     starts = job.starts
-    if job.known:
-        seeds = job.known.rows(job.space)[job.known.seeds]
-        starts = starts[job.known.are_new(starts)]
+    if known:
+        seeds = known.rows(job.space)[known.seeds]
+        starts = starts[known.are_new(starts)]
     for index in range(min(job.n_islands, max(len(seeds), len(starts)))):
         given, size = job.space.pack(starts[index :: job.n_islands]), int(islands["size"][index])
         share = 1.0 if job.space.n_objectives > 1 else _SEEDED_SHARE
@@ -50,12 +51,12 @@ def place_first_points(world: World) -> None:
         islands["seeded"][index], islands["given"][index] = len(own), len(own) + len(given)
 
 
-def mark_as_visited(world: World, learn_pool: Callable[[], object]) -> None:
+def mark_as_visited(world: World, known: Known | None, learn_pool: Callable[[], object]) -> None:
     """Add the known points to those that the run will not ask for, a poolful at a time."""
     job, rows = world.job, world.pool.island.q
-    if not (job.known and world.run.visited.size) or world.run.n_visited:
+    if not (known and world.run.visited.size) or world.run.n_visited:
         return
-    points = job.known.settled_points
+    points = known.settled_points
     for first in range(0, len(points), _LEARNT_AT_ONCE):
         packed = job.space.pack(points[first : first + _LEARNT_AT_ONCE])
         for part in np.array_split(packed, math.ceil(len(packed) / world.pool.room)):

@@ -53,7 +53,9 @@ class ProcessBackend(Backend):
         self.payload = payloads.pack(world.job.code)
         self._held = contextlib.ExitStack()
         must_pin = bool(world.run.keeps_rows)
-        self._remotes = self._held.enter_context(leasing.lease(size, must_pin))
+        self._remotes = self._held.enter_context(
+            leasing.lease(size, must_pin, world.job.code.is_users)
+        )
         self.cores = [remote.cpus[0] for remote in self._remotes] if must_pin else None
         try:
             for remote in self._remotes:

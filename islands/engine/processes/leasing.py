@@ -171,21 +171,26 @@ def _start_more(remotes: list[Remote], n: int) -> None:
 
 
 @contextlib.contextmanager
-def lease(n: int, must_pin: bool = False) -> Iterator[list[Remote]]:
+def lease(n: int, must_pin: bool = False, may_use_threads: bool = False) -> Iterator[list[Remote]]:
     """Lend n workers, each on a core of its own if so many are free or they `must_pin`.
 
-    Afterwards, those in the list that have not been killed stay warm.
+    If they `may_use_threads`, they also share out the other cores. Afterwards, those in the list
+    that have not been killed stay warm.
     """
     remotes, everywhere = _take(n), cores.allowed()
     try:
         _start_more(remotes, n)
         n_to_reserve = n if threads.most() == 1 else 0
         with cores.take(n) if must_pin else cores.reserve(n_to_reserve) as reserved:
+            spare = []
+            if may_use_threads and not must_pin:
+                spare = [cpu for cpu in cores.physical_first(everywhere) if cpu not in reserved]
             for number, remote in enumerate(remotes):
                 # Windows keeps a process within the processor group of the first core.
                 first = number * len(everywhere) // n
                 remote.number = number
-                remote.pin(reserved[number : number + 1] or everywhere[first:] + everywhere[:first])
+                own = [reserved[number], *spare[number::n]] if reserved else []
+                remote.pin(own or everywhere[first:] + everywhere[:first])
             yield remotes
     finally:
         with _lock:

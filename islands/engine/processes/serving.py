@@ -1,6 +1,7 @@
 """What a worker does for a run: join it, drive its rounds, and leave."""
 
 import contextlib
+import os
 import signal
 from functools import partial
 from typing import NamedTuple
@@ -75,3 +76,4 @@ def leave() -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     worker.leased, _context = False, None
     _held.close()
+    os.chdir(os.path.abspath(os.sep))  # or it would keep the folder from being removed or unmounted

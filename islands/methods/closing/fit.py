@@ -8,19 +8,24 @@ from ...records.core import Core
 from ...records.life import Conclusion, FitStatistics
 from ...space.space import BOX, Array, Space
 from .procedure import Procedure
-from .slopes import Differences, ResidualsAt, Slope, norm
+from .slopes import MOST_ROUNDS, Differences, ResidualsAt, Slope, norm
 
 _SINGULAR = 1e-8  # the least singular value, of unit columns, that the data determine
 _INVOLVED = 1e-3  # a variable's part in a direction that they do not
 _UNDONE = 1e-4  # of a move: a direction in which a repair leaves no more than this is closed
 _ON_BOUND = 1e-7  # of the variable's value, or of its range where the bound is 0
 _CLEAR_OF_BOUND = 3.0  # standard errors
+_SPARE_SHARE = 0.05  # of the budget
 
 
 def kept_back(space: Space, max_evals: int | None) -> int:
-    """Give the evaluations that the search must leave: two for each real variable, and a few."""
-    n = len(space.reals) if space.kind == BOX else 0
-    return min(1 + 2 * n + 2 * math.ceil(n / 3), (max_evals or 10**9) // 2)
+    """Give the evaluations that the search must leave for the errors.
+
+    That is two for each real variable and a few, or on a larger budget, all that they can need.
+    """
+    n, budget = len(space.reals) if space.kind == BOX else 0, max_evals or 10**9
+    least = min(1 + 2 * n + 2 * math.ceil(n / 3), budget // 2)
+    return max(least, min(1 + 2 * n * MOST_ROUNDS, int(_SPARE_SHARE * budget)))
 
 
 def _open_directions(moves: Array, jacobian: Array, ranges: Array) -> tuple[Array, Array]:
@@ -110,3 +115,11 @@ def measure_errors(space: Space, core: Core, residuals_at: ResidualsAt) -> Proce
     best = differences.best
     x = space.unpack(best.x[0])
     return Conclusion(best, fit=statistics(space, x, residuals_at(x), slopes))
+
+
+def show_residuals(space: Space, core: Core, residuals_at: ResidualsAt) -> Procedure[Conclusion]:
+    """Evaluate one point of a search that found no value, to see which residuals are to blame."""
+    tried = core.best[[core.leader]]
+    yield tried.x
+    x = space.unpack(tried.x[0])
+    return Conclusion(tried, fit=statistics(space, x, residuals_at(x), {}))

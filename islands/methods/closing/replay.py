@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Generic
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ...records.outputs import OutputStore
 from ...records.request import Answer, Request
 from ...space.space import Array
 from . import fit, noise, optima
-from .procedure import Procedure
+from .procedure import Procedure, T
 
 
 class OtherPoints(Exception):
@@ -25,21 +26,30 @@ def procedure_for(
     """Give the procedure that closes this run, or None if the search alone gives its answer."""
     if request.goal.answer is Answer.OPTIMA:
         return optima.distinguish(request.space, request.goal, core)
+    is_fit = request.goal.answer is Answer.FIT
+
+    def residuals_at(x: Array) -> Array | None:
+        return outputs.at(x).get(RESIDUALS)
+
     if not math.isfinite(core.best.f[core.leader]):
-        return None
+        has_returned = core.nfev > core.counts.failures.sum()
+        is_evaluated = has_returned and core.best.violation[core.leader] == math.inf
+        return (
+            fit.show_residuals(request.space, core, residuals_at)
+            if is_fit and is_evaluated
+            else None
+        )
     if request.noisy:
         return noise.estimate(request.space, core, planned)
-    if request.goal.answer is Answer.FIT:
-        return fit.measure_errors(request.space, core, lambda x: outputs.at(x).get(RESIDUALS))
-    return None
+    return fit.measure_errors(request.space, core, residuals_at) if is_fit else None
 
 
-class Replay:
+class Replay(Generic[T]):
     """Runs a procedure as far as the evaluations of a `Closing` answer it."""
 
     def __init__(
         self,
-        procedure: Procedure[Conclusion],
+        procedure: Procedure[T],
         closing: Closing,
         most: float,
         repair: Callable[[Array], Array] | None = None,
@@ -49,7 +59,7 @@ class Replay:
         self._procedure, self._closing, self._most = procedure, closing, most
         self._n_used = 0  # of the stored evaluations, by requests that are answered
         self._request = np.zeros((0, 0))
-        self.conclusion: Conclusion | None = None
+        self.conclusion: T | None = None
         self._send(None)
 
     def _send(self, answer: Evaluated | None) -> None:
@@ -66,7 +76,7 @@ class Replay:
         """Give the rows of the open request that have been evaluated."""
         known = self._closing.evaluated[self._n_used : self._n_used + len(self._request)]
         asked = self._request[: len(known)]
-        if known.x.tobytes() != np.ascontiguousarray(asked).tobytes():
+        if known.x[:, : asked.shape[1]].tobytes() != np.ascontiguousarray(asked).tobytes():
             raise OtherPoints
         return known
 

@@ -14,7 +14,7 @@ from ...records.core import Evaluated
 from ...space.space import Array, Space
 from .procedure import Procedure
 
-_MOST_ROUNDS = 4  # of two probes for a variable
+MOST_ROUNDS = 4  # of two probes for a variable
 _FIRST_STEP = 1e-5  # of a variable's value
 _LONGEST_STEP = 0.1  # of its range
 _GROWTH = 1e3  # of a step whose differences are mostly noise
@@ -173,7 +173,7 @@ class Differences:
         yield from self._probe(first, is_first=True)
         if (residuals := self._residuals_at(self._x)) is None:
             return {}
-        for _ in range(_MOST_ROUNDS - 1):
+        for _ in range(MOST_ROUNDS - 1):
             self._note_sizes(residuals)
             worst_first = sorted(self._trials, key=lambda k: -self._doubt(self._best_trial(k)))
             steps = {k: step for k in worst_first if (step := self._next_step(k))}

@@ -87,6 +87,7 @@ def _describe_life(life: LifeCycle) -> Described:
         "first_failure": life.first_failure,
         "n_retried": life.n_retried,
         "asked": life.asked,
+        "doubts": life.doubts,
         "held": {number: journal.as_json(one) for number, one in life.pending.values.items()},
     }
 
@@ -175,6 +176,8 @@ def write_arrays(writer: Writer, life: LifeCycle, core: Core) -> None:
             if fit := life.closing.conclusion.fit:
                 for name in _FIT:
                     writer.array(f"life/fit.{name}", getattr(fit, name))
+    if life.confirmation is not None:
+        _write_points(writer, "life/confirmation", life.confirmation)
     _write_pending(writer, life.pending)
     if life.inherited:
         _write_finds(writer, "life/inherited", life.inherited)
@@ -261,12 +264,15 @@ def _read_life(reader: Reader, stored: Described) -> LifeCycle:
         earlier=Tally(*stored["earlier"]),
         n_retried=stored["n_retried"],
         asked=stored["asked"],
+        doubts=stored.get("doubts", []),
         outputs=_read_outputs(reader),
     )
     if stored["first_failure"]:
         life.first_failure = Failure(*stored["first_failure"])
     if stored["closing"]:
         life.closing = _read_closing(reader, stored["closing"])
+    if "life/confirmation.x" in reader.names:
+        life.confirmation = _read_points(reader, "life/confirmation")
     if "life/step.x" in reader.names:
         _read_pending(reader, stored, life)
     if reader.meta["version"] > 5:

@@ -1,0 +1,103 @@
+"""Confirming the known points: before the search, the best of them is evaluated once more.
+
+The stored values may be of other data or other constraints. If the one that would be the answer
+holds, the run relies on them all. Otherwise it keeps only what it has evaluated itself.
+"""
+
+import math
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import ObjectiveWarning
+from ..methods.closing.procedure import Procedure
+from ..methods.closing.replay import Replay
+from ..records.core import Evaluated
+from ..records.known import Known
+from ..records.life import Closing, LifeCycle
+from ..records.request import Request
+from ..space.space import Array
+from .checking import shown
+from .job import Job
+
+_MOST_TRIES = 3  # of other points, while evaluations fail
+_TYPED_DIGITS = (3, 4, 5)  # to which a person may have rounded a value
+_SAVED_ROUNDING = 1e-5  # relatively, since a spreadsheet may save only six digits
+_NEAR_ZERO = 1e-6  # of the values' spread: there, a value's own size is no measure of rounding
+
+
+class Trust(NamedTuple):
+    """What a run may rely on, and if that is not all that it was given, why."""
+
+    known: Known
+    doubt: str = ""
+
+
+def is_needed(job: Job) -> bool:
+    """Under noise no value repeats, and closing estimates the answer afresh."""
+    return job.known is not None and len(job.known.points) > 0 and not job.noisy
+
+
+def _agree(stored: float, found: float, spread: float) -> bool:
+    is_rounded = any(float(f"{found:.{digits}g}") == stored for digits in _TYPED_DIGITS)
+    near_zero = _NEAR_ZERO * spread
+    return is_rounded or math.isclose(stored, found, rel_tol=_SAVED_ROUNDING, abs_tol=near_zero)
+
+
+def _table(request: Request, rows: Evaluated) -> Array:
+    return np.column_stack([request.values(rows.x, rows.f), rows.violation])
+
+
+def _mismatch(request: Request, known: Known, stored: Evaluated, found: Evaluated) -> str:
+    """Describe the first point whose values are not those that were stored, if there is one."""
+    spreads = np.quantile(known.values, 0.75, axis=0) - known.values.min(axis=0)
+    for x, old, new in zip(stored.x, _table(request, stored), _table(request, found), strict=True):
+        if not all(map(_agree, old, new, [*spreads, 0.0])):
+            point = request.space.unpack(x).tolist()
+            return f"known has {shown(old)} at x = {point}, but the objective gave {shown(new)}"
+    return ""
+
+
+def _confirm(request: Request, known: Known) -> Procedure[Trust]:
+    for _ in range(_MOST_TRIES):
+        rows = known.leaders
+        found = yield known.rows(request.space).x[rows, : request.space.cells]
+        rows, has_value = rows[: len(found)], np.isfinite(found.f)
+        if has_value.any():
+            rows, found = rows[has_value], found[has_value]
+            values = request.values(found.x, found.f).reshape(len(rows), -1) * request.signs
+            fresh = known.corrected(rows, values, found.violation)
+            doubt = _mismatch(request, known, known.rows(request.space)[rows], found)
+            return Trust(fresh.only(rows), doubt) if doubt else Trust(fresh)
+        known = known.without(rows)
+        if not len(known.seeds):
+            break
+    return Trust(known.only(rows[:0]), "the objective gave no value at the best points of known")
+
+
+def report(doubt: str, life: LifeCycle) -> None:
+    """Warn that the stored values are not trusted, and keep that for the result."""
+    life.doubts.append("the values of known did not hold, and were not used")
+    warnings.warn(
+        f"{doubt}, so its other rows are not used. They may be of other data, other constraints "
+        "or more variables. If the objective is noisy, pass noisy=True",
+        ObjectiveWarning,
+        stacklevel=2,
+    )
+
+
+def replay(job: Job, evaluated: Closing) -> Replay[Trust]:
+    """Give the procedure that confirms the job's known points, with what it has evaluated."""
+    assert job.known
+    return Replay(_confirm(job.request, job.known), evaluated, job.search_budget)
+
+
+def trusted(job: Job, life: LifeCycle) -> Known | None:
+    """Give the known points that the search relies on."""
+    if life.confirmation is None:
+        return job.known
+    played = replay(job, Closing(0, 0, life.confirmation))
+    played.catch_up(hurried=True)
+    assert played.conclusion
+    return played.conclusion.known
