@@ -304,6 +304,10 @@ def read_job(
     if given.method == "auto":
         task = _for_auto(task, plan, limits, options)
     islands = choose_islands(family, given, task)
+    avoids_repeats = plan.avoids_repeats
+    if avoids_repeats is None:
+        may_move = family.may_move_trials
+        avoids_repeats = may_move and _avoids_repeats(islands.preset, task, objective, limits)
     job = Job(
         sources=sources,
         known=known,
@@ -321,6 +325,7 @@ def read_job(
             width=islands.width if islands.fits_width else None,
             n_islands=islands.n_islands,
             has_target=task.has_target,
+            avoids_repeats=bool(avoids_repeats),
             choice_marks=_choice_marks(space) if options["checkpoint"] else None,
         ),
         starts=starts,
@@ -328,8 +333,7 @@ def read_job(
         skip_errors=options["on_error"] == "skip",
         noisy=noisy,
         pooled_rows=_pooled_rows(objective, given, islands),
-        avoids_repeats=family.may_move_trials
-        and _avoids_repeats(islands.preset, task, objective, limits),
+        avoids_repeats=avoids_repeats,
         equalities=read_equalities(constraints, space, tolerance, noisy or len(signs) > 1),
         n_checks=_n_checks(sources, limits, noisy, len(starts)),
         vector_room=task.vector_room,

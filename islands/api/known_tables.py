@@ -140,7 +140,7 @@ def _as_floats(name: str, column: Array) -> Array:
 
 def _from_table(table: labels.Labelled, space: Space) -> Earlier:
     given = {
-        sheets.plain_text(str(label)): item
+        label if label in space.column_names else sheets.plain_text(str(label)): item
         for label, item in zip(table.labels, table.items, strict=True)
     }
     _refuse_further("known", given, space)

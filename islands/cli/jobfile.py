@@ -1,5 +1,6 @@
 """Job files: the settings of a call, in TOML."""
 
+import os
 import re
 import tomllib
 from collections.abc import Iterator
@@ -131,9 +132,9 @@ def read(path: Path) -> dict[str, Any]:
         if name in settings:
             raise InputError(f"{name} is given twice")
         if name in _PATHS:
-            if not isinstance(value, str):
+            if not isinstance(value, str) or "\0" in value:
                 raise InputError(f"{name} must be a path, not {value!r}")
-            value = path.parent / Path(value).expanduser()
+            value = path.parent / os.path.expanduser(value)
         elif name == "variables":
             if not isinstance(value, dict):
                 raise InputError("variables must be a table, with a line for each")

@@ -1,6 +1,6 @@
 """One problem with its options, from the command line and a job file, as a call."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from contextlib import AbstractContextManager, nullcontext
 from numbers import Number
 from pathlib import Path
@@ -189,6 +189,9 @@ class Request:
         settings = dict(self.settings)
         fun, bounds = _problem(settings, self._folders["fun"])
         variables = getattr(fun, "bounds", ()) if bounds is None else bounds
-        _convert(settings, self._folders, dim=len(getattr(variables, "lb", variables)))
+        variables = getattr(variables, "lb", variables)
+        if not isinstance(variables, Sized):
+            raise InputError(f"bounds must be pairs such as [[0, 1], [-5, 5]], not {variables!r}")
+        _convert(settings, self._folders, dim=len(variables))
         entry = _entry(fun, settings, [*methods, settings.get("method")])
         return Call(entry, fun, bounds, settings)

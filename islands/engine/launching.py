@@ -59,10 +59,10 @@ def _take_up(job: Job, control: Control, stored: Header | None) -> LifeCycle:
     if stored is None or control.checkpoint is None:
         return LifeCycle(Phase.CONFIRMING if confirming.is_needed(job) else Phase.SEARCHING)
     resuming.require_same_job(job, control.checkpoint, stored)
-    if stored.life.finished and job.objective.users_code:
+    if job.objective.users_code and not job.objective.is_told:
         notes.say(
-            f"the run in {control.checkpoint} had finished, and its stored values stand. If the "
-            "objective or its data have changed, remove that file"
+            f"going on from {control.checkpoint}, whose stored values stand. If the objective or "
+            "its data have changed, start without that file"
         )
     return resuming.life_cycle(job, stored)
 

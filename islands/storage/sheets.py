@@ -8,16 +8,17 @@ import csv
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import islice
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
+from typing import NamedTuple, TextIO
 
 import numpy as np
 
 from ..errors import InputError
 from ..files import PathLike, marked_encoding
 from ..space.space import Array
-from .tables import cells_of_any_length
+from .tables import as_heading, cells_of_any_length
 
 _SEPARATORS = ",;\t|"
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp932", "gbk")
@@ -103,18 +104,18 @@ def _encodings(path: PathLike) -> Sequence[str]:
     return [encoding]
 
 
-def _places(cells: list[str], wanted: Mapping[str, Column], path: PathLike) -> dict[str, int]:
-    """Find the wanted columns by name, or where that fails, by name in any case."""
-    names, places = [plain_text(cell) for cell in cells], {}
-    for name in wanted:
-        own = plain_text(name)
-        found = [k for k, other in enumerate(names) if other == own]
-        found = found or [k for k, other in enumerate(names) if other.lower() == own.lower()]
-        if len(found) > 1 and wanted[name].is_needed:
-            raise InputError(f"{path} has the column {name!r} twice")
-        if found:
-            places[name] = found[0]
-    return dict(sorted(places.items(), key=lambda item: item[1]))
+def _matches(cells: list[str], wanted: Iterable[str]) -> dict[str, list[int]]:
+    """Find the wanted columns: as a log names them, or else without marks, or else in any case."""
+    matches: dict[str, list[int]] = {}
+    for form in (lambda cell: cell.lstrip(" "), plain_text, lambda cell: plain_text(cell).lower()):
+        free, taken = defaultdict(list), set(chain.from_iterable(matches.values()))
+        for place, cell in enumerate(cells):
+            if place not in taken:
+                free[form(cell)].append(place)
+        for name in wanted:
+            if name not in matches and (found := free.get(form(as_heading(name)))):
+                matches[name] = found
+    return dict(sorted(matches.items(), key=lambda item: item[1]))
 
 
 def _find_header(path: PathLike, wanted: Mapping[str, Column]) -> _Header:
@@ -127,8 +128,12 @@ def _find_header(path: PathLike, wanted: Mapping[str, Column]) -> _Header:
         for number, line in enumerate(lines, 1):
             for separator in _SEPARATORS:
                 cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-                header = _Header(encoding, separator, number, cells, _places(cells, wanted, path))
-                if all(name in header.places for name in needed):
+                matches = _matches(cells, wanted)
+                places = {name: found[0] for name, found in matches.items()}
+                header = _Header(encoding, separator, number, cells, places)
+                if all(name in places for name in needed):
+                    if twice := [name for name in needed if len(matches[name]) > 1]:
+                        raise InputError(f"{path} has the column {twice[0]!r} twice")
                     return header
                 if len(header.places) > len(nearest.places):
                     nearest = header
@@ -138,20 +143,34 @@ def _find_header(path: PathLike, wanted: Mapping[str, Column]) -> _Header:
     raise InputError(f"{path} has no column {missing!r}{found}{advice}")
 
 
+def _records(file: TextIO, path: PathLike, header: _Header) -> Iterator[tuple[int, list[str]]]:
+    """Give the cells of each row after the header, with the number of its first line."""
+    lines: list[str] = []  # of one row, whose cells may hold line breaks
+
+    def noted(line: str) -> str:
+        lines.append(line)
+        return line
+
+    number, rest = header.n_lines + 1, map(noted, islice(file, header.n_lines, None))
+    for cells in csv.reader(rest, delimiter=header.separator, skipinitialspace=True):
+        if len(lines) > 1:
+            if max(line.count(header.separator) for line in lines[1:]) >= len(header.cells) - 1:
+                raise InputError(f"{path}, line {number}: a quotation mark is not closed")
+        yield number, cells
+        number += len(lines)
+        lines.clear()
+
+
 def _rows(path: PathLike, header: _Header) -> Iterator[tuple[int, list[str]]]:
     """Give the rows with their line numbers, but no empty one, and no repeat of the header."""
-    n_needed, first = max(header.places.values()) + 1, min(header.places.values())
+    n_needed = max(header.places.values()) + 1
     with open(path, encoding=header.encoding, errors="replace") as file:
-        for _ in range(header.n_lines):
-            file.readline()
-        reader = csv.reader(file, delimiter=header.separator, skipinitialspace=True)
         short = None
-        for cells in reader:
+        for number, cells in _records(file, path, header):
             if not (cells and cells[0].strip()) and not "".join(cells).strip():
                 continue
             if short:  # only the last row may be cut short, as a kill leaves it
                 raise InputError(f"{path}, line {short}: the row has too few cells")
-            number = header.n_lines + reader.line_num
             if len(cells) < n_needed - 1:
                 short = number
             elif len(cells) > len(header.cells) and _has_surplus(cells[len(header.cells) :]):
@@ -159,7 +178,9 @@ def _rows(path: PathLike, header: _Header) -> Iterator[tuple[int, list[str]]]:
                     f"{path}, line {number}: the row has more cells than the header, as when a "
                     "decimal comma is taken for the separator"
                 )
-            elif cells[first].lstrip("\ufeff") != header.cells[first]:
+            elif (
+                cells[1:n_needed] != header.cells[1:n_needed]
+            ):  # the first may bear a byte-order mark
                 yield number, cells if len(cells) >= n_needed else [*cells, ""]
 
 

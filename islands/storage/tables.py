@@ -27,7 +27,9 @@ def _marked(value: Any) -> Any:
 
 
 def _on_one_line(text: str) -> str:
-    return " ".join(text.splitlines())
+    """Give the text as a file holds it: with no line break, null or undecodable character."""
+    line = " ".join(text.splitlines()).replace("\0", "\\x00")
+    return line if line.isascii() else line.encode(errors="backslashreplace").decode()
 
 
 def as_text(value: Any) -> str:

@@ -107,3 +107,26 @@ def test_data_sets_of_unequal_length_are_joined():
 def test_the_message_names_the_likely_cause(residuals, box, hint):
     assert hint in islands.least_squares(residuals, box, **JOB).message
     assert hint not in islands.least_squares(misfit, [(0, 3), (1, 4)], **JOB).message
+
+
+@pytest.mark.parametrize("method", ["auto", "ibde"])
+def test_a_gap_in_the_data_ends_the_fit_early_and_is_named(method):
+    gaps = np.where(np.isin(range(50), [7, 30]), np.nan, 0)
+    job = {"method": method, "seed": 1, "workers": 1}
+    fit = islands.least_squares(lambda p: misfit(p) + gaps, [(0, 10)] * 2, **job)
+    assert fit.stop_reason == "failed" and fit.nfev < 2000
+    assert fit.message.endswith("these residuals are not finite: 7, 30")
+
+
+def stopping_early(p, times, counts):
+    return (p[0] * np.exp(-p[1] * times) - counts)[: 10 if p[1] > 7 else 50]
+
+
+@pytest.mark.parametrize("jit", [False, True])
+def test_too_few_residuals_fail_their_point(jit):
+    job = {"args": (TIMES, COUNTS), "jit": jit, "method": "ibde", "n_islands": 2, **JOB}
+    job["max_evals"] = 2000
+    fit = islands.least_squares(stopping_early, [(0, 10)] * 2, x0=[5, 5], on_error="skip", **job)
+    assert fit.x == pytest.approx([2.5, 1.3], abs=0.1) and "10 residuals" in fit.first_error
+    with pytest.raises(islands.InputError, match="50 residuals, and earlier 10"):
+        islands.least_squares(stopping_early, [(0, 10)] * 2, x0=[5, 9], on_error="skip", **job)

@@ -6,7 +6,7 @@ import traceback
 import numpy as np
 import pytest
 from scipy import optimize
-from support import BOX, assert_same, bowl, solve
+from support import BOX, Recorder, assert_same, bowl, solve
 
 import islands
 
@@ -90,3 +90,17 @@ def test_scipys_status_after_a_callback_has_stopped_the_run():
 def test_a_callback_of_another_form_is_refused_before_the_run(callback):
     with pytest.raises(islands.InputError, match=r"callback must be a function of \(state\)"):
         islands.minimize(bowl, BOX, callback=callback)
+
+
+@pytest.mark.parametrize("kind", ["linear", "nonlinear"])
+def test_keep_feasible_holds_for_the_inequalities_alone(kind):
+    limits = {"lb": [1, -np.inf], "ub": [1, 0.25], "keep_feasible": True}
+    rows = np.array([[1.0, 1, 1], [1, 0, 0]])
+    if kind == "linear":
+        constraint = optimize.LinearConstraint(rows, **limits)
+    else:
+        constraint = optimize.NonlinearConstraint(lambda x: rows @ x, **limits)
+    record = Recorder()
+    result = solve("auto", record, BOX, constraints=constraint, max_evals=2000)
+    assert result.feasible and result.x == pytest.approx([0.25, 0.375, 0.375], abs=1e-3)
+    assert max(x[0] for x in record.points) <= 0.25

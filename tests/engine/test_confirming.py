@@ -150,6 +150,7 @@ def test_a_run_that_is_resumed_with_other_data_says_so(tmp_path):
         return lambda x: bowl(x) + offset
 
     job = {"checkpoint": tmp_path / "run", "resume": True, "max_evals": 900}
-    solve("auto", with_offset(0), BOX, callback=lambda state: state.nfev > 100, **job)
+    with pytest.raises(ZeroDivisionError):
+        solve("auto", with_offset(0), BOX, callback=lambda state: 0 / (state.nfev < 100), **job)
     with pytest.warns(islands.ObjectiveWarning, match="changed since the checkpoint"):
         assert "may be wrong" in solve("auto", with_offset(5), BOX, **job).message

@@ -18,12 +18,28 @@ def test_a_trial_of_de_is_what_its_strategy_says(strategy):
     solve(islands.DE(strategy, F, 1.0), record, BOX, n_islands=1, island_size=6, max_generations=1)
     x, trials = np.split(np.array(record.points[:12]), 2)
     best, steps = x[np.argmin(record.values[:6])], (x[:, None] - x).reshape(-1, 3)
-    if strategy.startswith("rand2"):
+    if "2" in strategy:
         steps = (steps[:, None] + steps).reshape(-1, 3)
     for i, trial in enumerate(trials):
-        bases = {"rand": np.delete(x, i, 0), "best": [best], "curr": [x[i] + F * (best - x[i])]}
-        misses = [np.abs(base + F * steps - trial).max(axis=1) for base in bases[strategy[:4]]]
+        bases = {"rand": np.delete(x, i, 0), "best": best[None], "curr": x[[i]]}[strategy[:4]]
+        if "tobest" in strategy:
+            bases = bases + F * (best - bases)
+        misses = [np.abs(base + F * steps - trial).max(axis=1) for base in bases]
         assert np.min(np.where(steps.any(axis=1), misses, 1)) < 1e-14
+
+
+def test_a_range_of_F_gives_each_generation_a_uniform_draw():
+    drawn = []
+    for seed in range(100):
+        record, method = Recorder(), islands.DE("best1bin", (1e-6, 2e-6), 1.0)
+        solve(method, record, BOX, n_islands=1, island_size=4, max_generations=1, seed=seed)
+        x, trials = np.split(np.array(record.points[:8]), 2)
+        steps = (x[:, None] - x)[~np.eye(4, dtype=bool)]
+        ratios = (trials - x[np.argmin(record.values[:4])])[:, None] / steps
+        F = np.abs(ratios[np.ptp(ratios, axis=2) < 1e-11][:, 0])
+        assert len(F) == 8 and np.ptp(F) < 1e-11
+        drawn.append(F[0])
+    assert stats.kstest(drawn, "uniform", (1e-6, 1e-6)).pvalue > 0.01
 
 
 @pytest.mark.parametrize("method", MINIMISERS)

@@ -12,7 +12,7 @@ _PRESETS = [
 ]  # fmt: skip
 _NICHING_PRESETS = ["de-isolated", "de-nrand1", "de-nrand2", "dels", "crowding-de"]
 _TOPOLOGIES = ["ring", "random-ring", "complete", "torus", "hypercube", "star"]
-_MUTATIONS_OF_DE = ["rand1", "rand2", "best1", "currenttobest1"]
+_MUTATIONS_OF_DE = ["rand1", "rand2", "best1", "currenttobest1", "best2", "randtobest1"]
 _GRID = {"bits": [1, 7, 10, 33, 50], "grid": ["closed", "half-open"]}
 
 
@@ -51,7 +51,7 @@ def _de(dice, space):
     if space.form != "dict" and dice.chance(0.15):
         return islands.DE(toward_best)
     strategies = [start + end for start in _MUTATIONS_OF_DE for end in ("bin", "exp")]
-    return islands.DE(**dice.settings(strategy=strategies, F=[0, 0.9, 2], CR=[0, 0.3, 1]))
+    return islands.DE(**dice.settings(strategy=strategies, F=[0, 0.9, 2, (0.5, 1)], CR=[0, 0.3, 1]))
 
 
 def _pso(dice, space):

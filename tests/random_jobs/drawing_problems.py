@@ -51,7 +51,9 @@ def draw_space(dice):
     forms = ["list", "dict"]
     if not any(map(_needs_class, variables)):
         forms += ["pairs", "pairs", "scipy"]
-    return Space(variables, dice.choice(forms))
+    return Space(
+        variables, dice.choice(forms), dice.choice(["v{}"] * 4 + ["{}", "1-{}", 'é, "{}"'])
+    )
 
 
 def draw_compiled_model(dice, n_objectives):
@@ -80,11 +82,11 @@ def draw_model(dice, space, n_objectives=1, is_fit=False):
     elif dice.chance(0.15) and not is_fit:
         model = replace(model, offset=dice.choice([-1000.0, 1e12]))
     if dice.chance(0.3):
-        hole = dice.weighted({"nan": 2, "inf": 1, "-inf": 0.5, "raises": 4})
+        hole = dice.weighted({"nan": 2, "inf": 1, "-inf": 0.5, "raises": 4, "gap": 3 * is_fit})
         model = replace(model, hole=hole, hole_from=dice.choice([0.0, 0.1, 0.5, 0.5, 0.8, 0.99]))
     if dice.chance(0.08):
         model = replace(model, draws_from=dice.choice([0.0, 0.9, 0.99]))
-    return model
+    return replace(model, draws_in_numba=dice.chance(0.2))
 
 
 def draw_constraint(dice, space, may_be_returned):

@@ -29,6 +29,12 @@ def keys(rows):
     return [row.tobytes() for row in np.asarray(rows, float) + 0.0]
 
 
+def _is_kept(output, returned):
+    if np.ma.isMaskedArray(returned):
+        return np.array_equal(output, returned.filled(np.nan), equal_nan=True)
+    return np.array_equal(output, returned)
+
+
 @dataclass(frozen=True)
 class Evidence:
     """What is known of a run from outside."""
@@ -79,7 +85,7 @@ class Evidence:
         if self.job.has_outputs and not (is_known and is_one_of_many):
             true = self.job.model.outputs(np.asarray(x, float))
             is_same = outputs.keys() == true.keys()
-            is_same = is_same and all(np.array_equal(outputs[name], true[name]) for name in true)
+            is_same = is_same and all(_is_kept(outputs[name], true[name]) for name in true)
             require(is_same, "the outputs are those at the point", outputs, true)
 
 

@@ -26,10 +26,11 @@ class Model:
     offset: float = 0.0
     n_objectives: int = 1
     n_residuals: int = 0  # for a fit
-    hole: str = ""  # "nan", "inf", "-inf" or "raises"
+    hole: str = ""  # "nan", "inf", "-inf" or "raises"; for a fit, also "gap" in one residual
     hole_from: float = 1.0  # the share of the first variable beyond which the hole lies
     noise: float = 0.0
     draws_from: float = math.inf  # likewise, for draws of random numbers that change no value
+    draws_in_numba: bool = False  # whether those draws and the noise come from compiled code
 
     @cached_property
     def centres(self):
@@ -85,7 +86,10 @@ class Model:
 
     def outputs(self, x):
         first = self.space.shares(x)[0].item()
-        return {"first": first, "side": "left" if first < 0.5 else "right", "copy": x + 0.0}
+        return {"first": first, "side": "left" if first < 0.5 else "right", "copy": x + 0.0} | {
+            "1-2": f'"{first}",\n=é',
+            "masked": np.ma.masked_less([first, 2.0], 0.5),
+        }
 
 
 @dataclass(frozen=True)
@@ -130,15 +134,16 @@ class Constraint:
         """Give it in its form, for `constraints=`."""
         from scipy.optimize import LinearConstraint, NonlinearConstraint
 
+        is_asked = self.keep_feasible or (self.is_equality and self.seed % 3 == 0)  # to no effect
         if self.form == "function":
             return self
         if self.form == "dict":
             return {"type": "eq" if self.is_equality else "ineq", "fun": self.margin}
         if self.form == "nonlinear":
             low = 0 if self.is_equality else -math.inf
-            return NonlinearConstraint(self, low, 0, keep_feasible=self.keep_feasible)
+            return NonlinearConstraint(self, low, 0, keep_feasible=is_asked)
         low = self.limit if self.is_equality else -math.inf
-        return LinearConstraint(self.weights, low, self.limit, self.keep_feasible)
+        return LinearConstraint(self.weights, low, self.limit, is_asked)
 
     def excess(self, rows, tolerance):
         """Give each row's distance beyond the limit, and the rounding that may be in that."""

@@ -4,15 +4,22 @@ import math
 import os
 import signal
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
+import numba
 import numpy as np
 from tallies import tally
 
 from random_jobs.models import Model, ModelError
 
 RETURNED, RAISED, MISHAP = range(3)  # how a call ended
+
+
+@cache
+def _compiled_normal():
+    return numba.njit(lambda sigma: np.random.normal(0.0, sigma))
 
 
 class Outage(Exception):
@@ -74,8 +81,11 @@ class Objective:
     def _evaluate(self, x):
         """Give the values for the record, and what is returned for them."""
         model = self.model
+        normal = _compiled_normal() if model.draws_in_numba else partial(np.random.normal, 0)
+        if model.hole == "gap" and model.is_in_hole(x):
+            return [math.nan], np.append(model.residuals(x)[:-1], math.nan)
         if model.draws_from < 1 and model.space.shares(x)[0] >= model.draws_from:
-            np.random.random()
+            normal(1.0)
         if model.is_in_hole(x):
             value = float(model.hole)
             if model.n_residuals:
@@ -88,7 +98,7 @@ class Objective:
             return [sum([r * r for r in residuals.tolist()])], residuals
         values = model.values(x)
         if model.noise:
-            values = [values[0] + model.scale * np.random.normal(0, model.noise)]
+            values = [values[0] + model.scale * normal(model.noise)]
         return values, values
 
     def _evaluate_all(self, rows):

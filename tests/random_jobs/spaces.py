@@ -37,6 +37,7 @@ class Space:
 
     variables: object
     form: str = "list"  # in which they are passed: "list", "dict", "pairs" or "scipy"
+    naming: str = "v{}"  # in a dict, by the variable's index
 
     @property
     def is_box(self):
@@ -66,7 +67,7 @@ class Space:
 
     @cached_property
     def names(self):
-        return [f"{'v' if self.form == 'dict' else 'x'}{k}" for k in range(len(self))]
+        return [(self.naming if self.form == "dict" else "x{}").format(k) for k in range(len(self))]
 
     @cached_property
     def limits(self):

@@ -6,8 +6,9 @@ import struct
 from multiprocessing import Pipe
 
 import pytest
-from support import on_linux
+from support import finish, on_linux, script
 
+from islands.engine.processes import leasing
 from islands.system import cores, host
 
 
@@ -80,3 +81,53 @@ def test_hybrid_cores_on_windows(monkeypatch):
     ]
     monkeypatch.setattr(cores, "_physical_core", cores.read_core_records(b"".join(records)).get)
     assert cores.physical_first(list(range(6))) == [2, 4, 0, 1, 3, 5]
+
+
+@on_linux
+@pytest.mark.parametrize("may_use_threads, shares", [(False, [[0], [1]]), (True, [[0, 2], [1, 3]])])
+def test_workers_of_the_users_code_share_all_cores(
+    may_use_threads, shares, four_cores, monkeypatch
+):
+    monkeypatch.setattr(host, "pin", lambda pid, cpus: None)
+    with leasing.lease(2, may_use_threads=may_use_threads) as remotes:
+        assert [remote.cpus for remote in remotes] == shares
+
+
+def test_a_quota_in_a_folder_with_another_name(tmp_path, monkeypatch):
+    (tmp_path / "own").write_text("4:cpuacct,cpu:/job\n")
+    (tmp_path / "cpu/job").mkdir(parents=True)
+    (tmp_path / "cpu/job/cpu.cfs_quota_us").write_text("250000\n")
+    (tmp_path / "cpu/job/cpu.cfs_period_us").write_text("100000\n")
+    monkeypatch.setattr(cores, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(cores, "_OWN_CGROUPS", tmp_path / "own")
+    monkeypatch.setattr(cores, "_cgroups", cores._cgroups.__wrapped__)
+    assert cores._quota.__wrapped__() == 2.5
+
+
+@on_linux
+def test_fast_cores_come_first_on_linux(tmp_path, monkeypatch):
+    for cpu, capacity in enumerate([446, 1024, 446, 871]):
+        (tmp_path / f"cpu{cpu}").mkdir()
+        (tmp_path / f"cpu{cpu}/cpu_capacity").write_text(f"{capacity}\n")
+    monkeypatch.setattr(cores, "_CPUS", tmp_path)
+    monkeypatch.setattr(cores, "_physical_core", cores._physical_core.__wrapped__)
+    assert cores.physical_first([0, 1, 2, 3]) == [1, 3, 0, 2]
+
+
+@on_linux
+def test_a_lock_that_only_lockf_sees_keeps_a_run_out(tmp_path):
+    """On GPFS, that is how the lock of another machine looks."""
+    code = """
+        import fcntl, time
+        file = open("lock", "w")
+        fcntl.lockf(file, fcntl.LOCK_EX)
+        print(flush=True)
+        time.sleep(60)
+    """
+    holder = script(tmp_path, code)
+    holder.stdout.readline()
+    with open(tmp_path / "lock", "w") as file:
+        is_free = host.lock(file.fileno())
+        holder.kill()
+        finish(holder)
+        assert not is_free and host.lock(file.fileno())

@@ -3,9 +3,12 @@
 import ctypes.util
 import os
 import runpy
+import sys
+from types import SimpleNamespace
 
+import psutil
 import pytest
-from support import BOX, assert_same, finish, output_of, script, solve, write
+from support import BOX, assert_same, finish, on_linux, output_of, script, solve, wait_for, write
 
 from islands.system import cores
 
@@ -84,3 +87,81 @@ def test_the_progress_bar_takes_nothing_on_stderr_for_markup(tmp_path, monkeypat
     """
     status, _, said = finish(script(tmp_path, code))
     assert status == 0 and said.count("[/scratch/case]") == 40
+
+
+def test_a_blas_that_the_objective_imports_has_one_thread_and_afterwards_all(tmp_path):
+    code = """
+        import os
+        del os.environ["OPENBLAS_NUM_THREADS"]
+        import islands, numpy, threadpoolctl
+
+        def threads():
+            return {one["num_threads"] for one in threadpoolctl.threadpool_info()}
+
+        def model(x):
+            import scipy.linalg
+            return -max(threads())
+
+        before = threads()
+        assert islands.minimize(model, [(0, 1)], method="ibde", max_evals=3, workers=1).fun == -1
+        assert threads() == before and "OPENBLAS_NUM_THREADS" not in os.environ
+    """
+    output_of(script(tmp_path, code))
+
+
+def test_parallel_loops_have_one_thread_in_any_process(tmp_path):
+    code = """
+        import islands, numba
+
+        @numba.njit(parallel=True)
+        def most_threads():
+            return numba.get_num_threads()
+
+        job = {"method": "ibde", "max_evals": 20}
+        for workers in (1, 2):
+            result = islands.maximize(lambda x: most_threads(), [(0, 1)], workers=workers, **job)
+            assert result.fun == 1
+        assert most_threads() == numba.config.NUMBA_NUM_THREADS
+    """
+    output_of(script(tmp_path, code))
+
+
+class TorchsGenerator:
+    """Stands in for `torch.default_generator`, whose state is a tensor."""
+
+    class State(int):
+        equal = int.__eq__
+
+    def __init__(self):
+        self.state = 5
+
+    def manual_seed(self, seed):
+        self.state = seed
+        return self
+
+    def get_state(self):
+        return self.State(self.state)
+
+    def set_state(self, state):
+        self.state = state
+
+    def draw(self):
+        self.state = (self.state * 48271 + 1) % 2**61
+        return self.state / 2**61
+
+
+def test_pytorchs_generator_is_seeded_and_given_back(monkeypatch):
+    generator = TorchsGenerator()
+    monkeypatch.setitem(sys.modules, "torch", SimpleNamespace(default_generator=generator))
+    first = solve("ibde", lambda x: generator.draw(), BOX, max_evals=500)
+    assert generator.state == 5 and len(set(first.population_fun)) == len(first.population_fun)
+    generator.state = 6
+    assert_same(first, solve("ibde", lambda x: generator.draw(), BOX, max_evals=500))
+
+
+@on_linux
+def test_a_warm_worker_does_not_hold_the_working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    job = {"max_evals": 20, "workers": 2}
+    worker = psutil.Process(int(solve("ibde", lambda x: os.getpid(), BOX, **job).fun))
+    wait_for(lambda: worker.cwd() != str(tmp_path), 5)
