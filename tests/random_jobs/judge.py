@@ -184,9 +184,6 @@ def _judge_best(evidence, result):
     if job.space.form == "dict":
         is_same = np.array_equal(job.space.vector(result.params), result.x)
         require(is_same, "params is x by name", result.params, result.x)
-    if has_value and evidence.calls is not None and job.entry != "find_optima" and not job.is_noisy:
-        is_own = keys([result.x])[0] in keys(evidence.calls.x)
-        require(is_own, "the run has evaluated its answer", result.x)
     if has_value:
         evidence.require_true_values([result.x], [result.fun], "the answer")
         evidence.require_outputs(result.x, result.outputs)
@@ -194,6 +191,9 @@ def _judge_best(evidence, result):
         is_true = least[0] <= result.violation <= most[0]
         require(is_true, "the violation is that at x", result.violation, least, most)
         require(result.feasible == (result.violation == 0), "feasible means no violation")
+    if has_value and evidence.calls is not None and job.entry != "find_optima" and not job.is_noisy:
+        is_own = keys([result.x])[0] in keys(evidence.calls.x)
+        require(is_own, "the run has evaluated its answer", result.x)
     if job.is_noisy:
         _judge_estimate(evidence, result)
     elif evidence.calls is not None and not evidence.has_forgotten_answers:
