@@ -20,7 +20,7 @@ _MODULES = {
     ".api.optimize": "maximize minimize",
     ".api.scipy": "scipy_method",
     ".api.search": "Search",
-    ".errors": "InputError ObjectiveWarning WorkerError",
+    ".errors": "InputError ObjectiveWarning ProgramError WorkerError",
     ".exchange": "Isolation Migration Panmixia",
     ".methods.abc": "ABC",
     ".methods.ask_tell": "AskTell",
@@ -32,6 +32,7 @@ _MODULES = {
     ".methods.genetic.pbil": "PBIL",
     ".methods.pso": "PSO",
     ".methods.shade": "SHADE",
+    ".programs.program": "Program",
     ".records.runs": "History State",
     ".results.reports": "Comparison Speedup",
     ".results.runs": "CoevolutionResult FitResult FrontResult OptimaResult Result",
@@ -51,7 +52,7 @@ if TYPE_CHECKING:
     from .api.optimize import maximize, minimize
     from .api.scipy import scipy_method
     from .api.search import Search
-    from .errors import InputError, ObjectiveWarning, WorkerError
+    from .errors import InputError, ObjectiveWarning, ProgramError, WorkerError
     from .exchange import Isolation, Migration, Panmixia
     from .methods.abc import ABC
     from .methods.ask_tell import AskTell
@@ -63,6 +64,7 @@ if TYPE_CHECKING:
     from .methods.niching.de import NichingDE
     from .methods.pso import PSO
     from .methods.shade import SHADE
+    from .programs.program import Program
     from .records.runs import History, State
     from .results.reports import Comparison, Speedup
     from .results.runs import CoevolutionResult, FitResult, FrontResult, OptimaResult, Result
@@ -98,6 +100,8 @@ __all__ = [
     "OptimaResult",
     "Panmixia",
     "Permutation",
+    "Program",
+    "ProgramError",
     "Real",
     "Result",
     "Search",

@@ -9,6 +9,7 @@ from collections.abc import Collection
 from difflib import get_close_matches
 from typing import Any
 
+_MOST_QUOTED = 500  # characters of what a program has printed
 _MOST_LISTED = 20  # valid names, beside a guess at the one that was meant
 
 
@@ -18,6 +19,12 @@ class InputError(ValueError, TypeError):
 
 class WorkerError(RuntimeError):
     """A worker process died."""
+
+
+class ProgramError(RuntimeError):
+    """An `islands.Program` has failed, or has not given an output."""
+
+    returncode = 0
 
 
 class ObjectiveWarning(UserWarning):
@@ -35,6 +42,13 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(between):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, SettingsWarning, stacklevel=level)
+
+
+def end_of(printed: str | bytes) -> str:
+    """Give the end of what a program has printed, on one line."""
+    text = printed.decode(errors="replace") if isinstance(printed, bytes) else printed
+    line = " | ".join(filter(None, map(str.strip, text[-10 * _MOST_QUOTED :].splitlines())))
+    return line if len(line) <= _MOST_QUOTED else f"...{line[-_MOST_QUOTED:]}"
 
 
 def counted(n: int, thing: str) -> str:

@@ -6,7 +6,7 @@ import secrets
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -103,6 +103,21 @@ def locked_if_free(path: PathLike) -> Iterator[bool]:
         with _held_lock:
             if descriptor is not None and name in _held:
                 host.unlock_and_remove(_held.pop(name), name)
+
+
+def is_locked(path: PathLike) -> bool:
+    """Say whether a run holds the lock of a file. This makes no file, so any reader may ask."""
+    name = beside(path, "lock")
+    if name in _held:
+        return True
+    for mode in (os.O_RDWR, os.O_RDONLY):
+        with suppress(OSError):
+            descriptor = os.open(name, mode)
+            try:
+                return not host.lock(descriptor)
+            finally:
+                os.close(descriptor)
+    return False
 
 
 @contextmanager

@@ -175,4 +175,7 @@ def on_ranks(n, *arguments, cwd):
 def read_log(path):
     """The rows, without their times."""
     with open(path, encoding="utf-8-sig", newline="") as file:
-        return [{k: v for k, v in row.items() if k != "seconds"} for row in csv.DictReader(file)]
+        return [
+            {k: v for k, v in row.items() if k not in ("seconds", "ended")}
+            for row in csv.DictReader(file)
+        ]

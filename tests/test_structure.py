@@ -12,8 +12,8 @@ import islands
 # A part may import only from parts that come before it.
 LAYERS = [
     "version", "errors", "notes", "settings", "topologies", "kernels", "system", "files", "space",
-    "compilation", "exchange", "objectives", "problems", "records", "methods", "custom", "storage",
-    "display", "results", "engine", "api", "studies", "cli", "__main__",
+    "compilation", "exchange", "objectives", "programs", "problems", "records", "methods", "custom",
+    "storage", "display", "results", "engine", "api", "studies", "cli", "__main__",
 ]  # fmt: skip
 
 
@@ -83,7 +83,8 @@ def test_public_names():
         "minimize maximize find_optima coevolve speedup compare load Result OptimaResult "
         "CoevolutionResult History State Speedup Comparison InputError WorkerError __version__ "
         "problems topologies Real Integer Choice Permutation Search find_front FrontResult "
-        "ObjectiveWarning scipy_method least_squares FitResult AskTell NSGA2 NSGA3 SMSEMOA",
+        "ObjectiveWarning scipy_method least_squares FitResult AskTell NSGA2 NSGA3 SMSEMOA "
+        "Program ProgramError",
         islands.problems: "Game Problem get names peak_ratio success_ratio",
         islands.topologies: "complete hypercube random_ring ring star torus",
     }

@@ -20,9 +20,12 @@ from ..methods.closing import noise
 from ..objectives import foreign, jitted
 from ..objectives.base import Source, room_for_g
 from ..objectives.constraints import read_constraints, read_equalities
+from ..objectives.criteria import read_criteria, read_goal
 from ..objectives.interpreted import BatchFunction, PointFunction
 from ..objectives.returns import Form
 from ..problems import Game, Problem
+from ..programs.program import Program
+from ..programs.source import read_program
 from ..records.request import Plan
 from ..space.points import anchored, exact_for, read_starts
 from ..space.reading import TRANSPOSE_HINT, read_space
@@ -122,6 +125,16 @@ def _check_problem(problem: Problem, bounds: object, space: Space, options: Opti
         )
 
 
+def read_form(options: Options, is_fit: bool) -> Form:
+    criteria = read_criteria(options)
+    if criteria and criteria.goal and (options["n_constraints"] or options["jac"] is True):
+        raise InputError(
+            "with goal, each output is one number: give constraints by require and not by "
+            "n_constraints, and jac as a function"
+        )
+    return Form(options["n_constraints"], options["jac"] is True, is_fit, criteria=criteria)
+
+
 def _read_objective(
     fun: object, bounds: object, space: Space, options: Options, is_fit: bool
 ) -> Source:
@@ -129,6 +142,12 @@ def _read_objective(
         raise InputError(f"{fun.name} is a game for two sides: pass it to islands.coevolve")
     if isinstance(fun, Problem):
         _check_problem(fun, bounds, space, options)
+    form = read_form(options, is_fit)
+    is_compiled = isinstance(fun, Problem) or options["jit"] or jitted.is_jitted(fun)
+    if isinstance(fun, Program):
+        return read_program(fun, space, form, options)
+    if form.criteria and (is_compiled or isinstance(fun, foreign.ForeignProblem)):
+        raise InputError("goal and require need a Python objective that returns a dict of outputs")
     if isinstance(fun, Source):
         return fun
     if not callable(fun):
@@ -142,7 +161,6 @@ def _read_objective(
     jac = options["jac"] if callable(options["jac"]) else None
     if jac and options["jit"]:
         jac = jitted.jit(jac)
-    form = Form(options["n_constraints"], options["jac"] is True, is_fit)
     return kind(function, options["args"], form, jac)
 
 
@@ -272,6 +290,10 @@ def read_job(
     space, starts = _read_variables(fun, bounds, options, plan)
     if len(signs) > 1:
         space = replace(space, n_objectives=len(signs))
+    elif len(read_goal(options["goal"])) > 1:
+        raise InputError(
+            "several outputs as the goal make a front: pass them to islands.find_front"
+        )
     noisy = options["noisy"]
     objective = _read_objective(fun, bounds, space, options, family.is_fit)
     tolerance = options["equality_tolerance"]
@@ -312,6 +334,7 @@ def read_job(
         sources=sources,
         known=known,
         repair=repair,
+        initializer=options["initializer"],
         asynchronous=task.asynchronous,
         method=given.method if isinstance(given.method, str) else "custom",
         given=given,
@@ -334,7 +357,7 @@ def read_job(
         noisy=noisy,
         pooled_rows=_pooled_rows(objective, given, islands),
         avoids_repeats=avoids_repeats,
-        equalities=read_equalities(constraints, space, tolerance, noisy or len(signs) > 1),
+        equalities=read_equalities(sources, space, tolerance, noisy or len(signs) > 1),
         n_checks=_n_checks(sources, limits, noisy, len(starts)),
         vector_room=task.vector_room,
         kept_back=noise.kept_back(limits.max_evals) if noisy else 0,

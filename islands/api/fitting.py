@@ -10,7 +10,7 @@ from ..methods.auto.choosing import choose
 from ..methods.closing import fit
 from ..methods.presets import PRESETS
 from ..objectives.base import Source
-from ..objectives.interpreted import BatchFunction, PointFunction
+from ..objectives.interpreted import PointFunction
 from ..records.request import Answer, Goal, Plan
 from ..results.runs import FitResult
 from . import arguments
@@ -24,7 +24,7 @@ _FAMILY = Family(PRESETS, choose, is_fit=True)
 def _keeping_residuals(objective: Source) -> Source:
     """Have the search keep the residuals, where its one evaluation leaves none for closing."""
     assert isinstance(objective, PointFunction)
-    kind = BatchFunction if objective.whole_batches else PointFunction  # compiled code keeps none
+    kind = type(objective) if objective.runs_python else PointFunction  # compiled code keeps none
     form = objective.form._replace(keeps_residuals=True)
     return kind(objective.function, objective.args, form, objective.jac)
 

@@ -1,16 +1,18 @@
 """`find_front`: the Pareto front of several objectives."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
 
 from ..engine.job import Job
-from ..errors import InputError, flag
+from ..errors import InputError, flag, one_of
 from ..methods.base import Member
 from ..methods.fronts.algorithms import PRESETS, FrontAlgorithm
 from ..methods.fronts.choosing import choose
 from ..objectives import foreign
+from ..objectives.criteria import read_goal
 from ..records.request import Answer, Goal, Plan
 from ..results.runs import FrontResult
 from ..space.labels import by_objective
@@ -24,14 +26,30 @@ _MOST_OBJECTIVES = 30
 _THINNED_CELLS = 1 << 20  # of all islands together, for the points that their archives have lost
 
 
+def _as_flags(given: Any, goal: tuple[str, ...]) -> Any:
+    """Where the objectives have names, only those that are maximised need to be given."""
+    names = [given] if isinstance(given, str) else given
+    if goal and isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
+        given = dict.fromkeys(names, True)
+    if not (goal and isinstance(given, Mapping)):
+        return given
+    named = {one_of("goal in maximize:", name, goal): mark for name, mark in given.items()}
+    return dict.fromkeys(goal, False) | named
+
+
 def _read_signs(fun: Any, options: FrontOptions) -> list[float]:
     """Give -1 for each objective that is maximised, and 1 for each other."""
-    n_objectives = options["n_objectives"] or getattr(fun, "n_objectives", 2)
+    goal = read_goal(options["goal"])
+    n_objectives = options["n_objectives"] or len(goal) or getattr(fun, "n_objectives", 2)
+    if len(goal) == 1:
+        raise InputError(f"a front needs several outputs as its goal, and not only {goal[0]!r}")
+    if goal and len(goal) != n_objectives:
+        raise InputError(f"goal names {len(goal)} outputs, but n_objectives is {n_objectives}")
     if n_objectives == 1:
         raise InputError(f"{fun.name} has one objective: pass it to islands.minimize")
     if n_objectives > _MOST_OBJECTIVES:
         raise InputError(f"n_objectives must be at most {_MOST_OBJECTIVES}, not {n_objectives}")
-    marks = by_objective("maximize", options["maximize"], n_objectives)
+    marks = by_objective("maximize", _as_flags(options["maximize"], goal), n_objectives, goal)
     if not isinstance(marks, list | tuple | np.ndarray):
         marks = [marks] * n_objectives
     if len(marks) != n_objectives:
@@ -77,8 +95,10 @@ def find_front(fun: Any, bounds: Any = None, **options: Unpack[FrontOptions]) ->
         As for `minimize`, but for `target` and `noisy`.
     n_objectives : int, default 2
         A built-in problem, or one of pygmo or pymoo, brings its own.
-    maximize : bool or list of bool, default False
-        For all objectives, or for each.
+    goal : list of str, optional
+        The outputs that are the objectives, where `fun` returns a dict.
+    maximize : bool or list, default False
+        For all objectives, or for each. With `goal`, it may list the names of some.
     front_size : int, default 100
         The most points of the result.
     method : str or algorithm, default "auto"

@@ -24,7 +24,9 @@ _GRAIN = 1e-3  # of the box: no two seeds lie in one cell of this size
 
 
 def _take(earlier: Earlier, rows: Array | np.bool_) -> Earlier:
-    return Earlier(*(array[rows] for array in earlier))
+    points, values, violation, has_error = (array[rows] for array in earlier[:-1])
+    outputs = {name: column[rows] for name, column in earlier.outputs.items()}
+    return Earlier(points, values, violation, has_error, outputs)
 
 
 class _Account:
@@ -81,7 +83,7 @@ def _violations(earlier: Earlier, sources: list[Source], are_totals: bool) -> Ar
     The earlier violations `are_totals` if they come from a log, which adds up all constraints.
     """
     violation = _linear_violations(earlier.points, sources)
-    if not sources[0].form.n_constraints:
+    if not sources[0].form.n_g:
         return violation
     if np.isnan(earlier.violation[np.isfinite(earlier.values).all(axis=1)]).any():
         raise InputError(
@@ -136,7 +138,8 @@ def read_known(
         return None
     earlier = _distinct(earlier._replace(values=earlier.values * signs + 0.0), is_noisy)
     account.note(n_usable - len(earlier.points), "that repeat a point")
-    are_totals = not is_pair(given)
+    form = sources[0].form
+    are_totals = not is_pair(given) and bool(form.n_constraints or not form.criteria)
     all_points, violation = earlier.points, _violations(earlier, sources, are_totals)
     has_failed = np.isnan(earlier.values).sum(axis=1) > 0
     has_value = np.isfinite(earlier.values).all(axis=1)
@@ -166,6 +169,12 @@ def read_known(
     rows = np.union1d(seeds, np.arange(min(len(earlier.points), _MOST_MODELLED)))
     best = earlier.points[rows], earlier.values[rows], earlier.violation[rows]
     digest = hashlib.sha256(b"".join(array.tobytes() for array in (all_points, *best)))
+    outputs = {name: column[rows] for name, column in earlier.outputs.items()}
     return Known(
-        all_points, has_failed, *best, np.searchsorted(rows, seeds), digest.hexdigest()[:16]
+        all_points,
+        has_failed,
+        *best,
+        outputs,
+        np.searchsorted(rows, seeds),
+        digest.hexdigest()[:16],
     )

@@ -4,7 +4,8 @@ import contextlib
 import math
 import os
 import re
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Container, Iterable
 from itertools import takewhile
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from ..space.choices import choice_labels, choice_text
 from ..space.points import read_points
 from ..space.space import Array, Space
 from ..storage import sheets, tables
-from ..storage.log_rows import value_columns
+from ..storage.log_rows import own_columns, value_columns
 
 _EXPECTED = "the path of a log, a DataFrame with the columns of a log, or (points, values)"
 _NUMBER = re.compile(r"\s*[-+±]?\s*[.,]?\d[\d.,]*([eE][-+]?\d+)?\s*%?\s*")
@@ -32,6 +33,7 @@ class Earlier(NamedTuple):
     values: Array  # a column for each objective
     violation: Array  # NaN where it is not known
     has_error: Array
+    outputs: dict[str, Array]  # those that are numbers
 
 
 class _ChoiceReader:
@@ -84,48 +86,91 @@ class _ChoiceReader:
         return self.from_cell(str(value), sheets.Numbers("."))
 
 
-def _has_text(cell: Any, numbers: object = None) -> float:
-    return float(isinstance(cell, str) and bool(cell.strip()))
-
-
 def _is_failure(cell: Any, numbers: object = None) -> float:
     """A number in the column 'error' is no failure: it may be the uncertainty of a measurement."""
-    return float(bool(_has_text(cell)) and not _NUMBER.fullmatch(cell))
+    return float(isinstance(cell, str) and bool(cell.strip()) and not _NUMBER.fullmatch(cell))
 
 
-def _from_columns(columns: dict[str, Array], space: Space) -> Earlier:
+def _output_columns(space: Space, form: Form, found: Container[str]) -> dict[str, str]:
+    """Give the column of each output that the goal or a requirement names.
+
+    A log has added an underscore to a name that is also one of its own.
+    """
+    own = {*own_columns(space), "fun"}
+    names = form.criteria.names if form.criteria else []
+    if form.is_fit and form.criteria:  # whose residuals no log holds
+        names = [one.name for one in form.criteria.requirements]
+    renamed = {name: tables.free_name(name, own) for name in names}
+    return {name: column if column in found else name for name, column in renamed.items()}
+
+
+def _value_columns(space: Space, form: Form, outputs: dict[str, str]) -> list[str]:
+    goal = form.criteria.goal if form.criteria and not form.is_fit else ()
+    return [outputs[name] for name in goal] or value_columns(space)
+
+
+def _from_columns(
+    columns: dict[str, Array], space: Space, form: Form, others: list[str]
+) -> Earlier:
+    """With criteria, the values and violations are worked out afresh from the outputs."""
+    named = _output_columns(space, form, columns)
     points = np.column_stack([columns.pop(name) for name in space.column_names])
-    values, n = np.column_stack([columns[name] for name in value_columns(space)]), len(points)
+    values = np.column_stack([columns[name] for name in _value_columns(space, form, named)])
+    outputs = {name: columns[name] for name in others if name not in named.values()}
+    outputs |= {name: columns[column] for name, column in named.items()}
+    n = len(points)
     violation = columns.get("violation", np.full(n, math.nan))
-    return Earlier(points, values, violation, columns.get("error", np.zeros(n)) != 0)
+    if form.criteria:
+        of_own_constraints = violation if form.n_constraints else np.zeros(n)
+        violation = np.maximum(of_own_constraints, form.criteria.violations(outputs))
+    has_error = np.zeros(n) if "error" in named.values() else columns.get("error", np.zeros(n))
+    return Earlier(points, values, violation, has_error != 0, outputs)
 
 
-def _from_file(path: str | os.PathLike[str], space: Space) -> Earlier:
+def _number_or_nan(cell: str, numbers: sheets.Numbers) -> float:
+    with contextlib.suppress(ValueError):
+        return numbers.one(cell) if _NUMBER.fullmatch(cell) else math.nan
+    return math.nan
+
+
+def _other_outputs(names: list[str], space: Space) -> list[str]:
+    """Give a log's columns of outputs, for a front, whose points are not all evaluated again."""
+    is_log = "error" in names and space.n_objectives > 1
+    behind = names[names.index("error") + 1 :] if is_log else []
+    return [name for name in behind if name not in own_columns(space)]
+
+
+def _from_file(path: str | os.PathLike[str], space: Space, form: Form) -> Earlier:
     wanted = {name: sheets.Column() for name in space.column_names}
     for k in space.choices:
         wanted[space.column_names[k]] = sheets.Column(read_cell=_ChoiceReader(space, k).from_cell)
-    wanted |= {name: sheets.Column(may_be_empty=True) for name in value_columns(space)}
+    found = sheets.column_names(path, wanted)
+    _refuse_further(str(path), found, space, form)
+    named, others = _output_columns(space, form, found), _other_outputs(found, space)
+    for name in [*named.values(), *_value_columns(space, form, named)]:
+        wanted[name] = sheets.Column(may_be_empty=True)
     wanted.setdefault("violation", sheets.Column(is_needed=False, may_be_empty=True))
     wanted.setdefault("error", sheets.Column(is_needed=False, read_cell=_is_failure))
-    for name in _further_columns(space):
-        wanted[name] = sheets.Column(is_needed=False, read_cell=_has_text)
+    for name in others:
+        wanted.setdefault(name, sheets.Column(is_needed=False, read_cell=_number_or_nan))
     columns = sheets.read_columns(path, wanted)
-    _refuse_further(str(path), columns, space)
-    return _from_columns(columns, space)
+    return _from_columns(columns, space, form, [name for name in others if name in columns])
 
 
-def _further_columns(space: Space) -> list[str]:
+def _further_columns(space: Space, form: Form) -> list[str]:
     """Name the columns that a log of more variables or objectives would have next."""
-    names = [f"fun{space.n_objectives}"] if space.n_objectives > 1 else []
+    names = (
+        [f"fun{space.n_objectives}"] if space.n_objectives > 1 and form.value_name == "fun" else []
+    )
     if not space.names:
         names.append(f"x{space.n_variables}")
     return [name for name in names if name not in space.column_names]
 
 
-def _refuse_further(what: str, found: Iterable[str], space: Space) -> None:
+def _refuse_further(what: str, found: Iterable[str], space: Space, form: Form) -> None:
     """Look at the columns before 'error'. Those behind it are outputs, which may have any name."""
     for name in takewhile("error".__ne__, found):
-        if name in _further_columns(space):
+        if name in _further_columns(space, form):
             raise InputError(f"{what} has the column {name!r}, so it is of another problem")
 
 
@@ -138,14 +183,15 @@ def _as_floats(name: str, column: Array) -> Array:
         raise InputError(f"the column {name!r} of known must hold numbers: {error}") from None
 
 
-def _from_table(table: labels.Labelled, space: Space) -> Earlier:
+def _from_table(table: labels.Labelled, space: Space, form: Form) -> Earlier:
     given = {
         label if label in space.column_names else sheets.plain_text(str(label)): item
         for label, item in zip(table.labels, table.items, strict=True)
     }
-    _refuse_further("known", given, space)
-    columns = {}
-    for k, name in enumerate([*space.column_names, *value_columns(space)]):
+    _refuse_further("known", given, space, form)
+    columns, named = {}, _output_columns(space, form, given)
+    needed = [*space.column_names, *named.values(), *_value_columns(space, form, named)]
+    for k, name in enumerate(needed):
         if name not in given:
             raise InputError(f"known has no column {name!r}: its columns are {', '.join(given)}")
         if k in space.choices:
@@ -157,7 +203,11 @@ def _from_table(table: labels.Labelled, space: Space) -> Earlier:
         columns["violation"] = _as_floats("violation", np.asarray(given["violation"]))
     if "error" in given and "error" not in columns:
         columns["error"] = np.array(list(map(_is_failure, given["error"])))
-    return _from_columns(columns, space)
+    others = _other_outputs(list(given), space)
+    others = [name for name in others if np.asarray(given[name]).dtype.kind in "iuf"]
+    return _from_columns(
+        {name: np.array(given[name], float) for name in others} | columns, space, form, others
+    )
 
 
 def _in_order_of(points: Any, values: Any, n: int) -> Any:
@@ -176,14 +226,15 @@ def _from_pair(given_points: Any, given_values: Any, space: Space, form: Form) -
     points = read_points("the points of known", given_points, space)
     n, m = len(points), space.n_objectives
     values = _in_order_of(given_points, given_values, n)
-    array = None if form.n_constraints else as_reals(values)
+    array = None if form.n_g else as_reals(values)
     if array is not None and array.size == n * m and (m == 1 or n == 1 or len(array) == n):
         has_one_residual = form.is_fit and array.ndim == 2
         table = array.reshape(n, m).astype(float) ** (2 if has_one_residual else 1)
-        return Earlier(points, table, np.full(n, math.nan), np.zeros(n, bool))
+        return Earlier(points, table, np.full(n, math.nan), np.zeros(n, bool), {})
     if not np.iterable(values) or len(values := list(values)) != n:
         raise InputError(f"known needs a value for each of its {n} points")
     table, violation = np.empty((n, m)), np.empty(n)
+    outputs: dict[str, Array] = defaultdict(lambda: np.full(n, math.nan))
     for row, value in enumerate(values):
         try:
             returned = read_returned(value, None, space, form)
@@ -191,9 +242,20 @@ def _from_pair(given_points: Any, given_values: Any, space: Space, form: Form) -
             raise InputError(f"value {row} of known cannot be used: {error}") from None
         table[row] = np.sum(returned.values**2) if form.is_fit else returned.values[0]
         violation[row] = np.maximum(returned.g, 0).sum()
-    return Earlier(
-        points, table, np.where(np.isnan(violation), math.inf, violation), np.zeros(n, bool)
+        for name, output in (returned.outputs or [{}])[0].items():
+            if type(output) in (int, float):
+                outputs[name][row] = output
+    violation[np.isnan(violation)] = math.inf
+    return Earlier(points, table, violation, np.zeros(n, bool), dict(outputs))
+
+
+def _joined(parts: list[Earlier]) -> Earlier:
+    shared = [name for name in parts[0].outputs if all(name in part.outputs for part in parts)]
+    points, values, violation, has_error = map(
+        np.concatenate, zip(*(part[:-1] for part in parts), strict=True)
     )
+    outputs = {name: np.concatenate([part.outputs[name] for part in parts]) for name in shared}
+    return Earlier(points, values, violation, has_error, outputs)
 
 
 def _is_source(given: Any) -> bool:
@@ -209,15 +271,14 @@ def is_pair(given: Any) -> bool:
 def read_earlier(given: Any, space: Space, form: Form) -> Earlier:
     """Read the option in any of its forms, or a list of logs."""
     if _is_source(given):
-        return _from_file(given, space)
+        return _from_file(given, space, form)
     table = labels.as_columns(given)
     if not table and isinstance(given, dict):
         table = labels.as_record(given)
     if table:
-        return _from_table(table, space)
+        return _from_table(table, space, form)
     if isinstance(given, list | tuple) and given and all(map(_is_source, given)):
-        parts = [_from_file(path, space) for path in given]
-        return Earlier(*map(np.concatenate, zip(*parts, strict=True)))
+        return _joined([_from_file(path, space, form) for path in given])
     if is_pair(given):
         return _from_pair(given[0], given[1], space, form)
     raise InputError(f"known must be {_EXPECTED}, not {type(given).__name__}")

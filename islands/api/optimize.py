@@ -33,7 +33,7 @@ def minimize(fun: Any, bounds: Any = None, **options: Unpack[Options]) -> Result
         Takes a point, then `args`, and returns a number. An `@njit` function or a problem from
         `islands.problems` runs with no Python in the loop. A Python function may return a dict,
         with that number as "fun" and any further outputs beside it. A problem of pygmo or pymoo
-        brings its own bounds, integers and constraints.
+        brings its own bounds, integers and constraints. `islands.Program` runs an external program.
     bounds : list, dict, Bounds, Bits or Permutation
         A (low, high) pair, `Real`, `Integer` or `Choice` for each variable. With a dict, a Python
         `fun` gets a dict of values by name.
@@ -80,7 +80,7 @@ def minimize(fun: Any, bounds: Any = None, **options: Unpack[Options]) -> Result
     repair : callable, optional
         `repair(x)` gives the valid point that is evaluated and kept in place of each x.
     known : path, DataFrame or (points, values), optional
-        Earlier evaluations, such as a log. The search starts from them, and does not repeat them.
+        Earlier evaluations, such as a log. The search starts from them, and repeats only the best.
     integrality : array_like, optional
         True for each variable that is an integer.
     constraints : callable, constraint or list
@@ -88,6 +88,13 @@ def minimize(fun: Any, bounds: Any = None, **options: Unpack[Options]) -> Result
         and dicts. With `keep_feasible=True`, `fun` never sees a point that breaks it.
     n_constraints : int, default 0
         `fun` returns (value, g), with so many values g <= 0.
+    goal : str, optional
+        The output to optimise, where `fun` returns a dict. By default it is "fun".
+    require : dict, optional
+        (low, high) for some of the outputs, with None for an open end. Equal limits make an
+        equality.
+    initializer : callable, optional
+        Called once in each process that evaluates, before its first point. No `timeout` counts it.
     equality_tolerance : float, default 1e-4
         Within which an equality holds.
     on_error : {"raise", "skip"}, default "raise"

@@ -174,6 +174,12 @@ class Options(RunOptions, total=False):
     constraints: Annotated[Any, Option(())]
     n_constraints: Annotated[int, Option(
         0, _whole(0), "problem", "the function returns (value, g), with so many g <= 0", "N")]
+    goal: Annotated[Any, Option(
+        None, None, "problem", "the output to optimise, or several for a front", "NAME,NAME")]
+    require: Annotated[Mapping[str, Any] | None, Option()]
+    initializer: Annotated[Callable[[], Any] | None, Option(
+        None, partial(takes, parameters=""), "problem",
+        "loads the model, once in each process", "FILE.py:F")]
     equality_tolerance: Annotated[float, Option(
         1e-4, _NOT_NEGATIVE, "problem", "within which an equality holds", "X")]
     timeout: Annotated[float | None, Option(

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Unpack, cast
@@ -13,17 +12,18 @@ from ..engine.job import Job
 from ..engine.launching import launched
 from ..engine.memory import layouts
 from ..engine.pending.search import SearchBackend
-from ..errors import InputError, count, flag
+from ..errors import InputError, count, flag, warn
 from ..files import locked
-from ..objectives.returns import Form
+from ..objectives.criteria import read_goal
 from ..objectives.told import Told
 from ..records.life import Phase
 from ..records.request import Plan
 from ..results.runs import Outcome
-from ..space.labels import as_columns, in_order_of
+from ..space.labels import as_columns, as_rows, in_order_of
 from ..space.points import is_one_point, misfits, read_points
 from ..space.space import Array
 from ..system.interrupts import Interrupts
+from .arguments import read_form
 from .fronts import FIND_FRONT
 from .optimize import MAXIMIZE, MINIMIZE
 from .options import FrontOptions, Options
@@ -32,7 +32,7 @@ from .running import EntryPoint, prepare
 # The options about calling the objective, which is the caller's own business here.
 _CALLERS_OWN = (
     "workers", "timeout", "retries", "args", "batch", "jit", "on_error", "backend",
-    "checkpoint_every", "pin", "executor",
+    "checkpoint_every", "pin", "executor", "initializer",
 )  # fmt: skip
 
 _DONE = "the search is done: its answer is search.result()"
@@ -75,16 +75,14 @@ class Search:
                 raise InputError(f"Search takes no {name}, since you evaluate the points yourself")
         given: dict[str, object] = {"progress": False, **options, "workers": 1, "on_error": "skip"}
         entry: EntryPoint[Any, Any] = FIND_FRONT
-        if options.get("n_objectives") in (None, 1):
+        if options.get("n_objectives") in (None, 1) and len(read_goal(options.get("goal"))) < 2:
             given.pop("n_objectives", None)
             entry = MAXIMIZE if flag("maximize", given.pop("maximize", False)) else MINIMIZE
 
         def read_job(fun: None, bounds: Any, checked: Options, plan: Plan) -> Job:
             if callable(checked["jac"]):
                 raise InputError("Search calls no jac: pass jac=True, and tell (value, gradient)")
-            job = entry.read_job(
-                Told(Form(checked["n_constraints"], bool(checked["jac"]))), bounds, checked, plan
-            )
+            job = entry.read_job(Told(read_form(checked, is_fit=False)), bounds, checked, plan)
             if any(source.keep_feasible for source in job.sources):
                 raise InputError(
                     "Search cannot keep a constraint: tell NaN for a point that breaks it"
@@ -180,15 +178,13 @@ class Search:
     def _matched_by_columns(self, told: Any) -> tuple[list[int], Any] | None:
         """If a table has the variables' columns, give the points of its rows, and those rows."""
         names, table = self._job.space.column_names, as_columns(told)
-        if table is None or not {"fun", *names} <= set(table.labels):
+        if table is None or not {self._job.objective.form.value_name, *names} <= set(table.labels):
             return None
-        rows = [dict(zip(table.labels, row, strict=True)) for row in zip(*table.items, strict=True)]
+        rows = as_rows(table)
         try:
             return self._numbers_of([{name: row[name] for name in names} for row in rows]), rows
         except InputError as error:  # the columns may hold what was measured, and not what was set
-            warnings.warn(
-                f"the table is read by the places of its rows, since {error}", stacklevel=3
-            )
+            warn(f"the table is read by the places of its rows, since {error}")
             return None
 
     def tell(self, points: Any = _NOTHING, values: Any = _NOTHING) -> None:

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Sequence
 
 from .. import notes
-from ..errors import InputError, SettingsWarning, WorkerError
+from ..errors import InputError, ProgramError, SettingsWarning, WorkerError
 from ..system import launcher
 from .parser import BAD_INPUT, FAILED, INTERRUPTED, parse
 
@@ -48,9 +48,9 @@ def _report(error: BaseException) -> int | None:
         return INTERRUPTED
     if isinstance(error, BrokenPipeError):  # the reader, such as `head`, has left
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    elif isinstance(error, InputError | MemoryError | WorkerError):
+    elif isinstance(error, InputError | MemoryError | ProgramError | WorkerError):
         notes.say("\n".join([f"error: {error}", *getattr(error, "__notes__", [])]))
-        return FAILED if isinstance(error, WorkerError) else BAD_INPUT
+        return FAILED if isinstance(error, ProgramError | WorkerError) else BAD_INPUT
     elif (text := _users_traceback(error)) is not None:
         notes.say(f"your code raised an exception\n{text.rstrip()}")
     elif isinstance(error, OSError):

@@ -7,6 +7,7 @@ import os
 import re
 import sys
 import textwrap
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,16 +15,18 @@ from typing import Any
 
 from .. import notes, problems, topologies
 from ..api import arguments, loading
-from ..display import plots, study_tables
+from ..display import plots, study_tables, summaries
 from ..engine.group import Group
 from ..errors import InputError, one_of
-from ..files import PathLike, check_writable
+from ..files import PathLike, check_writable, is_locked
 from ..methods.fronts.algorithms import PRESETS as FRONT_PRESETS
 from ..methods.presets import NICHING_PRESETS, PRESETS
 from ..results.reports import Report
+from ..results.status import Status
 from ..storage import results, tables
 from ..studies import labels
-from . import values
+from ..system import interrupts
+from . import values, watching
 from .parser import DONE, FAILED, INTERRUPTED
 from .request import Request
 
@@ -99,15 +102,18 @@ class _Outputs:
             os.dup2(kept, 1)
             os.close(kept)
 
-    def _printed(self, answer: Any) -> str:
+    def printed(self, answer: Any, status: Status | None = None) -> str:
         if self._json:
-            params = getattr(answer, "params", None)
-            return results.as_json(answer, _BULK, {"params": params} if params else {})
+            more = {name: getattr(answer, name, None) for name in ("params", "margins")}
+            more = {name: value for name, value in more.items() if value}
+            return results.as_json(answer, _BULK, more | (status._asdict() if status else {}))
+        if status:
+            return f"{summaries.as_text(status.lines())}\n{answer}"
         if self._wide and isinstance(answer, Report):
             return study_tables.study_text(answer, wide=True)
         return str(answer)
 
-    def deliver(self, answer: Any) -> None:
+    def deliver(self, answer: Any, status: Status | None = None) -> None:
         def write() -> None:
             try:
                 for path in self._saved:
@@ -115,7 +121,7 @@ class _Outputs:
                 if self._csv:
                     results.write_bytes(self._csv, tables.as_csv(answer.rows))
             finally:  # a full disk must not cost the answer
-                print(self._printed(answer), flush=True)
+                print(self.printed(answer, status), flush=True)
             if self._plot:
                 answer.plot(self._plot, kind=self._kind)
 
@@ -126,11 +132,12 @@ def run(typed: Typed) -> int:
     request = _group_of(typed).each(lambda: Request(typed))
     group = _group_of(request.settings)
     outputs = group.each(lambda: _Outputs(request, plots.RUN_KINDS))
-    with outputs.reserved(), request.blaming():
-        call = group.each(request.call)
-        call = replace(call, options={}).but(**call.options)  # moves `interval` into the exchange
-        result = call.run(progress=call.options.get("progress"))
-    outputs.deliver(result)
+    with interrupts.ending_with_a_result():
+        with outputs.reserved(), request.blaming():
+            call = group.each(request.call)
+            call = replace(call, options={}).but(**call.options)  # moves `interval` to the exchange
+            result = call.run(progress=call.options.get("progress"))
+        outputs.deliver(result)
     if result.stop_reason == "interrupted":
         return INTERRUPTED
     has_no_value = getattr(result, "violation", 0.0) == math.inf
@@ -138,11 +145,20 @@ def run(typed: Typed) -> int:
 
 
 def show(typed: Typed) -> int:
-    file = typed.pop("file")
+    file, watches = typed.pop("file"), typed.pop("watch", False)
     request = Request(typed | {"fun": ""})
     request.inputs.append(Path(file))
     outputs = _Outputs(request, plots.RUN_KINDS)
-    outputs.deliver(loading.load(file))
+
+    def look() -> tuple[str, Status | None]:
+        answer, status = loading.load_with_status(file)
+        return outputs.printed(answer, status), status
+
+    while not os.path.exists(file) and is_locked(file):  # its run is still starting
+        time.sleep(0.1)
+    if watches:
+        watching.watch(look)
+    outputs.deliver(*loading.load_with_status(file))
     return DONE
 
 

@@ -19,6 +19,7 @@ VERSION = 4  # older versions had fewer keys
 _ALIASES = {
     "problem": "fun",
     "objective": "fun",
+    "program": "fun",
     "islands": "n_islands",
     "objectives": "n_objectives",
 }
@@ -30,6 +31,7 @@ _PATHS = ("checkpoint", "log", "output", "plot", "known")
 KEYS = [*dict.fromkeys([*_OWN, *every_option(), *EXCHANGE_SETTINGS, *_PATHS, *_ALIASES])]
 
 _QUOTED_NUMBER = re.compile(r"""["']\s*[-+]?(\d[\d_]*\.?\d*|\.\d+)([eE][-+]?\d+)?\s*["']""")
+_BACKSLASH_HINT = "\nPut text with a backslash in single quotes."
 _IN_MESSAGES = {"fun": "problem", "name": "algorithm"}  # what errors call these keys
 
 _VARIABLE_KEYS = ("low", "high", "log", "integer", "type", "choices", "step", "ordered")
@@ -112,6 +114,18 @@ def _variable(name: str, given: object) -> object:
     return Integer(**table) if kind == "integer" else Real(**table)
 
 
+def _refuse_strays(heading: str, table: object) -> None:
+    """In TOML, a setting that is added at the end of a file falls into its last table."""
+    if heading not in ("program", "require", "variables") or not isinstance(table, dict):
+        return
+    for key, value in table.items():
+        if key == "read" and heading == "program":
+            _refuse_strays(heading, value)
+        is_own = isinstance(value, dict | list) or re.search("[<>=(]", str(value))
+        if key.replace("-", "_") in KEYS and not is_own:
+            raise InputError(f"{key} stands in the table {heading}: move it above the first table")
+
+
 def read(path: Path) -> dict[str, Any]:
     """Give the file's settings, with the paths of outputs made relative to it."""
     text = read_text(path)
@@ -120,14 +134,18 @@ def read(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         found, lines = re.search(r"at line (\d+)", str(error)), text.split("\n")
         number = int(found[1]) if found else len(text.rstrip().split("\n"))
+        hint = _BACKSLASH_HINT if "\\" in lines[number - 1] else ""
         raise InputError(
-            f"{path}, line {number} is not valid TOML: {error}\n    {lines[number - 1]}"
+            f"{path}, line {number} is not valid TOML: {error}\n    {lines[number - 1]}{hint}"
         ) from None
     if count("version", table.pop("version", VERSION)) > VERSION:
         raise InputError(f"{path} is for a later release, which reads newer job files: upgrade")
     settings: dict[str, Any] = {}
     for key, value in table.items():
         name = one_of("key", key.replace("-", "_"), KEYS)
+        _refuse_strays(key, value)
+        if key == "program" and not isinstance(value, dict):
+            raise InputError("program must be a table: write [program], and below it command = ...")
         name = _ALIASES.get(name, name)
         if name in settings:
             raise InputError(f"{name} is given twice")
@@ -141,5 +159,5 @@ def read(path: Path) -> dict[str, Any]:
             value = {variable: _variable(variable, given) for variable, given in value.items()}
         settings[name] = [value] if name == "output" else value
     if "fun" not in settings:
-        raise InputError(f'{path} needs a line such as fun = "model.py:loss"')
+        raise InputError(f'{path} needs a line such as fun = "model.py:loss", or a table [program]')
     return settings

@@ -54,6 +54,7 @@ def _job_options(command: argparse.ArgumentParser, *more: str) -> None:
     _add(group, "--permutation", "search orderings of this many items", "N")
     _add(group, "--integers", "the variables that are integers, counted from 0", "I,J")
     _add(group, "--constraint", "g(x) <= 0", "FILE.py:G", dest="constraints", action="append")
+    _add(group, "--require", "a limit on an output", "'NAME>=X'", action="append")
     _add(group, "--least-squares", "the function returns the residuals of a fit")
     _add(group, "--optima --find-optima", "find every global optimum")
     _add(group, "--coevolve", "the function is a payoff (own, other) between bit strings")
@@ -72,7 +73,12 @@ def _output_options(command: argparse.ArgumentParser, saved: str) -> None:
     _add(group, "--output -o", saved, "FILE", action="append")
     _add(group, "--plot", "draw a chart (.png, .svg or .pdf)", "FILE")
     _add(group, "--kind", "of that chart, as for `islands plot`", "KIND")
-    _add(group, "--progress", "by default, on a terminal", action=argparse.BooleanOptionalAction)
+    _add(
+        group,
+        "--progress",
+        "by default only on a terminal; elsewhere as plain lines",
+        action=argparse.BooleanOptionalAction,
+    )
 
 
 def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
@@ -128,6 +134,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
 
     show = command("show", "print a saved result or study, or a checkpoint while its run goes on")
     show.add_argument("file", metavar="FILE")
+    _add(show, "--watch", "keep it up to date, until its run ends")
     _add(show, "--json", "print JSON")
     _add(show, "--wide", "print every column of a study")
     _add(show, "--output -o", "save it again, as .zip, .json or .csv", "FILE", action="append")

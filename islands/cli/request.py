@@ -90,7 +90,11 @@ def _problem(settings: dict[str, Any], folder: Path) -> tuple[Any, Any]:
         )
 
     fun: Any
-    if isinstance(name, list):  # a payoff for each side
+    if isinstance(name, dict):
+        fun = values.program(name, folder)
+        if bounds is None and not strings:
+            raise InputError("the program needs a table of variables")
+    elif isinstance(name, list):  # a payoff for each side
         fun = [values.code(part, folder) for part in name]
     elif _is_built_in(name):
         if not dim and strings:
@@ -142,6 +146,9 @@ _READERS: dict[str, Callable[[Any, Path], Any]] = {
     "exchange": values.exchange,
     "topology": values.topology,
     "callback": values.code,
+    "initializer": values.code,
+    "goal": lambda given, _: values.goal(given),
+    "require": lambda given, _: values.requirements(given),
     "jac": values.code_or_flag,
     "x0": lambda given, _: values.numbers("x0", given) if isinstance(given, str) else given,
     "constraints": _constraints,
@@ -175,6 +182,12 @@ class Request:
             for name, value in stored.items():
                 if name not in self.settings:
                     self.settings[name], self._folders[name] = value, self.inputs[0].parent
+            if "require" in typed and "require" in stored:  # the file's others still hold
+                with self.blaming():
+                    own = values.requirements(stored["require"]) | values.requirements(
+                        typed["require"]
+                    )
+                self.settings["require"] = {name: list(limits) for name, limits in own.items()}
 
     def blaming(self) -> AbstractContextManager[None]:
         """Give a context in which an error about a setting of the job file shows its line."""

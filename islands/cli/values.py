@@ -1,6 +1,7 @@
 """Turning what was typed, on the command line or in a job file, into Python values."""
 
 import ast
+import contextlib
 import importlib
 import importlib.util
 import re
@@ -11,6 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from ..errors import InputError, one_of
+from ..programs.program import Program
 from .parser import number
 
 _ALGORITHMS = (
@@ -18,6 +20,9 @@ _ALGORITHMS = (
     "SMSEMOA",
 )  # fmt: skip
 _EXCHANGES = ("isolation", "migration", "panmixia")
+_PROGRAM_KEYS = ("command", "templates", "files", "read", "folder", "keep")
+_LIMIT_KEYS = {"low": "low", "high": "high", "min": "low", "max": "high"}
+_COMPARISON = re.compile(r"\s*([<>=]=?)\s*(\S+)\s*")
 
 
 def split(text: str, separator: str = ",") -> list[str]:
@@ -145,6 +150,61 @@ def method(given: Any, folder: Path = Path()) -> Any:
     if isinstance(given, Mapping):
         return _settings("algorithm", given, _ALGORITHMS, folder)
     return given
+
+
+def goal(given: Any) -> Any:
+    return split(given) if isinstance(given, str) and "," in given else given
+
+
+def _limits(name: str, given: Any) -> Any:
+    """Read a requirement's limits from a table of low and high, or from text such as ">= 75"."""
+    if isinstance(given, Mapping):
+        table = {
+            _LIMIT_KEYS[one_of(f"key of requirement {name!r}:", key, _LIMIT_KEYS)]: limit
+            for key, limit in given.items()
+        }
+        return table.get("low"), table.get("high")
+    if isinstance(given, list):
+        return given
+    found = _COMPARISON.fullmatch(given) if isinstance(given, str) else None
+    limit = number_or_name(found[2]) if found else None
+    if not found or isinstance(limit, str):
+        raise InputError(
+            f'the requirement {name!r} needs limits as in {{ low = 75 }} or ">= 75", not {given!r}'
+        )
+    return None if "<" in found[1] else limit, None if ">" in found[1] else limit
+
+
+def requirements(given: Any) -> dict[str, tuple[Any, Any]]:
+    """Read a table of limits by output, or a list of texts such as gain>=75."""
+    if isinstance(given, Mapping):
+        return {name: _limits(name, limits) for name, limits in given.items()}
+    found: dict[str, tuple[Any, Any]] = {}
+    for text in given if isinstance(given, list) else [given]:
+        parts = re.fullmatch(r"([^<>=]+?)\s*([<>=].*)", text) if isinstance(text, str) else None
+        if parts is None:
+            raise InputError(
+                f"write a requirement in quotes, as in 'gain>=75', and not as {text!r}"
+            )
+        (low, high), (old_low, old_high) = (
+            _limits(*parts.groups()),
+            found.get(parts[1], (None, None)),
+        )
+        found[parts[1]] = old_low if low is None else low, old_high if high is None else high
+    return found
+
+
+def program(table: Any, folder: Path) -> Program:
+    """Make the program of a job file, whose paths are relative to that."""
+    if not isinstance(table, Mapping) or "command" not in table:
+        raise InputError(
+            'program must be a table, with a line such as command = "solver input.txt"'
+        )
+    settings = {one_of("key of the program:", key, _PROGRAM_KEYS): table[key] for key in table}
+    if isinstance(settings.get("read"), str):
+        settings["read"] = code(settings["read"], folder)
+    with contextlib.chdir(folder):
+        return Program(**settings)
 
 
 def topology(given: Any, folder: Path) -> Any:

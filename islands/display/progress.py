@@ -1,12 +1,13 @@
-"""A progress bar with a time estimate, on stderr or in a notebook."""
+"""Progress with a time estimate: as a bar on a terminal or in a notebook, or as plain lines."""
 
 import sys
-from time import monotonic
+from time import monotonic, strftime
 from typing import Any, Self
 
 from .. import notes
 
 _DELAY = 0.25  # seconds: short work gets no bar, and does not pay for importing one
+_FIRST_INTERVAL, _LONGEST_INTERVAL = 2.0, 60.0  # seconds between plain lines
 
 
 def _in_notebook() -> bool:
@@ -26,6 +27,7 @@ class Progress:
         self.shown = (_watched() if wanted is None else wanted) and not notes.muted
         self._began = self._drawn = monotonic()
         self._bar: Any = None
+        self.done_before = 0.0  # the share of the work that an earlier call has done
 
     def update(self, fraction: float | None, text: str) -> None:
         """Show how far the work is. `fraction` is None where the end cannot be foreseen."""
@@ -33,9 +35,12 @@ class Progress:
         if not self.shown or moment - self._drawn < (0.1 if self._bar else _DELAY):
             return
         self._drawn = moment
-        if fraction:
-            text += f", {duration((moment - self._began) * (1 - fraction) / fraction)} left"
-        if self._bar is None:
+        if fraction and fraction > self.done_before:
+            rate = (fraction - self.done_before) / (moment - self._began)
+            text += f", {duration((1 - fraction) / rate)} left"
+        if self._bar is None and not _watched():
+            self._bar = _PlainLines()
+        elif self._bar is None:
             self._bar = _NotebookBar() if _in_notebook() else _TerminalBar()
         self._bar.draw(fraction, text)
 
@@ -52,6 +57,26 @@ def duration(seconds: float) -> str:
     return f"{int(minutes // 60)}:{int(minutes % 60):02}:{int(seconds):02}"
 
 
+class _PlainLines:
+    """For a file, as under nohup or in a batch job. The lines come ever further apart."""
+
+    def __init__(self) -> None:
+        self._due, self._interval, self._unwritten = 0.0, _FIRST_INTERVAL, ""
+
+    def draw(self, fraction: float | None, text: str) -> None:
+        share = "" if fraction is None else f"{fraction:.0%}, "
+        self._unwritten = f"{strftime('%H:%M:%S')} {share}{text}"
+        if monotonic() >= self._due:
+            self.close()
+            self._due = monotonic() + self._interval
+            self._interval = min(2 * self._interval, _LONGEST_INTERVAL)
+
+    def close(self) -> None:
+        if self._unwritten:
+            notes.say(self._unwritten)
+        self._unwritten = ""
+
+
 class _TerminalBar:
     def __init__(self) -> None:
         from rich import progress
@@ -63,7 +88,7 @@ class _TerminalBar:
             progress.TextColumn("{task.description}", markup=False),
             console=Console(stderr=True, markup=False, emoji=False, highlight=False),
             auto_refresh=False,
-            transient=sys.stderr.isatty(),
+            transient=True,
             redirect_stdout=False,
         )
         self._task = self._rich.add_task("", total=None)

@@ -34,6 +34,11 @@ def has_several_methods(result: RunRecord) -> bool:
     return len(_methods(result)) > 1 and result.history.island_nfev.size > 0
 
 
+def _value_name(result: RunRecord) -> str:
+    goal = result.criteria.goal
+    return text(goal[0]) if goal and not isinstance(result, FitRecord) else "value"
+
+
 def _mark_gains(result: BestRecord, methods: dict[str, Array], axes: Axes) -> None:
     """Mark each gain in the colour of the method that found it."""
     history = result.history
@@ -54,17 +59,20 @@ def convergence(result: BestRecord, axes: Axes) -> None:
         _mark_gains(result, methods, axes)
     scale(axes, history.fun)
     count_evaluations(axes)
-    axes.set(ylabel="best value", title="Convergence")
+    axes.set(ylabel=f"best {_value_name(result)}", title="Convergence")
 
 
 def islands(result: BestRecord, axes: Axes) -> None:
     """Draw each island's best value, and mark the rows by which a migrant had improved it."""
     history, n_islands = result.history, result.history.island_fun.shape[1]
     values = np.where(np.isfinite(history.island_fun), history.island_fun, np.nan)
-    best, label = history.fun, "best value"
+    best, label = history.fun, f"best {_value_name(result)}"
     if history.island_violation.any() and result.feasible:  # lower values would only mislead
         values[history.island_violation > 0] = np.nan
-        best, label = np.where(history.violation > 0, np.nan, best), "best feasible value"
+        best, label = (
+            np.where(history.violation > 0, np.nan, best),
+            f"best feasible {_value_name(result)}",
+        )
     shown, title = np.arange(n_islands), f"The best value of each of {n_islands:,} islands"
     if n_islands > _MOST_ISLANDS:  # from the best to the worst at the end, at equal steps
         steps = np.linspace(0, n_islands - 1, _MOST_ISLANDS).astype(int)
@@ -135,6 +143,8 @@ def _landscape(result: OptimaRecord, fun: Callable[..., Any] | None) -> Any:
     named = result.settings["objective"]
     if fun is None and isinstance(named, dict) and "problem" in named:
         return problems.get(named["problem"], **{k: v for k, v in named.items() if k != "problem"})
+    if fun is not None and result.criteria.goal:
+        return lambda x: fun(result.by_name(x) or x)[result.criteria.goal[0]]
     if fun is not None and "names" in result.settings:
         return lambda x: fun(result.by_name(x))
     return fun or result.objective
@@ -198,7 +208,7 @@ def optima(result: OptimaRecord, fun: Callable[..., Any] | None, axes: Axes) -> 
 
 
 def _objective(result: FrontRecord, k: int) -> str:
-    name = f"objective {k + 1}"
+    name = text(result.criteria.goal[k]) if result.criteria.goal else f"objective {k + 1}"
     return f"{name} (maximised)" if result.settings["maximize"][k] else name
 
 
@@ -214,8 +224,11 @@ def parallel(result: FrontRecord, axes: Axes) -> None:
     axes.plot(
         ((values - low) / np.where(high > low, high - low, 1.0)).T, color="C0", alpha=0.4, lw=1
     )
+    names = [text(name) for name in result.criteria.goal or range(1, m + 1)]
     axes.set_xticks(
-        range(m), [f"{k + 1}\n{low[k]:.3g}\nto {high[k]:.3g}" for k in range(m)], fontsize="small"
+        range(m),
+        [f"{names[k]}\n{low[k]:.3g}\nto {high[k]:.3g}" for k in range(m)],
+        fontsize="small",
     )
     axes.set(
         xlabel="objective, and its range",

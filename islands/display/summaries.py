@@ -69,7 +69,9 @@ def _answer(record: RunRecord) -> dict[str, Any]:
             "optima": _several(record, record.optima, record.optima_fun, "optima"),
         }
     if isinstance(record, FrontRecord):
+        goal = ", ".join(record.criteria.goal)
         return {
+            **({"goal": goal} if goal else {}),
             "found": len(record.front),
             "front_fun": _several(record, record.front, record.front_fun, "front"),
         }
@@ -78,11 +80,17 @@ def _answer(record: RunRecord) -> dict[str, Any]:
         return {"payoffs": record.fun, "first x": first, "second x": second}
     assert isinstance(record, BestRecord)
     error = "" if record.fun_error is None else f" +- {record.fun_error:.2g}"
-    lines = {"fun": f"{record.fun}{error}", "x": _point(record, record.x)}
+    goal = "".join(f" ({name})" for name in record.criteria.goal)
+    lines = {"fun": f"{record.fun}{error}{goal}", "x": _point(record, record.x)}
     if isinstance(record, FitRecord) and len(record.x) <= _MOST_SHOWN:
         lines["x_error"] = "[" + ", ".join(f"{error:.3g}" for error in record.x_error) + "]"
     if record.outputs:
         lines["outputs"] = "\n".join(f"{k} = {_output(v)}" for k, v in record.outputs.items())
+    if record.margins:
+        lines["margins"] = "\n".join(
+            f"{name} = {margin:.4g}{'' if margin >= 0 else ' (broken)'}"
+            for name, margin in record.margins.items()
+        )
     return lines
 
 
@@ -149,6 +157,10 @@ def _lines(record: RunRecord) -> dict[str, Any]:
 
 
 def run_text(record: RunRecord) -> str:
+    return as_text(_lines(record))
+
+
+def as_text(lines: dict[str, Any]) -> str:
     def wrapped(value: Any) -> str:
         parts = (
             textwrap.wrap(line, _COLUMNS - len(_INDENT), break_on_hyphens=False)
@@ -156,7 +168,7 @@ def run_text(record: RunRecord) -> str:
         )
         return f"\n{_INDENT}".join(line for part in parts for line in part)
 
-    return "\n".join(f"{name:>11}: {wrapped(value)}" for name, value in _lines(record).items())
+    return "\n".join(f"{name:>11}: {wrapped(value)}" for name, value in lines.items())
 
 
 def run_html(record: RunRecord) -> str:
@@ -170,15 +182,18 @@ def run_html(record: RunRecord) -> str:
 
 def _points_and_figures(record: RunRecord) -> tuple[list[Array], dict[str, list[float]], int]:
     """Give the points of the answer, the other columns by name, and the number of variables."""
+    goal = record.criteria.goal
+    value_name = goal[0] if goal and not isinstance(record, FitRecord) else "fun"
     if isinstance(record, OptimaRecord):
-        return list(record.optima), {"fun": record.optima_fun.tolist()}, len(record.x)
+        return list(record.optima), {value_name: record.optima_fun.tolist()}, len(record.x)
     if isinstance(record, FrontRecord):
-        columns = {f"fun{k}": column for k, column in enumerate(record.front_fun.T.tolist())}
+        names = goal or [f"fun{k}" for k in range(record.front_fun.shape[1])]
+        columns = dict(zip(names, record.front_fun.T.tolist(), strict=True))
         return list(record.front), columns, record.front.shape[1]
     if isinstance(record, ContestRecord):
         return list(record.x), {"fun": list(record.fun)}, max(map(len, record.x))
     assert isinstance(record, BestRecord)
-    columns = {"fun": [record.fun], "violation": [record.violation]}
+    columns = {value_name: [record.fun], "violation": [record.violation]}
     if record.fun_error is not None:
         columns["fun_error"] = [record.fun_error]
     return [record.x], columns, len(record.x)
@@ -189,7 +204,7 @@ def answer_points(record: RunRecord) -> list[Array]:
 
 
 def _output_columns(record: RunRecord, with_arrays: bool) -> dict[str, list[Any]]:
-    tables = [getattr(record, "outputs", {})]
+    tables, goal = [getattr(record, "outputs", {})], record.criteria.goal
     if isinstance(record, OptimaRecord):
         tables = record.optima_outputs
     elif isinstance(record, FrontRecord):
@@ -198,13 +213,13 @@ def _output_columns(record: RunRecord, with_arrays: bool) -> dict[str, list[Any]
         name: None
         for outputs in tables
         for name, value in outputs.items()
-        if with_arrays or isinstance(value, float | int | str)
+        if (with_arrays or isinstance(value, float | int | str)) and name not in goal
     }
     return {name: [outputs.get(name) for outputs in tables] for name in names}
 
 
 def answer_table(
-    record: RunRecord, as_text: bool = False
+    record: RunRecord, for_file: bool = False
 ) -> tuple[list[dict[str, Any]], list[str]]:
     """Give a row for each point of the answer, and the names of the columns."""
     points, figures, n_variables = _points_and_figures(record)
@@ -215,11 +230,11 @@ def answer_table(
         further += [
             (f"{name}_error", [e]) for name, e in zip(names, record.x_error.tolist(), strict=True)
         ]
-    further += _output_columns(record, with_arrays=not as_text).items()
+    further += _output_columns(record, with_arrays=not for_file).items()
     figures = {}
     for name, column in further:
         figures[free_name(name, [*names, *figures])] = column
-    if space and as_text:
+    if space and for_file:
         labelled = {k: tuple(choice_labels(values)) for k, values in space.choices.items()}
         space = replace(space, choices=labelled)
     rows = []

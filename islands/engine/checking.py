@@ -54,6 +54,8 @@ class Checker:
         self._world, self._control, self._life = world, control, life
         self._spent, self._has_resumed = life.checks, has_resumed
         self.mismatch = False
+        self.suspects_outage = False  # whether the search has ended on many failures in a row
+        self.has_seen_outage = False
         self._objects: int | None = None
 
     @cached_property
@@ -122,7 +124,9 @@ class Checker:
     ) -> None:
         """With no `consequence`, both values are the caller's, and there is nothing to say."""
         job = self._world.job
-        if consequence is None or self.mismatch:
+        if self.suspects_outage and len(again):
+            self.has_seen_outage = not np.isfinite(again.f[-1])
+        if consequence is None or self.mismatch or self.has_seen_outage:
             return
         old, new = self._table(before[: len(again)]), self._table(again)
         rounding = _BATCH_ROUNDING if job.objective.whole_batches else _ROUNDING
@@ -131,8 +135,8 @@ class Checker:
         if same.all():
             return
         self.mismatch, k = True, int(same.argmin())
-        if consequence == _UNRELIABLE and _DOUBT not in self._life.doubts:
-            self._life.doubts.append(_DOUBT)
+        if consequence == _UNRELIABLE:
+            self._life.note_doubt(_DOUBT)
         warnings.warn(
             f"the objective gave {shown(old[k])} and then {error or shown(new[k])} at the same "
             f"point, x = {job.space.unpack(before.x[k]).tolist()}, in different processes. "

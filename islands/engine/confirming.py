@@ -78,7 +78,7 @@ def _confirm(request: Request, known: Known) -> Procedure[Trust]:
 
 def report(doubt: str, life: LifeCycle) -> None:
     """Warn that the stored values are not trusted, and keep that for the result."""
-    life.doubts.append("the values of known did not hold, and were not used")
+    life.note_doubt("the values of known did not hold, and were not used")
     warnings.warn(
         f"{doubt}, so its other rows are not used. They may be of other data, other constraints "
         "or more variables. If the objective is noisy, pass noisy=True",

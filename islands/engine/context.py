@@ -13,7 +13,7 @@ from ..kernels.runtime import commands
 from ..kernels.state.batch import IDLE, Batch
 from ..kernels.state.run import FAULT, HALT, HOOKS, NEVER
 from ..methods.base import Kernel
-from ..objectives.base import Workspace, python_adapter
+from ..objectives.base import FIRST_CLOSING, Workspace, python_adapter
 from ..records.life import Failure
 from ..system import host
 from .evaluating.adapters import Adapters
@@ -116,8 +116,8 @@ class Context:
         self._of_policy = entry(code.policy.command).call
 
     def _report(self, news: News) -> None:
-        """Pass news on, but no failure that cannot be the run's first."""
-        if isinstance(news, Failure):
+        """Pass news on, but no failure of the search that cannot be the run's first."""
+        if isinstance(news, Failure) and news.number < FIRST_CLOSING:
             if news.number >= self.worker.first_failure:
                 return
             self.worker.first_failure = news.number

@@ -7,7 +7,7 @@ from the objective or from the caller of `Search`.
 import contextlib
 import math
 from functools import partial
-from time import monotonic
+from time import monotonic, time
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +55,7 @@ class Engine:
         self._ended: Execution | None = None
         self.last_run: building.Run | None = None  # from which a result was built
         self._spent_at_start = 0
+        self._seconds_before = life.times.seconds  # of earlier calls
 
     def start(self, stored_core: Core | None, is_new: bool) -> None:
         """Open the run and its files. The methods may have restarted from a `stored_core`."""
@@ -65,6 +66,13 @@ class Engine:
             surveyed = self._core()
             self._final_core = stored_core or surveyed
         core = self._core_to_save() if self._files.has_checkpoint else None
+        if core:
+            nfev = (
+                core.nfev
+                + self.life.beyond_search.nfev
+                + len(backend.context.outlets.files.recalled)
+            )
+            self.life.times = self.life.times._replace(began_at=time(), first_nfev=nfev)
         self._files.open(self._world, self.life, core)
         backend.context.set_log_columns(self._files.log_columns(may_add=False))
         backend.table.take_up(is_searching)
@@ -79,6 +87,8 @@ class Engine:
         seeding.show_known(world, known)
         if is_new:
             seeding.place_first_points(world, known)
+            for kept in known.kept_outputs(job.space) if known else ():
+                self.life.outputs.add(kept)
             if known and job.goal.answer in (Answer.FRONT, Answer.OPTIMA):
                 self.life.inherited = Finds.of(known.rows(job.space)[known.seeds], Standing.GOOD)
         seeding.mark_as_visited(world, known, partial(context.command, commands.LEARN))
@@ -149,6 +159,49 @@ class Engine:
         if checks.ENABLED:
             self.backend.collect()
             invariants.check(self._world, self._spent_at_start)
+
+    @property
+    def evals_left(self) -> int:
+        """The evaluations that the paused search may still make."""
+        self.backend.collect()
+        spent = int(self._world.islands["nfev"].sum()) + self._world.run.n_pending
+        return self._job.search_budget - self.life.closing_nfev - spent
+
+    def works_at_best_point(self, tick: Tick) -> bool | None:
+        """Evaluate the best point again. Gives None if a signal has cut that short."""
+        world, life, core = self._world, self.life, self._core()
+        life.set_closing_aside()
+        self._put_into_pool(core.best.x[[core.leader]])
+        try:
+            while not world.pool.is_evaluated and not tick():
+                self.backend.advance(math.inf, tick)
+            self.backend.wind_down(tick)
+        finally:
+            rows, n_failed = world.take_extra_points()
+            life.earlier.add(len(rows), n_failed)
+        return not n_failed if len(rows) else None
+
+    def go_on_after_failures(self) -> None:
+        """Let the search go on, since its failures lie in the model and not in an outage."""
+        backend = self.backend
+        backend.collect()
+        self._world.islands["failed_in_a_row"][:] = 0
+        self._world.allot(self._job.search_budget - self.life.closing_nfev)
+        backend.context.command(commands.RESUME)
+        backend.table.open()
+        backend.table.issue_left_over()
+        backend.begin()
+
+    @property
+    def may_be_in_outage(self) -> bool:
+        return self._job.expects_outages and self._files.may_be_in_outage
+
+    def end_in_outage(self, error: str) -> None:
+        """End the run, so that a resume goes on from before the outage."""
+        self.end_search("failed")
+        self.life.phase, self.life.outage = Phase.DONE, error
+        self._ended = self._execution()
+        self._files.note_outage(error)
 
     def end_search(self, reason: str) -> None:
         life, self._final_core = self.life, self._core()
@@ -231,6 +284,7 @@ class Engine:
         """Bring the life cycle up to date, and give the core."""
         self._take_in_closing()
         self._drop_idle_outputs()
+        self.life.times = self.life.times._replace(seconds=self._elapsed, saved_at=time())
         return self._core()
 
     def save(self) -> None:
@@ -250,11 +304,15 @@ class Engine:
         nfev = self._world.run.nfev + len(life.pending.values) + life.beyond_search.nfev
         self._files.close(None if after_error else nfev)
 
+    @property
+    def _elapsed(self) -> float:
+        return self._seconds_before + monotonic() - self.clock.called
+
     def _execution(self) -> Execution:
         backend, clock = self.backend, self.clock
         timing = {"startup": (backend.ready_at or clock.began) - clock.called}
         timing |= zip(PHASES, backend.seconds().tolist(), strict=True)
-        return Execution(monotonic() - clock.called, backend.size, timing, backend.cores)
+        return Execution(self._elapsed, backend.size, timing, backend.cores)
 
     def state(self) -> State:
         """Give what a callback gets."""

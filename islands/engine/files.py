@@ -40,12 +40,24 @@ def _journal_path(job: Job, control: Control) -> str | None:
     return None
 
 
-def _uncounted(path: str, world: World, life: LifeCycle) -> dict[journal.Key, journal.Entry]:
-    """Read the entries of the journal that the run has not counted."""
+def _uncounted(
+    entries: dict[journal.Key, journal.Entry], world: World, life: LifeCycle
+) -> dict[journal.Key, journal.Entry]:
+    """Give the entries of the journal that the run has not counted."""
     keys, serials = world.islands["key"], world.job.policy.n_issued(world.islands)
     n_issued = dict(zip(keys.tolist(), serials.tolist(), strict=True))
     n_issued |= {world.run.key: life.closing_nfev, journal.CHECKS: life.checks.nfev}
-    return journal.uncounted(journal.read(path), n_issued, life.pending.points)
+    return journal.uncounted(entries, n_issued, life.pending.points)
+
+
+def _take_up_journal(path: str) -> dict[journal.Key, journal.Entry]:
+    """Read the journal of a run that is resumed. After an outage, what failed is tried again."""
+    entries, outage = journal.read(path)
+    if outage:
+        entries = {at: entry for at, entry in entries.items() if not entry.evaluation.error}
+    with contextlib.suppress(OSError):  # in today's version, and before anything is appended
+        journal.rewrite(path, entries)
+    return entries
 
 
 def _counted(world: World, life: LifeCycle) -> Counted:
@@ -84,10 +96,11 @@ class RunFiles:
             log_columns=[],
             journal=path,
             journal_from=layouts.journal_from(job),
-            journals_rows=not job.policy.repeats,
-            recalled=_uncounted(path, world, life) if path and self._resumes else {},
+            recalled=_uncounted(_take_up_journal(path), world, life)
+            if path and self._resumes
+            else {},
             sign_of_best=job.sign if job.goal.answer in (Answer.BEST, Answer.FIT) else 0.0,
-            logs_islands=log is not None and log.shows_islands,
+            added_columns=log.added if log else (),
         )
 
     def _write(self, world: World, life: LifeCycle, core: Core, ended: Execution | None) -> None:
@@ -100,7 +113,8 @@ class RunFiles:
         self._turn_bytes = sum(len(turns.line(turn)) for turn in life.turns)
         self._may_renumber = life.finished
         if self._journal:
-            journal.rewrite(self._journal, _uncounted(self._journal, world, life))
+            entries = journal.read(self._journal).entries
+            journal.rewrite(self._journal, _uncounted(entries, world, life))
 
     def open(self, world: World, life: LifeCycle, core: Core | None) -> None:
         """Write the first checkpoint, and then make the log, which that claims for this run."""
@@ -127,6 +141,18 @@ class RunFiles:
                 self._has_warned = True
                 warn_about(f"cannot write the checkpoint {self._checkpoint}: {error.strerror}")
 
+    @property
+    def may_be_in_outage(self) -> bool:
+        """Whether the last evaluation has failed. A checkpoint must be from before an outage."""
+        entries = journal.read(self._journal).entries if self._journal else {}
+        return bool(entries) and bool(next(reversed(entries.values())).evaluation.error)
+
+    def note_outage(self, error: str) -> None:
+        """Leave the checkpoint as it is. The journal has all since then, and says what happened."""
+        if self._journal:
+            with contextlib.suppress(OSError):
+                journal.rewrite(self._journal, journal.read(self._journal).entries, error)
+
     def add_turn(self, turn: Turn, phase: Phase) -> bool:
         """Add a turn of a `Search` to the checkpoint. Gives False if that must be written anew."""
         assert self._checkpoint
@@ -150,6 +176,6 @@ class RunFiles:
         """Sort the log, which should have `nfev` rows, and remove the journal if it is empty."""
         if self._log:
             self._log.sort(self._may_renumber, nfev)
-        if self._journal and not journal.read(self._journal):
+        if self._journal and not journal.read(self._journal).entries:
             with contextlib.suppress(OSError):
                 os.unlink(self._journal)

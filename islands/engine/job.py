@@ -23,6 +23,7 @@ from ..records.runs import State
 from ..settings import Described, plain
 from ..space.describing import describe_space
 from ..space.space import Array, Space
+from ..system import interrupts
 from .policy import Asynchronous, Policy
 
 
@@ -81,6 +82,7 @@ class Code:
     correct_after: Kernel | None = None
     # For each member: the user's operators, repair or algorithm.
     functions: list[list[Function]] = field(default_factory=list)
+    initializer: Callable[[], object] | None = None
 
     @property
     def is_users(self) -> bool:
@@ -135,6 +137,7 @@ class Job:
     equalities: Equalities | None = None
     known: Known | None = None
     repair: Function | None = None
+    initializer: Callable[[], object] | None = None
     asynchronous: bool = False
     vector_room: int = 0  # as `Task.vector_room`
     n_checks: int = 0  # evaluations of `max_evals` that repeat a point, to check the workers
@@ -179,6 +182,13 @@ class Job:
         return (any if is_planned else all)(takes_arrivals) and not self.restores
 
     @property
+    def expects_outages(self) -> bool:
+        """Whether failures are skipped that may come from outside, as from a licence server."""
+        objective = self.objective
+        is_called = objective.runs_python and not (objective.is_told or objective.has_rivals)
+        return self.skip_errors and is_called
+
+    @property
     def has_users_algorithm(self) -> bool:
         return any(isinstance(member.algorithm, AskTell) for member in self.members)
 
@@ -198,6 +208,7 @@ class Job:
             functions=[
                 functions_of(member.algorithm, self.exchange) + repairs for member in self.members
             ],
+            initializer=self.initializer,
         )
         if self.restores:
             return replace(code, correct_before=predict_trials, correct_after=restore_trials)
@@ -228,7 +239,7 @@ class Job:
     def search(self) -> Described:
         """Describe the settings that a resumed run must share with its checkpoint."""
         sizes = [member.size for member in self.members]
-        maximize = [sign < 0 for sign in self.signs]
+        maximize, criteria = [sign < 0 for sign in self.signs], self.objective.form.criteria
         optional = {
             "width": self.plan.width,
             "history_rows": self.history_rows,
@@ -247,6 +258,7 @@ class Job:
             **describe_space(self.space),
             "maximize": maximize if len(maximize) > 1 else maximize[0],
             **{name: value for name, value in optional.items() if value},
+            **(criteria.describe() if criteria else {}),
             "algorithms": [member.algorithm for member in self.members],
             "exchange": self.exchange,
             "n_islands": self.n_islands,
@@ -290,3 +302,8 @@ class Control:
     timeout: float | None = None
     retries: int = 0
     log: str | None = None
+
+    @property
+    def survives_sigterm(self) -> bool:
+        """Whether a scheduler's signal first lets the run save or give what it has."""
+        return self.checkpoint is not None or interrupts.ends_with_a_result()

@@ -93,6 +93,7 @@ class _Launch:
         self._held_values = resuming.sort_out_pending(job, self.life)
         self.stored_core: Core | None = None  # if the methods start again from one
         group.first(self._check_files)
+        held.enter_context(job.objective.in_use())
         self.world = group.each(self._lay_out)
         self.files = group.first(self._fill)
 
@@ -131,7 +132,7 @@ class _Launch:
 
     def interrupts(self, context: Context) -> Interrupts:
         """Take over signals and threads, unless the caller's own program runs meanwhile."""
-        interrupts = Interrupts(catch_sigterm=self.control.checkpoint is not None)
+        interrupts = Interrupts(catch_sigterm=self.control.survives_sigterm)
         if not self.job.objective.is_told:
             if self.job.code.is_users:
                 self._held.enter_context(threads.limited())
@@ -140,7 +141,12 @@ class _Launch:
         interrupts.listen(self.world.halt)
         return interrupts
 
+    def _initialise(self) -> None:
+        if self.job.initializer and self.life.phase is not Phase.DONE:
+            self.job.initializer()
+
     def evaluator_on_ranks(self) -> Evaluator:
+        self._group.each(self._initialise)
         return self._group.each(lambda: Evaluator(Recipe.of(self.job, self.control)))
 
     def pin_here(self) -> list[int] | None:
@@ -154,17 +160,25 @@ class _Launch:
     ) -> Backend:
         job, control, most = self.job, self.control, self._most_workers
         parts = self.world, context, PendingTable(self.world, context, self.life.pending)
-        survives_sigterm = control.checkpoint is not None
+        survives_sigterm = control.survives_sigterm
         if job.objective.is_told:
             return SearchBackend(*parts, Recipe.of(job, control), self.life)
         if control.executor:
             return executor.ExecutorBackend(*parts, Recipe.of(job, control), control.executor)
         if self._group.size > 1:
             return MpiBackend(*parts, ranks(), self.evaluator_on_ranks(), interrupts)
+        size = control.workers or min(most, 2 * job.width)
         if control.timeout:  # only another process can be ended, and the caller's check might hang
-            size = control.workers or min(most, 2 * job.width)
             return ProcessBackend(*parts, size, survives_sigterm, Checks.ON_WORKERS)
-        if most == 1:
+        if job.initializer and most > 1:  # so that this process need not load the model too
+            try:
+                return ProcessBackend(*parts, size, survives_sigterm, Checks.ON_WORKERS)
+            except InputError as error:
+                if control.workers:
+                    raise
+                notes.say(f"staying in one process, because {str(error).partition('. ')[0]}")
+        if most == 1 or job.initializer:
+            self._initialise()
             return Backend(*parts)
         if control.workers is None:
             setup = clock.began - clock.called
@@ -173,8 +187,8 @@ class _Launch:
 
     def adviser(self) -> Adviser:
         if self.control.executor:
-            return Adviser(self.world, executor.size_of(self.control.executor))
-        return Adviser(self.world, max(self._group.size, self._most_workers))
+            return Adviser(self.world, self.life, executor.size_of(self.control.executor))
+        return Adviser(self.world, self.life, max(self._group.size, self._most_workers))
 
 
 @contextlib.contextmanager

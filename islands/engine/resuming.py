@@ -109,7 +109,7 @@ def _as_stored_then(job: Job, stored: Header) -> Described:
 
 
 def _has_equality(job: Job) -> bool:
-    return bool(job.equalities) or any(getattr(one, "has_equality", False) for one in job.sources)
+    return bool(job.equalities) or any(one.has_nonlinear_equality for one in job.sources)
 
 
 def _refuse_other_order(job: Job, path: str, plan: Plan) -> None:
@@ -149,6 +149,8 @@ def _has_other_rules(stored: Request, ours: Request) -> bool:
 def life_cycle(job: Job, stored: Header) -> LifeCycle:
     """Give the stored life cycle, turned back to an earlier phase if this job needs more of it."""
     life = stored.life
+    if stored.execution and not life.times.seconds:  # older formats have only that
+        life.times = life.times._replace(seconds=stored.execution.elapsed)
     if not job.objective.is_told:  # whoever had them is gone
         life.pending.out.clear()
     if life.phase in (Phase.CONFIRMING, Phase.SEARCHING) or life.is_owed_values:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from time import monotonic
 
 from .. import notes
+from ..kernels.state.run import STOP_REASONS, SUSPECT
 from ..records.life import URGENT, Phase
 from ..results.runs import Outcome
 from .backend import Checks
@@ -16,6 +17,8 @@ from .watching.progress import RunProgress
 from .watching.stop_requests import StopRequests
 
 _QUIET_START = 0.01  # seconds in which a run is not looked at, so that a short one pays nothing
+_SUSPECT = STOP_REASONS[SUSPECT]
+_OUTAGE_TRIES = 3
 
 
 @dataclass(frozen=True)
@@ -54,13 +57,14 @@ class Supervisor:
                 if self._winds_down():
                     engine.save()
                 return
-            engine.evaluate_pool(self.timer.due - monotonic(), self._tick_before_search)
+            engine.evaluate_pool(self.timer.due - monotonic(), self._tick_aside)
             self._tidy()
             if engine.backend.is_waiting:
                 return
             self.timer.save_if_due()
 
-    def _tick_before_search(self) -> bool:
+    def _tick_aside(self) -> bool:
+        """Look at the run while it evaluates points that no stop rule may cut short."""
         self.progress.show(self.engine.backend.counts())
         return self.stops.is_signalled
 
@@ -69,14 +73,43 @@ class Supervisor:
         while True:
             engine.search(self._seconds_to_next_pause(), self._tick_or_tidy)
             self._tidy()
+            if engine.verdict == _SUSPECT and self._is_outage():
+                engine.end_in_outage(self.inbox.last_error)
+                return
             request = self.stops.reason(may_call_back=True)
             if engine.verdict or request:
                 if self._winds_down():
-                    engine.end_search(engine.verdict or request)
+                    engine.end_search(
+                        request if engine.verdict in ("", _SUSPECT) else engine.verdict
+                    )
                 return
             if engine.backend.is_waiting:
                 return
             self.timer.save_if_due()
+
+    def _is_outage(self) -> bool:
+        """After many failures in a row, see whether a point that had worked fails too.
+
+        If it does not, the search goes on. With no budget left, the last check decides.
+        """
+        engine = self.engine
+        engine.backend.table.close()
+        engine.backend.wind_down(self._tick)
+        if engine.verdict != _SUSPECT:  # a point that was still out has met the target
+            return False
+        n_tries = min(_OUTAGE_TRIES, engine.evals_left)
+        self.checker.suspects_outage = n_tries <= 0
+        for _ in range(n_tries):
+            works = engine.works_at_best_point(self._tick_aside)
+            if works is None:
+                return False
+            if works:
+                break
+        else:
+            if n_tries > 0:
+                return True
+        engine.go_on_after_failures()
+        return False
 
     def _close(self) -> None:
         engine = self.engine
@@ -84,6 +117,9 @@ class Supervisor:
         self.stops.turn_to_closing(is_urgent)
         if not is_urgent:
             self.checker.finish(engine.backend, self._tick)
+            if self.checker.has_seen_outage:
+                engine.end_in_outage(self.inbox.last_error)
+                return
         while True:
             request = self.stops.reason()
             if request and not self._winds_down():

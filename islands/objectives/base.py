@@ -4,6 +4,7 @@ import ctypes
 import math
 import traceback
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from time import monotonic
 from typing import Any, NamedTuple
 
@@ -155,6 +156,17 @@ class Source:
     def n_g(self) -> int | None:
         """How many values g <= 0 it gives, or None if only a call would tell."""
         return 0
+
+    @property
+    def has_nonlinear_equality(self) -> bool:
+        return self.form.criteria is not None and self.form.criteria.has_equality
+
+    def in_use(self) -> AbstractContextManager[None]:
+        """Give a context for the whole of a run, in the process that has made the call."""
+        return nullcontext()
+
+    def tidy_up_after_loss(self) -> None:
+        """Remove what an evaluation has left, whose worker has been ended or has died."""
 
     def open(self, workspace: Workspace) -> Adapter:
         """Make the adapter through which this process's driver calls it."""

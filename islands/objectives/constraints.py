@@ -44,6 +44,10 @@ class FunctionConstraint(Source):
     def n_g(self) -> None:
         return None
 
+    @property
+    def has_nonlinear_equality(self) -> bool:
+        return self.has_equality
+
     def _limited(self, returned: Any) -> tuple[list[float], list[float], list[float]]:
         values = as_reals(returned, takes_flags=False)
         if values is None:
@@ -273,15 +277,14 @@ class Equalities(NamedTuple):
 
 
 def read_equalities(
-    constraints: list[Source], space: Space, tolerance: float, may_model: bool
+    sources: list[Source], space: Space, tolerance: float, may_model: bool
 ) -> Equalities | None:
     """Collect the equalities. Nonlinear ones count only if the run `may_model` them."""
-    linear = [source for source in constraints if isinstance(source, LinearConstraint)]
+    linear = [source for source in sources if isinstance(source, LinearConstraint)]
     matrix = np.vstack([np.zeros((0, space.n_variables)), *(source.matrix for source in linear)])
     targets = np.concatenate([[], *(source.targets for source in linear)])
     is_equality = np.isfinite(targets)
-    functions = [source for source in constraints if isinstance(source, FunctionConstraint)]
-    are_modelled = may_model and any(source.has_equality for source in functions)
+    are_modelled = may_model and any(source.has_nonlinear_equality for source in sources)
     are_modelled &= len(space.reals) > 0 and space.dim <= _MOST_MODELLED
     if space.kind != BOX or not (is_equality.any() or are_modelled):
         return None

@@ -21,6 +21,7 @@ from ..kernels.state.batch import Batch
 from ..system.numba_states import NumbaStates
 
 GOLDEN_STEP = 0x9E3779B97F4A7C15  # between successive seeds, which it spreads over all words
+_TRIES_APART = 1 << 48  # serials, so that no try has the seed of another evaluation
 _PROBATION = 16  # evaluations
 _SLOW = 1e-4  # seconds of a call, beside which seeding costs little
 _TWISTER_END = 623 * 4  # bytes to the last word of NumPy's state, which its position follows
@@ -103,7 +104,7 @@ class Generators(_Hold):
     """Watches and seeds the global generators, for the evaluations of one batch after another."""
 
     def __init__(self, batch: Batch) -> None:
-        self._keys, self._serials = batch.keys, batch.serials
+        self._batch, self._keys, self._serials = batch, batch.keys, batch.serials
         self._twister = np.random.get_bit_generator()  # type: ignore[attr-defined]
         # Asking either generator for its state takes tens of microseconds, so we read one word of
         # it that every draw changes. Python's position follows the object's header.
@@ -128,9 +129,13 @@ class Generators(_Hold):
         super().restore()
 
     def seed(self, row: int) -> None:
-        """Seed the generators for the evaluation in this row of the batch."""
+        """Seed the generators for the evaluation in this row of the batch.
+
+        Its first further try gets the same seed, and each later one another.
+        """
         self._note_other_draws()
-        self.seed_with(self._keys.item(row) + GOLDEN_STEP * self._serials.item(row))
+        serial = self._serials.item(row) + _TRIES_APART * max(self._batch.tries - 1, 0)
+        self.seed_with(self._keys.item(row) + GOLDEN_STEP * serial)
         self._left -= 1
 
     def note_time(self, seconds: float) -> None:

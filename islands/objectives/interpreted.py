@@ -4,7 +4,7 @@ import signal
 import traceback
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from time import monotonic
+from time import monotonic, sleep
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..kernels.compiler.dispatchers import is_jitted
 from ..kernels.state.batch import FAILED, REJECTED
 from ..settings import plain
 from ..space.space import Array, Space
+from ..system.interrupts import WARNINGS
 from .base import Adapter, Source, Workspace, python_adapter
 from .returns import Form, read_derivatives, read_returned
 from .storing import Storer
@@ -21,6 +22,8 @@ from .values import BadValue
 Store = Callable[[int, Any], None]  # puts what was returned for a row into the batch
 
 _SIMPLE = (float, np.int64, np.float32)
+_STOPPING_SIGNALS = (signal.SIGINT, signal.SIGTERM, *WARNINGS)
+_SIGNAL_DELAY = 1.0  # seconds
 
 
 def _is_from_signal_handler(error: BaseException) -> bool:
@@ -39,9 +42,22 @@ def as_failure(error: BaseException) -> BaseException:
     return failure
 
 
+def _await_signal(workspace: Workspace, error: BaseException) -> None:
+    """A scheduler signals a job's processes one by one, and may reach a program before this one."""
+    cause: BaseException | None = error
+    while cause is not None and not hasattr(cause, "returncode"):
+        cause = cause.__cause__ or cause.__context__
+    code = getattr(cause, "returncode", None)
+    if any(code in (-number, 128 + number) for number in _STOPPING_SIGNALS):
+        end = monotonic() + _SIGNAL_DELAY
+        while not workspace.signalled and monotonic() < end:
+            sleep(0.01)
+
+
 def _skips(workspace: Workspace, error: BaseException, rows: Iterable[int]) -> bool:
     """Keep an exception of the user's code, and say whether the run goes on without these rows."""
     error = as_failure(error)
+    _await_signal(workspace, error)
     if workspace.signalled and isinstance(error, Exception):
         return False  # the signal will have reached a child process too, so this is no failure
     for row in rows:
@@ -152,7 +168,7 @@ class PointFunction(Source):
 
     @property
     def n_g(self) -> int:
-        return self.form.n_constraints
+        return self.form.n_g
 
     @property
     def has_jac(self) -> bool:  # type: ignore[override]

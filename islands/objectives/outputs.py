@@ -12,7 +12,8 @@ from ..errors import ObjectiveWarning
 from ..space import labels, typed_json
 from ..space.choices import is_flag
 from ..space.space import Array
-from .values import BadValue
+from .criteria import Criteria
+from .values import BadValue, is_bare_nan, shown
 
 Outputs = dict[str, Any]
 
@@ -76,10 +77,14 @@ def _own(value: Any) -> Any:
     return value if type(value) in (complex, bytes) else str(value)
 
 
-def _entries(returned: object) -> Outputs | None:
-    """Give the entries of a dict or a labelled row or table, if "fun" is one of them."""
+def _entries(returned: object, criteria: Criteria | None) -> Outputs | None:
+    """Give the entries of a dict or a labelled row or table, if they hold the value by name."""
     found = labels.as_columns(returned) or labels.as_record(returned)
-    if found is None or "fun" not in found.labels:
+    if found is None and criteria and not is_bare_nan(returned):
+        raise BadValue(
+            f"with goal or require the objective must return a dict, not {shown(returned)}"
+        )
+    if found is None or not (criteria or "fun" in found.labels):
         return None
     entries = dict(zip(map(str, found.labels), found.items, strict=True))
     if labels.is_frame(returned):  # whose rows have labels too
@@ -87,12 +92,12 @@ def _entries(returned: object) -> Outputs | None:
     return entries
 
 
-def split_point(returned: object) -> tuple[object, Outputs]:
+def split_point(returned: object, criteria: Criteria | None) -> tuple[object, Outputs]:
     """Give what the objective would otherwise return for a point, and the other entries."""
-    entries = _entries(returned)
+    entries = _entries(returned, criteria)
     if entries is None:
         return returned, {}
-    value = entries.pop("fun")
+    value = criteria.take_value(entries, is_batch=False) if criteria else entries.pop("fun")
     return value, {name: _own(output) for name, output in entries.items()}
 
 
@@ -106,14 +111,16 @@ def _for_each_row(name: str, column: Any, n_rows: int) -> list[Any]:
     raise BadValue(f"under batch=True the output {name!r} needs a value for each of {n_rows} rows")
 
 
-def split_batch(returned: object, n_rows: int) -> tuple[object, list[Outputs]]:
+def split_batch(
+    returned: object, n_rows: int, criteria: Criteria | None
+) -> tuple[object, list[Outputs]]:
     """Do the same for a batch, which returns one dict of columns, or a dict for each row."""
     if isinstance(returned, list) and any(isinstance(row, Mapping) for row in returned):
-        values, outputs = zip(*map(split_point, returned), strict=True)
+        values, outputs = zip(*(split_point(row, criteria) for row in returned), strict=True)
         return list(values), list(outputs)
-    entries = _entries(returned)
+    entries = _entries(returned, criteria)
     if entries is None:
         return returned, []
-    value = entries.pop("fun")
+    value = criteria.take_value(entries, is_batch=True) if criteria else entries.pop("fun")
     columns = {name: _for_each_row(name, column, n_rows) for name, column in entries.items()}
     return value, [{name: _own(columns[name][row]) for name in columns} for row in range(n_rows)]

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..space import labels
 from ..space.space import Array, Space
 from . import outputs as extra
+from .criteria import Criteria
 from .values import BadValue, as_number, as_reals, as_table, is_bare_nan, shown
 
 
@@ -24,6 +25,17 @@ class Form(NamedTuple):
     with_jac: bool = False  # whether the derivatives come with the value
     is_fit: bool = False  # whether residuals stand in place of the value
     keeps_residuals: bool = False  # of every point, and not only of those of closing
+    criteria: Criteria | None = None
+
+    @property
+    def n_g(self) -> int:
+        """The values g <= 0: those that it returns, and then those of the requirements."""
+        return self.n_constraints + (self.criteria.n_g if self.criteria else 0)
+
+    @property
+    def value_name(self) -> str:
+        """An entry that any dict of its outputs has."""
+        return self.criteria.goal[0] if self.criteria and self.criteria.goal else "fun"
 
 
 class Returned(NamedTuple):
@@ -126,13 +138,13 @@ def read_returned(returned: object, n_rows: int | None, space: Space, form: Form
     A single NaN stands for all that a point, or the call, would return.
     """
     n, derivatives, outputs = n_rows or 1, None, []
-    if type(returned) not in (float, tuple, np.ndarray):
+    if form.criteria or type(returned) not in (float, tuple, np.ndarray):
         if n_rows is None:
-            returned, own = extra.split_point(returned)
+            returned, own = extra.split_point(returned, form.criteria)
             outputs = [own] if own else []
         else:
-            returned, outputs = extra.split_batch(returned, n_rows)
-    g = np.zeros((n, form.n_constraints))
+            returned, outputs = extra.split_batch(returned, n_rows, form.criteria)
+    g = np.zeros((n, form.n_g))
     if is_bare_nan(returned):
         return Returned(np.full((n, space.n_objectives), math.nan), g, None, outputs)
     if form.with_jac:
@@ -141,5 +153,7 @@ def read_returned(returned: object, n_rows: int | None, space: Space, form: Form
         derivatives = read_derivatives(given, n_rows, space, form.is_fit)
     if form.n_constraints:
         returned, given = _pair(returned, "n_constraints", "(value, g)")
-        g = as_table(given, n_rows, form.n_constraints, "constraint")
+        g[:, : form.n_constraints] = as_table(given, n_rows, form.n_constraints, "constraint")
+    if form.criteria and form.criteria.requirements:
+        g[:, form.n_constraints :] = list(map(form.criteria.g, outputs))
     return Returned(_read_values(returned, n_rows, space, form.is_fit), g, derivatives, outputs)

@@ -119,7 +119,7 @@ class Storer:
             self._objectives[rows], self._values[rows] = returned.values, 0.0
         else:
             self._values[rows] = returned.values[:, 0]
-        if self._form.n_constraints:
+        if returned.g.size:
             for row, g in zip(rows, returned.g.tolist(), strict=True):
                 self._constrain(row, g, repeat(-math.inf), repeat(0.0))
         if returned.derivatives is not None:

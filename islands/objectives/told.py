@@ -17,20 +17,15 @@ from .values import BadValue
 _TOLD_NAN = "ArithmeticError: the value that was told is NaN"
 
 
-def _listed(given: Any, n: int) -> list[Any]:
+def _listed(given: Any, n: int, value_name: str) -> list[Any]:
     """Give what was told for each of n points, in their order."""
     if columns := labels.as_columns(given):
-        if "fun" not in columns.labels and len(columns.labels) == 1:
-            rows = list(columns.items[0])
-        else:
-            rows = [
-                dict(zip(columns.labels, row, strict=True))
-                for row in zip(*columns.items, strict=True)
-            ]
+        is_plain = value_name not in columns.labels and len(columns.labels) == 1
+        rows = list(columns.items[0]) if is_plain else labels.as_rows(columns)
         index = given.index.tolist() if hasattr(given, "iloc") else list(range(len(rows)))
         return labels.by_position("what was told", labels.Labelled(index, rows, True), n)
     if record := labels.as_record(given):
-        if n == 1 and "fun" in record.labels:
+        if n == 1 and value_name in record.labels:
             return [given]
         return labels.by_position("what was told", record, n)
     if isinstance(given, set | frozenset):
@@ -48,7 +43,7 @@ class Told(Source):
 
     @property
     def n_g(self) -> int:
-        return self.form.n_constraints
+        return self.form.n_g
 
     @property
     def has_jac(self) -> bool:  # type: ignore[override]
@@ -56,7 +51,7 @@ class Told(Source):
 
     def read(self, given: object, n: int, space: Space) -> list[Returned]:
         """Check what the caller tells for n points."""
-        values = _listed(given, n)
+        values = _listed(given, n, self.form.value_name)
         if len(values) != n:
             raise InputError(f"tell needs a value for each of its {n} points, not {len(values)}")
         points = []

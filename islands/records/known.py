@@ -1,11 +1,15 @@
 """Evaluations that were made before the run."""
 
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from ..objectives.base import FIRST_CLOSING
 from ..space.space import Array, Space
 from .core import Evaluated
+from .outputs import Kept
 
 
 def _are_among(points: Array, others: Array) -> Array:
@@ -22,6 +26,7 @@ class Known(NamedTuple):
     points: Array
     values: Array  # minimised, with a column for each objective
     violation: Array
+    outputs: dict[str, Array]  # those that are numbers, where they were given
     seeds: Array  # the rows of those that lie well apart
     digest: str
 
@@ -40,6 +45,14 @@ class Known(NamedTuple):
         if space.n_objectives > 1:
             x[:, space.cells : space.cells + space.n_objectives] = self.values
         return Evaluated(x, self.values[:, 0], self.violation)
+
+    def kept_outputs(self, space: Space) -> Iterator[Kept]:
+        """Give the outputs of the seeds. Those of any evaluation of the run take their place."""
+        points = space.unpack(self.rows(space).x[self.seeds])
+        for row, x in zip(self.seeds.tolist() if self.outputs else (), points, strict=False):
+            cells = {name: column.item(row) for name, column in self.outputs.items()}
+            own = {name: cell for name, cell in cells.items() if not math.isnan(cell)}
+            yield Kept(x.tobytes(), FIRST_CLOSING - 1, own)
 
     def are_new(self, points: Array) -> Array:
         """Say for each of some points whether it is not among the known ones."""
@@ -66,6 +79,7 @@ class Known(NamedTuple):
             points=self.points[rows],
             values=self.values[rows],
             violation=self.violation[rows],
+            outputs={name: column[rows] for name, column in self.outputs.items()},
             seeds=np.flatnonzero(np.isin(rows, self.seeds)),
         )
 

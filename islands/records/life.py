@@ -79,6 +79,15 @@ class Closing:
     conclusion: Conclusion | None = None
 
 
+class Times(NamedTuple):
+    """How long a run has taken. Moments are as `time.time` gives them, and 0 in older formats."""
+
+    seconds: float = 0.0  # of all its calls, until it was saved
+    saved_at: float = 0.0
+    began_at: float = 0.0  # the last call
+    first_nfev: int = 0  # from which that call went on
+
+
 @dataclass
 class LifeCycle:
     """How far a run has come, with the evaluations that belong to no island."""
@@ -92,6 +101,8 @@ class LifeCycle:
     doubts: list[str] = field(default_factory=list)  # about the answer, for the result's message
     first_failure: Failure | None = None
     n_retried: int = 0
+    times: Times = Times()  # noqa: RUF009
+    outage: str = ""  # the error at a point that had worked, if that has stopped the run
     pending: Pending = field(default_factory=Pending)
     turns: list[Turn] = field(default_factory=list)  # of a `Search`, that have yet to be repeated
     # Only old formats need these two.
@@ -109,6 +120,10 @@ class LifeCycle:
     def has_extra_points(self) -> bool:
         """Whether the points of this phase belong to no island."""
         return self.phase in (Phase.CONFIRMING, Phase.CLOSING)
+
+    def note_doubt(self, doubt: str) -> None:
+        if doubt not in self.doubts:
+            self.doubts.append(doubt)
 
     def note_failure(self, failure: Failure) -> None:
         self.first_failure = min(self.first_failure or failure, failure)
@@ -129,7 +144,7 @@ class LifeCycle:
     @property
     def finished(self) -> bool:
         """Whether the run is done, and only other stop rules would make it go on."""
-        return self.phase is Phase.DONE and self.stop_reason not in CUT_SHORT
+        return self.phase is Phase.DONE and self.stop_reason not in CUT_SHORT and not self.outage
 
     def set_closing_aside(self) -> None:
         """Keep only the count of a closing that no longer belongs to the search's end."""

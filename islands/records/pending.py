@@ -1,6 +1,7 @@
 """Points that await their values or their count, and the one form in which a value comes back."""
 
 import math
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -46,11 +47,12 @@ class Evaluation(NamedTuple):
     error: str
     vector: list[float] | None  # its length, and then its cells
     outputs: Outputs
+    ended: float = 0.0  # as `time.time` gives it, or 0 if a file has not kept that
 
     @staticmethod
     def failed(error: str, seconds: float, n_objectives: int) -> "Evaluation":
         objectives = [math.nan] * n_objectives if n_objectives > 1 else []
-        return Evaluation(seconds, UNSET, FAILED, objectives, [], error, None, {})
+        return Evaluation(seconds, UNSET, FAILED, objectives, [], error, None, {}, time.time())
 
     def as_shown(self) -> tuple[list[float], float]:
         """Give the values and the violation that a user sees. NaN stands for what is missing."""

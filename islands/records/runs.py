@@ -11,6 +11,7 @@ import cloudpickle
 import numpy as np
 
 from ..exchange import interval_of
+from ..objectives.criteria import Criteria, read_criteria
 from ..objectives.outputs import Outputs
 from ..space.describing import described_space
 from ..space.space import Array, Space
@@ -135,6 +136,11 @@ class RunRecord:
             with contextlib.suppress(Exception):  # the settings then say what they can
                 self.space = pickle.loads(state["space"])
 
+    @property
+    def criteria(self) -> Criteria:
+        """The outputs that were the goal, and the requirements."""
+        return read_criteria(self.settings) or Criteria()
+
     def variables(self) -> Space | None:
         """Give the space, where its variables have names or choices."""
         if not self.settings.keys() & {"names", "choices"}:
@@ -189,15 +195,22 @@ class BestRecord(IslandsRecord):
         return self.by_name(self.x)
 
     @property
+    def margins(self) -> dict[str, float]:
+        """How far each output lies inside its requirement. It is negative where that is broken."""
+        return self.criteria.margins(self.outputs)
+
+    @property
     def last_gain(self) -> int | None:
-        """The evaluations by which the best value had its first eight digits.
+        """The evaluations by which the best value had its first eight digits, or came within `tol`.
 
         It is as exact as the history's rows, and None if noise or failures leave no such value.
         """
         values = self.history.fun
         if self.fun_error is not None or not np.isfinite(values[-1]):
             return None
-        differs = ~np.isclose(values, values[-1], rtol=_LEAST_GAIN, atol=0)
+        differs = ~np.isclose(
+            values, values[-1], rtol=_LEAST_GAIN, atol=self.settings.get("tol") or 0
+        )
         first_final = np.flatnonzero(differs).max(initial=-1) + 1
         return int(self.history.nfev[first_final])
 
@@ -228,6 +241,13 @@ class FrontRecord(IslandsRecord):
     population: Array
     population_fun: Array
     front_outputs: list[Outputs] = field(default_factory=list, kw_only=True)
+
+    @property
+    def margins(self) -> dict[str, Array]:
+        """For each requirement, how far each point of the front lies inside it."""
+        criteria = self.criteria
+        rows = list(map(criteria.margins, self.front_outputs))
+        return {name: np.array([row[name] for row in rows]) for name, *_ in criteria.requirements}
 
 
 @dataclass(repr=False, eq=False)

@@ -11,6 +11,7 @@ from ..kernels.state.batch import true_violation
 from ..methods.closing.fit import statistics as fit_statistics
 from ..methods.closing.replay import conclude_now
 from ..methods.fronts.subset import front_of
+from ..objectives.criteria import read_criteria
 from ..objectives.outputs import Outputs
 from ..objectives.storing import RESIDUALS
 from ..records.core import Core, Evaluated, Positions
@@ -37,6 +38,7 @@ MESSAGES = {
     "interrupted": "interrupted",
 }
 
+_OUTAGE = "stopped by an outage, in which a point that had worked failed too"
 _NO_VALUE = "no evaluation gave a finite value"
 _MOST_NAMED = 5  # residuals in a message
 
@@ -161,9 +163,15 @@ def _islands(run: Run, release: Release) -> _Islands:
     )
 
 
-def _shortfall(request: Request, best: _Point) -> str:
+def _shortfall(run: Run, best: _Point) -> str:
     """Say what keeps the best point from being a success, if anything does."""
-    has_value = math.isfinite(best["fun"])
+    request, has_value = run.request, math.isfinite(best["fun"])
+    criteria = read_criteria(request.search)
+    breaches = (
+        list(criteria.breaches(_outputs(run, best["x"]))) if criteria and best["violation"] else []
+    )
+    if breaches and has_value:
+        return f"no feasible point was found: at the nearest, {', and '.join(breaches)}"
     if has_value and best["violation"] == math.inf:
         return "no feasible point was found: a constraint was NaN or infinite at every point"
     if best["violation"] and (has_value or best["violation"] < math.inf):
@@ -182,6 +190,8 @@ def _message(run: Run, first_error: str | None, shortfall: str) -> str:
         return UNFINISHED[reason]
     if space.kind == BOX and not space.n_free:
         message = "every variable is fixed"
+    elif run.life.outage:
+        message = f"{_OUTAGE}: {run.life.outage}"
     elif reason == "failed":
         have_all_failed = run.core.counts.failures.sum() == run.core.nfev
         message = f"{MESSAGES[reason]}: {first_error}" if have_all_failed else _NO_VALUE
@@ -234,7 +244,7 @@ def _best_fields(run: Run, conclusion: Conclusion | None) -> _Best:
         best, fun_error = _point(request, core.best, core.leader), None
     else:
         best, fun_error = _point(request, conclusion.points, 0), conclusion.error
-    common = _common(run, Timeline(request, core), _shortfall(request, best))
+    common = _common(run, Timeline(request, core), _shortfall(run, best))
     if not request.noisy:  # closing may have found a better point than the search
         common["history"].fun[-1] = best["fun"]
         common["history"].violation[-1] = best["violation"]
@@ -307,7 +317,7 @@ def _front_result(run: Run, release: Release) -> FrontResult:
     rows, minimised = front_of(core, space, request.goal.front_size)
     front = space.unpack(rows)
     return FrontResult(
-        **_common(run, timeline, _shortfall(request, best)),
+        **_common(run, timeline, _shortfall(run, best)),
         front=front,
         front_outputs=[_outputs(run, point) for point in front],
         front_fun=minimised * request.signs,

@@ -35,7 +35,7 @@ class Outcome(RunRecord):
         check_writable("the result", path)
         suffix = Path(path).suffix.lower()
         if suffix == ".csv":
-            results.write_bytes(path, tables.as_csv(*summaries.answer_table(self, as_text=True)))
+            results.write_bytes(path, tables.as_csv(*summaries.answer_table(self, for_file=True)))
         elif suffix == ".json":
             results.write_bytes(path, results.as_json(self).encode())
         else:
@@ -108,7 +108,11 @@ class FrontResult(Outcome, FrontRecord):
         distance from the best values is least. A larger weight makes an objective matter more.
         """
         m = self.front_fun.shape[1]
-        listed = np.ones(m) if weights is None else by_objective("weights", weights, m)
+        listed = (
+            np.ones(m)
+            if weights is None
+            else by_objective("weights", weights, m, self.criteria.goal)
+        )
         try:
             given = np.array(listed, float)
         except (TypeError, ValueError):

@@ -132,9 +132,13 @@ def in_order_of(points: Any, values: Any) -> Any:
     return values.reset_index(drop=True)
 
 
-def by_objective(what: str, given: Any, n: int) -> Any:
-    """Put a setting for each of n objectives in order, if it is labelled, as by fun0 and fun1."""
+def as_rows(columns: Labelled) -> list[dict[Any, Any]]:
+    return [dict(zip(columns.labels, row, strict=True)) for row in zip(*columns.items, strict=True)]
+
+
+def by_objective(what: str, given: Any, n: int, goal: Sequence[str] = ()) -> Any:
+    """Put a setting for each of n objectives in order, if it is labelled by goal or fun0."""
     record = as_record(given)
     if record is None:
         return given
-    return in_order(what, record, [f"fun{k}" for k in range(n)], are_own=False)
+    return in_order(what, record, list(goal) or [f"fun{k}" for k in range(n)], are_own=bool(goal))

@@ -17,7 +17,8 @@ from ..space.space import Array
 from . import outputs
 from .container import label
 
-VERSION = 2
+VERSION = 3
+_FIELDS_BEFORE_3 = 8  # of an evaluation
 
 Key = tuple[int, int, int]  # the island's key, the evaluation's place there, the point's checksum
 
@@ -44,23 +45,31 @@ def checked_content(line: bytes) -> Any:
 
 
 def as_json(evaluation: Evaluation) -> list[Any]:
-    return [*evaluation[:-1], outputs.as_json(evaluation.outputs)]
+    return [*evaluation[:-2], outputs.as_json(evaluation.outputs), evaluation.ended]
 
 
 def from_json(fields: list[Any]) -> Evaluation:
-    """Version 1 has no vector and no outputs."""
-    *plain, stored_outputs = [*fields, None, None][: len(Evaluation._fields)]
-    return Evaluation._make([*plain, outputs.from_json(stored_outputs or {})])
+    """Version 2 does not say when it ended, and version 1 has no vector and no outputs either."""
+    *plain, stored_outputs, ended = [*fields, None, None, None][: len(Evaluation._fields)]
+    return Evaluation._make([*plain, outputs.from_json(stored_outputs or {}), ended or 0.0])
 
 
 class Entry(NamedTuple):
     evaluation: Evaluation
-    # An asynchronous run does not ask for the same points again, so it needs these too.
+    # `load` needs these too, and so does an asynchronous run, which asks for other points.
     number: int = 0
     row: list[int] | None = None  # the coordinates, bit for bit
+    island: int | None = None
 
     def line(self, at: Key) -> bytes:
-        return checked_line([*at, *as_json(self.evaluation), self.number, self.row])
+        return checked_line([*at, *as_json(self.evaluation), *self[1:]])
+
+
+class Journal(NamedTuple):
+    """The entries, in the order in which they ended."""
+
+    entries: dict[Key, Entry]
+    outage: str = ""  # what has stopped the run, if the failures among them are to be tried again
 
 
 def uncounted(
@@ -74,23 +83,22 @@ def uncounted(
     }
 
 
-def _header() -> bytes:
-    return json.dumps(label("journal", VERSION)).encode() + b"\n"
+def read(path: str) -> Journal:
+    entries, header, lines = {}, {}, []
+    with contextlib.suppress(OSError, ValueError):
+        first, *lines = Path(path).read_bytes().split(b"\n")
+        header = dict(json.loads(first))
+    n = len(Evaluation._fields) if header.get("version", VERSION) > 2 else _FIELDS_BEFORE_3
+    for line in lines:
+        with contextlib.suppress(ValueError, TypeError):
+            owner, serial, point, *rest = checked_content(line)
+            entries[owner, serial, point] = Entry(from_json(rest[:n]), *rest[n:])
+    return Journal(entries, header.get("outage", ""))
 
 
-def read(path: str) -> dict[Key, Entry]:
-    entries = {}
-    with contextlib.suppress(OSError):
-        for line in Path(path).read_bytes().split(b"\n")[1:]:
-            with contextlib.suppress(ValueError, TypeError):
-                owner, serial, point, *rest = checked_content(line)
-                n = len(Evaluation._fields)
-                entries[owner, serial, point] = Entry(from_json(rest[:n]), *rest[n:])
-    return entries
-
-
-def rewrite(path: str, entries: Mapping[Key, Entry]) -> None:
+def rewrite(path: str, entries: Mapping[Key, Entry], outage: str = "") -> None:
     """Replace the entries in place, because paused workers hold the file open."""
+    header = json.dumps(label("journal", VERSION) | ({"outage": outage} if outage else {}))
     with open(path, "r+b" if Path(path).exists() else "wb") as file:
-        file.write(_header() + b"".join(entry.line(at) for at, entry in entries.items()))
+        file.write(f"{header}\n".encode() + b"".join(one.line(at) for at, one in entries.items()))
         file.truncate()

@@ -55,7 +55,7 @@ class LogMark(NamedTuple):
     before: int  # the evaluations that were made before the run had this log
     closed: bool  # whether all rows may have their final numbers
     counted: Counted
-    shows_islands: bool = False  # whether it has a column for them, which older logs lack
+    n_added: int = 0  # of `ADDED_COLUMNS`, which older logs lack
     # Only old formats need these two.
     most_rows: int | None = None  # that count, where the log is closed
     check_rows: bytes = b""  # which were kept in the checkpoint
@@ -90,11 +90,13 @@ class Log:
         self._mark = mark if mark and mark.name == self._name else None
         self._settled = self._before = 0
         is_begun = self._mark is not None and os.path.lexists(path)
-        self.shows_islands = self._mark.shows_islands if self._mark and is_begun else True
-        self._header = log_rows.start_of_header(space, is_old_log=not self.shows_islands)
+        self.added = log_rows.ADDED_COLUMNS[
+            : self._mark.n_added if self._mark and is_begun else None
+        ]
+        self._header = log_rows.start_of_header(space, is_old_log=not self.added)
         labels = chain.from_iterable(log_rows.choice_cells(space).values())
         self._is_ascii = self._header.isascii() and all(label.isascii() for label in labels)
-        self._n_own_columns = len(self._own_names) + self.shows_islands
+        self._n_own_columns = len(self._own_names) + len(self.added)
         self.columns: list[str] = []  # of the extra outputs
         if os.path.lexists(path) and not self._mark:
             raise InputError(
@@ -107,9 +109,8 @@ class Log:
             )
 
     def _end_of_header(self, outputs: list[str]) -> bytes:
-        """The column of the islands gives way to a variable or an output of the same name."""
-        island = free_name("island", [*self._own_names, *outputs]) if self.shows_islands else None
-        return log_rows.end_of_header(island, outputs)
+        taken = [*self._own_names, *outputs]
+        return log_rows.end_of_header([free_name(name, taken) for name in self.added], outputs)
 
     def _skip_header(self, file: BinaryIO) -> bool:
         """Say whether the file begins with this run's header, and note the outputs' columns."""
@@ -119,7 +120,7 @@ class Log:
         start, end = first_line[: len(self._header)], first_line[len(self._header) :]
         if start != self._header or not end.endswith(b"\n"):
             return False
-        self.columns = log_rows.output_names(end, self.shows_islands)
+        self.columns = log_rows.output_names(end, len(self.added))
         return end == self._end_of_header(self.columns)
 
     def _has_our_header(self) -> bool:
@@ -218,7 +219,7 @@ class Log:
         self._write(chain(rows, check_rows), index)
 
     def mark(self, counted: Counted, closed: bool) -> LogMark:
-        return LogMark(self._name, self._settled, self._before, closed, counted, self.shows_islands)
+        return LogMark(self._name, self._settled, self._before, closed, counted, len(self.added))
 
     def create(self) -> None:
         if not os.path.exists(self.path):

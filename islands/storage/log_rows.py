@@ -4,6 +4,8 @@ import csv
 import json
 from collections import Counter
 from collections.abc import Sequence
+from datetime import datetime
+from functools import lru_cache
 
 from ..errors import InputError
 from ..objectives.outputs import Outputs
@@ -12,13 +14,16 @@ from ..space.choices import choice_labels
 from ..space.space import Space
 from .tables import as_cell, as_heading, as_text, cells_of_any_length, free_name, quoted
 
+# The log's own columns that give way to a variable or an output of the same name.
+ADDED_COLUMNS = ("island", "ended")
+
 
 def value_columns(space: Space) -> list[str]:
     return ["fun"] if space.n_objectives == 1 else [f"fun{k}" for k in range(space.n_objectives)]
 
 
 def own_columns(space: Space) -> list[str]:
-    """Give the columns whose names are fixed. The island's goes before the last of them."""
+    """Give the columns whose names are fixed. The added ones go before the last of them."""
     return [
         "evaluation",
         *space.column_names,
@@ -30,7 +35,7 @@ def own_columns(space: Space) -> list[str]:
 
 
 def start_of_header(space: Space, is_old_log: bool) -> bytes:
-    """Give the header up to the column of the island."""
+    """Give the header up to the added columns."""
     names = own_columns(space)
     uses = Counter(names)
     for name in space.names or ():
@@ -44,14 +49,27 @@ def _cells(line: bytes) -> list[str]:
     return next(csv.reader([line.decode(errors="replace").rstrip("\n")]), [])
 
 
-def end_of_header(island: str | None, outputs: Sequence[str]) -> bytes:
-    """Give the rest of the header. The log of an older release has no column for the island."""
-    own = [island, "error"] if island else ["error"]
-    return b",".join([b"", *map(str.encode, own), *map(quoted, outputs)]) + b"\n"
+def end_of_header(added: Sequence[str], outputs: Sequence[str]) -> bytes:
+    """Give the rest of the header. The log of an older release has no added column."""
+    return b",".join([b"", *map(quoted, [*added, "error", *outputs])]) + b"\n"
 
 
-def output_names(end: bytes, has_island: bool) -> list[str]:
-    return _cells(end)[2 + has_island :]
+def output_names(end: bytes, n_added: int) -> list[str]:
+    return _cells(end)[2 + n_added :]
+
+
+@lru_cache(maxsize=1)
+def _second(moment: int) -> tuple[bytes, bytes]:
+    text = datetime.fromtimestamp(moment).astimezone().isoformat().encode()
+    return text[:19], text[19:]
+
+
+def _time_cell(moment: float) -> bytes:
+    """Give the local time in the form of ISO 8601, with its milliseconds and its zone."""
+    if not moment:
+        return b""
+    second, zone = _second(int(moment))
+    return b"%b.%03d%b" % (second, moment % 1 * 1000, zone)
 
 
 def unplaced(row: bytes, width: int) -> tuple[bytes, dict[str, str]]:
@@ -78,16 +96,16 @@ def choice_cells(space: Space) -> dict[int, list[bytes]]:
 class RowWriter:
     """Makes the rows of a log."""
 
-    def __init__(self, space: Space, columns: list[str], is_old_log: bool) -> None:
+    def __init__(self, space: Space, columns: list[str], added: Sequence[str]) -> None:
         """The list of the outputs' `columns` grows when the calling process adds some."""
         self._columns, self._taken = columns, set(own_columns(space))
-        self._is_old_log, self.has_unplaced = is_old_log, False
+        self._n_added, self.has_unplaced = len(added), False
         self._whole = space.integers.tolist()
         self._choices = choice_cells(space)
 
     def _output_cells(self, outputs: Outputs) -> bytes:
         texts = {
-            as_heading(free_name(name, self._taken), self._is_old_log): as_text(value)
+            as_heading(free_name(name, self._taken), not self._n_added): as_text(value)
             for name, value in outputs.items()
             if isinstance(value, float | int | str)
         }
@@ -97,8 +115,7 @@ class RowWriter:
             cells.append(json.dumps(texts, ensure_ascii=False))
         return b"".join(b"," + quoted(cell) for cell in cells)
 
-    def row(self, number: int, x: list[float], evaluation: Evaluation, island: bytes) -> bytes:
-        """`island` is the cell for the row's island, with the comma before it."""
+    def row(self, number: int, x: list[float], evaluation: Evaluation, island: int | None) -> bytes:
         values, violation = evaluation.as_shown()
         for k in self._whole:
             x[k] = int(x[k])
@@ -112,4 +129,5 @@ class RowWriter:
         error = as_cell(evaluation.error) if evaluation.error else b""
         has_cells = evaluation.outputs or self._columns
         outputs = self._output_cells(evaluation.outputs) if has_cells else b""
-        return b"%b%b,%b%b\n" % (line, island, error, outputs)
+        added = [b"" if island is None else b"%d" % island, _time_cell(evaluation.ended)]
+        return b",".join([line, *added[: self._n_added], error + outputs]) + b"\n"

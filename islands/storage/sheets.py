@@ -4,6 +4,7 @@ The file is read a block of rows at a time, so memory goes only to the columns t
 """
 
 import codecs
+import contextlib
 import csv
 import math
 import re
@@ -115,7 +116,7 @@ def _matches(cells: list[str], wanted: Iterable[str]) -> dict[str, list[int]]:
         for name in wanted:
             if name not in matches and (found := free.get(form(as_heading(name)))):
                 matches[name] = found
-    return dict(sorted(matches.items(), key=lambda item: item[1]))
+    return matches
 
 
 def _find_header(path: PathLike, wanted: Mapping[str, Column]) -> _Header:
@@ -246,17 +247,29 @@ def _read(
     return {name: np.concatenate(parts.pop(name)) for name in header.places}
 
 
-@cells_of_any_length()
-def read_columns(path: PathLike, wanted: Mapping[str, Column]) -> dict[str, Array]:
-    """Give those of the wanted columns that the file has, in the file's order."""
+@contextlib.contextmanager
+def _reading(path: PathLike) -> Iterator[None]:
     try:
+        with cells_of_any_length():
+            yield
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except csv.Error as error:
+        raise InputError(f"{path} is not a CSV file: {error}") from None
+
+
+def column_names(path: PathLike, wanted: Mapping[str, Column]) -> list[str]:
+    """Give the names of all columns, from the header that has the wanted ones."""
+    with _reading(path):
+        return [plain_text(cell) for cell in _find_header(path, wanted).cells]
+
+
+def read_columns(path: PathLike, wanted: Mapping[str, Column]) -> dict[str, Array]:
+    """Give those of the wanted columns that the file has."""
+    with _reading(path):
         header = _find_header(path, wanted)
         try:
             return _read(path, wanted, header, Numbers(None))
         except _NeedsDecimalMark:
             places = [place for name, place in header.places.items() if name != "error"]
             return _read(path, wanted, header, Numbers(_decimal_mark(path, header, places)))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except csv.Error as error:
-        raise InputError(f"{path} is not a CSV file: {error}") from None

@@ -13,6 +13,7 @@ from ..errors import InputError, SettingsWarning, one_of
 from ..exchange import Isolation, Migration, Panmixia
 from ..methods.base import Algorithm
 from ..objectives import foreign, jitted
+from ..objectives.criteria import read_goal
 from ..records.request import Plan
 
 _KINDS: dict[Callable[..., Any], EntryPoint[Any, Any]] = {
@@ -150,7 +151,9 @@ class Call:
 
 
 def has_several_objectives(fun: Any, options: dict[str, Any]) -> bool:
-    return bool(options.get("n_objectives")) or getattr(foreign.adapted(fun), "n_objectives", 1) > 1
+    if options.get("n_objectives") or len(read_goal(options.get("goal"))) > 1:
+        return True
+    return getattr(foreign.adapted(fun), "n_objectives", 1) > 1
 
 
 def entry_for(fun: Any, entry: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:

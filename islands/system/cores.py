@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
+from time import monotonic
 from typing import NamedTuple
 
 import psutil
@@ -18,6 +19,7 @@ from . import host, threads
 _CGROUPS = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
 _CPUS = Path("/sys/devices/system/cpu")
+_NO_IDLE_CORE = 0.2
 _SLURM_COUNTS = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE")
 _CORE_RECORD = struct.Struct("<4xIxB22xQH")  # its size, its class, and its threads' mask and group
 
@@ -147,6 +149,20 @@ def take(n: int) -> Iterator[list[int]]:
                 stacklevel=2,
             )
         yield free + shared
+
+
+class Load:
+    """How busy the cores have been since this was made."""
+
+    def __init__(self) -> None:
+        self._began, self._idle_before = monotonic(), psutil.cpu_times().idle
+
+    @property
+    def is_full(self) -> bool:
+        """Whether hardly a core's worth of time has been left over."""
+        return psutil.cpu_times().idle - self._idle_before < _NO_IDLE_CORE * (
+            monotonic() - self._began
+        )
 
 
 def free_memory() -> int:

@@ -1,29 +1,51 @@
-"""Ctrl-C and SIGTERM, turned into a request to stop."""
+"""Ctrl-C and the signals of a scheduler, turned into a request to stop."""
 
 import math
 import signal
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from time import monotonic
 from typing import Any, Self
 
 _IMPATIENT = 2.0  # seconds within which a second Ctrl-C raises, even in the next run
 _ELSEWHERE = -1  # in place of a signal's number
 
+# With these a scheduler warns that a job's time is nearly up. By default they end the process.
+WARNINGS = [getattr(signal, n) for n in ("SIGUSR1", "SIGUSR2", "SIGXCPU") if hasattr(signal, n)]
+
 _last_ctrl_c = -math.inf
+_put_off: list[int] | None = None  # signals that end the process once it has given its result
+
+
+def ends_with_a_result() -> bool:
+    return _put_off is not None
+
+
+@contextmanager
+def ending_with_a_result() -> Iterator[None]:
+    """Let a scheduler's signal stop any run within this, and end the process only on leaving."""
+    global _put_off
+    _put_off = numbers = list[int]()
+    try:
+        yield
+    finally:
+        _put_off = None
+        for number in numbers:
+            signal.raise_signal(number)
 
 
 class Interrupts:
     """While this is entered, the first Ctrl-C asks the run to stop and return what it has.
 
     A second one, in that run or within two seconds, raises KeyboardInterrupt, so that a loop of
-    runs can be left too. SIGTERM is caught only if there is a checkpoint to write, and is passed on
-    afterwards.
+    runs can be left too. A scheduler's signals are caught only if there is something to save, and
+    are passed on afterwards.
     """
 
     def __init__(self, catch_sigterm: bool) -> None:
         self.caught = 0  # the signal's number
-        self._wanted = [signal.SIGINT, signal.SIGTERM] if catch_sigterm else [signal.SIGINT]
+        self._wanted = [signal.SIGINT, *([signal.SIGTERM, *WARNINGS] if catch_sigterm else [])]
         self._listeners: list[Callable[[], None]] = []
         self._before: dict[int, Any] = {}
 
@@ -57,6 +79,7 @@ class Interrupts:
                 # A program's own Ctrl-C handler stays, and so does that of an enclosing run.
                 is_pythons_own = before is signal.default_int_handler
                 ends_program = number == signal.SIGTERM and before not in (None, signal.SIG_IGN)
+                ends_program |= number in WARNINGS and before == signal.SIG_DFL
                 if is_pythons_own or ends_program:
                     self._before[number] = signal.signal(number, self._handle)
         return self
@@ -65,5 +88,5 @@ class Interrupts:
         for number, handler in self._before.items():
             signal.signal(number, handler)
         self._listeners.clear()
-        if self.caught == signal.SIGTERM:
-            signal.raise_signal(signal.SIGTERM)
+        if self.caught in (signal.SIGTERM, *WARNINGS):
+            (signal.raise_signal if _put_off is None else _put_off.append)(self.caught)

@@ -31,7 +31,8 @@ REPLACES_OPEN_FILES = True  # whether a file can be replaced while another proce
 CAN_PIN = hasattr(os, "sched_setaffinity")
 
 PROLOGUE = """\
-signal.signal(signal.SIGINT, signal.SIG_IGN)
+for number in (signal.SIGINT, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU):
+    signal.signal(number, signal.SIG_IGN)
 signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])"""
 
 

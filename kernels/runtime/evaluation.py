@@ -119,13 +119,15 @@ def _store_objectives(worker: Worker, island: Island, n: int) -> None:
 def _report(worker: Worker, island: Island, n: int) -> None:
     """Count the batch's failures, and let Python log and journal it where that is wanted."""
     batch = own_batch(worker)
-    failed, has_earliest_failure = 0, False
+    failed, is_news = 0, False
     for i in range(n):
         if has_failed(batch.violation[i]):
             failed += 1
-            has_earliest_failure |= batch.numbers[i] < worker.first_failure
+            is_news |= (
+                batch.numbers[i] < worker.first_failure or shared(worker).has_extra_points != 0
+            )
     is_slow = n * batch.seconds >= shared(worker).recorded_from
-    if is_slow or has_earliest_failure or batch.has_outputs:
+    if is_slow or is_news or batch.has_outputs:
         _show(worker, island, n, island.binary | island.ordering)
         call(worker.recorder, worker.batch, 0, n)
     batch.failed += failed
@@ -272,8 +274,11 @@ def _count_row(island: Island, these: Rows, i: int, serial: int) -> None:
     """Make an evaluated row one that can be compared, and count it if it has failed."""
     f, violation = these.f, these.violation
     f[i] *= island.sign
-    if not (abs(f[i]) < math.inf and violation[i] >= 0.0):
+    if abs(f[i]) < math.inf and violation[i] >= 0.0:
+        island.failed_in_a_row = 0
+    else:
         island.failures += has_failed(violation[i])
+        island.failed_in_a_row += has_failed(violation[i])
         f[i] = math.inf
         if not violation[i] >= REJECTED:
             violation[i] = math.inf

@@ -12,6 +12,7 @@ from ..state.run import (
     MAX_GENERATIONS,
     PLANNED,
     STALL,
+    SUSPECT,
     TARGET,
     Run,
     Worker,
@@ -22,10 +23,14 @@ from ..state.run import (
 REVIEW = 5  # generations between checks of `target`, `stall` and `tol`
 
 # `tol` needs no gain for so many evaluations a variable, and for as many as came before the gain.
-_QUIET = 1500
+_QUIET = 150
+_QUIET_ALONE = 6000  # where no other island has come to the same value
 _QUIET_FRONT = 300
 _FRONT_PATIENCE = 0.25  # for a front, this share of the evaluations before the gain is enough
-_ALONE = 4  # times as long, where no other island has come to the same value
+_ALONE = 4  # times as long, in that case too
+
+_LEAST_OUTAGE = 10  # failures in a row
+_SURPRISE = 10.0  # the negative logarithm of their chance, at the rate of failures before them
 
 
 @inline
@@ -63,8 +68,19 @@ def _converged(worker: Worker, leader: Island) -> bool:
     needed = 2 if run.exchange == PLANNED else max(2, run.n_islands // 2)
     quiet = max(_QUIET * leader.dim, run.gained_nfev)
     if agreeing < min(run.n_islands, needed):
-        quiet *= _ALONE
+        quiet = max(_QUIET_ALONE * leader.dim, _ALONE * run.gained_nfev)
     return run.nfev - run.gained_nfev >= quiet
+
+
+@kernel
+def _looks_like_outage(worker: Worker) -> bool:
+    """Say whether the islands' latest failures are far more than the earlier ones explain."""
+    run, in_a_row = shared(worker), 0
+    for index in range(run.n_islands):
+        in_a_row += island_at(worker, index).failed_in_a_row
+    rate = (run.failures - in_a_row + 1.0) / (run.nfev - in_a_row + 2.0)
+    usual = run.n_islands * rate / (1.0 - rate)
+    return in_a_row >= max(_LEAST_OUTAGE, 2.0 * usual - _SURPRISE / math.log(rate))
 
 
 @inline
@@ -94,6 +110,8 @@ def verdict(worker: Worker, leader: Island, awaits_values: bool) -> int:
     if limit or run.generation % REVIEW == 0 or run.exchange == PLANNED:
         if meets_target(run, leader.best_f, leader.best_violation):
             return TARGET
+        if run.expects_outages and leader.best_f < math.inf and _looks_like_outage(worker):
+            return SUSPECT
         if (
             run.nfev >= run.most_without_value
             and leader.best_f == leader.best_violation == math.inf

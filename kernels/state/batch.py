@@ -68,7 +68,7 @@ class Batch(Bundle):
     objectives: Matrix  # where there are several
     g: Matrix  # as `Island.g`
     vectors: Vectors
-    rows: Matrix  # the coordinates, which the journal of an asynchronous run keeps
+    rows: Matrix  # the coordinates, which a journal keeps
     points: Points
     rivals: Points  # in a contest, the other side's sample
 
@@ -83,8 +83,11 @@ def points(capacity: int, cells: int, bits: int = 0) -> Contents:
 
 @inline
 def evaluation_seed(batch: Batch, i: int) -> int:
-    """Give a random word that belongs to evaluation i, whichever process makes it."""
-    return derive(batch.keys[i], batch.serials[i])
+    """Give a random word that belongs to evaluation i, whichever process makes it.
+
+    Its first further try gets the same word, and each later one another.
+    """
+    return derive(batch.keys[i] ^ max(batch.tries - 1, 0), batch.serials[i])
 
 
 @inline

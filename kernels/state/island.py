@@ -105,6 +105,7 @@ class Reported(Bundle):
     generation: int  # the first sample is generation 0
     nfev: int
     failures: int
+    failed_in_a_row: int  # of its latest evaluations
     allowance: int  # evaluations that it may have made by the end of this epoch
     given: int  # rows of the first sample that were chosen, and not drawn
     restart: int  # asks the driver for a new uniform sample, in place of the next `ask`

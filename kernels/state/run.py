@@ -14,8 +14,10 @@ ISOLATION, MIGRATION, PANMIXIA, CONTEST, PLANNED = range(5)
 # Run.stop, as an index into STOP_REASONS
 STOP_REASONS = (
     "", "target", "stall", "max_generations", "max_evals", "converged", "exhausted", "failed",
+    "suspect",
 )  # fmt: skip
 TARGET, STALL, MAX_GENERATIONS, MAX_EVALS, CONVERGED, EXHAUSTED, ALL_FAILED = range(1, 8)
+SUSPECT = 8  # no end yet: Python looks for an outage, and lets the search go on if there is none
 
 # Cells of Run.signals. Those with different writers are two cache lines apart, because processors
 # fetch lines in pairs. The cells from OFFERS on say which islands have rows on offer.
@@ -59,6 +61,7 @@ class RunSettings(Bundle):
     tol: float  # negative if there is none
     most_failures: int  # if the first so many evaluations all fail, the run ends
     most_without_value: int  # so does a fit, if none of them has a finite value
+    expects_outages: int
     n_points: int  # of the space, if it is finite and small enough to go through; or 0
     longest_epoch: int  # in generations
     watched: int  # whether a callback adds a meeting after every generation

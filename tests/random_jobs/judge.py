@@ -112,7 +112,7 @@ def _judge_equalities(evidence):
         return
     if not job.space.is_plain or np.ptp(job.space.limits, axis=0).min() < 1.5:
         return  # rounding decides in a box that is narrow for its distance from 0
-    starts = set(keys(job.starts))
+    starts = {*keys(job.starts), *keys(job.known[0]), *keys(evidence.known[0])}
     rows = evidence.calls.x[[key not in starts for key in keys(evidence.calls.x)]]
     beyond, _ = planes[0].excess(rows, 0.0)
     require((beyond < 1e-4).all(), "trials lie on a linear equality", beyond.max(initial=0))

@@ -14,9 +14,9 @@ from islands.objectives.returns import Form
 from islands.space.reading import read_space
 
 PIECES = [
-    *"aAzZ019 .,;:|'\"\\/-+=@#%{}[]()_\t\n\r\0", "é", "e\u0301", "µ", "日本", "😀", "\u2028", "\ufeff",
-    "\udcff", "1e3", "1,5", "007", "nan", "inf", "None", "TRUE", "1-Jan", "fun", "error", "island",
-    "x1", '="', "np.", "\r\n", '""',
+    *"aAzZ019 .,;:|'\"\\/-+=@#%{}[]()_\t\n\r\0", "é", "e\u0301", "µ", "日本", "😀",
+    "\u2028", "\ufeff", "\udcff", "1e3", "1,5", "007", "nan", "inf", "None", "TRUE", "1-Jan", "fun",
+    "error", "island", "x1", '="', "np.", "\r\n", '""',
 ]  # fmt: skip
 
 

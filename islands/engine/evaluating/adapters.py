@@ -10,6 +10,7 @@ from ...objectives.base import Source, Workspace, c_address, python_adapter
 from ...space.space import BOX
 from ...system import host
 from .batches import BatchRows
+from .waiting import Waiter
 
 
 def _time_fields() -> Contents:
@@ -37,10 +38,12 @@ class Adapters:
         others = [source for source in constraints if not source.keep_feasible]
         sources = [*guards, objective, *others]
         self.rows = rows = BatchRows(workspace, sources)
+        waiter = Waiter(workspace)
 
         def retry(n: int) -> int:
             if not rows.forgets_failure():
                 return 0
+            waiter.wait()
             note_retries(n)
             return 1
 

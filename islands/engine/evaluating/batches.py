@@ -1,10 +1,13 @@
 """Python's access to a batch: its rows as evaluations, and the exceptions of the user's code."""
 
 import contextlib
+import time
 from collections.abc import Sequence
+from subprocess import CalledProcessError, TimeoutExpired
 
 import numpy as np
 
+from ...errors import end_of
 from ...kernels.state.batch import has_failed
 from ...kernels.state.vectors import cells_in_use
 from ...objectives.base import Source, Workspace
@@ -24,12 +27,20 @@ def name_point(error: BaseException, space: Space, x: Array) -> None:
         text = repr(space.params(x))
     else:
         text = np.array2string(x, separator=", ", floatmode="unique", threshold=200)
+    if said := _said(error):
+        error.add_note(said)
     error.add_note(f"raised at x = {text}")
     error.__dict__.setdefault("x", x)
 
 
+def _said(error: BaseException) -> str:
+    """Give the end of what a program wrote to stderr, which `subprocess` leaves out of its text."""
+    said = error.stderr if isinstance(error, CalledProcessError | TimeoutExpired) else None
+    return f"It said: {end_of(said)}" if said else ""
+
+
 def error_text(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}".removesuffix(": ")
+    return f"{type(error).__name__}: {error} {_said(error)}".rstrip().removesuffix(":")
 
 
 class BatchRows:
@@ -68,7 +79,7 @@ class BatchRows:
 
     def read(self, n: int, seconds: float, in_full: bool = True) -> list[Evaluation]:
         """Take the first n rows. Only `in_full` do they have their constraints and vectors."""
-        workspace, evaluations = self._workspace, []
+        workspace, evaluations, ended = self._workspace, [], time.time()
         columns = self._values[:n], self._violation[:n], self._objectives[:n]
         rows = zip(*(column.tolist() for column in columns), strict=True)
         for row, (value, violation, objectives) in enumerate(rows):
@@ -78,7 +89,7 @@ class BatchRows:
             g, vector = (self._constraints(row), self._vector(row)) if in_full else ([], None)
             outputs = workspace.outputs.pop(row, {})
             evaluations.append(
-                Evaluation(seconds, value, violation, objectives, g, error, vector, outputs)
+                Evaluation(seconds, value, violation, objectives, g, error, vector, outputs, ended)
             )
         if workspace.outputs or any(evaluation.outputs for evaluation in evaluations):
             workspace.outputs.clear()

@@ -1,6 +1,7 @@
 """Evaluating points away from their islands: on a rank, behind an executor, or for a check."""
 
 import contextlib
+from collections.abc import Callable
 from time import monotonic
 from typing import NamedTuple
 
@@ -35,13 +36,16 @@ class Recipe(NamedTuple):
     run: Contents
     pool: Contents
     batch: Contents
+    initializer: Callable[[], object] | None
 
     @staticmethod
     def of(job: Job, control: Control) -> "Recipe":
         batch, spaces = layouts.batch(job), job.request.spaces
         (n_rows,) = batch["values"]
         pool = layouts.lone_pool(job, n_rows, len(spaces))
-        return Recipe(job.sources, spaces, layouts.lone_run(job, control), pool, batch)
+        return Recipe(
+            job.sources, spaces, layouts.lone_run(job, control), pool, batch, job.initializer
+        )
 
 
 class Task(NamedTuple):

@@ -40,12 +40,11 @@ class Files(NamedTuple):
     log_columns: list[str]  # of extra outputs; one list, which grows while the run is paused
     journal: str | None = None
     journal_from: float = math.inf  # seconds of a call
-    journals_rows: bool = False  # whether the journal has the coordinates too
     recalled: dict[Key, Entry] = {}  # noqa: RUF012
     # Where the answer is the best value, -1 or 1 as that is maximised or not. With 0, any point
     # may become a part of the answer, and the outputs of all are sent to the caller.
     sign_of_best: float = 0.0
-    logs_islands: bool = True
+    added_columns: tuple[str, ...] = ()  # of the log's own, which older logs lack
 
 
 class Outlets(NamedTuple):
@@ -70,10 +69,11 @@ class Recorder:
     def __init__(self, space: Space, outlets: Outlets, island_keys: Array) -> None:
         self._files, self._appender, self._report = outlets
         files = outlets.files
-        is_old_log = not files.logs_islands
-        self._writer = RowWriter(space, files.log_columns, is_old_log) if files.log else None
-        keys = island_keys.tolist() if files.log else []
-        self._island_cells = {key: b",%d" % index for index, key in enumerate(keys)}
+        self._writer = (
+            RowWriter(space, files.log_columns, files.added_columns) if files.log else None
+        )
+        keys = island_keys.tolist() if files.log or files.journal else []
+        self._islands = {key: index for index, key in enumerate(keys)}
         self._best: dict[int, _Best] = {}  # by the island's key
         self._n_columns_at_news = -1
 
@@ -103,16 +103,14 @@ class Recorder:
         self._best[point.key] = new
         return True
 
-    def _island_cell(self, point: Point) -> bytes:
-        if not self._files.logs_islands:
-            return b""
-        return self._island_cells[point.key] if point.number < FIRST_CLOSING else b","
+    def _island_of(self, point: Point) -> int | None:
+        return None if point.is_extra else self._islands[point.key]
 
     def _log(self, call: list[Point], x: Array, evaluations: list[Evaluation]) -> None:
         files, writer = self._files, self._writer
         assert files.log and writer
         rows = [
-            writer.row(point.number, own, evaluation, self._island_cell(point))
+            writer.row(point.number, own, evaluation, self._island_of(point))
             for point, own, evaluation in zip(call, x.tolist(), evaluations, strict=True)
         ]
         self._appender.append(files.log, b"".join(rows))
@@ -124,8 +122,8 @@ class Recorder:
     def _journal(self, call: list[Point], x: Array, evaluations: list[Evaluation]) -> None:
         lines = []
         for point, own, evaluation in zip(call, x, evaluations, strict=True):
-            row = point.x.view(np.int64).tolist() if self._files.journals_rows else None
-            lines.append(Entry(evaluation, point.number, row).line(journal.key(point, own)))
+            row, island = point.x.view(np.int64).tolist(), self._island_of(point)
+            lines.append(Entry(evaluation, point.number, row, island).line(journal.key(point, own)))
         self._appender.append(str(self._files.journal), b"".join(lines))
 
     def record(
@@ -150,10 +148,10 @@ class BatchRecorder:
         self._recorder, self._workspace, self._rows = recorder, workspace, rows
         batch = workspace.batch
         self._views = batch.keys, batch.serials, batch.numbers, batch.rows
-        self._was_recalled = False
+        self._recalled: list[Evaluation] = []
 
     def _points(self, n: int) -> list[Point]:
-        """Give the batch's points. A recorder needs their coordinates only for some journals."""
+        """Give the batch's points. A recorder needs their coordinates only for a journal."""
         *identities, rows = self._views
         keys, serials, numbers = (column[:n].tolist() for column in identities)
         return list(
@@ -162,10 +160,10 @@ class BatchRecorder:
 
     def record(self, n: int) -> int:
         """Record the batch's first n rows, which have just been evaluated."""
-        seconds, is_new = self._workspace.batch.seconds, not self._was_recalled
+        seconds, recalled, self._recalled = self._workspace.batch.seconds, self._recalled, []
         evaluations = self._rows.read(n, seconds, self._recorder.is_for_journal(n * seconds))
-        self._recorder.record(self._points(n), self._workspace.points[:n], evaluations, is_new)
-        self._was_recalled = False
+        x = self._workspace.points[:n]
+        self._recorder.record(self._points(n), x, recalled or evaluations, is_new=not recalled)
         return n
 
     def recall(self, n: int) -> int:
@@ -176,7 +174,7 @@ class BatchRecorder:
         if not evaluations:
             return 0
         self._rows.write(evaluations)
-        workspace.batch.seconds, self._was_recalled = evaluations[0].seconds, True
+        workspace.batch.seconds, self._recalled = evaluations[0].seconds, evaluations
         for row, evaluation in enumerate(evaluations):
             workspace.add_outputs(row, evaluation.outputs)
             if evaluation.error:

@@ -93,10 +93,11 @@ def journal_from(job: Job) -> float:
     objective = job.objective
     if not objective.users_code or objective.has_rivals or objective.is_told:
         return math.inf  # a `Search` adds what it is told to its checkpoint
-    return job.policy.journal_from
+    # After an outage the run goes back to its last checkpoint, and must lose no value by that.
+    return 0.0 if job.expects_outages else job.policy.journal_from
 
 
-def batch(job: Job) -> Contents:
+def batch(job: Job, has_journal: bool = False) -> Contents:
     """Give the contents of a worker's batch."""
     space, objective = job.space, job.objective
     if objective.whole_batches:
@@ -112,7 +113,7 @@ def batch(job: Job) -> Contents:
     n_rivals = capacity(job) if objective.has_rivals else 0
     return {
         **batch_contents(spaces, n, n_rivals, g_cells(job), vector_cells(job)),
-        "rows": (0 if job.policy.repeats else n, space.row_cells),
+        "rows": (n if has_journal else 0, space.row_cells),
         # A told NaN is a failure, but an exception in a constraint is still the user's to see.
         "lenient": job.skip_errors and not objective.is_told,
         "guarded": any(source.keep_feasible for source in job.sources),
@@ -288,7 +289,7 @@ def _longest_epoch(job: Job) -> int:
     if job.exchange.kind in (codes.CONTEST, codes.PLANNED):
         return 1
     is_reviewed = any(rule is not None for rule in (limits.target, limits.stall, limits.tol))
-    is_reviewed |= job.objective.form.is_fit
+    is_reviewed |= job.objective.form.is_fit or job.expects_outages
     return REVIEW if is_reviewed or job.avoids_repeats else _LONGEST_EPOCH
 
 
@@ -303,6 +304,7 @@ def _stop_rules(job: Job) -> Contents:
         "tol": -1.0 if limits.tol is None else limits.tol,
         "most_failures": max(n_failures, _FEWEST_FAILURES),
         "most_without_value": _most_without_value(job),
+        "expects_outages": job.expects_outages,
     }
 
 

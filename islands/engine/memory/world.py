@@ -112,7 +112,9 @@ class World:
         run = _run_layout(job, control, island.nbytes, keys[0], len(edges))
         planner = layouts.planner(job)
         queues = Layout(Queues, {"cells": (n_workers, 3 * codes.APART)})
-        batch_contents = layouts.batch(job)
+        batch_contents = layouts.batch(
+            job, control.checkpoint is not None and job.objective.users_code
+        )
         batch = Layout(Batch, batch_contents)
 
         at_queues = _aligned(run) + _aligned(planner)

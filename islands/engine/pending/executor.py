@@ -24,6 +24,7 @@ from ..context import Context
 from ..evaluating.batches import error_text
 from ..evaluating.evaluator import Evaluator, Recipe, Reply, Task
 from ..memory.world import World
+from ..processes.payload import without_globals_of
 from .remote import Lost, RemoteBackend, Replies
 from .table import PendingTable
 
@@ -32,7 +33,14 @@ _MOST_TASKS = 4096
 
 _lock = threading.Lock()
 _own: dict[str, tuple[Recipe, list[Evaluator]]] = {}  # by token, with the idle evaluators
+_unused: set[str] = set()  # the tokens of those for which no thread here has evaluated yet
 _received: OrderedDict[str, tuple[Recipe, list[Evaluator]]] = OrderedDict()
+
+
+def _first_evaluator(recipe: Recipe) -> Evaluator:
+    if recipe.initializer:
+        recipe.initializer()
+    return Evaluator(recipe)
 
 
 def _load(token: str, version: str, recipe: bytes, nonce: int) -> None:
@@ -42,7 +50,7 @@ def _load(token: str, version: str, recipe: bytes, nonce: int) -> None:
     with _lock:
         if token not in _received:
             loaded = pickle.loads(recipe)
-            _received[token] = loaded, [Evaluator(loaded)]
+            _received[token] = loaded, [_first_evaluator(loaded)]
         while len(_received) > _MOST_RECIPES:
             _received.popitem(last=False)
 
@@ -55,6 +63,9 @@ def _evaluate(token: str, task: bytes, nonce: int) -> Reply | None:
         if (found := _own.get(token) or _received.get(token)) is None:
             return None
         recipe, idle = found
+        if token in _unused:
+            idle.append(_first_evaluator(recipe))
+            _unused.remove(token)
         evaluator = idle.pop() if idle else Evaluator(recipe)
     try:
         with threads.limited():
@@ -97,6 +108,7 @@ class ExecutorBackend(RemoteBackend):
         self._bounced: list[int] = []  # tasks that wait until a recipe has been delivered
         self._pickled, self._nonces, self._has_answered = b"", count(), False
         _own[self._token] = recipe, []
+        _unused.add(self._token)
         if isinstance(executor, ThreadPoolExecutor) and context.workspace.generators.used:
             warn(
                 "the objective draws from a global random generator, which all threads share, so "
@@ -122,7 +134,8 @@ class ExecutorBackend(RemoteBackend):
     def _deliver_recipe(self) -> None:
         """It goes to a worker that is free, as the one that lacks it is."""
         try:
-            self._pickled = self._pickled or cloudpickle.dumps(self._recipe)
+            with without_globals_of(self._recipe.initializer):
+                self._pickled = self._pickled or cloudpickle.dumps(self._recipe)
         except Exception as error:
             raise InputError(
                 f"the objective cannot be sent to the executor's processes: {error}. Pass a "
@@ -177,3 +190,4 @@ class ExecutorBackend(RemoteBackend):
         for future in self._futures.values():
             future.cancel()
         _own.pop(self._token, None)
+        _unused.discard(self._token)

@@ -161,8 +161,12 @@ class PendingTable:
         for point, evaluation in zip(*self.pending.held(), strict=True):
             self._record([point], [evaluation], is_new=False)
         if is_searching:
-            self._add(Asked(self._of_search.resumed()))
-            self._context.raise_failure()
+            self.issue_left_over()
+
+    def issue_left_over(self) -> None:
+        """Queue the points that were pending when the search was last stopped."""
+        self._add(Asked(self._of_search.resumed()))
+        self._context.raise_failure()
 
     def issue_as_before(self, points: list[Point]) -> None:
         """Hand out the points that a `Search` had handed out after its checkpoint was written.

@@ -50,7 +50,8 @@ class ProcessBackend(Backend):
         self._reports: dict[int, serving.Report] = {}
         # Workers that take the place of lost ones, and whether they are to try the lost rows again.
         self._joining: dict[leasing.Remote, bool] = {}
-        self.payload = payloads.pack(world.job.code)
+        with payloads.without_globals_of(world.job.initializer):
+            self.payload = payloads.pack(world.job.code)
         self._held = contextlib.ExitStack()
         must_pin = bool(world.run.keeps_rows)
         self._remotes = self._held.enter_context(
@@ -214,6 +215,7 @@ class ProcessBackend(Backend):
         """
         world = self.world
         remote.kill()
+        world.job.objective.tidy_up_after_loss()
         was_evaluating = self._was_evaluating(remote)
         if was_evaluating and world.job.objective.users_code:
             name_point(error, world.job.space, self._culprit(remote.number))

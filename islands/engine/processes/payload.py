@@ -7,6 +7,7 @@ A module that was edited after its import goes by value, and `@njit` functions a
 """
 
 import contextlib
+import dis
 import functools
 import importlib.util
 import io
@@ -16,7 +17,7 @@ import pickle
 import signal
 import sys
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from enum import Enum
 from itertools import chain
 from types import CodeType, FunctionType, ModuleType
@@ -28,6 +29,7 @@ import numpy as np
 from ...errors import InputError
 from ...kernels.compiler import dispatchers
 from ...space.space import Space
+from ...space.typed_json import is_plain
 from ...space.variables import Choice
 from ...system import threads
 from ...system.families import MARK
@@ -164,6 +166,25 @@ def fingerprint(thing: Any) -> int:
     return hash((content, *sums))
 
 
+@contextlib.contextmanager
+def without_globals_of(initializer: object) -> Iterator[None]:
+    """Set aside the globals that an initializer has assigned in this process.
+
+    A worker loads a model of its own, and this one may be large, or not fit to be sent.
+    """
+    function = getattr(initializer, "func", initializer)
+    own, loaded = getattr(function, "__globals__", {}), {}
+    if isinstance(function, FunctionType):
+        steps = dis.get_instructions(function)
+        assigned = {step.argval for step in steps if step.opname == "STORE_GLOBAL"}
+        loaded = {name: own[name] for name in assigned & own.keys() if not is_plain(own[name])}
+    own.update(dict.fromkeys(loaded))
+    try:
+        yield
+    finally:
+        own.update(loaded)
+
+
 def pack(thing: Any) -> Payload:
     """Pickle the thing for a worker, with what it reads and with this process's surroundings."""
     reads = Reads()
@@ -252,7 +273,9 @@ def unpack(payload: Payload) -> Any:
     thing = unpickler.load()
     values, in_main, handlers = unpickler.load()
     for number in _TIMERS + _USERS_SIGNALS:
-        signal.signal(number, handlers.get(number, signal.SIG_DFL))
+        # A scheduler's warning is for the script, and must end neither a worker nor its programs.
+        unhandled = signal.SIG_IGN if number in _USERS_SIGNALS else signal.SIG_DFL
+        signal.signal(number, handlers.get(number, unhandled))
     for owner, name, value, holds_choice in values:
         if holds_choice or name not in vars(owner) or not _same(value, vars(owner)[name]):
             setattr(owner, name, value)

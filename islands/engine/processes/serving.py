@@ -45,6 +45,8 @@ def join(
             f"a worker process cannot load the objective: {error!r}. Pass workers=1 to run in "
             "this process"
         ) from error
+    if code.initializer:
+        code.initializer()
     outlets = Outlets(files, Appender(), partial(messages.tell, None))
     _context = Context(code, places, memory, outlets, role)
     worker.leased = True

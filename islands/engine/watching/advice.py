@@ -9,7 +9,9 @@ from ... import notes
 from ...display.progress import duration
 from ...errors import ObjectiveWarning, counted
 from ...kernels.runtime.driver import EXPENSIVE
+from ...records.life import LifeCycle
 from ...space.space import Array
+from ...system import cores
 from ..memory.world import World
 
 # Seconds.
@@ -31,11 +33,11 @@ _TOO_MANY = 1.5  # times the width, from which most workers are idle
 class Adviser:
     """Looks at the first costs of a run, and says what would make it faster."""
 
-    def __init__(self, world: World, workers: int | None) -> None:
+    def __init__(self, world: World, life: LifeCycle, workers: int | None) -> None:
         """`workers` is None for an executor that does not say how many it has."""
         job, self._knows_workers = world.job, workers is not None
         self._job, self._islands, self._workers = job, world.islands, workers or job.width
-        self._batches = world.batches
+        self._batches, self._life = world.batches, life
         self._watches_times = job.policy.has_barriers and job.can_be_asynchronous
         self._watches_times &= not (job.objective.is_told or job.pooled_rows)
         self._at_start: Array | None = None  # the time, and the sums of the evaluations' times
@@ -51,6 +53,7 @@ class Adviser:
         wrong = np.flatnonzero((given != measured) & (measured == measured))
         if len(wrong):
             self._watches_jac, sign = False, self._job.sign
+            self._life.note_doubt("jac did not match the objective")
             warnings.warn(
                 "jac does not match the objective: along a random direction the gradient gives the "
                 f"slope {sign * given[wrong[0]]:.6g}, and differences give "
@@ -86,6 +89,7 @@ class Adviser:
         sums = [self._batches[name].sum() for name in ("n_timed", "time", "squares")]
         if self._at_start is None:  # until each worker may have begun, idleness is only start-up
             self._at_start = np.array([elapsed, *sums]) if sums[0] >= n_workers else None
+            self._load = cores.Load()
             return
         watched, n, total, squares = np.array([elapsed, *sums]) - self._at_start
         if elapsed < _WORTH_SAYING or watched < _SETTLING or n < max(_FEWEST_TIMES, 3 * n_workers):
@@ -95,6 +99,8 @@ class Adviser:
         busy = total / (watched * n_usable)
         if spread > _UNEVEN and busy < _MOSTLY_BUSY and mean > _SLOW and n_usable > 1:
             self._watches_times = False
+            if self._load.is_full and n_workers <= cores.usable():
+                return  # other programs take the cores, which is what makes the times uneven
             notes.say(
                 f"evaluations take uneven times, so the workers are idle for {1 - busy:.0%} of the "
                 "run: asynchronous=True (--asynchronous) keeps them busy, but does not repeat"

@@ -34,7 +34,8 @@ class CheckpointTimer:
 
     def _save(self) -> None:
         began = monotonic()
-        self._engine.save()
+        if not self._engine.may_be_in_outage:
+            self._engine.save()
         self._schedule(monotonic() - began)
 
     def save_if_due(self) -> None:

@@ -12,6 +12,7 @@ class Inbox:
     def __init__(self, life: LifeCycle) -> None:
         self._life = life
         self.log_lacks_columns = False
+        self.last_error = ""
 
     def hear(self, news: News) -> None:
         life = self._life
@@ -19,6 +20,7 @@ class Inbox:
             if life.first_failure is None:
                 notes.say(f"an evaluation failed, and is skipped like any later one: {news.text}")
             life.note_failure(news)
+            self.last_error = news.text
         elif isinstance(news, Kept):
             life.outputs.add(news)
         elif isinstance(news, Retried):

@@ -20,16 +20,25 @@ class RunProgress:
         self._next_island = self._best_island = 0
         self._before = life.beyond_search  # what a resumed run had done
         self._before.add(int(world.islands["nfev"].sum()), int(world.islands["failures"].sum()))
+        self._first_generation = max(0, world.run.generation)
 
-    def _fraction(self, nfev: int) -> float | None:
+    def _shares(self, nfev: int) -> tuple[float, float] | None:
+        """Give the share of the work that was done before this call, and the share by now.
+
+        They are by the limit that will be met first.
+        """
         limits, shares = self._world.job.limits, []
         if limits.max_evals:
-            shares.append(nfev / limits.max_evals)
-        if limits.max_generations:
-            shares.append(max(0, self._world.run.generation) / limits.max_generations)
+            shares.append((self._before.nfev / limits.max_evals, nfev / limits.max_evals))
+        if most := limits.max_generations:
+            shares.append(
+                (self._first_generation / most, max(0, self._world.run.generation) / most)
+            )
         if limits.max_time:
-            shares.append((monotonic() - self._began) / limits.max_time)
-        return min(1.0, max(shares)) if shares else None
+            shares.append((0.0, (monotonic() - self._began) / limits.max_time))
+        return max(
+            shares, key=lambda pair: (pair[1] - pair[0]) / max(1 - pair[0], 1e-9), default=None
+        )
 
     def _best_value(self) -> float:
         """Look at the leader of the last meeting, and at a few islands in turn."""
@@ -52,4 +61,6 @@ class RunProgress:
         parts.append(f"{nfev:,} evaluations")
         if n_failed:
             parts.append(f"{n_failed:,} failed")
-        self._bar.update(self._fraction(nfev), ", ".join(parts))
+        shares = self._shares(nfev)
+        self._bar.done_before = shares[0] if shares else 0.0
+        self._bar.update(min(shares[1], 1.0) if shares else None, ", ".join(parts))

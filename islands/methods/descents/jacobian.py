@@ -13,6 +13,9 @@ from .gradient_check import GradientCheck
 
 HERE, TRIED = range(2)  # rows of `points` and `found`
 
+_BARELY = 1e-11  # of a residual
+_MANY = 0.5  # of all residuals
+
 
 class State(Bundle):
     patient: int  # whether the run's other slots may wait for this chain of steps
@@ -34,6 +37,7 @@ class State(Bundle):
     explored: Rows  # the best point that needs no more descent
     model: Model
     check: GradientCheck
+    coarse_difference: float  # that a model which rounds has proved to need, or 0
 
 
 @inline
@@ -64,6 +68,25 @@ def ask_probes(island: Island, lm: State) -> int:
         copy(out[k], x)
         out[k, j] += -h if x[j] + h > island.ceiling[j] else h
     return len(island.reals)
+
+
+@kernel
+def looks_rounded(island: Island, lm: State) -> bool:
+    """Say whether the probes have left many residuals as they were, and changed none just barely.
+
+    With full precision, a residual that hardly depends on the variables changes in its last digits.
+    """
+    here, n_unseen, n_used = lm.found.values[HERE], 0, 0
+    for i in range(cells_in_use(lm.found, HERE)):
+        is_seen = False
+        for k in range(len(island.reals)):
+            change = abs(island.vectors.values[k, i] - here[i])
+            if 0.0 < change < _BARELY * abs(here[i]):
+                return False
+            is_seen |= change != 0.0
+        n_used += here[i] != 0.0
+        n_unseen += here[i] != 0.0 and not is_seen
+    return n_unseen > _MANY * n_used
 
 
 @kernel

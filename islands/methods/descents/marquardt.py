@@ -32,6 +32,7 @@ from .jacobian import (
     State,
     ask_probes,
     is_sketched,
+    looks_rounded,
     measure_sizes,
     measure_surprise,
     multiply_out,
@@ -45,6 +46,7 @@ STARTING, CHECKING, PROBING, STEPPING, CORRECTING = range(5)
 
 _FIRST_DIFFERENCE, _WIDEST_DIFFERENCE = 3e-8, 1e-4  # of a variable's size
 _WIDENING = 100.0  # of the differences, where noise has spoilt them
+_COARSE_DIFFERENCE, _COARSEST_DIFFERENCE = 1e-3, 0.03  # for six digits, and for three
 _LEAST_CORRECTION, _MOST_CORRECTION = 1e-3, 0.75  # of the step; the second is the paper's
 _GOOD, _POOR = 0.7, 0.2  # shares of its promise that a step has kept
 _SETTLED = 1e-13  # a promised gain, as a share of the value
@@ -107,7 +109,8 @@ def _next_step(island: Island, lm: State) -> None:
     moves = False
     for k in range(len(island.reals)):
         moves |= abs(lm.model.step[k]) > FEW_DIGITS * abs(lm.points.x[HERE, island.reals[k]])
-    if moves and _SETTLED * lm.points.f[HERE] < lm.promise < math.inf:
+    settled = max(_SETTLED, lm.coarse_difference**2)
+    if moves and settled * lm.points.f[HERE] < lm.promise < math.inf:
         return
     is_best = lm.points.f[HERE] <= best_value(island)
     if lm.spared:
@@ -168,7 +171,11 @@ def _begin(island: Island, lm: State) -> None:
         return
     _keep(island, lm, HERE, lowest)
     lm.descents += 1
-    lm.by_columns, lm.jacobians, lm.difference = lm.descents & 1, 0, _FIRST_DIFFERENCE
+    lm.by_columns, lm.jacobians, lm.difference = (
+        lm.descents & 1,
+        0,
+        max(_FIRST_DIFFERENCE, lm.coarse_difference),
+    )
     if is_due(island, lm.check, lowest):
         lm.phase = CHECKING
     else:
@@ -231,6 +238,23 @@ def _take_step(island: Island, lm: State) -> None:
         _judge_step(island, lm)
 
 
+@inline
+def _take_probes(island: Island, lm: State) -> None:
+    """Use the probes, or ask for wider ones if the model has rounded them away."""
+    can_widen = not lm.jacobians and lm.difference < _COARSEST_DIFFERENCE
+    if can_widen and looks_rounded(island, lm):
+        is_wide = lm.difference >= _COARSE_DIFFERENCE
+        lm.difference = _COARSEST_DIFFERENCE if is_wide else _COARSE_DIFFERENCE
+        return
+    if not lm.jacobians and lm.difference >= _COARSE_DIFFERENCE:
+        if looks_rounded(island, lm):  # even now, so the model is only flat here
+            lm.difference = max(_FIRST_DIFFERENCE, lm.coarse_difference)
+        else:
+            lm.coarse_difference = _COARSE_DIFFERENCE
+    take_probes(island, lm)
+    _use_jacobian(island, lm)
+
+
 def tell(island: Island, lm: State) -> bool:
     if lm.phase == STARTING:
         _begin(island, lm)
@@ -240,8 +264,7 @@ def tell(island: Island, lm: State) -> bool:
         take_check(island, lm.check, lm.correction)
         _use_jacobian(island, lm)
     elif lm.phase == PROBING:
-        take_probes(island, lm)
-        _use_jacobian(island, lm)
+        _take_probes(island, lm)
     else:
         _take_step(island, lm)
     swap(island)

@@ -24,6 +24,15 @@ from ...kernels.state.sampling import scatter
 from ...space.space import Space
 from .. import tuning
 from ..base import Algorithm
+from .coarseness import (
+    N_SAMPLES,
+    Coarseness,
+    ask_samples,
+    coarse_size,
+    coarseness,
+    relative_step,
+    take_samples,
+)
 from .gradient_check import (
     N_POINTS,
     GradientCheck,
@@ -34,9 +43,9 @@ from .gradient_check import (
     take_gradient,
     trusts_gradient,
 )
-from .rules import FEW_DIGITS, LAST_DIGIT, ask_again, cannot_catch_up
+from .rules import FEW_DIGITS, LAST_DIGIT, ask_again, cannot_catch_up, has_broken_its_promise
 
-CHOOSING, SLOPES, LINE, CHECKING = range(4)
+CHOOSING, SLOPES, LINE, CHECKING, SAMPLING = range(5)
 HERE, LOWEST = range(2)  # rows of `points`
 
 _MOST_AT_ONCE = 128  # variables whose differences are asked for together
@@ -69,6 +78,7 @@ class State(Bundle):
     explored: Rows  # the best point that needs no more descent
     line: Line
     check: GradientCheck
+    coarseness: Coarseness
 
 
 @inline
@@ -175,6 +185,9 @@ def _ask_differences(island: Island, bfgs: State) -> int:
         j = island.reals[bfgs.measured + i // bfgs.sides]
         reach = (_FORWARD if bfgs.sides == 1 else _CENTRAL) * (island.high[j] - island.low[j])
         reach = max(reach, _LEAST_DIFFERENCE * abs(x[j]))
+        if bfgs.coarseness.level:
+            size = coarse_size(island, x, j, island.high[j] - island.low[j])
+            reach = relative_step(bfgs.coarseness, bfgs.sides) * size
         goes_back = i & 1 if bfgs.sides == 2 else x[j] + reach > island.high[j]
         copy(out[i], x)
         out[i, j] += -reach if goes_back else reach
@@ -191,7 +204,7 @@ def ask(island: Island, bfgs: State) -> int:
     is_steady = bfgs.phase != CHOOSING and bfgs.iterations > tuning.LONG_VALLEY
     island.gaining = island.waited_for = bfgs.patient and (is_steady or trusts_gradient(island))
     island.most_slots = 0 if island.gaining else _MOST_AT_ONCE // 4
-    island.skips_vectors = bfgs.phase == SLOPES or not trusts_gradient(island)
+    island.skips_vectors = bfgs.phase in (SLOPES, SAMPLING) or not trusts_gradient(island)
     if bfgs.phase == CHOOSING:
         if not (fetch_best(island, bfgs.explored) and island.is_first_of_kind):
             return scatter(island, 0, island.size)
@@ -200,6 +213,8 @@ def ask(island: Island, bfgs: State) -> int:
         _begin(bfgs, bfgs.explored, 0)
     if bfgs.phase == CHECKING:
         return ask_check(island, bfgs.check, x)
+    if bfgs.phase == SAMPLING:
+        return ask_samples(island, bfgs.coarseness, x)
     if bfgs.phase == SLOPES:
         return _ask_differences(island, bfgs)
     copy(out[0], x)
@@ -212,6 +227,13 @@ def ask(island: Island, bfgs: State) -> int:
 @inline
 def _take_differences(island: Island, bfgs: State) -> None:
     found, points = trials(island), bfgs.points
+    if not (bfgs.coarseness.is_measured or bfgs.iterations or bfgs.measured):
+        n_unseen = 0
+        for i in range(found.count):
+            n_unseen += _height(found, i, points) == _height(points, HERE, points)
+        if 2 * n_unseen > found.count:
+            bfgs.phase = SAMPLING
+            return
     for i in range(0, found.count, bfgs.sides):
         j = island.reals[bfgs.measured]
         other, row = (found, i + 1) if bfgs.sides == 2 else (points, HERE)
@@ -256,10 +278,15 @@ def _take_line(island: Island, bfgs: State) -> None:
     gain = search.heights[0] - search.heights[search.best]
     worth = tuning.WORTH_A_GRADIENT if _has_gradient(island, bfgs) else tuning.WORTH_A_POINT
     is_spent = search.count > _MOST_TRIES
+    rounding = max(LAST_DIGIT, bfgs.coarseness.level) * abs(search.heights[0])
     if search.best and (is_spent or not promised > worth * gain):
         _step(island, bfgs, gain)
-    elif is_spent or -search.slope * bfgs.length < LAST_DIGIT * abs(search.heights[0]):
-        _stalled(island, bfgs)
+    elif is_spent or -search.slope * bfgs.length < rounding:
+        may_be_coarse = not (bfgs.coarseness.is_measured or _has_gradient(island, bfgs))
+        if may_be_coarse and has_broken_its_promise(search, 0.0):
+            bfgs.phase = SAMPLING
+        else:
+            _stalled(island, bfgs)
 
 
 def tell(island: Island, bfgs: State) -> bool:
@@ -275,6 +302,9 @@ def tell(island: Island, bfgs: State) -> bool:
     elif bfgs.phase == CHECKING:
         take_check(island, bfgs.check, bfgs.lowest_gradient)
         bfgs.phase = SLOPES
+    elif bfgs.phase == SAMPLING:
+        if take_samples(island, bfgs.coarseness, 0):
+            _begin(bfgs, bfgs.points, HERE)
     elif bfgs.phase == SLOPES:
         _take_differences(island, bfgs)
     else:
@@ -298,7 +328,7 @@ class QuasiNewton(Algorithm):
         return 4
 
     def capacity(self, size: int, space: Space) -> int:
-        return max(size, N_POINTS, 2 * min(space.dim, _MOST_AT_ONCE))
+        return max(size, N_POINTS, N_SAMPLES, 2 * min(space.dim, _MOST_AT_ONCE))
 
     def state(self, size: int, space: Space) -> Contents:
         cells = round_up(len(space.reals), LANES)
@@ -311,5 +341,6 @@ class QuasiNewton(Algorithm):
             "points": rows(2, space.cells),
             "explored": rows(1, space.cells),
             "line": line(),
+            "coarseness": coarseness(0),
             "check": gradient_check(space.cells),
         }

@@ -1,6 +1,7 @@
 """Rules that several kinds of descent share."""
 
 from ...kernels.compiler.jit import inline
+from ...kernels.operators.line import Line
 from ...kernels.state.best_known import best_value
 from ...kernels.state.island import Island, trials
 from ...kernels.state.rows import Rows, copy
@@ -8,6 +9,7 @@ from .. import tuning
 
 LAST_DIGIT = 2e-16  # of a float, relatively
 FEW_DIGITS = 1e-15  # the same, for a change that rounding could have made
+_CLEAR_PROMISE = 1e-6  # of the value
 
 
 @inline
@@ -15,6 +17,12 @@ def ask_again(island: Island, point: Rows) -> int:
     """Ask for a known point again, for its gradient or constraints: only its value was kept."""
     copy(trials(island).x[0], point.x[0])
     return 1
+
+
+@inline
+def has_broken_its_promise(search: Line, gained: float) -> bool:
+    """Say whether a line search that found nothing had expected far more than rounding hides."""
+    return -search.slope > _CLEAR_PROMISE * (abs(search.heights[0]) + gained)
 
 
 @inline

@@ -21,14 +21,16 @@ from ...kernels.state.rows import beats, best_row, copy, copy_row, rows
 from ...space.space import Space
 from .. import tuning
 from ..base import Algorithm
+from .coarseness import ask_samples, coarseness, take_samples
 from .gradient_check import ask_check, gradient_check, is_due, take_check, trusts_gradient
-from .rules import LAST_DIGIT, cannot_catch_up
+from .rules import LAST_DIGIT, cannot_catch_up, has_broken_its_promise
 from .sqp_state import (
     CHECKING,
     CHOOSING,
     CORRECTING,
     LINE,
     PROBING,
+    SAMPLING,
     WIDEST_MARGIN,
     State,
     aim,
@@ -36,6 +38,7 @@ from .sqp_state import (
     correct,
     extent,
     learn,
+    looks_coarse,
     merit,
     take_probes,
     use_gradient,
@@ -45,6 +48,7 @@ from .starts import ask_start, begin, keep_trial
 _FEWEST_GUESSES, _MOST_AT_ONCE = 4, 16  # points of a line; fewer are worth less than turns
 _MARGIN_GROWTH = 1e3  # after a line search that has left the point infeasible
 _ROUNDING_GAIN = 8.0 * LAST_DIGIT  # of the value
+_COARSE_MARGIN = 10.0  # times the noise of a coarse model, at most
 _NO_GAIN = 1e-34  # of the descent's whole gain, for values that near 0
 
 
@@ -99,13 +103,15 @@ def ask(island: Island, sqp: State) -> int:
     _report_lead(island, sqp)
     island.waited_for = alone = island.gaining or (island.leads_alone and not sqp.guesses)
     island.most_slots = 0 if alone else len(sqp.J) * sqp.sides
-    island.skips_vectors = sqp.phase == PROBING or not trusts_gradient(island)
+    island.skips_vectors = sqp.phase in (PROBING, SAMPLING) or not trusts_gradient(island)
     if sqp.phase == CHOOSING:
         return ask_start(island, sqp)
     if sqp.phase == CHECKING:
         return ask_check(island, sqp.check, sqp.here.x[0])
     if sqp.phase == PROBING:
         return ask_probes(island, sqp)
+    if sqp.phase == SAMPLING:
+        return ask_samples(island, sqp.coarseness, sqp.here.x[0])
     n = min(island.slots, _MOST_AT_ONCE, MOST_POINTS - sqp.line.count)
     if n < _FEWEST_GUESSES or sqp.phase == CORRECTING or alone or not sqp.guesses:
         n = 1
@@ -135,8 +141,9 @@ def _stalled(island: Island, sqp: State) -> None:
     sqp.failures, sqp.moved, sqp.phase = sqp.failures + 1, 0, PROBING
     sqp.iterations_in_lead -= sqp.iterations_in_lead >> 3
     behind = best_value(island) < sqp.here.f[0] - tuning.LEVEL_WITH_BEST * sqp.gained
-    if sqp.n_g and sqp.here.violation[0] > 0.0 and sqp.margin < WIDEST_MARGIN and not behind:
-        sqp.margin *= _MARGIN_GROWTH
+    widest = max(WIDEST_MARGIN, _COARSE_MARGIN * sqp.coarseness.level)
+    if sqp.n_g and sqp.here.violation[0] > 0.0 and sqp.margin < widest and not behind:
+        sqp.margin = widest if sqp.coarseness.level else sqp.margin * _MARGIN_GROWTH
     elif behind or sqp.failures > (1 if sqp.n_g else 2):
         sqp.sides = 2
         _end(island, sqp)
@@ -145,10 +152,18 @@ def _stalled(island: Island, sqp: State) -> None:
 
 
 @inline
+def _least_gain(sqp: State, rounding: float) -> float:
+    """Give the relative change that the model's noise, or else this rounding, could have made."""
+    return max(rounding, sqp.coarseness.level)
+
+
+@inline
 def _start_line(island: Island, sqp: State) -> None:
     """Aim, and begin a search along that direction if it leads down."""
     slope, x = aim(island, sqp), sqp.here.x[0]
-    rounding = LAST_DIGIT * abs(sqp.here.f[0]) if sqp.here.violation[0] == 0.0 else 0.0
+    rounding = (
+        _least_gain(sqp, LAST_DIGIT) * abs(sqp.here.f[0]) if sqp.here.violation[0] == 0.0 else 0.0
+    )
     if not slope < -rounding:
         _stalled(island, sqp)
         return
@@ -179,7 +194,7 @@ def _step(island: Island, sqp: State, length: float, gain: float) -> None:
     factor = tuning.JAC_CATCH_UP if trusts_gradient(island) else 1.0
     if cannot_catch_up(island, sqp.here.f[0], sqp.recent_gain, sqp.iterations, factor):
         _end(island, sqp)
-    elif gain <= max(_ROUNDING_GAIN * abs(sqp.here.f[0]), _NO_GAIN * sqp.gained):
+    elif gain <= max(_least_gain(sqp, _ROUNDING_GAIN) * abs(sqp.here.f[0]), _NO_GAIN * sqp.gained):
         _stalled(island, sqp)
     else:
         sqp.failures, sqp.iterations_in_lead = 0, sqp.iterations_in_lead + 1
@@ -220,9 +235,27 @@ def _take_line(island: Island, sqp: State) -> None:
     spent = sqp.line_steps >= tuning.LINE_STEPS or search.count == MOST_POINTS
     worth = tuning.WORTH_A_GRADIENT if trusts_gradient(island) else tuning.WORTH_A_POINT
     tries_another = not sqp.n_g and found.count == 1 and promised > worth * gain
+    is_too_short = -search.slope * sqp.length < _least_gain(sqp, LAST_DIGIT) * abs(
+        search.heights[0]
+    )
     if search.best and (spent or not tries_another):
         _step(island, sqp, search.lengths[search.best], gain)
-    elif spent or -search.slope * sqp.length < LAST_DIGIT * abs(search.heights[0]):
+    elif spent or is_too_short:
+        may_be_coarse = not (sqp.coarseness.is_measured or _needs_no_probes(island, sqp))
+        if may_be_coarse and has_broken_its_promise(search, sqp.gained):
+            sqp.phase = SAMPLING
+        else:
+            _stalled(island, sqp)
+
+
+@inline
+def _take_samples(island: Island, sqp: State) -> None:
+    """Begin again if the model proves coarse, since all that the descent has learnt was noise."""
+    if not take_samples(island, sqp.coarseness, sqp.n_g):
+        return
+    if sqp.coarseness.level:
+        begin(island, sqp)
+    else:
         _stalled(island, sqp)
 
 
@@ -240,6 +273,10 @@ def tell(island: Island, sqp: State) -> bool:
     elif sqp.phase == CHECKING:
         take_check(island, sqp.check, sqp.gradient)
         sqp.phase = PROBING
+    elif sqp.phase == SAMPLING:
+        _take_samples(island, sqp)
+    elif sqp.phase == PROBING and looks_coarse(island, sqp):
+        sqp.phase = SAMPLING
     elif sqp.phase == PROBING:
         take_probes(island, sqp)
         if trusts_gradient(island):
@@ -279,6 +316,7 @@ class SQP(Algorithm):
             "lowest_end": math.inf,
             "is_all_linear": self.is_all_linear,
             "check": gradient_check(cells),
+            "coarseness": coarseness(self.n_g),
             "J": (n, cells),
             **dict.fromkeys(("sizes", "direction", "scratch"), (cells,)),
             **dict.fromkeys(

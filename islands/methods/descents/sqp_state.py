@@ -15,15 +15,18 @@ from ...kernels.operators.line import Line
 from ...kernels.state.island import Island, trials
 from ...kernels.state.rows import Rows, copy, fill
 from .. import tuning
+from .coarseness import Coarseness, coarse_size, probed, relative_step
 from .gradient_check import GradientCheck
 
-CHOOSING, PROBING, LINE, CORRECTING, CHECKING = range(5)  # values of `State.phase`
+CHOOSING, PROBING, LINE, CORRECTING, CHECKING, SAMPLING = range(6)  # values of `State.phase`
 FIRST_MARGIN, WIDEST_MARGIN = 4e-16, 1e-8  # of `State.margin`
 
 # Steps of differences along the axes, as shares of a variable's size: the square and the cube root
 # of the rounding error, about.
 _FORWARD, _CENTRAL = 2e-8, 4e-6
 _ROUNDING = 2.2e-16
+_EARLY = 2  # iterations, and descents
+_COARSE_PROBE = 0.05  # of the range: the longest difference of a coarse model
 _DAMPING = 0.2  # Powell's: the least curvature that an update may find
 _FREE_DAMPING = 1e-8  # the same without constraints, where a small curvature can be trusted
 _LEAST_MOVE = 1e4 * _ROUNDING  # of a probe, relative to the coordinate that it moves most
@@ -80,6 +83,7 @@ class State(Bundle):
     gradient: Reals  # the user's, at `here` and at `lowest`
     lowest_gradient: Reals
     check: GradientCheck
+    coarseness: Coarseness
 
 
 @inline
@@ -117,6 +121,7 @@ def ask_probes(island: Island, sqp: State) -> int:
     out, x = trials(island).x, sqp.here.x[0]
     sqp.on_axes = (
         sqp.n_g > 0
+        or sqp.coarseness.level > 0.0
         or (sqp.sides == 1 and sqp.iterations <= tuning.ON_AXES * len(sqp.J))
         or not sqp.iterations
         or not _plan_own_directions(island, sqp)
@@ -130,15 +135,34 @@ def ask_probes(island: Island, sqp: State) -> int:
         size = max(abs(x[j]), tuning.LEAST_SIZE * sqp.sizes[j])
         h = (_FORWARD if sqp.sides == 1 else _CENTRAL) * size
         h = min(h, tuning.LONGEST_PROBE * (island.high[j] - island.low[j]))
+        if sqp.coarseness.level:
+            h = relative_step(sqp.coarseness, sqp.sides) * coarse_size(island, x, j, sqp.sizes[j])
+            h = min(h, _COARSE_PROBE * (island.high[j] - island.low[j]))
         copy(out[i], x)
         out[i, j] += -h if sqp.sides == 1 and x[j] + h > island.ceiling[j] else sign * h
     return sqp.sides * len(sqp.J)
 
 
-@inline
-def _probed(island: Island, i: int, row: int) -> float:
-    """Give trial i's objective for row 0, and otherwise that constraint."""
-    return island.g[i, row] if row else trials(island).f[i]
+@kernel
+def looks_coarse(island: Island, sqp: State) -> bool:
+    """Say whether a descent's first probes have changed less than a smooth model would show."""
+    found, n = trials(island), len(sqp.J)
+    if sqp.coarseness.is_measured or sqp.sides == 2 or sqp.iterations > _EARLY:
+        return False
+    n_unseen = 0
+    for k in range(n):
+        is_seen = found.f[k] != sqp.here.f[0]
+        for row in range(1, 1 + sqp.n_g):
+            is_seen |= island.g[k, row] != sqp.g[row]
+        n_unseen += not is_seen
+    is_stuck = False
+    for row in range(1, 1 + sqp.n_g):
+        is_unchanged = sqp.g[row] > 0.0
+        for k in range(n):
+            is_unchanged &= island.g[k, row] == sqp.g[row]
+        is_stuck |= is_unchanged
+    # Near an optimum, any model is flat.
+    return is_stuck or (2 * n_unseen > n and not sqp.iterations and sqp.descents <= _EARLY)
 
 
 @kernel
@@ -152,10 +176,10 @@ def take_probes(island: Island, sqp: State) -> None:
         terms = abs(own)
         for k in range(n):
             i, j = k * sqp.sides, island.reals[k]
-            first, second = _probed(island, i, row), own
+            first, second = probed(island, i, row), own
             run = sqp.steps[k] * sqp.sides
             if sqp.sides == 2:
-                second = _probed(island, i + 1, row)
+                second = probed(island, i + 1, row)
                 if not row and not sqp.on_axes:
                     sqp.bends[k] = (first + second - 2.0 * own) / sqp.steps[k] ** 2
             if sqp.on_axes:

@@ -37,7 +37,7 @@ def begin(island: Island, sqp: State) -> None:
         sqp.J[k, j] = sqp.sizes[j]
     fill(sqp.multipliers, 0.0)
     fill(sqp.penalties, 0.0)
-    sqp.phase, sqp.sides, sqp.margin = PROBING, 1, FIRST_MARGIN
+    sqp.phase, sqp.sides, sqp.margin = PROBING, 1, max(FIRST_MARGIN, sqp.coarseness.level)
     sqp.recent_gain = sqp.gained = 0.0
     sqp.iterations = sqp.failures = sqp.moved = 0
 

@@ -39,6 +39,14 @@ _STORED_NAMES = {
 # Fields that are gone, by the field before them. Their cells stay, and so does the fingerprint.
 RETIRED_AFTER = {"islands/most_slots": "islands/halted"}
 
+# Fields that have come since the last release. They stand last and outside the fingerprint, so an
+# older checkpoint still fits, and leaves them their first values.
+_ADDED = ("coarseness", "coarse_difference", "failed_in_a_row")
+
+
+def _is_added(name: str) -> bool:
+    return name.partition("/")[2].partition(".")[0] in _ADDED
+
 
 def stored_name(owner: str, field: str) -> str:
     """Give the name of an array, from that of a field and of the bundle that it belongs to."""
@@ -53,12 +61,16 @@ class MethodState(NamedTuple):
     arrays: dict[str, Array]  # with a row for each island, or only one for what all share
 
     def fingerprint(self) -> str:
-        layout = [(name, array.dtype.str, array.shape) for name, array in self.arrays.items()]
+        layout = [
+            (name, one.dtype.str, one.shape)
+            for name, one in self.arrays.items()
+            if not _is_added(name)
+        ]
         return hashlib.sha256(json.dumps([self.settings, layout]).encode()).hexdigest()
 
     def cells(self) -> Iterator[Array]:
-        for array in self.arrays.values():
-            yield from container.chunks(array.view(np.int64))
+        for name in sorted(self.arrays, key=_is_added):
+            yield from container.chunks(self.arrays[name].view(np.int64))
 
 
 def write(writer: container.Writer, methods: MethodState) -> None:
@@ -76,6 +88,8 @@ def read(reader: container.Reader, methods: MethodState) -> None:
         for cells in methods.cells():
             per_row = math.prod(cells.shape[1:])
             packed = np.frombuffer(masks.read(len(cells) * math.ceil(per_row / 8)), np.uint8)
+            if not len(packed):  # the file is from before the added fields
+                return
             bits = np.unpackbits(packed.reshape(len(cells), -1), axis=1, count=per_row)
             used = bits.reshape(cells.shape).view(bool)
             cells[cells != 0] = 0  # only those, so that unused pages stay unmapped

@@ -21,6 +21,7 @@ from ...records.life import (
     LifeCycle,
     Phase,
     Tally,
+    Times,
 )
 from ...records.outputs import Kept, OutputStore
 from ...records.pending import Pending, Point
@@ -88,6 +89,7 @@ def _describe_life(life: LifeCycle) -> Described:
         "n_retried": life.n_retried,
         "asked": life.asked,
         "doubts": life.doubts,
+        "times": life.times._asdict(),
         "held": {number: journal.as_json(one) for number, one in life.pending.values.items()},
     }
 
@@ -98,7 +100,7 @@ def _describe_log(mark: LogMark) -> Described:
         "settled": mark.settled,
         "before": mark.before,
         "closed": mark.closed,
-        "shows_islands": mark.shows_islands,
+        "n_added": mark.n_added,
         "counted": mark.counted._asdict(),
     }
 
@@ -265,6 +267,7 @@ def _read_life(reader: Reader, stored: Described) -> LifeCycle:
         n_retried=stored["n_retried"],
         asked=stored["asked"],
         doubts=stored.get("doubts", []),
+        times=Times(**stored.get("times", {})),
         outputs=_read_outputs(reader),
     )
     if stored["first_failure"]:
@@ -282,13 +285,21 @@ def _read_life(reader: Reader, stored: Described) -> LifeCycle:
     return life
 
 
+def _read_log(stored: Described) -> LogMark:
+    return LogMark(
+        **{name: stored[name] for name in ("name", "settled", "before", "closed")},
+        counted=Counted(**stored["counted"]),
+        n_added=stored.get("n_added", int(stored.get("shows_islands", False))),
+    )
+
+
 def read_header(reader: Reader) -> Header:
     meta = reader.meta
     log, execution = meta["log"], meta["execution"]
     return Header(
         request=_read_request(meta["request"]),
         life=_read_life(reader, meta["life"]),
-        log=LogMark(**log | {"counted": Counted(**log["counted"])}) if log else None,
+        log=_read_log(log) if log else None,
         execution=Execution(**execution) if execution else None,
         version=meta["version"],
     )

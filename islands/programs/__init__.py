@@ -1,0 +1,1 @@
+"""An external program as the objective: its inputs, its outputs and its folders."""
