@@ -1,12 +1,13 @@
 """The models with their values rounded to six digits, as a program would print them.
 
-SLSQP gets each of five steps for its differences, and the best of them counts for each model.
+For each model, SLSQP gets the best of five steps for its differences, as found on other seeds.
 """
 
 import argparse
 import contextlib
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -19,6 +20,7 @@ from .contestants import SAME, Counted
 from .model import Model
 
 STEPS = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2)  # as shares of the box
+_TRIAL_SEEDS = range(900, 905)
 
 
 def final_value(step: float | None, make: Callable[[], Model], seed: int) -> float:
@@ -38,20 +40,24 @@ def final_value(step: float | None, make: Callable[[], Model], seed: int) -> flo
     return f.best
 
 
+def _medians(steps: Sequence[float | None], make: Callable[[], Model], seeds: range) -> Any:
+    ends = spread(final_value, [(step, make, seed) for step in steps for seed in seeds])
+    return np.median(np.reshape(ends, (len(steps), -1)), axis=1)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=7)
+    parser.add_argument("--runs", type=int, default=15)
     parser.add_argument("--seed", type=int, default=1001, help="the first")
     given = parser.parse_args()
-    seeds, steps, n_as_good = range(given.seed, given.seed + given.runs), [None, *STEPS], 0
+    seeds, n_as_good = range(given.seed, given.seed + given.runs), 0
     print("| Model | Evaluations | `auto` | SLSQP | Its step | As good |")
     for make in (*TUNING, *REPORTED):
-        ends = spread(final_value, [(step, make, seed) for step in steps for seed in seeds])
-        ours, *theirs = np.median(np.reshape(ends, (len(steps), -1)), axis=1)
-        best = min(theirs)
+        step = STEPS[_medians(STEPS, make, _TRIAL_SEEDS).argmin()]
+        ours, best = _medians([None, step], make, seeds)
         n_as_good += (is_as_good := ours <= best + SAME * abs(best))
         cells = [make.__name__, f"{built(make).budget:,}", f"{ours:.5g}", f"{best:.5g}"]
-        cells += [f"{STEPS[theirs.index(best)]:g}", "yes" if is_as_good else "no"]
+        cells += [f"{step:g}", "yes" if is_as_good else "no"]
         print("|", " | ".join(cells), "|", flush=True)
     print(f"As good on {n_as_good} of {len(TUNING) + len(REPORTED)}")
 

@@ -15,6 +15,7 @@ from ...kernels.compiler.layout import Contents
 from ...kernels.numerics.stream import uniform
 from ...kernels.state.island import Island, trials
 from ...kernels.state.rows import copy
+from ...kernels.state.vectors import cells_in_use
 
 N_SAMPLES = 8
 _PLACES = np.array(
@@ -25,6 +26,7 @@ _FIRST_LENGTH, _LONGEST = 1e-4, 0.09  # of the line, as a share of each variable
 _LENGTHENING = 30.0  # of a line along which a value has not changed
 _FULL_PRECISION = 1e-11  # the relative noise that the usual differences can bear
 _COARSEST = 1e-3
+_CLEAR_LINE = 0.1  # the most noise, beside the change along the line, that leaves its slope clear
 _LEAST_SIZE = 0.1  # of a variable near 0, as a share of its range
 
 
@@ -34,6 +36,7 @@ class Coarseness(Bundle):
     length: float  # of the line
     is_flat: Ints  # for the objective and each constraint: whether it needs a longer line
     places: Reals
+    values: Reals  # working room
     weights: Matrix  # of the samples: a row for the slope, and then some that cancel any cubic
 
 
@@ -45,6 +48,7 @@ def coarseness(n_g: int) -> Contents:
         "length": _FIRST_LENGTH,
         "is_flat": np.ones(1 + n_g, np.int64),
         "places": _PLACES,
+        "values": (N_SAMPLES,),
         "weights": np.vstack([slope, rough]).round(12),  # which makes them alike on any machine
     }
 
@@ -84,32 +88,70 @@ def probed(island: Island, i: int, row: int) -> float:
 
 
 @inline
-def _relative_noise(island: Island, model: Coarseness, row: int) -> float:
-    first, slope, squares = probed(island, 0, row), 0.0, 0.0
+def _squares(model: Coarseness) -> tuple[float, float]:
+    """Give the squares of the slope and of the noise in `values`, which has one for each point."""
+    slope = noise = 0.0
     for k in range(len(model.weights)):
         total = 0.0
         for i in range(N_SAMPLES):
-            total += model.weights[k, i] * (probed(island, i, row) - first)
+            total += model.weights[k, i] * (model.values[i] - model.values[0])
         if k:
-            squares += total * total
+            noise += total * total / (N_SAMPLES - _N_SMOOTH)
         else:
-            slope = total / model.length
-    return math.sqrt(squares / (N_SAMPLES - _N_SMOOTH)) / (abs(first) + abs(slope) + 1e-300)
+            slope = (total / model.length) ** 2
+    return slope, noise
+
+
+@inline
+def _note(model: Coarseness, relative_noise: float) -> None:
+    if _FULL_PRECISION < relative_noise < math.inf:
+        model.level = min(max(model.level, relative_noise), _COARSEST)
+
+
+@inline
+def _conclude(model: Coarseness, needs_longer: bool) -> bool:
+    model.length *= _LENGTHENING
+    model.is_measured = not needs_longer or model.length > _LONGEST
+    return model.is_measured != 0
+
+
+@inline
+def _have_values(island: Island) -> bool:
+    has_values = True
+    for i in range(N_SAMPLES):
+        has_values &= trials(island).f[i] < math.inf
+    return has_values
 
 
 @kernel
 def take_samples(island: Island, model: Coarseness, n_g: int) -> bool:
     """Take in the line, and say whether the measurement is over, or needs a longer one."""
-    has_values, needs_longer = True, False
-    for i in range(N_SAMPLES):
-        has_values &= trials(island).f[i] < math.inf
-    for row in range(1 + n_g):
-        if has_values and model.is_flat[row]:
-            noise = _relative_noise(island, model, row)
-            if _FULL_PRECISION < noise < math.inf:
-                model.level = min(max(model.level, noise), _COARSEST)
-            model.is_flat[row] = noise == 0.0 and (row == 0 or probed(island, 0, row) > 0.0)
+    needs_longer = False
+    for row in range(1 + n_g if _have_values(island) else 0):
+        if model.is_flat[row]:
+            for i in range(N_SAMPLES):
+                model.values[i] = probed(island, i, row)
+            slope, noise = _squares(model)
+            _note(model, math.sqrt(noise) / (abs(model.values[0]) + math.sqrt(slope) + 1e-300))
+            model.is_flat[row] = noise == 0.0 and (row == 0 or model.values[0] > 0.0)
             needs_longer |= model.is_flat[row] != 0
-    model.length *= _LENGTHENING
-    model.is_measured = not needs_longer or model.length > _LONGEST
-    return model.is_measured != 0
+    return _conclude(model, needs_longer)
+
+
+@kernel
+def take_samples_of_fit(island: Island, model: Coarseness) -> bool:
+    """Do the same with a fit's residuals, whose noise counts beside their slopes alone."""
+    slopes = noises = 0.0
+    if not _have_values(island):
+        return _conclude(model, False)
+    for cell in range(cells_in_use(island.vectors, 0)):
+        for i in range(N_SAMPLES):
+            model.values[i] = island.vectors.values[i, cell]
+        slope, noise = _squares(model)
+        slopes, noises = slopes + slope, noises + noise
+    relative_noise = math.sqrt(noises / (slopes + 1e-300))
+    is_unclear = not slopes or relative_noise > _CLEAR_LINE * model.length
+    is_over = _conclude(model, is_unclear)
+    if is_over:
+        _note(model, relative_noise)
+    return is_over

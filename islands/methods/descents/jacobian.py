@@ -8,6 +8,7 @@ from ...kernels.numerics.vectors import blend, dot
 from ...kernels.state.island import Island, trials
 from ...kernels.state.rows import Rows, copy, fill
 from ...kernels.state.vectors import Vectors, cells_in_use
+from .coarseness import Coarseness
 from .gauss_newton import Model, length_of
 from .gradient_check import GradientCheck
 
@@ -24,7 +25,7 @@ class State(Bundle):
     jacobians: int  # of this descent
     spared: int  # steps since the last of them
     by_columns: int  # whether steps are weighed by the Jacobian's columns, or by the sizes
-    difference: float
+    difference: float  # of a probe, as a share of its variable's size
     promise: float
     f_before: float  # at the last Jacobian
     recent_gain: float  # from one Jacobian to the next
@@ -37,7 +38,7 @@ class State(Bundle):
     explored: Rows  # the best point that needs no more descent
     model: Model
     check: GradientCheck
-    coarse_difference: float  # that a model which rounds has proved to need, or 0
+    coarseness: Coarseness
 
 
 @inline
@@ -72,10 +73,12 @@ def ask_probes(island: Island, lm: State) -> int:
 
 @kernel
 def looks_rounded(island: Island, lm: State) -> bool:
-    """Say whether the probes have left many residuals as they were, and changed none just barely.
+    """Say whether the first probes have left many residuals alone, and changed none just barely.
 
     With full precision, a residual that hardly depends on the variables changes in its last digits.
     """
+    if lm.coarseness.is_measured or lm.jacobians or lm.descents > 1:
+        return False
     here, n_unseen, n_used = lm.found.values[HERE], 0, 0
     for i in range(cells_in_use(lm.found, HERE)):
         is_seen = False

@@ -24,6 +24,7 @@ from ...kernels.state.vectors import cells_in_use, copy_vector, vectors
 from ...space.space import Space
 from .. import tuning
 from ..base import Algorithm
+from .coarseness import N_SAMPLES, ask_samples, coarseness, relative_step, take_samples_of_fit
 from .gauss_newton import aim, length_of, model, promised_gain, solve
 from .gradient_check import N_POINTS, ask_check, gradient_check, is_due, take_check
 from .jacobian import (
@@ -40,13 +41,12 @@ from .jacobian import (
     take_users_jacobian,
     update_jacobian,
 )
-from .rules import FEW_DIGITS, ask_again
+from .rules import CLEAR_PROMISE, FEW_DIGITS, ask_again
 
-STARTING, CHECKING, PROBING, STEPPING, CORRECTING = range(5)
+STARTING, CHECKING, PROBING, STEPPING, CORRECTING, SAMPLING = range(6)
 
-_FIRST_DIFFERENCE, _WIDEST_DIFFERENCE = 3e-8, 1e-4  # of a variable's size
-_WIDENING = 100.0  # of the differences, where noise has spoilt them
-_COARSE_DIFFERENCE, _COARSEST_DIFFERENCE = 1e-3, 0.03  # for six digits, and for three
+_DIFFERENCE = 3e-8  # of a variable's size, for a model with full precision
+_SHORT_STEP = 1e-3  # of a variable's size: over so little, a smooth model keeps its promise
 _LEAST_CORRECTION, _MOST_CORRECTION = 1e-3, 0.75  # of the step; the second is the paper's
 _GOOD, _POOR = 0.7, 0.2  # shares of its promise that a step has kept
 _SETTLED = 1e-13  # a promised gain, as a share of the value
@@ -85,6 +85,8 @@ def ask(island: Island, lm: State) -> int:
         return ask_check(island, lm.check, lm.points.x[HERE])
     if lm.phase == PROBING:
         return ask_probes(island, lm)
+    if lm.phase == SAMPLING:
+        return ask_samples(island, lm.coarseness, lm.points.x[HERE])
     out = trials(island).x[0]
     copy(out, lm.points.x[HERE])
     for k in range(len(island.reals)):
@@ -109,15 +111,11 @@ def _next_step(island: Island, lm: State) -> None:
     moves = False
     for k in range(len(island.reals)):
         moves |= abs(lm.model.step[k]) > FEW_DIGITS * abs(lm.points.x[HERE, island.reals[k]])
-    settled = max(_SETTLED, lm.coarse_difference**2)
+    settled = max(_SETTLED, lm.coarseness.level)
     if moves and settled * lm.points.f[HERE] < lm.promise < math.inf:
         return
-    is_best = lm.points.f[HERE] <= best_value(island)
     if lm.spared:
         lm.phase = PROBING
-    elif is_best and lm.model.damping and lm.difference < _WIDEST_DIFFERENCE and not island.has_jac:
-        # The radius has shrunk to nothing, as it does where a solver's noise spoils the slopes.
-        lm.phase, lm.difference, lm.jacobians = PROBING, _WIDENING * lm.difference, 0
     else:
         _end(island, lm)
 
@@ -161,6 +159,11 @@ def _renew_jacobian(island: Island, lm: State) -> None:
 
 
 @inline
+def _forget_jacobians(lm: State) -> None:
+    lm.jacobians, lm.difference = 0, max(_DIFFERENCE, relative_step(lm.coarseness, 1))
+
+
+@inline
 def _begin(island: Island, lm: State) -> None:
     """Start a descent from the lowest of the trials. Constraints are left to the other islands."""
     found, lowest = trials(island), 0
@@ -171,11 +174,8 @@ def _begin(island: Island, lm: State) -> None:
         return
     _keep(island, lm, HERE, lowest)
     lm.descents += 1
-    lm.by_columns, lm.jacobians, lm.difference = (
-        lm.descents & 1,
-        0,
-        max(_FIRST_DIFFERENCE, lm.coarse_difference),
-    )
+    lm.by_columns = lm.descents & 1
+    _forget_jacobians(lm)
     if is_due(island, lm.check, lowest):
         lm.phase = CHECKING
     else:
@@ -194,6 +194,16 @@ def _correct(island: Island, lm: State) -> bool:
 
 
 @inline
+def _suggests_noise(island: Island, lm: State) -> bool:
+    """Say whether a poor step was too short for a bend to explain it, and promised a clear gain."""
+    is_short = True
+    for k in range(len(island.reals)):
+        is_short &= abs(lm.model.step[k]) < _SHORT_STEP * lm.model.sizes[k]
+    is_open = not (lm.coarseness.is_measured or island.has_jac)
+    return is_open and is_short and lm.promise > CLEAR_PROMISE * lm.points.f[HERE]
+
+
+@inline
 def _judge_step(island: Island, lm: State) -> None:
     """Move to the tried point if it is lower, and set the radius by how well the model did."""
     model, points = lm.model, lm.points
@@ -202,6 +212,9 @@ def _judge_step(island: Island, lm: State) -> None:
         model.radius = max(model.radius, tuning.FIT_GROWTH * model.length)
     elif kept < _POOR and not lm.spared:
         model.radius = tuning.FIT_SHRINKAGE * min(model.radius, model.length)
+        if _suggests_noise(island, lm):
+            lm.phase = SAMPLING
+            return
     if not kept > 0.0:
         if lm.spared:
             lm.phase = PROBING
@@ -239,20 +252,10 @@ def _take_step(island: Island, lm: State) -> None:
 
 
 @inline
-def _take_probes(island: Island, lm: State) -> None:
-    """Use the probes, or ask for wider ones if the model has rounded them away."""
-    can_widen = not lm.jacobians and lm.difference < _COARSEST_DIFFERENCE
-    if can_widen and looks_rounded(island, lm):
-        is_wide = lm.difference >= _COARSE_DIFFERENCE
-        lm.difference = _COARSEST_DIFFERENCE if is_wide else _COARSE_DIFFERENCE
-        return
-    if not lm.jacobians and lm.difference >= _COARSE_DIFFERENCE:
-        if looks_rounded(island, lm):  # even now, so the model is only flat here
-            lm.difference = max(_FIRST_DIFFERENCE, lm.coarse_difference)
-        else:
-            lm.coarse_difference = _COARSE_DIFFERENCE
-    take_probes(island, lm)
-    _use_jacobian(island, lm)
+def _take_samples(island: Island, lm: State) -> None:
+    if take_samples_of_fit(island, lm.coarseness):
+        _forget_jacobians(lm)
+        lm.phase = PROBING
 
 
 def tell(island: Island, lm: State) -> bool:
@@ -263,8 +266,13 @@ def tell(island: Island, lm: State) -> bool:
         blend(lm.correction, 2.0, lm.model.gradient, 0.0, lm.model.gradient)
         take_check(island, lm.check, lm.correction)
         _use_jacobian(island, lm)
+    elif lm.phase == SAMPLING:
+        _take_samples(island, lm)
+    elif lm.phase == PROBING and looks_rounded(island, lm):
+        lm.phase = SAMPLING
     elif lm.phase == PROBING:
-        _take_probes(island, lm)
+        take_probes(island, lm)
+        _use_jacobian(island, lm)
     else:
         _take_step(island, lm)
     swap(island)
@@ -287,7 +295,7 @@ class Marquardt(Algorithm):
         return min(2 + 2 * len(space.reals), tuning.FIT_MOST_STARTS)
 
     def capacity(self, size: int, space: Space) -> int:
-        return max(size, N_POINTS, len(space.reals))
+        return max(size, N_POINTS, N_SAMPLES, len(space.reals))
 
     def state(self, size: int, space: Space) -> Contents:
         n, room = len(space.reals), round_up(self.room, LANES)
@@ -301,5 +309,6 @@ class Marquardt(Algorithm):
             "found": vectors(2, room),
             "explored": rows(1, space.cells),
             "model": model(n),
+            "coarseness": coarseness(0),
             "check": gradient_check(space.cells),
         }

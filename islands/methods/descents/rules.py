@@ -9,7 +9,7 @@ from .. import tuning
 
 LAST_DIGIT = 2e-16  # of a float, relatively
 FEW_DIGITS = 1e-15  # the same, for a change that rounding could have made
-_CLEAR_PROMISE = 1e-6  # of the value
+CLEAR_PROMISE = 1e-6  # of the value
 
 
 @inline
@@ -22,7 +22,7 @@ def ask_again(island: Island, point: Rows) -> int:
 @inline
 def has_broken_its_promise(search: Line, gained: float) -> bool:
     """Say whether a line search that found nothing had expected far more than rounding hides."""
-    return -search.slope > _CLEAR_PROMISE * (abs(search.heights[0]) + gained)
+    return -search.slope > CLEAR_PROMISE * (abs(search.heights[0]) + gained)
 
 
 @inline

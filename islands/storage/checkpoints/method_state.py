@@ -41,7 +41,7 @@ RETIRED_AFTER = {"islands/most_slots": "islands/halted"}
 
 # Fields that have come since the last release. They stand last and outside the fingerprint, so an
 # older checkpoint still fits, and leaves them their first values.
-_ADDED = ("coarseness", "coarse_difference", "failed_in_a_row")
+_ADDED = ("coarseness", "failed_in_a_row")
 
 
 def _is_added(name: str) -> bool:
