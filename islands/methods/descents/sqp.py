@@ -28,6 +28,7 @@ from .sqp_state import (
     CHECKING,
     CHOOSING,
     CORRECTING,
+    EARLY,
     LINE,
     PROBING,
     SAMPLING,
@@ -242,6 +243,9 @@ def _take_line(island: Island, sqp: State) -> None:
         _step(island, sqp, search.lengths[search.best], gain)
     elif spent or is_too_short:
         may_be_coarse = not (sqp.coarseness.is_measured or _needs_no_probes(island, sqp))
+        may_be_coarse &= (
+            sqp.is_fresh != 0 or sqp.descents <= EARLY
+        )  # later ones begin at an optimum
         if may_be_coarse and has_broken_its_promise(search, sqp.gained):
             sqp.phase = SAMPLING
         else:

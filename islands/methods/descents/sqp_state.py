@@ -25,11 +25,13 @@ FIRST_MARGIN, WIDEST_MARGIN = 4e-16, 1e-8  # of `State.margin`
 # of the rounding error, about.
 _FORWARD, _CENTRAL = 2e-8, 4e-6
 _ROUNDING = 2.2e-16
-_EARLY = 2  # iterations, and descents
+EARLY = 2  # iterations, and descents
 _COARSE_PROBE = 0.05  # of the range: the longest difference of a coarse model
 _DAMPING = 0.2  # Powell's: the least curvature that an update may find
 _FREE_DAMPING = 1e-8  # the same without constraints, where a small curvature can be trusted
 _LEAST_MOVE = 1e4 * _ROUNDING  # of a probe, relative to the coordinate that it moves most
+_COARSE_MOVE = 100.0  # times the noise: the same for a model that may round its inputs
+_ABOVE_NOISE = 4.0
 _LEAST_BEND, _MOST_BEND = 1e-4, 1e8  # that one measurement of the curvature is believed
 _MENDED_PARTS = 1.0, 0.5, 0.1, 0.01, 0.0  # of broken constraints, which are tried in turn
 
@@ -100,14 +102,20 @@ def _plan_own_directions(island: Island, sqp: State) -> bool:
     """Choose the steps of differences along the rows of J. Gives False if one leaves the box."""
     x, floor = sqp.here.x[0], math.sqrt(_ROUNDING * abs(sqp.here.f[0]))
     of_reach, of_floor = tuning.FORWARD_PROBE if sqp.sides == 1 else tuning.CENTRAL_PROBE
-    h = max(of_reach * sqp.reach, of_floor * floor)
+    # Along these directions the curvature is 1, so the root of the noise is the step that suits it.
+    level = sqp.coarseness.level
+    h = max(
+        of_reach * sqp.reach,
+        of_floor * floor,
+        _ABOVE_NOISE * sqp.sides**2 * math.sqrt(level * abs(sqp.here.f[0])),
+    )
     if sqp.sides == 2:
         h *= tuning.PROBE_GROWTH ** max(sqp.failures - 1, 0)
     for k in range(len(sqp.J)):
         seen = 1e-300
         for j in island.reals:
             seen = max(seen, abs(sqp.J[k, j]) / (abs(x[j]) + 1e-300))
-        step = max(h, _LEAST_MOVE / seen)
+        step = max(h, max(_LEAST_MOVE, _COARSE_MOVE * level) / seen)
         forward, back = _fits(island, x, step, sqp.J[k]), _fits(island, x, -step, sqp.J[k])
         if not (forward and back if sqp.sides == 2 else forward or back):
             return False
@@ -121,7 +129,6 @@ def ask_probes(island: Island, sqp: State) -> int:
     out, x = trials(island).x, sqp.here.x[0]
     sqp.on_axes = (
         sqp.n_g > 0
-        or sqp.coarseness.level > 0.0
         or (sqp.sides == 1 and sqp.iterations <= tuning.ON_AXES * len(sqp.J))
         or not sqp.iterations
         or not _plan_own_directions(island, sqp)
@@ -147,7 +154,7 @@ def ask_probes(island: Island, sqp: State) -> int:
 def looks_coarse(island: Island, sqp: State) -> bool:
     """Say whether a descent's first probes have changed less than a smooth model would show."""
     found, n = trials(island), len(sqp.J)
-    if sqp.coarseness.is_measured or sqp.sides == 2 or sqp.iterations > _EARLY:
+    if sqp.coarseness.is_measured or sqp.sides == 2 or sqp.iterations > EARLY:
         return False
     n_unseen = 0
     for k in range(n):
@@ -162,7 +169,7 @@ def looks_coarse(island: Island, sqp: State) -> bool:
             is_unchanged &= island.g[k, row] == sqp.g[row]
         is_stuck |= is_unchanged
     # Near an optimum, any model is flat.
-    return is_stuck or (2 * n_unseen > n and not sqp.iterations and sqp.descents <= _EARLY)
+    return is_stuck or (2 * n_unseen > n and not sqp.iterations and sqp.descents <= EARLY)
 
 
 @kernel
