@@ -67,6 +67,11 @@ def _problem(dice, entry):
         if job.space.is_box and dice.chance(0.15):
             forms = ["apart"] if entry == "scipy_method" else ["apart", "returned"]
             job = replace(job, jac=dice.choice(forms))
+        elif dice.chance(0.15):
+            job = replace(job, model=replace(job.model, digits=dice.choice([3, 6, 6, 8])))
+        may_be_named = entry != "scipy_method" and job.jac != "returned"
+        job = replace(job, is_named=may_be_named and dice.chance(0.2))
+        job = replace(job, has_initializer=entry != "Search" and dice.chance(0.05))
     if dice.chance(0.35):
         may_be_returned = not job.is_compiled and entry != "scipy_method"
         n = dice.weighted({1: 6, 2: 3, 4: 1})

@@ -21,6 +21,10 @@ class Job:
     known_is_stale: bool = False  # whether its values are of other data, and look better
     jac: str = ""  # "apart", or "returned" with the value
     has_outputs: bool = False
+    is_named: bool = (
+        False  # whether it has `goal`, and `require` for the constraints that it returns
+    )
+    has_initializer: bool = False
     has_repair: bool = False
     has_log: bool = False
     ways: tuple = field(default=())  # in which it is run, besides the plain one
@@ -93,17 +97,20 @@ class Job:
             with_outputs=self.has_outputs,
             takes_rows=self.options.get("batch", False),
             mishaps=mishaps,
+            is_named=self.is_named,
         )
 
-    def _known_argument(self, returned_constraints):
-        points, values = self.known
+    def _known_argument(self, objective):
+        (points, values), returned_constraints = self.known, objective.returned_constraints
         if self.known_is_stale:
             values = values - self.signs * (np.abs(values) + 1)
         if self.model.n_residuals:
             values = [self.model.residuals(x) * (0 if self.known_is_stale else 1) for x in points]
         elif not self.is_front:
             values = values[:, 0].tolist()
-        if returned_constraints:
+        if self.is_named:
+            values = list(map(objective.by_name, points, values))
+        elif returned_constraints:
             g = [[one.height(x) - one.limit for one in returned_constraints] for x in points]
             values = list(zip(values, g, strict=True))
         if self.jac == "returned":
@@ -119,12 +126,16 @@ class Job:
             arguments["n_objectives"] = self.model.n_objectives
         if apart := [one.argument() for one in self.constraints if one.form != "returned"]:
             arguments["constraints"] = apart
-        if objective.returned_constraints:
+        if self.has_initializer:
+            arguments["initializer"] = objective.load
+        if self.is_named:
+            arguments |= {"goal": objective.goal, "require": objective.requirements}
+        elif objective.returned_constraints:
             arguments["n_constraints"] = len(objective.returned_constraints)
         if self.n_starts:
             arguments["x0"] = [self.space.point(x) for x in self.starts]
         if len(self.known[0]):
-            arguments["known"] = self._known_argument(objective.returned_constraints)
+            arguments["known"] = self._known_argument(objective)
         if self.jac:
             arguments["jac"] = self.jac == "returned" or objective.derivatives
         if self.has_repair:

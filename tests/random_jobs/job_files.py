@@ -32,6 +32,16 @@ def can_hold(job):
     return has_entry and is_simple and is_integrality_free and fits_toml and not job.is_compiled
 
 
+def _as_toml(value):
+    if isinstance(value, tuple):  # a requirement
+        return _as_toml(
+            {key: v for key, v in zip(("low", "high"), value, strict=True) if v is not None}
+        )
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_as_toml(part)}" for key, part in value.items()) + "}"
+    return json.dumps(value, default=str)
+
+
 def run(entry, folder, fun, bounds, constraints=(), **options):
     parts, keys = {"fun": fun, "bounds": bounds}, {"fun": "model.py:fun", "output": "out.zip"}
     if entry in _KEYS_OF_ENTRIES:
@@ -45,7 +55,7 @@ def run(entry, folder, fun, bounds, constraints=(), **options):
         keys[name] = value
     (folder / "parts").write_bytes(pickle.dumps(parts))
     (folder / "model.py").write_text(_MODEL)
-    lines = [f"{name} = {json.dumps(value, default=str)}\n" for name, value in keys.items()]
+    lines = [f"{name} = {_as_toml(value)}\n" for name, value in keys.items()]
     (folder / "job.toml").write_text("".join(lines))
     exit_code = main(["run", str(folder / "job.toml")])
     require((folder / "out.zip").exists(), "a job file runs", exit_code)

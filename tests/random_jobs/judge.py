@@ -4,6 +4,7 @@ It knows nothing of the engine, and uses only public names.
 """
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,7 +85,9 @@ class Evidence:
         is_known = keys([x])[0] in keys(self.known[0])
         if self.job.has_outputs and not (is_known and is_one_of_many):
             true = self.job.model.outputs(np.asarray(x, float))
-            is_same = outputs.keys() == true.keys()
+            is_same = {
+                name for name in outputs if not re.fullmatch(r"(cost|g)\d+", name)
+            } == true.keys()
             is_same = is_same and all(_is_kept(outputs[name], true[name]) for name in true)
             require(is_same, "the outputs are those at the point", outputs, true)
 
@@ -191,6 +194,15 @@ def _judge_best(evidence, result):
         is_true = least[0] <= result.violation <= most[0]
         require(is_true, "the violation is that at x", result.violation, least, most)
         require(result.feasible == (result.violation == 0), "feasible means no violation")
+        if job.is_named and result.outputs:
+            required = [one for one in job.constraints if one.form == "returned"]
+            margins = {
+                f"g{k}": one.limit - one.height(result.x.astype(float))
+                for k, one in enumerate(required)
+            }
+            require(
+                result.margins == margins, "the margins are those at x", result.margins, margins
+            )
     if has_value and evidence.calls is not None and job.entry != "find_optima" and not job.is_noisy:
         is_own = keys([result.x])[0] in keys(evidence.calls.x)
         require(is_own, "the run has evaluated its answer", result.x)

@@ -29,6 +29,7 @@ class Model:
     hole: str = ""  # "nan", "inf", "-inf" or "raises"; for a fit, also "gap" in one residual
     hole_from: float = 1.0  # the share of the first variable beyond which the hole lies
     noise: float = 0.0
+    digits: int = 0  # to which it rounds what it gives, if any
     draws_from: float = math.inf  # likewise, for draws of random numbers that change no value
     draws_in_numba: bool = False  # whether those draws and the noise come from compiled code
 
@@ -65,7 +66,12 @@ class Model:
         """The terms repeat up to the number of residuals, beside data that no point fits."""
         terms = self._terms(self.space.shares(x) - self.centres[0])
         data = 0.01 * np.sin(np.arange(self.n_residuals))
-        return math.sqrt(abs(self.scale)) * (np.resize(terms, self.n_residuals) - data)
+        return self._printed(
+            math.sqrt(abs(self.scale)) * (np.resize(terms, self.n_residuals) - data)
+        )
+
+    def _printed(self, values):
+        return np.array([float(f"{v:.{self.digits}g}") for v in values]) if self.digits else values
 
     def values(self, x):
         """Give the value of each objective, without noise and holes."""
@@ -73,7 +79,7 @@ class Model:
             return [sum([r * r for r in self.residuals(x).tolist()])]
         shares = self.space.shares(x)
         sums = [sum((self._terms(shares - centre) ** 2).tolist()) for centre in self.centres]
-        return [self.scale * total + self.offset for total in sums]
+        return list(map(float, self._printed([self.scale * total + self.offset for total in sums])))
 
     @np.errstate(all="ignore")  # a huge model in a tiny box has infinite slopes
     def derivatives(self, x):

@@ -42,7 +42,7 @@ class Calls(NamedTuple):
 class Mishap:
     """Something that happens once, in the call of that number."""
 
-    what: str  # "Ctrl-C", "exception" or "crash"
+    what: str  # "Ctrl-C", "exception" or "crash"; or an "outage", which lasts from there on
     call: int
 
 
@@ -55,6 +55,12 @@ class Objective:
     with_outputs: bool = False
     takes_rows: bool = False
     mishaps: tuple = ()
+    is_named: bool = (
+        False  # whether its values and constraints are outputs, for `goal` and `require`
+    )
+
+    def load(self):
+        (self.folder / f"loaded-{os.getpid()}").touch()
 
     def _write(self, x, values, ending):
         with open(f"{self.folder}/calls-{os.getpid()}", "ab", buffering=0) as file:
@@ -70,6 +76,7 @@ class Objective:
         """Give the mishap that is due in this call. Only Ctrl-C lets the call go on."""
         last = tally(self.folder / "count", len(rows))
         due = [one.what for one in self.mishaps if last - len(rows) < one.call <= last]
+        due += [one.what for one in self.mishaps if one.what == "outage" and one.call <= last]
         if due and due[0] != "Ctrl-C":
             for x in rows:
                 self._write(x, [math.nan] * self.model.n_objectives, MISHAP)
@@ -132,9 +139,30 @@ class Objective:
             given = [dict(zip(given, row, strict=True)) for row in rows]
         return [self.model.space.vector(point) for point in given]
 
+    @property
+    def goal(self):
+        return [f"cost{k}" for k in range(self.model.n_objectives)]
+
+    @property
+    def requirements(self):
+        """Every second limit is written as a lower one."""
+        limits = enumerate(one.limit for one in self.returned_constraints)
+        return {f"g{k}": (-limit, None) if k % 2 else (None, limit) for k, limit in limits}
+
+    def by_name(self, x, returned):
+        values = returned if self.model.n_objectives > 1 else [returned]
+        heights = enumerate(one.height(x) for one in self.returned_constraints)
+        named = dict(zip(self.goal, values, strict=True)) | {
+            f"g{k}": (-1) ** k * h for k, h in heights
+        }
+        return named | (self.model.outputs(x) if self.with_outputs else {})
+
     def __call__(self, given, *args):
         rows = self._rows(given)
         found = self._evaluate_all(rows)
+        if self.is_named:
+            named = list(map(self.by_name, rows, found))
+            return named if self.takes_rows else named[0]
         returned = np.array(found) if self.takes_rows else found[0]
         if self.returned_constraints:
             returned = returned, self._for_each(self._g, rows)
@@ -146,6 +174,13 @@ class Objective:
             return {"fun": returned, **self.model.outputs(rows[0])}
         outputs = [self.model.outputs(x) for x in rows]
         return {"fun": returned} | {name: [own[name] for own in outputs] for name in outputs[0]}
+
+    def read(self, folder):
+        """Evaluate the point that a program has written, with a line for each variable."""
+        space, lines = self.model.space, (folder / "out.txt").read_text().split("\n")
+        x = np.array([float(line.removeprefix("kind")) for line in lines])
+        returned = self(space.point(x))
+        return returned if isinstance(returned, dict) else {"fun": returned}
 
     def derivatives(self, given, *args):
         return np.array(self._for_each(self.model.derivatives, self._rows(given)))

@@ -132,6 +132,9 @@ class Run:
         evidence = self._evidence(log)
         if job.options.get("on_error") != "skip" and job.entry != "Search":
             require(RAISED not in self.calls.endings, "an exception reaches the caller")
+        for calls in self.folder.glob("calls-*") if job.has_initializer else ():
+            is_loaded = calls.with_name(calls.name.replace("calls", "loaded")).exists()
+            require(is_loaded, "each process that evaluates has called the initializer")
         judge.judge_result(evidence, result)
         judge_islands.judge_islands(evidence, result)
         if log is not None:

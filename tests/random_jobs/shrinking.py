@@ -5,7 +5,16 @@ from dataclasses import fields, replace
 from random_jobs import ways
 from random_jobs.job import Job
 
-_FEATURES = ("n_starts", "n_known", "jac", "has_outputs", "has_repair", "has_log")
+_FEATURES = (
+    "n_starts",
+    "n_known",
+    "jac",
+    "has_outputs",
+    "is_named",
+    "has_initializer",
+    "has_repair",
+    "has_log",
+)
 _TRAITS = ("shape", "scale", "offset", "hole", "noise", "draws_from")
 _BOUND_THE_RUN = {"seed", "max_evals", "max_generations"}
 

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import multiprocessing
+import shutil
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
@@ -17,6 +18,7 @@ from random_jobs.models import ModelError
 from random_jobs.recording import Mishap, Outage
 from random_jobs.runs import Run, require_same
 
+_MOST_PROGRAMS = 400  # evaluations
 _MOST_SENT = 3000  # evaluations, since each task of an executor takes most of a millisecond
 
 
@@ -147,6 +149,36 @@ def _retried(run, dice, plain):
     return run.call(mishaps=mishaps, workers=_any_workers(dice), retries=1)
 
 
+def _after_an_outage(run, dice, plain):
+    """All calls fail from some point on. If that stops the run, a resume must make it good."""
+    mishaps = (Mishap("outage", dice.randrange(1, len(plain.run.calls) + 2)),)
+    run.fair_warnings += ["at the same point", "no value at the best points of known"]
+    control = {"checkpoint_every": 600, **run.checkpointed}
+    piece = run.call(mishaps=mishaps, workers=_any_workers(dice), **control)
+    if "outage" not in piece.message:
+        return None
+    require(islands.load(run.folder / "run.ckpt").message == piece.message, "an outage is stored")
+    run.n_forgotten = math.inf
+    return run.call(workers=_any_workers(dice), **control)
+
+
+def _as_a_program(run, dice, plain):
+    """The point goes through a template and a program, and `read` hands it to the objective."""
+    (run.folder / "in.txt").write_text("\n".join(f"{{{{{name}}}}}" for name in run.job.space.names))
+
+    def through_program(fun, bounds, **options):
+        files = {"templates": [run.folder / "in.txt"], "folder": run.folder / "runs"}
+        return run.entry(
+            islands.Program("cp in.txt out.txt", read=fun.read, **files), bounds, **options
+        )
+
+    result = run.call(through_program, workers=_any_workers(dice))
+    require(not list((run.folder / "runs").glob("*")), "a program leaves no folder")
+    if run.job.repeats:
+        require_same(result, plain.result, "every way gives the same result", ["objective"])
+    return result
+
+
 def _extended(run, dice, plain):
     """A run is finished on a smaller budget, and then resumed with its own."""
     smaller = dice.size(1, run.job.options["max_evals"])
@@ -230,6 +262,27 @@ def _can_start_from_its_log(job):
     return _can_have_mishap(job) and job.has_log and not job.n_known
 
 
+def _can_have_outage(job):
+    return (
+        _can_have_mishap(job)
+        and job.options.get("on_error") == "skip"
+        and "retries" not in job.options
+    )
+
+
+def _can_be_a_program(job):
+    is_plain = job.options.keys().isdisjoint({"args", "batch"}) and not job.jac
+    has_returned = any(one.form == "returned" for one in job.constraints) and not job.is_named
+    is_quick = job.budget <= _MOST_PROGRAMS and job.model.hole != "raises" and shutil.which("cp")
+    return (
+        _can_have_mishap(job)
+        and job.entry != "scipy_method"
+        and is_plain
+        and is_quick
+        and not has_returned
+    )
+
+
 def _suits_a_study(job):
     has_fixed_end = job.options.keys() & {"max_evals", "max_generations"}
     return _runs_itself(job) and job.repeats and job.model.hole != "raises" and has_fixed_end
@@ -255,6 +308,8 @@ WAYS = {
     "after an exception": Way(_after_an_exception, 3, _can_fail_once),
     "after a crash": Way(_after_a_crash, 0.3, _can_fail_once),
     "retried": Way(_retried, 1.5, _can_fail_once),
+    "after an outage": Way(_after_an_outage, 6, _can_have_outage),
+    "as a program": Way(_as_a_program, 3, _can_be_a_program, False),
     "extended": Way(
         _extended, 1.5, lambda job: _runs_itself(job) and "max_evals" in job.options, False
     ),

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from samples import write_outage
 from samples import write_pending as pending
 from support import ROOT, read_log, unpack
 
@@ -54,3 +55,14 @@ def test_an_asynchronous_run_goes_on(folder, on_threads):
         after = pending.run(folder, **{"executor": pool} if on_threads else {"workers": 1})
     assert before.nfev == 76 and after.fun <= before.fun
     assert len(logged_points(folder / "run.csv")) == after.nfev == 200
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("tests/samples/outage/*.xz")), ids=lambda p: p.name
+)
+def test_a_run_that_an_outage_has_stopped(path, tmp_path):
+    stopped = islands.load(unpack(path, tmp_path) / "run.ckpt")
+    assert stopped.nfev - stopped.n_failed == write_outage.N_GOOD and "outage" in stopped.message
+    assert stopped.margins["area"] >= 0
+    resumed = write_outage.run(tmp_path, 200 - write_outage.N_GOOD)
+    assert resumed.n_failed == 0 and len(read_log(tmp_path / "run.csv")) == resumed.nfev == 200
