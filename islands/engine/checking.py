@@ -135,7 +135,7 @@ class Checker:
         if same.all():
             return
         self.mismatch, k = True, int(same.argmin())
-        if consequence == _UNRELIABLE:
+        if consequence == _UNRELIABLE and not (job.skip_errors and np.isinf(again.f[k])):
             self._life.note_doubt(_DOUBT)
         warnings.warn(
             f"the objective gave {shown(old[k])} and then {error or shown(new[k])} at the same "

@@ -114,6 +114,8 @@ class Engine:
         self.backend.begin()
         if replay.conclusion.doubt:
             confirming.report(replay.conclusion.doubt, life)
+        if not self._job.objective.is_told:  # a `Search` saves at each of its turns
+            self.save()
         return False
 
     def _drop_idle_outputs(self) -> None:
@@ -217,8 +219,9 @@ class Engine:
         job, life = self._job, self.life
         core = core_with_held(self._request, self._core(), life)
         planned = noise.planned_after(life.stop_reason, job.kept_back, job.width)
-        closing = life.closing or Closing(core.nfev, planned, Evaluated.none(job.space.row_cells))
-        procedure = procedure_for(self._request, core, closing.planned, life.outputs)
+        none, coarseness = Evaluated.none(job.space.row_cells), snapshot.coarseness(self._world)
+        closing = life.closing or Closing(core.nfev, planned, none, coarseness=coarseness)
+        procedure = procedure_for(self._request, core, closing, life.outputs)
         if procedure is None or closing.conclusion:
             return None
         life.closing = closing

@@ -21,7 +21,8 @@ from .reading import STDERR, STDOUT, Place, Unreadable
 
 Reader = Callable[[Path], Mapping[str, Any]]
 
-_STOPPED = (-signal.SIGINT, -signal.SIGTERM)  # exit codes that are no fault of the point
+# The exit codes of a program that was ended from outside, whose folder is not worth keeping.
+_STOPPED = [-getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGKILL") if hasattr(signal, n)]
 
 
 def _listed(name: str, given: object) -> Sequence[object]:

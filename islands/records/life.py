@@ -77,6 +77,7 @@ class Closing:
     evaluated: Evaluated
     n_failed: int = 0
     conclusion: Conclusion | None = None
+    coarseness: float = 0.0  # of the model, from which the first differences of a fit follow
 
 
 class Times(NamedTuple):

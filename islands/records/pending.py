@@ -64,6 +64,10 @@ class Evaluation(NamedTuple):
         return values, math.nan if self.error else true_violation(violation)
 
 
+def n_failed(evaluations: Iterable[Evaluation]) -> int:
+    return sum(bool(evaluation.error) for evaluation in evaluations)
+
+
 def as_rows(request: Request, points: list[Point], evaluations: list[Evaluation]) -> Evaluated:
     """Give evaluated points as an island would hold them, once it had counted them."""
     x = np.array([point.x for point in points])

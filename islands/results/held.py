@@ -8,9 +8,18 @@ import numpy as np
 from ..records.core import Core, Evaluated, Finds, Standing
 from ..records.life import Failure, LifeCycle, Tally
 from ..records.outputs import Kept
-from ..records.pending import Evaluation, as_rows
+from ..records.pending import as_rows, n_failed
 from ..records.request import Answer, Request
 from ..space.space import Array, Space
+
+
+def note_held(life: LifeCycle, space: Space, number: int) -> None:
+    """Note the failure or the outputs of a held value, which no recorder has heard of."""
+    point, evaluation = life.pending.points[number], life.pending.values[number]
+    if evaluation.error:
+        life.note_failure(Failure(number, evaluation.error))
+    else:
+        life.outputs.add(Kept(space.unpack(point.x).tobytes(), number, evaluation.outputs))
 
 
 def apply_turns(life: LifeCycle, space: Space) -> None:
@@ -20,15 +29,8 @@ def apply_turns(life: LifeCycle, space: Space) -> None:
             life.pending.points[point.number], life.pending.out[point.number] = point, monotonic()
         for number, evaluation in turn.told.items():
             life.pending.hold(number, evaluation)
-            x = space.unpack(life.pending.points[number].x)
-            life.outputs.add(Kept(x.tobytes(), number, evaluation.outputs))
-            if evaluation.error:
-                life.note_failure(Failure(number, evaluation.error))
+            note_held(life, space, number)
     life.turns = []
-
-
-def _n_failed(evaluations: list[Evaluation]) -> int:
-    return sum(bool(evaluation.error) for evaluation in evaluations)
 
 
 def _with_last_slot(slotted: Array, values: Array) -> Array:
@@ -76,5 +78,5 @@ def beyond_search(life: LifeCycle) -> Tally:
     """Count the evaluations that belong to no island, with those that are held."""
     held = [one for point, one in zip(*life.pending.held(), strict=True) if point.is_extra]
     tally = life.beyond_search
-    tally.add(len(held), _n_failed(held))
+    tally.add(len(held), n_failed(held))
     return tally

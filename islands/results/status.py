@@ -8,12 +8,12 @@ import numpy as np
 
 from ..display.progress import duration
 from ..records.core import Core
-from ..records.life import Failure, LifeCycle, Phase
-from ..records.outputs import Kept
+from ..records.life import LifeCycle, Phase
 from ..records.pending import Point
 from ..records.request import Request
 from ..space.space import Space
 from ..storage.journal import Journal
+from .held import note_held
 
 _UNITS = {"second": 1, "minute": 60, "hour": 3600}
 
@@ -33,9 +33,7 @@ def add_journal(life: LifeCycle, core: Core, space: Space, journal: Journal) -> 
         if is_new or number in pending.points:
             pending.points[number] = point
             pending.hold(number, evaluation)
-            life.outputs.add(Kept(space.unpack(point.x).tobytes(), number, evaluation.outputs))
-            if evaluation.error:
-                life.note_failure(Failure(number, evaluation.error))
+            note_held(life, space, number)
 
 
 class Status(NamedTuple):

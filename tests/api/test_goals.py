@@ -68,7 +68,7 @@ def test_a_batch_and_a_search_give_what_a_function_does():
 @pytest.fixture(scope="module")
 def log(tmp_path_factory):
     path = tmp_path_factory.mktemp("goals") / "log.csv"
-    islands.minimize(model, SPACE, method="ibde", n_islands=2, log=path, **STIFF, **JOB)
+    islands.minimize(model, SPACE, method="ibde", n_islands=1, log=path, **STIFF, **JOB)
     return path
 
 
@@ -78,7 +78,7 @@ def test_a_log_serves_another_requirement_and_another_goal(goal, least, log):
     rows = [model({name: float(row[name]) for name in SPACE}) for row in read_log(log)]
     best = min(row[goal] for row in rows if row["area"] >= least)
     job = {"goal": goal, "require": {"area": (least, None)}, "max_evals": 1}
-    table = pd.read_csv(log, float_precision="round_trip")
+    table = pd.read_csv(log, converters=dict.fromkeys([*SPACE, "mass", "area", "error_"], float))
     pair = table[list(SPACE)], rows
     for known in (log, table, pair):
         assert islands.minimize(model, SPACE, known=known, **job).fun == best

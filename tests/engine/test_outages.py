@@ -30,6 +30,7 @@ class Licensed:
         return bowl(x)
 
 
+@pytest.mark.filterwarnings("ignore::islands.ObjectiveWarning")  # if a check meets the outage
 @pytest.mark.parametrize("method, workers", [("auto", 1), ("auto", 2), ("ibde", 1), ("ibde", 2)])
 def test_an_outage_stops_the_run_and_a_resume_ends_as_if_there_had_been_none(
     method, workers, tmp_path, capsys
@@ -46,7 +47,7 @@ def test_an_outage_stops_the_run_and_a_resume_ends_as_if_there_had_been_none(
     )
 
     resumed = solve(method, Licensed(tmp_path), BOX, **job, **kept)
-    assert tally(tmp_path / "calls", 0) == resumed.nfev + stopped.n_failed
+    assert (tmp_path / "calls").stat().st_size == resumed.nfev + stopped.n_failed
     assert_same(
         resumed, solve(method, Licensed(tmp_path), BOX, log=tmp_path / "unbroken.csv", **job)
     )
@@ -74,7 +75,7 @@ def test_an_outage_without_barriers_or_at_the_very_end(options, tmp_path):
 def test_failures_that_have_passed_do_not_stop_the_run(options, tmp_path):
     job = {"on_error": "skip", "max_evals": 1000, "n_islands": 2, **options}
     result = solve("ibde", Licensed(tmp_path, 100, 143), BOX, **job)
-    assert result.success and result.nfev == tally(tmp_path / "calls", 0) == 1000
+    assert result.success and result.nfev == (tmp_path / "calls").stat().st_size == 1000
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -81,6 +81,12 @@ def core(world: World, inherited: Finds | None) -> Core:
     )
 
 
+def coarseness(world: World) -> float:
+    """Give the relative noise that the descents have found in the model, or 0."""
+    tables = [table for table in world.states if "coarseness.level" in table.layout.places]
+    return max((float(table["coarseness.level"].max()) for table in tables), default=0.0)
+
+
 def _held_rows(world: World) -> Iterator[Array]:
     """Give the rows of every `Rows` bundle of the islands and their algorithms."""
     for table in (world.islands, *world.states):

@@ -14,7 +14,7 @@ from ...errors import WorkerError
 from ...kernels.state.batch import note_time
 from ...kernels.state.run import COMPUTING, CONTEST, WAITING
 from ...records.life import Tally
-from ...records.pending import Evaluation
+from ...records.pending import Evaluation, n_failed
 from ...space.space import Array
 from ..backend import TICK, Backend, Checks, Tick
 from ..context import Context
@@ -102,7 +102,7 @@ class RemoteBackend(Backend):
 
     def _take_in(self, calls: list[Call], evaluations: list[list[Evaluation]]) -> None:
         for call, own in zip(calls, evaluations, strict=True):
-            self._tally.add(len(own), sum(bool(evaluation.error) for evaluation in own))
+            self._tally.add(len(own), n_failed(own))
             self._losses.pop(call[0].number, None)
         self.table.take_in(calls, evaluations)
 

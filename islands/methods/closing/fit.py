@@ -105,13 +105,15 @@ def statistics(
     return FitStatistics(kept, covariance, is_undetermined, on_bound)
 
 
-def measure_errors(space: Space, core: Core, residuals_at: ResidualsAt) -> Procedure[Conclusion]:
+def measure_errors(
+    space: Space, core: Core, residuals_at: ResidualsAt, coarseness: float
+) -> Procedure[Conclusion]:
     """Evaluate the answer and two points for each real variable, and more where steps were poor.
 
     If the search has not converged, one of those points may be better, and is then the answer.
     """
     differences = Differences(space, core.best[[core.leader]], residuals_at)
-    slopes = yield from differences.measure()
+    slopes = yield from differences.measure(coarseness)
     best = differences.best
     x = space.unpack(best.x[0])
     return Conclusion(best, fit=statistics(space, x, residuals_at(x), slopes))

@@ -21,7 +21,7 @@ class OtherPoints(Exception):
 
 
 def procedure_for(
-    request: Request, core: Core, planned: int, outputs: OutputStore
+    request: Request, core: Core, closing: Closing, outputs: OutputStore
 ) -> Procedure[Conclusion] | None:
     """Give the procedure that closes this run, or None if the search alone gives its answer."""
     if request.goal.answer is Answer.OPTIMA:
@@ -40,8 +40,12 @@ def procedure_for(
             else None
         )
     if request.noisy:
-        return noise.estimate(request.space, core, planned)
-    return fit.measure_errors(request.space, core, residuals_at) if is_fit else None
+        return noise.estimate(request.space, core, closing.planned)
+    return (
+        fit.measure_errors(request.space, core, residuals_at, closing.coarseness)
+        if is_fit
+        else None
+    )
 
 
 class Replay(Generic[T]):
@@ -102,7 +106,7 @@ def conclude_now(
         closing = Closing(core.nfev, 0, Evaluated.none(request.space.row_cells))
     if closing.conclusion is not None:
         return closing.conclusion
-    procedure = procedure_for(request, core, closing.planned, outputs)
+    procedure = procedure_for(request, core, closing, outputs)
     if procedure is None:
         return None
     replay = Replay(procedure, closing, math.inf)

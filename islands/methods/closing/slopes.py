@@ -164,10 +164,11 @@ class Differences:
             step = min(max(_GROWTH * tried[-1], least), _LONGEST_STEP * self._ranges[k])
         return None if step in tried else step
 
-    def measure(self) -> Procedure[dict[int, Slope | None]]:
+    def measure(self, coarseness: float) -> Procedure[dict[int, Slope | None]]:
         """Give the slope by each real variable, or nothing if the point itself has failed."""
+        first_step = max(_FIRST_STEP, 2 * math.sqrt(coarseness))
         first = {
-            k: _FIRST_STEP * min(abs(self._x[k]) or 1e-3 * span, span)
+            k: first_step * min(abs(self._x[k]) or 1e-3 * span, span)
             for k, span in self._ranges.items()
         }
         yield from self._probe(first, is_first=True)

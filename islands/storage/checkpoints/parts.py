@@ -73,6 +73,7 @@ def _describe_closing(closing: Closing) -> Described:
     return {
         "after_nfev": closing.after_nfev,
         "planned": closing.planned,
+        "coarseness": closing.coarseness,
         "n_failed": closing.n_failed,
         "error": closing.conclusion.error if closing.conclusion else None,
     }
@@ -231,6 +232,7 @@ def _read_closing(reader: Reader, stored: Described) -> Closing:
     if "life/closing.g" in reader.names:
         evaluated = replace(evaluated, g=reader.array("life/closing.g"))
     closing = Closing(stored["after_nfev"], stored["planned"], evaluated, stored["n_failed"])
+    closing.coarseness = stored.get("coarseness", 0.0)
     if "life/conclusion.x" in reader.names:
         points, fit = _read_points(reader, "life/conclusion"), None
         if "life/fit.residuals" in reader.names:
