@@ -55,6 +55,8 @@ class _ChoiceReader:
                 )
             else:
                 self._numbers[label] = place
+                if isinstance(label, int):  # which a float may not hold
+                    self._as_written[str(label)] = place
         for place, value in enumerate(space.choices[k]):  # older logs name NumPy's types
             if "np." in (text := choice_text(value)):
                 self._texts.setdefault(text, place)

@@ -1,7 +1,8 @@
 """Confirming the known points: before the search, the best of them is evaluated once more.
 
 The stored values may be of other data or other constraints. If the one that would be the answer
-holds, the run relies on them all. Otherwise it keeps only what it has evaluated itself.
+holds, or a sample of those, the run relies on them all. Otherwise it keeps only what it has
+evaluated itself.
 """
 
 import math
@@ -16,12 +17,13 @@ from ..methods.closing.replay import Replay
 from ..records.core import Evaluated
 from ..records.known import Known
 from ..records.life import Closing, LifeCycle
-from ..records.request import Request
+from ..records.request import Answer, Request
 from ..space.space import Array
 from .checking import shown
 from .job import Job
 
 _MOST_TRIES = 3  # of other points, while evaluations fail
+_MOST_SAMPLED, _SAMPLED_SHARE = 10, 0.05  # where the answer has many points; a share of the budget
 _TYPED_DIGITS = (3, 4, 5)  # to which a person may have rounded a value
 _SAVED_ROUNDING = 1e-5  # relatively, since a spreadsheet may save only six digits
 _NEAR_ZERO = 1e-6  # of the values' spread: there, a value's own size is no measure of rounding
@@ -59,17 +61,21 @@ def _mismatch(request: Request, known: Known, stored: Evaluated, found: Evaluate
     return ""
 
 
-def _confirm(request: Request, known: Known) -> Procedure[Trust]:
+def _confirm(request: Request, known: Known, most: int) -> Procedure[Trust]:
+    space = request.space
+    scale = 1 / np.maximum(np.ptp(known.points, axis=0), 1e-300)
     for _ in range(_MOST_TRIES):
-        rows = known.leaders
-        found = yield known.rows(request.space).x[rows, : request.space.cells]
+        rows = known.leaders(most, scale)
+        found = yield known.rows(space).x[rows, : space.cells]
         rows, has_value = rows[: len(found)], np.isfinite(found.f)
         if has_value.any():
-            rows, found = rows[has_value], found[has_value]
-            values = request.values(found.x, found.f).reshape(len(rows), -1) * request.signs
-            fresh = known.corrected(rows, values, found.violation)
-            doubt = _mismatch(request, known, known.rows(request.space)[rows], found)
-            return Trust(fresh.only(rows), doubt) if doubt else Trust(fresh)
+            good, found = rows[has_value], found[has_value]
+            values = request.values(found.x, found.f).reshape(len(good), -1) * request.signs
+            fresh = known.corrected(good, values, found.violation)
+            doubt = _mismatch(request, known, known.rows(space)[good], found)
+            return (
+                Trust(fresh.only(good), doubt) if doubt else Trust(fresh.without(rows[~has_value]))
+            )
         known = known.without(rows)
         if not len(known.seeds):
             break
@@ -90,7 +96,10 @@ def report(doubt: str, life: LifeCycle) -> None:
 def replay(job: Job, evaluated: Closing) -> Replay[Trust]:
     """Give the procedure that confirms the job's known points, with what it has evaluated."""
     assert job.known
-    return Replay(_confirm(job.request, job.known), evaluated, job.search_budget)
+    most = 1
+    if job.goal.answer in (Answer.FRONT, Answer.OPTIMA):
+        most = int(min(_MOST_SAMPLED, _SAMPLED_SHARE * (job.plan.budget or math.inf)))
+    return Replay(_confirm(job.request, job.known, most), evaluated, job.search_budget)
 
 
 def trusted(job: Job, life: LifeCycle) -> Known | None:

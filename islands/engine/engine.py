@@ -63,7 +63,7 @@ class Engine:
         if is_searching:
             self._open_search(is_new)
         elif self.life.phase is not Phase.CONFIRMING:
-            surveyed = self._core()
+            surveyed = self.core()
             self._final_core = stored_core or surveyed
         core = self._core_to_save() if self._files.has_checkpoint else None
         if core:
@@ -105,7 +105,7 @@ class Engine:
         replay = confirming.replay(self._job, life.closing)
         rows, n_evaluated = replay.catch_up()
         if replay.conclusion is None:
-            self._put_into_pool(rows[n_evaluated:][: layouts.closing_rows(self._job)])
+            self.put_into_pool(rows[n_evaluated:][: layouts.closing_rows(self._job)])
             return True
         life.confirmation, life.phase = life.closing.evaluated, Phase.SEARCHING
         life.set_closing_aside()
@@ -133,7 +133,8 @@ class Engine:
         if self.life.outputs.is_crowded:
             self._drop_idle_outputs()
 
-    def _core(self) -> Core:
+    def core(self) -> Core:
+        """Give what the paused run has found and counted."""
         if self._final_core:
             return self._final_core
         self.backend.collect()
@@ -163,38 +164,6 @@ class Engine:
             invariants.check(self._world, self._spent_at_start)
 
     @property
-    def evals_left(self) -> int:
-        """The evaluations that the paused search may still make."""
-        self.backend.collect()
-        spent = int(self._world.islands["nfev"].sum()) + self._world.run.n_pending
-        return self._job.search_budget - self.life.closing_nfev - spent
-
-    def works_at_best_point(self, tick: Tick) -> bool | None:
-        """Evaluate the best point again. Gives None if a signal has cut that short."""
-        world, life, core = self._world, self.life, self._core()
-        life.set_closing_aside()
-        self._put_into_pool(core.best.x[[core.leader]])
-        try:
-            while not world.pool.is_evaluated and not tick():
-                self.backend.advance(math.inf, tick)
-            self.backend.wind_down(tick)
-        finally:
-            rows, n_failed = world.take_extra_points()
-            life.earlier.add(len(rows), n_failed)
-        return not n_failed if len(rows) else None
-
-    def go_on_after_failures(self) -> None:
-        """Let the search go on, since its failures lie in the model and not in an outage."""
-        backend = self.backend
-        backend.collect()
-        self._world.islands["failed_in_a_row"][:] = 0
-        self._world.allot(self._job.search_budget - self.life.closing_nfev)
-        backend.context.command(commands.RESUME)
-        backend.table.open()
-        backend.table.issue_left_over()
-        backend.begin()
-
-    @property
     def may_be_in_outage(self) -> bool:
         return self._job.expects_outages and self._files.may_be_in_outage
 
@@ -206,7 +175,7 @@ class Engine:
         self._files.note_outage(error)
 
     def end_search(self, reason: str) -> None:
-        life, self._final_core = self.life, self._core()
+        life, self._final_core = self.life, self.core()
         self._world.pool.take()  # a step that has not been counted may lie there
         self.backend.is_waiting = False
         nfev = core_with_held(self._request, self._final_core, life).nfev
@@ -217,7 +186,7 @@ class Engine:
     def _begin_replay(self) -> Replay[Conclusion] | None:
         """Start the closing procedure from its beginning, if this run has one that is not over."""
         job, life = self._job, self.life
-        core = core_with_held(self._request, self._core(), life)
+        core = core_with_held(self._request, self.core(), life)
         planned = noise.planned_after(life.stop_reason, job.kept_back, job.width)
         none, coarseness = Evaluated.none(job.space.row_cells), snapshot.coarseness(self._world)
         closing = life.closing or Closing(core.nfev, planned, none, coarseness=coarseness)
@@ -262,10 +231,11 @@ class Engine:
             rows = self._catch_up()
             if rows is None:
                 return False
-            self._put_into_pool(rows)
+            self.put_into_pool(rows)
         return True
 
-    def _put_into_pool(self, rows: Array) -> None:
+    def put_into_pool(self, rows: Array) -> None:
+        """Make these the extra points that the back end evaluates next."""
         serials = self.life.closing_nfev + np.arange(len(rows))
         keys = np.full(len(rows), self._world.run.key)
         self.backend.evaluate_extra(rows, keys, serials, FIRST_CLOSING + serials)
@@ -288,7 +258,7 @@ class Engine:
         self._take_in_closing()
         self._drop_idle_outputs()
         self.life.times = self.life.times._replace(seconds=self._elapsed, saved_at=time())
-        return self._core()
+        return self.core()
 
     def save(self) -> None:
         """Write the checkpoint, if there is one."""
@@ -328,7 +298,7 @@ class Engine:
         """Build the result as it now stands. The `is_last` one may use up the islands' memory."""
         self._take_in_closing()
         execution = self._ended or self._execution()
-        run = building.Run(self._request, self._core(), self.life, execution, stop_reason)
+        run = building.Run(self._request, self.core(), self.life, execution, stop_reason)
         if self.backend.shares_result:
             self.last_run = run
         if not is_last or self.last_run:

@@ -61,8 +61,8 @@ def _take_up(job: Job, control: Control, stored: Header | None) -> LifeCycle:
     resuming.require_same_job(job, control.checkpoint, stored)
     if job.objective.users_code and not job.objective.is_told:
         notes.say(
-            f"going on from {control.checkpoint}, whose stored values stand. For another "
-            "objective or other data, start without that file"
+            f"going on from {control.checkpoint}, whose stored values stand. For other data, "
+            "or other code in the objective or the constraints, start without that file"
         )
     return resuming.life_cycle(job, stored)
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from time import monotonic
 
 from .. import notes
-from ..kernels.state.run import STOP_REASONS, SUSPECT
 from ..records.life import URGENT, Phase
 from ..results.runs import Outcome
+from . import outages
 from .backend import Checks
 from .checking import Checker
 from .engine import Engine
@@ -17,8 +17,6 @@ from .watching.progress import RunProgress
 from .watching.stop_requests import StopRequests
 
 _QUIET_START = 0.01  # seconds in which a run is not looked at, so that a short one pays nothing
-_SUSPECT = STOP_REASONS[SUSPECT]
-_OUTAGE_TRIES = 3
 
 
 @dataclass(frozen=True)
@@ -73,14 +71,14 @@ class Supervisor:
         while True:
             engine.search(self._seconds_to_next_pause(), self._tick_or_tidy)
             self._tidy()
-            if engine.verdict == _SUSPECT and self._is_outage():
+            if engine.verdict == outages.SUSPICION and self._is_outage():
                 engine.end_in_outage(self.inbox.last_error)
                 return
             request = self.stops.reason(may_call_back=True)
             if engine.verdict or request:
                 if self._winds_down():
                     engine.end_search(
-                        request if engine.verdict in ("", _SUSPECT) else engine.verdict
+                        request if engine.verdict in ("", outages.SUSPICION) else engine.verdict
                     )
                 return
             if engine.backend.is_waiting:
@@ -95,21 +93,13 @@ class Supervisor:
         engine = self.engine
         engine.backend.table.close()
         engine.backend.wind_down(self._tick)
-        if engine.verdict != _SUSPECT:  # a point that was still out has met the target
+        if engine.verdict != outages.SUSPICION:  # a point that was still out has met the target
             return False
-        n_tries = min(_OUTAGE_TRIES, engine.evals_left)
-        self.checker.suspects_outage = n_tries <= 0
-        for _ in range(n_tries):
-            works = engine.works_at_best_point(self._tick_aside)
-            if works is None:
-                return False
-            if works:
-                break
-        else:
-            if n_tries > 0:
-                return True
-        engine.go_on_after_failures()
-        return False
+        self.checker.suspects_outage = is_spent = outages.evals_left(engine) <= 0
+        works = is_spent or outages.best_point_works(engine, self._tick_aside)
+        if works:
+            outages.go_on(engine)
+        return works is False
 
     def _close(self) -> None:
         engine = self.engine

@@ -113,7 +113,9 @@ def _read_residuals(returned: object, n_rows: int | None) -> Array:
     if array is None and n_rows is None and isinstance(returned, list | tuple):
         array = _joined(returned)
     if array is None or not array.size:
-        raise BadValue(f"the residuals must be real numbers, not {shown(returned)}")
+        raise BadValue(
+            f"the residuals must be real numbers in an array, or in flat ones, not {shown(returned)}"
+        )
     if n_rows and n_rows > 1 and (not array.ndim or len(array) != n_rows):
         raise BadValue(
             f"under batch=True the residuals need a row for each of {n_rows} points, "

@@ -72,18 +72,18 @@ class Folders(NamedTuple):
         folder.mkdir()
         return folder
 
-    def put_away(self, folder: Path, failed_point: str | None) -> Path | None:
+    def put_away(self, folder: Path, point: str, has_failed: bool) -> Path | None:
         """Give a folder its lasting name, if it is to stay.
 
         A failed one is named after its point, so that the log is the same on any workers.
         """
-        if self.keep == "none" or (self.keep == "failed" and failed_point is None):
+        kept = self.root / f"failed-{zlib.crc32(point.encode(errors='replace')):08x}"
+        if self.keep == "failed" or (has_failed and self.keep == "all"):
+            remove(kept)  # of an earlier try
+        if self.keep == "none" or (self.keep == "failed" and not has_failed):
             return None
-        name = f"done-{secrets.token_hex(6)}"
-        if failed_point is not None:
-            name = f"failed-{zlib.crc32(failed_point.encode(errors='replace')):08x}"
-        kept = self.root / name
-        remove(kept)  # of an earlier try
+        if not has_failed:
+            kept = self.root / f"done-{secrets.token_hex(6)}"
         try:
             folder.rename(kept)
         except OSError:

@@ -200,17 +200,17 @@ class Program:
         self, values: Mapping[str, Any], own: Folders, needed: Collection[str] = ()
     ) -> dict[str, Any]:
         """Run it once in one of these folders. The `needed` outputs must be numbers."""
-        folder, code = own.new(), 0
+        folder, point, code = own.new(), repr(dict(values)), 0
         try:
             self._fill(folder, values)
             if code := self._run(folder, values, own.mark):
                 raise Unreadable(host.ending(code))
             outputs = self._read(folder, needed)
-            kept = own.put_away(folder, None)
+            kept = own.put_away(folder, point, has_failed=False)
             return ({"folder": str(kept)} if kept else {}) | outputs
         except Unreadable as fault:
             text = self._explanation(str(fault), folder)
-            kept = None if code in _STOPPED else own.put_away(folder, repr(dict(values)))
+            kept = None if code in _STOPPED else own.put_away(folder, point, has_failed=True)
             error = ProgramError(f"{text}. Its folder is {kept}" if kept else text)
             error.returncode = code
             raise error from fault.__cause__

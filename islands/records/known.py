@@ -11,6 +11,8 @@ from ..space.space import Array, Space
 from .core import Evaluated
 from .outputs import Kept
 
+_NEXT_BEST = 100  # seeds; of a front, these are a spread of it
+
 
 def _are_among(points: Array, others: Array) -> Array:
     whole = np.dtype((np.void, others.shape[1] * others.itemsize))
@@ -58,16 +60,28 @@ class Known(NamedTuple):
         """Say for each of some points whether it is not among the known ones."""
         return ~_are_among(points, self.settled_points)
 
-    @property
-    def leaders(self) -> Array:
-        """The row that would be the answer, or of a front, the best row in each objective."""
+    def leaders(self, most: int, scale: Array) -> Array:
+        """Give the rows that would be the answer, beginning with the best in each objective.
+
+        Up to `most`, others of the best follow, which lie far apart on that `scale`.
+        """
         rows = self.seeds[self.violation[self.seeds] == self.violation[self.seeds].min()]
-        return np.unique(rows[self.values[rows].argmin(axis=0)])
+        chosen = np.unique(self.values[rows].argmin(axis=0)).tolist()
+        points = self.points[rows] * scale
+        distances = np.full(len(rows[:_NEXT_BEST]), math.inf)
+        for k in range(max(most, len(chosen))):
+            if k == len(chosen):
+                if not distances.any():
+                    break
+                chosen.append(int(distances.argmax()))
+            offsets = points[:_NEXT_BEST] - points[chosen[k]]
+            distances = np.minimum(distances, np.abs(offsets).sum(axis=1))
+        return rows[chosen]
 
     def corrected(self, rows: Array, values: Array, violation: Array) -> "Known":
-        """Give these rows new values. With one objective, no other row may then beat the first."""
+        """Give these rows new values. If that is the best row alone, no other may then beat it."""
         known = self._replace(values=self.values.copy(), violation=self.violation.copy())
-        if values.shape[1] == 1:
+        if values.size == 1 and rows[0] == self.seeds[0]:
             known.violation[:] = np.maximum(known.violation, violation[0])
             is_level = known.violation == violation[0]
             known.values[is_level] = np.maximum(known.values[is_level], values[0])

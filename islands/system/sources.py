@@ -5,6 +5,7 @@ import site
 import sys
 import sysconfig
 from functools import cache
+from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
@@ -14,6 +15,16 @@ def _installed() -> tuple[str, ...]:
     folders = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
     folders += [*site.getsitepackages(), site.getusersitepackages()]
     return tuple(os.path.join(folder, "") for folder in folders)
+
+
+@cache
+def _is_installed_elsewhere(package: str, file: str) -> bool:
+    """Say whether pip has put a package where it lies, as a cluster's modules on PYTHONPATH do."""
+    folder = next((one.parent for one in Path(file).parents if one.name == package), None)
+    if folder is None:
+        return False
+    is_for_packages = folder.name in ("site-packages", "dist-packages")
+    return is_for_packages or any(folder.glob(f"{package}-*.dist-info"))
 
 
 def is_script(name: Any) -> bool:
@@ -32,7 +43,9 @@ def users_module(name: Any) -> ModuleType | None:
     if not isinstance(name, str) or is_script(name) or name.partition(".")[0] == "islands":
         return None
     file = getattr(sys.modules.get(name), "__file__", None)
-    return sys.modules[name] if file and not file.startswith(_installed()) else None
+    if not file or file.startswith(_installed()):
+        return None
+    return None if _is_installed_elsewhere(name.partition(".")[0], file) else sys.modules[name]
 
 
 def names_in(code: CodeType) -> set[str]:

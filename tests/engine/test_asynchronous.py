@@ -86,12 +86,13 @@ def test_a_kill_loses_only_the_running_evaluations(tmp_path):
     assert 90 <= calls.stat().st_size <= 90 + 3 and len(read_log(tmp_path / "a.csv")) == 90
 
 
-def test_uneven_times_bring_the_advice_once(capfd):
-    def fun(x):
-        time.sleep(0.1 if np.random.random() < 1 / 8 else 0.002)
-        return bowl(x)
+def uneven(x):
+    time.sleep(0.1 if np.random.random() < 1 / 8 else 0.002)
+    return bowl(x)
 
-    islands.minimize(fun, BOX, method="cmaes", width=8, workers=8, max_evals=500, seed=1)
+
+def test_uneven_times_bring_the_advice_once(capfd):
+    islands.minimize(uneven, BOX, method="cmaes", width=8, workers=8, max_evals=500, seed=1)
     assert capfd.readouterr().err.count("asynchronous=True") == 1
 
 
@@ -149,3 +150,10 @@ def test_a_worker_that_dies_after_its_evaluation_is_replaced(tmp_path):
     job = {"asynchronous": True, "workers": 2, "max_evals": 39, "retries": 1}
     result = islands.minimize(loss, [(-1, 2)] * 2, log=tmp_path / "log.csv", **job)
     assert result.nfev == len(read_log(tmp_path / "log.csv")) == 39 and not result.n_failed
+
+
+def test_a_busy_machine_gets_no_advice_on_uneven_times(capfd, monkeypatch):
+    monkeypatch.setattr("islands.system.cores.Load.is_full", True)
+    monkeypatch.setattr("islands.system.cores.usable", lambda: 8)
+    islands.minimize(uneven, BOX, method="cmaes", width=8, workers=8, max_evals=500, seed=1)
+    assert "asynchronous=True" not in capfd.readouterr().err

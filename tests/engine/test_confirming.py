@@ -154,3 +154,25 @@ def test_a_run_that_is_resumed_with_other_data_says_so(tmp_path):
         solve("auto", with_offset(0), BOX, callback=lambda state: 0 / (state.nfev < 100), **job)
     with pytest.warns(islands.ObjectiveWarning, match="changed since the checkpoint"):
         assert "may be wrong" in solve("auto", with_offset(5), BOX, **job).message
+
+
+def test_a_front_whose_middle_breaks_a_new_constraint():
+    points, job = np.linspace(0, 3, 61)[:, None], {"n_constraints": 1, "max_evals": 200, "seed": 1}
+    known = points, [([a * a, (a - 3) ** 2], [0.0]) for (a,) in points]
+
+    def model(x):
+        return [x[0] ** 2, (x[0] - 3) ** 2], [0.3 - abs(x[0] - 1)]
+
+    with mismatch():
+        front = islands.find_front(model, [(0, 3)], known=known, **job).front
+    assert np.abs(front - 1).min() >= 0.3
+
+
+def test_optima_of_which_only_the_best_still_is_one():
+    def wells(x):
+        return min((x[0] - 1) ** 2 + 0.3, (x[0] - 3) ** 2)
+
+    known = [[3.0], [1.0], [2.0]], [0.0, 1e-15, 1.0]
+    with mismatch():
+        found = islands.find_optima(wells, [(0, 4)], known=known, max_evals=2000, seed=1)
+    assert found.optima.tolist() == [[3]]

@@ -161,6 +161,12 @@ def test_tol_ends_a_converged_run(offset):
     assert result.fun - offset < 1e-8
 
 
+def test_tol_does_not_wait_long_and_gains_within_it_are_not_the_last():
+    result = solve("auto", islands.problems.get("shifted-sphere", 12), tol=0.01)
+    first_within = result.history.nfev[result.history.fun < result.fun + 0.01][0]
+    assert result.last_gain == first_within and result.nfev < 4 * first_within
+
+
 def test_a_slow_run_with_no_stop_rule_says_how_long_it_will_take(capsys):
     def stop(state):
         return state.nfev > 60

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import rosen, rosen_der
 from support import Recorder
 
 import islands
@@ -86,3 +87,16 @@ def test_only_a_coarse_model_pays_for_a_measurement(name):
         record = Recorder(lambda x, digits=digits: printed(problem(x), digits)[0])
         islands.minimize(record, problem.bounds, max_evals=1000, seed=1, workers=1)
         assert (n_lines_of_samples(np.array(record.points)) > 0) == is_measured
+
+
+@pytest.mark.parametrize("digits", [4, 6])
+def test_a_true_gradient_is_not_blamed_for_rounded_values_and_a_false_one_is(digits):
+    def message(jac, seed, digits):
+        job = {"jac": jac, "max_evals": 50, "seed": seed, "workers": 1}
+        return islands.minimize(
+            lambda x: printed(rosen(x) + 1000, digits)[0], [(-2, 2)] * 4, **job
+        ).message
+
+    assert not any("jac" in message(rosen_der, seed, digits) for seed in range(20))
+    with pytest.warns(islands.ObjectiveWarning, match="jac does not match"):
+        assert "jac did not match" in message(lambda x: -rosen_der(x), 0, digits + 4)

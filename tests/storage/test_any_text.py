@@ -26,7 +26,13 @@ def any_text(rng, longest=5):
 
 
 def any_choice(rng):
-    kinds = [any_text(rng)] * 6 + [None, True, rng.randint(-9, 9), rng.random(), np.float32(0.1)]
+    kinds = [any_text(rng)] * 6 + [
+        None,
+        True,
+        rng.randint(-9, 9) + rng.choice([0, 2**60]),
+        rng.random(),
+        np.float32(0.1),
+    ]
     return rng.choice([*kinds, (np.int64(3), any_text(rng))])
 
 

@@ -10,7 +10,7 @@ import psutil
 import pytest
 from support import BOX, assert_same, finish, on_linux, output_of, script, solve, wait_for, write
 
-from islands.system import cores
+from islands.system import cores, sources
 
 
 @pytest.mark.parametrize(
@@ -165,3 +165,14 @@ def test_a_warm_worker_does_not_hold_the_working_folder(tmp_path, monkeypatch):
     job = {"max_evals": 20, "workers": 2}
     worker = psutil.Process(int(solve("ibde", lambda x: os.getpid(), BOX, **job).fun))
     wait_for(lambda: worker.cwd() != str(tmp_path), 5)
+
+
+def test_a_package_that_pip_has_put_on_the_path_is_not_the_users_own(tmp_path, monkeypatch):
+    for name in ("theirs", "ours"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "__init__.py").touch()
+        monkeypatch.setitem(
+            sys.modules, name, SimpleNamespace(__file__=f"{tmp_path}/{name}/__init__.py")
+        )
+    (tmp_path / "theirs-1.0.dist-info").mkdir()
+    assert sources.is_users("ours") and not sources.is_users("theirs")

@@ -124,8 +124,8 @@ def _globals(reads: Reads) -> list[tuple[Any, str, Any, bool]]:
     found = []
     while reads.waiting:
         owner, name = reads.waiting.pop()
-        value = vars(owner)[name]
         with contextlib.suppress(Exception):  # a lock or a connection: the worker has its own
+            value = vars(owner)[name]
             pickler = _Pickler(io.BytesIO(), reads, buffer_callback=lambda buffer: False)
             pickler.dump(value)
             found.append((owner, name, value, pickler.has_met_choice))

@@ -79,7 +79,14 @@ def take_check(island: Island, check: GradientCheck, gradient: Reals) -> None:
         given, squares = given + term, squares + term * term
     near, far = (f[0] - f[1]) / (2.0 * _STEPS[0]), (f[2] - f[3]) / (2.0 * _STEPS[2])
     bend = abs(f[0] + f[1] - f[2] - f[3]) / _STEPS[2]  # a kink, or noise that both estimates share
-    noise = _SURE * abs(near - far) + bend + 1e-14 * abs(f[0]) / _STEPS[0]
+    rounding = 1e-14 * abs(f[0]) / _STEPS[0]
+    if bend <= rounding:  # the values may be printed ones, a last digit apart
+        bend = abs(f[0] - f[1]) / _STEPS[2]
+    noise = _SURE * abs(near - far) + bend + rounding
     check.is_done, island.skips_vectors = abs(near - far) < math.inf, 0
-    if check.is_done and not abs(given - far) <= _WRONG * math.sqrt(squares) + noise:
+    if (
+        check.is_done
+        and f[2] != f[3]
+        and not abs(given - far) <= _WRONG * math.sqrt(squares) + noise
+    ):
         island.given_slope, island.measured_slope = given, far
