@@ -114,7 +114,8 @@ def _read_residuals(returned: object, n_rows: int | None) -> Array:
         array = _joined(returned)
     if array is None or not array.size:
         raise BadValue(
-            f"the residuals must be real numbers in an array, or in flat ones, not {shown(returned)}"
+            "the residuals must be real numbers in an array, or in flat ones, "
+            f"not {shown(returned)}"
         )
     if n_rows and n_rows > 1 and (not array.ndim or len(array) != n_rows):
         raise BadValue(
