@@ -33,6 +33,7 @@ KEYS = [*dict.fromkeys([*_OWN, *every_option(), *EXCHANGE_SETTINGS, *_PATHS, *_A
 _QUOTED_NUMBER = re.compile(r"""["']\s*[-+]?(\d[\d_]*\.?\d*|\.\d+)([eE][-+]?\d+)?\s*["']""")
 _BACKSLASH_HINT = "\nPut text with a backslash in single quotes."
 _IN_MESSAGES = {"fun": "problem", "name": "algorithm"}  # what errors call these keys
+_TABLES_IN_MESSAGES = {"require": "requirement", "program": "of the program"}
 
 _VARIABLE_KEYS = ("low", "high", "log", "integer", "type", "choices", "step", "ordered")
 _VARIABLE_ALIASES = {"values": "choices", "choice": "choices"}
@@ -53,17 +54,24 @@ def _at_line(path: Path, lines: list[str], number: int, error: object) -> InputE
 
 
 def _line_named_first(message: str, lines: list[str], typed: set[str]) -> int | None:
-    """Give the number of the line whose key comes first in the message, if any does."""
-    named = []
+    """Give the number of the line whose key comes first in the message, if any does.
+
+    A name may be a key of several tables. Then the table that the message speaks of is meant.
+    """
+    named, table = [], ""
     message = re.sub(r"has no column .*", "", message)  # those of a table are no keys
     for number, line in enumerate(lines, 1):
-        key = _key_of(line)
+        key, is_heading = _key_of(line), line.lstrip().startswith("[")
         sets_a_key = key and not line.lstrip().startswith("#") and re.search(r"[=\[]", line)
-        if sets_a_key and key not in typed:
+        if is_heading:
+            table = line.strip("[] \t\r").split(".")[0]
+        if sets_a_key and key not in typed and table not in typed:
             words = {key, key.replace("-", "_"), _IN_MESSAGES.get(key, key)}
             if found := re.search(rf"(?<!\w)({'|'.join(map(re.escape, words))})(?!\w)", message):
-                named.append((found.start(), number))
-    return min(named)[1] if named else None
+                is_spoken_of = _TABLES_IN_MESSAGES.get(table, "\0") in message
+                is_inside = is_spoken_of and not is_heading
+                named.append((not is_inside, found.start(), number))
+    return min(named)[-1] if named else None
 
 
 @contextmanager

@@ -184,9 +184,7 @@ class Request:
                     self.settings[name], self._folders[name] = value, self.inputs[0].parent
             if "require" in typed and "require" in stored:  # the file's others still hold
                 with self.blaming():
-                    own = values.requirements(stored["require"]) | values.requirements(
-                        typed["require"]
-                    )
+                    own = values.requirements(typed["require"], earlier=stored["require"])
                 self.settings["require"] = {name: list(limits) for name, limits in own.items()}
 
     def blaming(self) -> AbstractContextManager[None]:

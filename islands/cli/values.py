@@ -175,21 +175,22 @@ def _limits(name: str, given: Any) -> Any:
     return None if "<" in found[1] else limit, None if ">" in found[1] else limit
 
 
-def requirements(given: Any) -> dict[str, tuple[Any, Any]]:
-    """Read a table of limits by output, or a list of texts such as gain>=75."""
+def requirements(given: Any, earlier: Any = ()) -> dict[str, tuple[Any, Any]]:
+    """Read a table of limits by output, or a list of texts such as gain>=75.
+
+    Each text replaces the limit on its own side among the `earlier` requirements.
+    """
     if isinstance(given, Mapping):
         return {name: _limits(name, limits) for name, limits in given.items()}
-    found: dict[str, tuple[Any, Any]] = {}
+    found = requirements(earlier) if earlier else {}
     for text in given if isinstance(given, list) else [given]:
         parts = re.fullmatch(r"([^<>=]+?)\s*([<>=].*)", text) if isinstance(text, str) else None
         if parts is None:
             raise InputError(
                 f"write a requirement in quotes, as in 'gain>=75', and not as {text!r}"
             )
-        (low, high), (old_low, old_high) = (
-            _limits(*parts.groups()),
-            found.get(parts[1], (None, None)),
-        )
+        low, high = _limits(*parts.groups())
+        old_low, old_high = [*found.get(parts[1], ()), None, None][:2]
         found[parts[1]] = old_low if low is None else low, old_high if high is None else high
     return found
 

@@ -79,6 +79,8 @@ def _answer(record: RunRecord) -> dict[str, Any]:
         first, second = (_point(record, x) for x in record.x)
         return {"payoffs": record.fun, "first x": first, "second x": second}
     assert isinstance(record, BestRecord)
+    if not record.nfev and not np.isfinite(record.fun):
+        return {"x": "none yet, since no evaluation has ended"}
     error = "" if record.fun_error is None else f" +- {record.fun_error:.2g}"
     goal = "".join(f" ({name})" for name in record.criteria.goal)
     lines = {"fun": f"{record.fun}{error}{goal}", "x": _point(record, record.x)}

@@ -77,7 +77,8 @@ def _refuse_differences(job: Job, path: str, stored: Described, ours: Described)
             subject = f"its {name}{''.join(f'[{key!r}]' for key in way)} is"
         raise InputError(
             f"the checkpoint {path} is from other settings: {subject} {_brief(before)}, "
-            f"but this run has {_brief(now)}"
+            f"but this run has {_brief(now)}. Give this run a checkpoint of its own; if the old "
+            "one kept a log, `known` takes its evaluations over"
         )
 
 

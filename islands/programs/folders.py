@@ -22,7 +22,7 @@ import psutil
 
 from ..system import families
 
-MOST_FAILED = 20  # folders that one run keeps
+MOST_FAILED = 20  # folders that one call keeps
 _TIDYING_SECONDS = 5.0  # for which workers may outlive the calling process
 
 # It waits on a pipe, which closes without a word only if the calling process is killed.

@@ -86,7 +86,7 @@ class Program:
     folder : path, optional
         Holds the folders of the evaluations. By default it is a temporary one.
     keep : {"failed", "all", "none"}, default "failed"
-        Which of those stay. Of failed ones, a run keeps the first 20.
+        Which of those stay. Of failed ones, a call keeps the first 20.
     """
 
     def __init__(

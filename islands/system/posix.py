@@ -26,6 +26,7 @@ _MAP_FIXED = 0x10
 _HUGE_PAGE = 1 << 21  # bytes
 _MADV_COLLAPSE = 25  # Linux 6.1 and later
 _FIRST_PID_NAMESPACE = 0xEFFFFFFC
+_ENDING_HELPER = [sys.executable, "-P", families.__file__]
 
 REPLACES_OPEN_FILES = True  # whether a file can be replaced while another process has it open
 CAN_PIN = hasattr(os, "sched_setaffinity")
@@ -194,8 +195,7 @@ def end_self() -> None:
 
 def last_resort() -> tuple[Any, Any, Any, Any] | None:
     """Give getppid, usleep and system, and a command that does what `end_self` does."""
-    helper = shlex.join([sys.executable, "-P", families.__file__])
-    command = ctypes.c_char_p(os.fsencode(f"exec {helper}"))
+    command = ctypes.c_char_p(os.fsencode(f"exec {shlex.join(_ENDING_HELPER)}"))
     return _LIBC.getppid, _LIBC.usleep, _LIBC.system, command
 
 
@@ -205,6 +205,10 @@ def join_parent(handle: int, parent: int) -> Any:
     def watch() -> None:
         while os.getppid() == parent:  # a child that the parent forked would keep a pipe open
             time.sleep(0.25)
+        # Becoming the helper stops all threads at once. One that went on would start a further
+        # program, or record those that are killed as failed evaluations.
+        with contextlib.suppress(OSError):
+            os.execv(sys.executable, _ENDING_HELPER)
         end_self()
 
     os.set_inheritable(handle, False)

@@ -136,3 +136,11 @@ def test_the_result_says_when_the_last_gain_came():
 def test_models_give_way_to_descents_sooner_in_more_variables(dim, budget, is_modelled):
     search = islands.Search([(-5, 5)] * dim, max_evals=budget)
     assert ("models of all points" in search.result().history.island_method) == is_modelled
+
+
+def test_the_last_points_of_a_space_are_evaluated_on_whichever_island_they_lie():
+    space = {"a": islands.Integer(0, 3), "b": islands.Integer(0, 1)}
+    job = {"x0": [[0, 0]] * 12, "n_islands": 15, "width": 2, "target": -1, "workers": 1}
+    for seed in range(20):
+        result = islands.minimize(lambda p: p["a"] + p["b"], space, seed=seed, **job)
+        assert result.message.startswith("evaluated every point")

@@ -222,6 +222,32 @@ def test_a_setting_at_the_end_of_a_job_file_is_pointed_out(capsys):
     assert "move it above the first table" in capsys.readouterr().err
 
 
+def test_an_error_shows_the_line_of_its_own_table(capsys):
+    with open(job_file("max_evals = 3"), "a") as file:
+        file.write("\n[require]\nsum = { lo = 2 }\n")
+    assert main(["run", "job.toml"]) == 2
+    assert "sum = { lo = 2 }" in capsys.readouterr().err
+
+
+def test_a_typed_limit_leaves_the_other_one_of_the_job_file():
+    job = job_file("max_evals = 1", "require.sum = { low = 1, high = 3 }", "x0 = [1, 0.2]")
+    Path(job).write_text(Path(job).read_text().replace("[-5, 3]", "[-3, 3]"))
+    assert main(["run", job, "--require", "sum<=2", "--output", "out.zip"]) == 0
+    assert islands.load("out.zip").margins == {"sum": pytest.approx(0.2)}
+
+
+def test_the_programs_that_end_with_a_killed_run_are_no_failures():
+    job = job_file(
+        "workers = 2", "x0 = [-4.5, 0]", "max_evals = 50", 'on_error = "skip"', 'log = "l.csv"'
+    )
+    run = start(sys.executable, "-m", "islands", "run", job)
+    family = psutil.Process(run.pid)
+    wait_for(lambda: any(one.name() == "sleep" for one in family.children(recursive=True)))
+    run.kill()
+    finish(run)
+    assert "killed" not in Path("l.csv").read_text()
+
+
 def test_a_schedulers_signal_that_reaches_the_programs_first_fails_nothing(tmp_path):
     code = """
         import islands

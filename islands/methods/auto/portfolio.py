@@ -23,9 +23,10 @@ from ...kernels.runtime.planning import (
     share_slots,
     whole_steps,
 )
+from ...kernels.runtime.stopping import has_issued_all
 from ...kernels.state.island import Island
 from ...kernels.state.rows import copy
-from ...kernels.state.run import Worker, island_at, shared
+from ...kernels.state.run import Run, Worker, island_at, shared
 from .. import tuning
 from ..tuning import Terms
 
@@ -120,14 +121,15 @@ def _restart_if_stalled(island: Island, accounts: State) -> None:
 
 
 @inline
-def _is_working(accounts: State, island: Island, nfev: int) -> bool:
+def _is_working(accounts: State, island: Island, run: Run) -> bool:
     """Say whether the island's team has started.
 
-    Where the end is unknown, teams join one by one.
+    Where the end is unknown, teams join one by one. The last points of a finite space may lie in
+    the first sample of any island.
     """
-    if not accounts.team:
+    if not accounts.team or has_issued_all(run):
         return True
-    return island.index // accounts.team * tuning.TEAM_LENGTH * island.dim <= 4 * nfev
+    return island.index // accounts.team * tuning.TEAM_LENGTH * island.dim <= 4 * run.nfev
 
 
 @inline
@@ -208,7 +210,7 @@ def plan(worker: Worker, accounts: State) -> None:
     _take_stock(worker, accounts, leader)
     standing = 0.0
     for index in range(run.n_islands):
-        is_working = _is_working(accounts, island_at(worker, index), run.nfev)
+        is_working = _is_working(accounts, island_at(worker, index), run)
         weights[index] = _standing(accounts, index, length) if is_working else 0.0
         standing += weights[index]
     for index in range(run.n_islands):
