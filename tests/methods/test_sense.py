@@ -102,6 +102,9 @@ OF_MINIMIZE = [
     {"timeout": 100},
     {"executor": ThreadPoolExecutor(2)},
     {"log": "log.csv"},
+    {"goal": "cost", "fun": lambda x: {"cost": bowl(x)}},
+    {"require": {"first": (None, 3)}, "fun": lambda x: {"fun": bowl(x), "first": x[0]}},
+    {"initializer": lambda: None},
 ]
 
 

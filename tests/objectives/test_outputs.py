@@ -51,7 +51,7 @@ def test_names_that_come_late_or_clash_and_awkward_text(tmp_path):
     job = {"max_evals": 400, "on_error": "skip", "log": tmp_path / "log.csv", "workers": 2}
     assert solve("auto", erratic, BOX, **job).outputs["error"] == 0.5
     with open(tmp_path / "log.csv", encoding="utf-8-sig", newline="") as file:
-        assert {len(row) for row in csv.reader(file)} == {12}
+        assert {len(row) for row in csv.reader(file)} == {13}
     for row in read_log(tmp_path / "log.csv"):
         has_outputs = abs(float(row["x2"])) <= 4
         assert (row["error_"], row["x0_"]) == (("0.5", "a") if has_outputs else ("", ""))
