@@ -243,7 +243,10 @@ class Planner(Exchange):
     State: ClassVar[type[Bundle]]
     plan: ClassVar[Callable[..., Any]]
     news_rows: ClassVar[int] = 0
-    inbox_rows: ClassVar[int] = 0
+
+    @property
+    def inbox_rows(self) -> int:
+        return 0
 
     def describe(self) -> Described:
         """Stored settings call the slots "width", and a study's checkpoint hashes that name."""

@@ -4,10 +4,8 @@ from dataclasses import dataclass
 
 from ..errors import flag, number, one_of, positive
 from ..kernels.asynchronous.arrivals import has_generation
-from ..kernels.compiler.bundle import Bundle
 from ..kernels.compiler.jit import kernel
 from ..kernels.compiler.layout import Contents
-from ..kernels.numerics.stream import uniform
 from ..kernels.operators.cmaes import (
     Strategy,
     inject,
@@ -26,24 +24,14 @@ from ..kernels.state.rows import Rows, beats, best_row, copy_row, rank, rows
 from ..kernels.state.sampling import random_start
 from ..space.space import Space
 from .base import Algorithm
+from .restarts.ends import report_end
+from .restarts.evolution import RESTARTS, Policy, plan_run, starts_anywhere
 
-RESTARTS = ("both", "growing", "small", "near", "growing-near")
-BOTH, GROWING, SMALL, NEAR, GROWING_NEAR = range(5)
-_NEAR_DECADES = 1.7  # by which a "near" run's step size may fall short of sigma
 _SETTLED = 1.5e-2  # a standard deviation, as a share of the box
 _WARPED_STEP = 0.3  # from a known point, since the second scale spans many decades
 
 
-class State(Bundle):
-    restarts: int
-    sigma: float
-    growth: float
-    most: int  # the largest population
-    runs: int
-    large: float  # the size of the last growing run
-    wanted: int  # the size of this run, unless it has more slots to fill
-    small: int  # whether this run is a small one
-    lead: int  # evaluations of growing runs, less those of small ones
+class State(Policy):
     migrant: int  # whether `origin` holds a migrant that is yet to be tried
     origin: Rows
     watch: Watch
@@ -52,37 +40,20 @@ class State(Bundle):
 
 @kernel
 def _next_run(island: Island, cma: State) -> None:
-    """Start a run, with the size, the step and the origin that the kind of restart calls for."""
-    size, sigma, most = float(island.size), cma.sigma, float(cma.most)
-    cma.small = cma.restarts == SMALL or (cma.restarts == BOTH and cma.lead > 0)
+    """Start a run, with the size, the step and the origin that its policy calls for."""
     cma.origin.count = cma.migrant = 0
     fetch_best(island, cma.origin)
     if island.asynchronous.issued and not cma.runs and not island.given:
         # Where results do not wait for one another, the best so far is likely to be a fast one.
         copy_row(cma.origin, 0, population(island), best_row(population(island)))
-    if cma.restarts == NEAR:
-        nearness = uniform(island)
-        size *= cma.growth ** (1.0 - 0.5 * nearness)
-        sigma *= 10.0 ** (-_NEAR_DECADES * nearness)
-    elif cma.runs and cma.small:
-        size *= max(1.0, 0.5 * cma.large / size) ** (uniform(island) ** 2)
-        sigma *= 10.0 ** (-2.0 * uniform(island))
-    elif cma.runs:
-        if island.horizon:  # a run needs about so many generations
-            most = min(most, (island.horizon - island.nfev) / (60.0 + 3.5 * island.dim))
-        if cma.restarts == GROWING_NEAR:
-            sigma *= 0.5
-        wanted = cma.large * cma.growth
-        size = cma.large = max(size, most if 2.0 * wanted > most else wanted)
+    sigma = plan_run(island, cma)
     cma.es.warped = len(island.unit) > 0 and (cma.runs + island.index) & 1 == 0
-    may_start_anywhere = cma.runs > 0 and cma.restarts < NEAR
-    if may_start_anywhere and not (cma.small and uniform(island) < 0.5):
+    if starts_anywhere(island, cma):
         random_start(island, cma.origin.x[0], cma.es.warped)
     elif cma.es.warped:
         sigma *= _WARPED_STEP
     cma.runs += 1
     reset(cma.watch)
-    cma.wanted = min(int(size), cma.most)
     launch(island, cma.es, cma.origin.x[0], sigma, cma.wanted)
 
 
@@ -109,6 +80,7 @@ def tell(island: Island, cma: State) -> bool:
     over |= not update(island, es)
     settled = widest(es, n) < _SETTLED
     if over or (settled and hopeless(cma.watch, best_value(island), 1e-2)):
+        report_end(island, cma.watch.records, 0)
         es.size = 0
     elif settled and cma.wanted > 4 * island.size:  # in one basin, it is slow
         cma.wanted = max(4 * island.size, int(0.85 * cma.wanted))

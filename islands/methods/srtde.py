@@ -15,19 +15,21 @@ from ..kernels.numerics.normals import fill_normal
 from ..kernels.numerics.stream import below, three_others, uniform
 from ..kernels.operators.differential import Mutant, binomial
 from ..kernels.operators.schedule import Schedule, begin, gain, linear_size, progress, spent
+from ..kernels.state.best_known import best_value
 from ..kernels.state.island import Island, population, swap, trials
 from ..kernels.state.rows import Rows, append, beats, copy_row, fill, rank, rows, worst_row
 from ..space.space import Space
 from . import tuning
 from .base import Algorithm
-from .basins import has_settled
+from .restarts.ends import report_end
+from .restarts.regions import Region, choose_region, draw_from, region
 
-_BETWEEN_LOOKS = 16  # generations
+_MOST = 2000  # individuals, whose rows then still fit a cache
 
 
 class State(Bundle):
     success_rate: float
-    generations: int
+    attempt_length: int  # in evaluations, or 0 for an attempt that plans for the whole run
     cell: int
     oldest: int  # the row of the front that the next success takes
     memory: Reals
@@ -36,6 +38,7 @@ class State(Bundle):
     targets: Ints  # the row of the front that each trial has to beat
     front: Rows
     schedule: Schedule
+    around: Region
 
 
 @kernel
@@ -47,6 +50,12 @@ def _keep_best(island: Island, n: int) -> None:
     for k in range(n):
         append(kept, top, island.order[k])
     swap(island)
+
+
+def snap(island: Island, de: State) -> None:
+    if choose_region(island, de.around):
+        for i in range(island.given, trials(island).count):
+            draw_from(island, de.around, trials(island).x[i])
 
 
 def start(island: Island, de: State) -> None:
@@ -110,6 +119,15 @@ def ask(island: Island, de: State) -> int:
     return n
 
 
+@inline
+def _is_hopeless(island: Island) -> bool:
+    """Say whether the values of the ranked population have settled far above the best one."""
+    top = population(island)
+    worst = top.count - 1
+    spread, gap = top.f[worst] - top.f[0], top.f[0] - best_value(island)
+    return top.violation[worst] == 0.0 and spread <= tuning.HOPELESS_SPREAD * gap < math.inf
+
+
 def tell(island: Island, de: State) -> bool:
     top, front, children = population(island), de.front, trials(island)
     n, successes = front.count, 0
@@ -130,13 +148,15 @@ def tell(island: Island, de: State) -> bool:
         de.memory[de.cell] = 0.5 * (de.memory[de.cell] + squares / total)
         de.cell = (de.cell + 1) % len(de.memory)
     done = progress(island, de.schedule)
+    if de.attempt_length:
+        done = min((island.nfev - de.schedule.nfev) / de.attempt_length, 1.0)
     while front.count > linear_size(island, done):
         _drop_worst(front)
     _keep_best(island, front.count)
-    island.restart |= spent(island, population(island), done)
-    de.generations += 1
-    if not island.settled and de.generations % _BETWEEN_LOOKS == 0:
-        island.settled = has_settled(island)
+    is_over = de.attempt_length > 0 and (done == 1.0 or _is_hopeless(island))
+    if is_over or spent(island, population(island), done):
+        report_end(island, population(island), 0)
+        island.restart = 1
     island.most_slots = front.count
     return True
 
@@ -144,11 +164,11 @@ def tell(island: Island, de: State) -> bool:
 @dataclass(frozen=True)
 class SRTDE(Algorithm):
     State = State
-    kernels = (start, ask, tell)
+    kernels = (snap, start, ask, tell)
     stays_inside = True
 
     def default_size(self, space: Space) -> int:
-        return min(max(tuning.SRTDE_FEWEST, tuning.SRTDE_SIZE * space.dim), tuning.SRTDE_MOST)
+        return min(tuning.SRTDE_SIZE * space.dim, _MOST)
 
     def least_size(self) -> int:
         return 4
@@ -162,4 +182,16 @@ class SRTDE(Algorithm):
             **dict.fromkeys(("CR", "F"), (round_up(size, LANES),)),
             "targets": (size,),
             "front": rows(size, space.cells),
+            "around": region(space.cells),
         }
+
+
+@dataclass(frozen=True)
+class Attempts(SRTDE):
+    """Short runs of a small population, one after another, which look for other basins."""
+
+    def default_size(self, space: Space) -> int:
+        return min(tuning.ATTEMPT_SIZE * (space.dim + 2), _MOST)
+
+    def state(self, size: int, space: Space) -> Contents:
+        return {**super().state(size, space), "attempt_length": tuning.ATTEMPT_LENGTH * size}

@@ -27,8 +27,6 @@ STEP, JUMP = range(2)
 class State(Bundle):
     first: int  # the variable of trial 0
     merging: int
-    merges: int
-    promise: float  # the merged point's value, if the changes add up
     places: Reals  # each variable's place in its golden sequence
     steps: Reals  # signed
     moves: Ints  # the kind of each trial
@@ -82,20 +80,12 @@ def ask(island: Island, sweep: State) -> int:
 def tell(island: Island, sweep: State) -> bool:
     found, base, steps = trials(island), sweep.base, sweep.steps
     helped = 0
-    if sweep.merging and sweep.merges < 3:  # later steps are so small that any function adds up
-        sweep.merges += 1
-        error = abs(found.f[0] - sweep.promise)
-        adds_up = error <= tuning.SWEEP_ADDS_UP * abs(base.f[0] - sweep.promise)
-        if not adds_up:
-            island.poor_fit += 1.0 / 3.0
     if not sweep.merging:
         copy(sweep.merged, base.x[0])
-        sweep.promise = base.f[0]
         for i in range(found.count):
             j, success = (sweep.first + i) % island.dim, beats(found, i, base, 0)
             if success:
                 sweep.merged[j] = found.x[i, j]
-                sweep.promise += found.f[i] - base.f[0]
                 helped += 1
             if sweep.moves[i] == STEP:
                 steps[j] *= tuning.SWEEP_GROWTH if success else tuning.SWEEP_REVERSAL

@@ -12,104 +12,70 @@ class Terms(NamedTuple):
     """A method's claim on the budget. One with no share does not run."""
 
     share: float
-    opening: float = 0.0  # added to its share until it has had `trial` evaluations
-    trial: float = 0.0
-    needs: float = 0.0  # a run shorter than this gives it less
+    trial: float = 0.0  # evaluations for which it is favoured before it has found anything
+    needs: float = 0.0  # a run shorter than this gives it less, in proportion
     patience: float = 0.0  # the planner restarts it after this many without gain; 0 is never
     cost: float = 1.0  # of its own arithmetic for a trial, by which long work is started first
-    if_stuck: float = 1.0  # times its share, once the run sits in one basin
-    if_smooth: float = 1.0  # times its share, while descents from random points hold the lead
 
 
-class Restarts(NamedTuple):
-    """The settings of an island of CMA-ES."""
-
-    sigma: float
-    restarts: str
-    growth: float
-
-
-# Which methods share a run, by its length.
-SHORT_RUN, MEDIUM_RUN = 400, 2500  # the evaluations below which a run is such
-
-SHORT_SURROGATE = Terms(0.5)
-SHORT_DESCENT = Terms(0.2, opening=30.0, trial=100, if_smooth=25.0)
-SHORT_SWEEP = Terms(0.03, opening=0.2, trial=60)
-
-MEDIUM_NEAR_CMA, MEDIUM_NEAR = Restarts(0.2, "near", 4.0), Terms(0.4)
-MEDIUM_GROWING_CMA, MEDIUM_GROWING = Restarts(0.25, "growing", 4.0), Terms(0.15)
-MEDIUM_DESCENT = Terms(0.12, opening=0.6, trial=150, if_smooth=15.0)
-MEDIUM_SWEEP = Terms(0.03, opening=0.8, trial=800)
-
-LONG_GROWING_CMA = Restarts(0.25, "growing-near", 8.0)
-LONG_GROWING = Terms(1.0, if_stuck=0.5)
-LONG_NEAR_CMA = Restarts(0.13, "near", 10.0)
-LONG_NEAR = Terms(1.0, if_stuck=0.3)
-LONG_SRTDE = Terms(1.0, needs=4000)
-LONG_DESCENT = Terms(1.0, opening=0.3, trial=120, if_smooth=3.0)
-LONG_SWEEP = Terms(1.0, opening=0.5, trial=600)
-LONG_SCOUT = Terms(0.001, if_stuck=800.0)
-# What those six shares are multiplied by, up to so many variables. With more, L-SRTDE needs most
-# of the budget, and there is time for few runs of CMA-ES and few fresh starts.
-LONG_SHARES = {
-    14: (0.3, 0.23, 0.35, 0.11, 0.015, 1.0),
-    49: (0.125, 0.06, 0.75, 0.055, 0.01, 0.25),
-    1e9: (0.28, 0.06, 0.62, 0.03, 0.01, 0.25),
-}
-OPEN_ENDED_SHARES = 0.46, 0.16, 0.3, 0.07, 0.01, 1.0  # L-SRTDE plans for an end that is unknown
-CMA_COST, CMA_COST_VARIABLES = 2.0, 12  # of a trial beside DE's, and the variables that add 1 to it
-SRTDE_SIZE, SRTDE_FEWEST, SRTDE_MOST = 23, 24, 2000  # individuals: for each variable, and in all
+# Which methods share a run.
+SHORT_RUN, LONG_RUN = 400, 2500  # the evaluations below which it is short, and from which long
+DESCENT, SWEEP = Terms(0.15, trial=70), Terms(0.03, trial=15)
+INFORMED_DESCENT = 0.5  # its share, where it alone can use constraints, a gradient or residuals
+CMA_SHARE, CMA_GROWTH, NEAR_SIGMA = 0.3, 4.0, 0.2
+CMA_COST_VARIABLES = 12  # that add as much to the cost of a trial as one of DE costs
+SRTDE_SHARE, MOST_SRTDE_SHARE = 0.05, 2.0  # for each variable, and in all
+SRTDE_SIZE = 23  # individuals for each variable
 TEAM_LENGTH = 25_000  # the evaluations that one set of those methods can use well
 
 # How the kind of problem changes that.
 MOST_SURROGATE = 24  # variables, for the surrogate's full quadratic model
 MOST_DENSE, MOST_CONSTRAINED = 60, 300  # variables of SQP, without and with constraints
-CONSTRAINED_DESCENT, LONG_CONSTRAINED_DESCENT = 0.5, 0.25  # shares: only SQP follows a boundary
-SPARE_DESCENT = Terms(0.1, opening=0.3, trial=100, if_smooth=15.0)  # each further one beside it
-SPARE_SLOTS, WIDE_SPARE_SLOTS = 0.3, 0.5  # the shares of the width that those are to fill
+SPARE_SLOTS = 0.3  # the share of the width that further descents are to fill
 ASYNCHRONOUS_SPARE_SLOTS = 1.5  # a descent then has few points out, as it waits for its slowest
-JAC_DESCENT = Terms(1.0, opening=0.1, trial=120)
-FIT_SHARE, CONSTRAINED_FIT_SHARE = 2.0, 0.5  # of Levenberg-Marquardt
-FIT_DESCENT = 0.6  # the share of SQP beside it
-MIXED_SHARE, SHORT_MIXED_SHARE = 0.6, 3.0  # times the part of the variables that is discrete
+FIT_SHARE = 2.0  # of Levenberg-Marquardt
+MIXED_SHARE = 1.0  # times the part of the variables that is discrete
 SHORT_MIXED_CHILDREN = 6  # from which each trial is picked
 CROWDED_SPACE = 20  # times the budget: in a smaller space, several islands would repeat points
 DECADES = 1e4  # positive bounds with this ratio are also searched by their logarithms
 VAST_BOX = 100  # times the size of x0, for a box to be also searched at the scale of x0
 FIT_DECADES, FIT_FINEST = 10, 1e-3  # that ratio in a fit, and the least size beside the bounds
 
-BITS_GA, BITS_PBIL = Terms(0.3, patience=100), Terms(0.25, patience=100)
-BITS_FOLLOWING, BITS_CLIMBING = Terms(0.15, opening=0.5, trial=10), Terms(0.3)
+SHORT_RUN_ON_BITS = 50  # in a shorter one, annealing runs alone
+BITS_PATIENCE = 100  # of the GA and PBIL
+BITS_HOT = 0.1
 CLIMBING_PATIENCE = 12  # evaluations with no gain, before a climb on bits starts afresh
 NARROWER_ORDERINGS = 8  # divides the usual width: annealing is one chain, which gains less from it
 CHAIN_ITEMS = 8  # with more items, a chain needs so much more of the budget than a team
 
 # The planner.
-BONUS = 0.6  # for whoever improves the best point, beside standing shares that sum to 1
-NEARING = 20.0  # times the bonus, for halving the distance to the target in an epoch
-CREDIT_FADING = 0.7  # from one epoch to the next
-STEADY_GAIN = 1 / 3  # of the recent gain; a smaller gain earns less than the whole bonus
-POOR_FIT_NEARING, POOR_FIT_TRIAL = 0.1, 0.05  # what a method that reports a poor fit keeps
-UNMET_SHARE = 0.01  # what a method keeps in a run that is far shorter than it needs
-GAINING_OPENING, GAINING_BONUS = 5.0, 4.0  # factors, for a descent that follows a long valley
-LONGER_PATIENCE = 1.2  # after each restart
-EPOCHS = 40  # an epoch is at least this part of the evaluations so far
-FEWEST_EPOCHS = 24  # of a run
+FAVOUR, BONUS = 4.0, 3.0  # the weights of favour and of credit, beside standing shares of 1 in all
+KEPT_FAVOUR = 0.3
+FAVOURED_FOR = 4.0  # times its evaluations so far, for an island that has found a new place
+NEW_PLACE = 0.02  # lies so far from the last one
+NEARING = 20.0  # times the credit, for halving the distance to the target in an epoch
+FADING = 0.7  # of a recent gain, from one epoch or iteration to the next
+EPOCHS = 32  # an epoch is at least this part of the evaluations so far, and at most that of all
 LONGEST_EPOCH = 3000  # evaluations an island
 LONGEST_DISCRETE_EPOCH = 500  # where islands may repeat one another's points within an epoch
-FINITE_SPACE_DIVISOR, TARGET_DIVISOR = 8, 3  # of the shortest epoch, where a run may end at once
+HASTE = 4  # divides the shortest epoch, where a run may end at any moment
 WIDENING = 1 / 32  # with a target, the slots grow as this times the root of the evaluations so far
 
-# Fresh starts.
-SCOUT_SIZE = 5  # individuals for each variable
-SCOUT_F = 0.55
+# Attempts.
+ATTEMPTS_SHARE, ATTEMPTS_NEED = 6.0, 20_000  # the second for the square of the variables
+ATTEMPT_SIZE, ATTEMPT_LENGTH = 3, 200  # individuals a variable, and evaluations an individual
+ARCHIVED_ENDS, SAME_PLACE = 128, 0.015  # and the distance within which two count as one
+FRESH_STARTS = 0.3  # the share of attempts that take no notice of those ends
+REGION_REACH = 0.4, 2.5  # the least and the most, beside the distance between two ends
+FREED = 1.5  # variables in all, on average, that a region does not limit
 SETTLED_EXTENT = 0.04  # of a population that sits in one basin
 HOPELESS_SPREAD = 0.02  # of a population's values, beside their distance from a better one
 
 # Descents.
 DESCENT_STARTS = 2  # random points, of which a descent takes the best
 BOLD_DESCENTS, BOLD_TRY = 0.6, 2.0  # the share whose line searches start with a longer step
-RIVALRY = 0.3  # descents lead while their best is this near the run's, beside their usual end
+FAR_OUT = 0.01
+FIRST_MARGIN = 1e-6
 CATCH_UP_ITERATIONS, CATCH_UP_A_VARIABLE = (
     5.0,
     1.0,
@@ -122,7 +88,6 @@ STEEP_DROP, DROP_FADING = (
     100.0,
     0.2,
 )  # a recent gain of so many times the last gain fades at this rate
-WILD_END = 3.0  # times the usual gap between descents' ends, beyond which an end is tamed
 LEVEL_WITH_BEST = 1e-6  # of a descent's whole gain: within this it is not behind
 WORTH_RESUMING = 10  # iterations, and two a variable, for an overtaken descent to be carried on
 LONG_VALLEY = 10  # iterations in the lead, after which the run waits for a descent
@@ -161,7 +126,6 @@ FIT_WARPED = 0.6  # the share of starts on the second scale
 SWEEP_STEPS, SWEEP_HOPS = 0.4, 0.15  # the chances of a step, and of a hop once steps have settled
 SWEEP_FIRST, SWEEP_LONGEST, SWEEP_AFTER_JUMP = 0.1, 0.3, 0.005  # lengths of a step
 SWEEP_FINEST_HOP = 1e-3  # of the longest
-SWEEP_ADDS_UP = 1e-6  # the error, beside the gain, within which the variables count as separable
 SWEEP_GROWTH, SWEEP_REVERSAL = 1.5, -0.5  # of a step that has helped, and of one that has not
 
 # CMA-ES with a surrogate.

@@ -7,6 +7,7 @@ from ..settings import Described
 
 _BY_CLASS = {
     "Annealing": "annealing",
+    "Attempts": "fresh starts",
     "Flips": "bit flips",
     "Marquardt": "Levenberg-Marquardt",
     "Mixed": "mixed-variable search",
@@ -14,7 +15,7 @@ _BY_CLASS = {
     "NichingDE": "niching DE",
     "NoisyES": "CMA-ES for noise",
     "QuasiNewton": "local search",
-    "Scout": "fresh starts",
+    "Scout": "fresh starts",  # in stored results
     "SmallSHADE": "adaptive DE",
     "SQP": "local search",
     "SRTDE": "adaptive DE",

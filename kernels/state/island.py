@@ -117,11 +117,7 @@ class Reported(Bundle):
     best_violation: float
     best_generation: int
     gained_at: int  # with several objectives: the last generation that moved the front
-    poor_fit: float  # from 0 to 1: its method's own view that it does not suit the problem
-    settled: int  # whether its method, which searched the whole box, has drawn into one basin
-    leads_alone: int  # whether its starts from random points have found as much as the whole run
     waited_for: int  # whether its steps that leave slots empty may make an epoch longer
-    gaining: int  # whether its method gains steadily, and asks the planner for more
     # Where the user's gradient has proved wrong: its slope along some direction, and the true one.
     given_slope: float
     measured_slope: float
@@ -129,7 +125,7 @@ class Reported(Bundle):
     n_asked: int
     best_x: Reals
     asked: Ints  # a hash set of the points of this epoch, where repeats are avoided
-    news: Rows  # for the planner; under noise, the estimate of the optimum
+    news: Rows  # for the planner, such as an attempt's end; under noise, the optimum's estimate
     inbox: Rows  # from the planner
 
 

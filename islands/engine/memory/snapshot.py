@@ -126,7 +126,7 @@ def method_state(world: World) -> MethodState:
         for name in table.layout.names(*groups):
             if table[name].size and name not in left_out:
                 arrays[stored_name(owner, name)] = table[name]
-            if retired := RETIRED_AFTER.get(f"{owner}/{name}"):
-                arrays[retired] = np.zeros_like(table[name])
+            for retired, kind in RETIRED_AFTER.get(f"{owner}/{name}", {}).items():
+                arrays[f"{owner}/{retired}"] = np.zeros_like(table[name], kind)
     search = world.job.request.search
     return MethodState({name: search[name] for name in CHOSEN}, arrays)

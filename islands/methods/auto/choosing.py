@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import compress
 
 from ...exchange import Panmixia
 from ...kernels.operators.cmaes import MOST_FULL, usual_size
@@ -22,8 +23,7 @@ from ..models.modelled import Modelled
 from ..models.surrogate import Surrogate
 from ..noisy_cmaes import NoisyES
 from ..presets import PRESETS
-from ..scout import Scout
-from ..srtde import SRTDE
+from ..srtde import SRTDE, Attempts
 from ..sweep import Sweep
 from ..tuning import Terms
 from .portfolio import Portfolio
@@ -32,6 +32,8 @@ from .second_scale import second_scale
 Methods = list[tuple[Algorithm, Terms]]
 _Maybe = tuple[Algorithm | None, Terms]  # a space with no real variable has no local method
 
+_MOST_END_CELLS = 10_000  # of the archive, of which each island has a copy
+_MOST_ATTEMPT_ISLANDS = 8  # of a team
 _MOST_TEAMS, _MOST_SPARE_DESCENTS, _MOST_FIT_ISLANDS = 128, 8, 32
 _MOST_MODELLED = 50  # coordinates; a model takes time as their cube
 _FEWEST_STRINGS, _MOST_STRINGS, _MOST_NOISY = 32, 256, 4096  # populations
@@ -60,17 +62,15 @@ class WidePBIL(PBIL):
 
 def _on_bits(task: Task, width: int) -> Methods:
     if task.space.n_points <= task.budget and not task.noisy:  # several would meet at the same ones
-        return [(Flips(follows=False), Terms(1.0))]
+        return [(Flips(), Terms(1.0))]
     size = min(max(_FEWEST_STRINGS, width // 3), _MOST_STRINGS)
-    methods: Methods = [
-        (WideGA(size=size), tuning.BITS_GA),
-        (Flips(), tuning.BITS_FOLLOWING),
-        (WidePBIL(size=size), tuning.BITS_PBIL),
-        (Flips(follows=False), tuning.BITS_CLIMBING),
-    ]
+    patient = Terms(1.0, patience=tuning.BITS_PATIENCE)
+    populations: Methods = [(WideGA(size=size), patient), (WidePBIL(size=size), patient)]
     if task.noisy and not task.asynchronous:  # a climb from one string would follow its luck
-        return [(algorithm, Terms(0.5)) for algorithm, _ in methods[::2]]
-    return methods
+        return [(algorithm, Terms(1.0)) for algorithm, _ in populations]
+    if 0 < task.budget < tuning.SHORT_RUN_ON_BITS * task.space.dim:
+        return [(Annealing(), Terms(1.0))]
+    return [(Annealing(), Terms(1.0)), *populations, (Flips(), Terms(1.0))]
 
 
 def _local(task: Task, length: float) -> Algorithm | None:
@@ -79,7 +79,7 @@ def _local(task: Task, length: float) -> Algorithm | None:
     if n > (tuning.MOST_CONSTRAINED if task.n_g else tuning.MOST_DENSE):
         return QuasiNewton(patient)
     # Guesses keep workers busy. Where times are uneven, waiting for them costs more than they save.
-    fills_slots = task.has_width or task.is_wide or length >= tuning.MEDIUM_RUN
+    fills_slots = task.has_width or task.is_wide or length >= tuning.LONG_RUN
     guesses = fills_slots and not task.asynchronous
     return SQP(task.n_g, patient, guesses, task.has_jac and task.is_all_linear) if n else None
 
@@ -89,12 +89,10 @@ def _for_a_fit(task: Task, methods: list[_Maybe], local: Algorithm | None) -> li
     patient, n_islands = not task.is_wide, 1
     if task.is_wide:
         n_islands = min(max(1, 2 * task.width // len(task.space.reals)), _MOST_FIT_ISLANDS)
-    share = (tuning.CONSTRAINED_FIT_SHARE if task.n_g else tuning.FIT_SHARE) / n_islands
+    share = (tuning.INFORMED_DESCENT if task.n_g else tuning.FIT_SHARE) / n_islands
     descents: list[_Maybe] = [(Marquardt(task.vector_room, patient), Terms(share))] * n_islands
-    others: list[_Maybe] = [
-        (algorithm, terms._replace(opening=0.0, if_smooth=1.0)) for algorithm, terms in methods
-    ]
-    others = _with_terms(others, local, share=tuning.FIT_DESCENT)
+    others: list[_Maybe] = [(algorithm, terms._replace(trial=0.0)) for algorithm, terms in methods]
+    others = _with_terms(others, local, share=tuning.INFORMED_DESCENT)
     n_methods = len(descents) + sum(terms.share > 0 for _, terms in others)
     lacks_islands = task.n_islands is not None and task.n_islands < n_methods
     if not (lacks_islands and (task.n_g or len(task.space.discrete))):
@@ -105,45 +103,37 @@ def _for_a_fit(task: Task, methods: list[_Maybe], local: Algorithm | None) -> li
     return [general, *descents, *others]
 
 
-def _for_a_long_run(task: Task, local: Algorithm | None) -> list[_Maybe]:
+def _for_a_long_run(task: Task, length: float) -> list[_Maybe]:
+    """Give the populations of DE. With more variables, one large one needs more of the budget."""
     n = task.space.dim
-    shares = tuning.LONG_SHARES[min(most for most in tuning.LONG_SHARES if n <= most)]
-    heavy = tuning.CMA_COST + min(n, MOST_FULL) / tuning.CMA_COST_VARIABLES
-    methods: list[_Maybe] = [
-        (CMAES(*tuning.LONG_GROWING_CMA), tuning.LONG_GROWING._replace(cost=heavy)),
-        (CMAES(*tuning.LONG_NEAR_CMA), tuning.LONG_NEAR._replace(cost=heavy)),
-        (SRTDE(), tuning.LONG_SRTDE),
-        (local, tuning.LONG_DESCENT),
-        (Sweep(), tuning.LONG_SWEEP),
-        (Scout(F=tuning.SCOUT_F), tuning.LONG_SCOUT),
-    ]
-    if not task.budget or _is_race(task):
-        shares = tuning.OPEN_ENDED_SHARES
-    return [
-        (algorithm, terms._replace(share=terms.share * share))
-        for (algorithm, terms), share in zip(methods, shares, strict=True)
-    ]
+    large = Terms(min(tuning.SRTDE_SHARE * n, tuning.MOST_SRTDE_SHARE), needs=tuning.LONG_RUN)
+    needs = tuning.ATTEMPTS_NEED * n
+    in_all = tuning.ATTEMPTS_SHARE * min(1.0, length / needs)
+    n_islands = min(math.ceil(in_all / large.share), _MOST_ATTEMPT_ISLANDS)
+    attempts = Terms(tuning.ATTEMPTS_SHARE / n_islands, needs=needs)
+    return [(SRTDE(), large), *[(Attempts(), attempts)] * n_islands]
 
 
 def _by_length(task: Task, local: Algorithm | None, length: float) -> list[_Maybe]:
     """Choose the methods for so many evaluations a variable."""
     space = task.space
+    heavy = min(space.dim, MOST_FULL) / tuning.CMA_COST_VARIABLES + 2.0
+    near = CMAES(tuning.NEAR_SIGMA, "near", tuning.CMA_GROWTH)
+    growing = CMAES(restarts="growing-near", growth=tuning.CMA_GROWTH)
+    methods: list[_Maybe] = [
+        (near, Terms(tuning.CMA_SHARE, cost=heavy)),
+        (local, tuning.DESCENT),
+        (Sweep(), tuning.SWEEP),
+        (growing, Terms(tuning.CMA_SHARE, needs=tuning.LONG_RUN, cost=heavy)),
+    ]
     if length < tuning.SHORT_RUN:
         is_plain = not (task.n_g or len(space.discrete) or task.asynchronous)
         has_model = is_plain and space.dim <= tuning.MOST_SURROGATE
-        return [
-            (Surrogate() if has_model else CMAES(), tuning.SHORT_SURROGATE),
-            (local, tuning.SHORT_DESCENT),
-            (Sweep(), tuning.SHORT_SWEEP),
-        ]
-    if length < tuning.MEDIUM_RUN:
-        return [
-            (CMAES(*tuning.MEDIUM_NEAR_CMA), tuning.MEDIUM_NEAR),
-            (local, tuning.MEDIUM_DESCENT),
-            (Sweep(), tuning.MEDIUM_SWEEP),
-            (CMAES(*tuning.MEDIUM_GROWING_CMA), tuning.MEDIUM_GROWING),
-        ]
-    return _for_a_long_run(task, local)
+        return [(Surrogate() if has_model else CMAES(), methods[0][1]), *methods[1:3]]
+    if length < tuning.LONG_RUN:
+        return methods
+    large, *attempts = _for_a_long_run(task, length)
+    return [methods[3], methods[0], large, *methods[1:3], *attempts]
 
 
 def _with_terms(methods: list[_Maybe], chosen: Algorithm | None, **changes: float) -> list[_Maybe]:
@@ -160,37 +150,31 @@ def _with_discrete(task: Task, methods: list[_Maybe], length: float) -> list[_Ma
     if space.n_points <= tuning.CROWDED_SPACE * task.budget:
         return [(Mixed(), Terms(1.0))]
     part = len(space.discrete) / space.n_free
+    mixed = Terms(tuning.MIXED_SHARE * part)
     if length < tuning.SHORT_RUN:  # on the shortest, CMA-ES has no time to learn
-        mixed = Mixed(tuning.SHORT_MIXED_CHILDREN), Terms(tuning.SHORT_MIXED_SHARE * part)
-        return [mixed, (CMAES(), Terms(min(length / tuning.SHORT_RUN, 0.5))), methods[1]]
-    return [methods[0], (Mixed(), Terms(tuning.MIXED_SHARE * part)), *methods[1:]]
+        evolution = methods[0][1]._replace(needs=tuning.SHORT_RUN)
+        return [(Mixed(tuning.SHORT_MIXED_CHILDREN), mixed), (CMAES(), evolution), methods[1]]
+    return [methods[0], (Mixed(), mixed), *methods[1:]]
 
 
 def _n_spare_descents(task: Task) -> int:
-    share = tuning.SPARE_SLOTS
-    if task.asynchronous:
-        share = tuning.ASYNCHRONOUS_SPARE_SLOTS
-    elif task.is_wide:
-        share = tuning.WIDE_SPARE_SLOTS
+    """Count the further descents that a width buys, since one fills few slots."""
+    share = tuning.ASYNCHRONOUS_SPARE_SLOTS if task.asynchronous else tuning.SPARE_SLOTS
     return min(int(task.width * share / max(len(task.space.reals), 1)), _MOST_SPARE_DESCENTS)
 
 
 def _in_a_box(task: Task, length: float) -> Methods:
     """Choose the methods for a box. With fewer islands than methods, the first ones run."""
-    space, local, is_long = task.space, _local(task, length), length >= tuning.MEDIUM_RUN
+    space, local, is_long = task.space, _local(task, length), length >= tuning.LONG_RUN
     methods = _by_length(task, local, length)
-    if task.n_g:
-        share = tuning.LONG_CONSTRAINED_DESCENT if is_long else tuning.CONSTRAINED_DESCENT
-        methods = _with_terms(methods, local, share=share, if_smooth=1.0)
-    if not is_long and not task.is_fit:  # a descent fills few slots, so width buys more of them
-        methods += [(local, tuning.SPARE_DESCENT)] * _n_spare_descents(task)
+    if task.n_g or task.has_jac:
+        methods = _with_terms(methods, local, share=tuning.INFORMED_DESCENT)
+    if not is_long and not task.is_fit:
+        methods += [(local, tuning.DESCENT)] * _n_spare_descents(task)
     if len(space.discrete):
         methods = _with_discrete(task, methods, length)
-        methods = _with_terms(methods, local, opening=0.0, if_smooth=1.0)
     if task.is_fit and len(space.reals):
         methods = _for_a_fit(task, methods, local)
-    elif task.has_jac:
-        methods = _with_terms(methods, local, **tuning.JAC_DESCENT._asdict())
     return [(algorithm, terms) for algorithm, terms in methods if algorithm and terms.share]
 
 
@@ -220,8 +204,14 @@ def _is_for_models(task: Task) -> bool:
 
 def _is_race(task: Task) -> bool:
     """Say whether the run is to reach a target soonest, with a budget that is only a cap."""
-    is_long = task.budget >= tuning.MEDIUM_RUN * task.space.dim
+    is_long = task.budget >= tuning.LONG_RUN * task.space.dim
     return task.has_target and is_long and task.space.kind == BOX
+
+
+def _part_without_attempts(methods: Methods, length: float) -> float:
+    shares = [terms.share * min(1.0, length / max(terms.needs, 1.0)) for _, terms in methods]
+    are_attempts = [isinstance(algorithm, Attempts) for algorithm, _ in methods]
+    return 1.0 - sum(compress(shares, are_attempts)) / sum(shares)
 
 
 def choose(task: Task) -> Preset:
@@ -235,6 +225,7 @@ def choose(task: Task) -> Preset:
     else:
         length, teams = EVALS_PER_VARIABLE, math.ceil(width / 2)
     methods: Methods
+    n_ends = 0
     if _is_for_models(task):
         width = slots = task.asked_width or max(1, width // 2)
         methods = [(Modelled(width), Terms(1.0))]
@@ -248,6 +239,9 @@ def choose(task: Task) -> Preset:
         methods, teams = [(NoisyES(_noisy_size(task, length), task.n_g), Terms(1.0))], 1
     else:
         methods = _in_a_box(task, length)
+        n_ends = min(math.isqrt(int(length)), tuning.ARCHIVED_ENDS, _MOST_END_CELLS // space.dim)
+        if task.budget:  # short attempts gain nothing from a share of their own in each team
+            teams = max(1, int(teams * _part_without_attempts(methods, length)))
     if task.noisy or space.kind == ORDERING:  # these fill every step, and so need no margin
         slots = width
     if space.n_points <= task.budget:
@@ -255,10 +249,11 @@ def choose(task: Task) -> Preset:
     algorithms, terms = zip(*methods, strict=True)
     is_staged = _is_race(task) or (not task.budget and space.kind != ORDERING)
     widens = _is_race(task) and not task.has_width
+    cells = space.cells if space.kind == BOX else 0
     return Preset(
         about="",
         algorithms=algorithms,
-        exchange=Portfolio(slots, space.dim, terms, is_staged, widens),
+        exchange=Portfolio(slots, space.dim, terms, is_staged, widens, n_ends, cells),
         n_islands=len(methods) * teams,
         width=width,
         avoids_repeats=True,

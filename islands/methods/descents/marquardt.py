@@ -77,7 +77,7 @@ def _ask_start(island: Island, lm: State) -> int:
 
 
 def ask(island: Island, lm: State) -> int:
-    island.gaining = island.waited_for = lm.patient
+    island.waited_for = lm.patient
     island.most_slots = 0 if lm.patient else len(island.reals)
     if lm.phase == STARTING:
         return _ask_start(island, lm)

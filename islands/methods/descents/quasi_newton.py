@@ -201,9 +201,8 @@ def ask(island: Island, bfgs: State) -> int:
             j = island.reals[k]
             bfgs.gradient[k] = bfgs.lowest_gradient[k] * (island.high[j] - island.low[j])
         _aim(island, bfgs)
-    is_steady = bfgs.phase != CHOOSING and bfgs.iterations > tuning.LONG_VALLEY
-    island.gaining = island.waited_for = bfgs.patient and (is_steady or trusts_gradient(island))
-    island.most_slots = 0 if island.gaining else _MOST_AT_ONCE // 4
+    island.waited_for = bfgs.patient
+    island.most_slots = 0 if bfgs.patient else _MOST_AT_ONCE // 4
     island.skips_vectors = bfgs.phase in (SLOPES, SAMPLING) or not trusts_gradient(island)
     if bfgs.phase == CHOOSING:
         if not (fetch_best(island, bfgs.explored) and island.is_first_of_kind):

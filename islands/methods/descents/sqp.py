@@ -21,8 +21,11 @@ from ...kernels.state.rows import beats, best_row, copy, copy_row, rows
 from ...space.space import Space
 from .. import tuning
 from ..base import Algorithm
+from ..restarts.ends import report_end
+from ..restarts.regions import region
 from .coarseness import ask_samples, coarseness, take_samples
 from .gradient_check import ask_check, gradient_check, is_due, take_check, trusts_gradient
+from .margins import cost_of_margins, margins, narrow, widen
 from .rules import LAST_DIGIT, cannot_catch_up, has_broken_its_promise
 from .sqp_state import (
     CHECKING,
@@ -32,7 +35,6 @@ from .sqp_state import (
     LINE,
     PROBING,
     SAMPLING,
-    WIDEST_MARGIN,
     State,
     aim,
     ask_probes,
@@ -47,9 +49,7 @@ from .sqp_state import (
 from .starts import ask_start, begin, keep_trial
 
 _FEWEST_GUESSES, _MOST_AT_ONCE = 4, 16  # points of a line; fewer are worth less than turns
-_MARGIN_GROWTH = 1e3  # after a line search that has left the point infeasible
 _ROUNDING_GAIN = 8.0 * LAST_DIGIT  # of the value
-_COARSE_MARGIN = 10.0  # times the noise of a coarse model, at most
 _NO_GAIN = 1e-34  # of the descent's whole gain, for values that near 0
 
 
@@ -72,37 +72,15 @@ def _needs_no_probes(island: Island, sqp: State) -> bool:
     return trusts_gradient(island) and knows_constraints
 
 
-@inline
-def _note_end(sqp: State) -> None:
-    """Keep the lowest end of the fresh descents, and a mean of their ends that tames wild ones."""
-    end = sqp.here.f[0]
-    if not sqp.is_fresh or sqp.here.violation[0] != 0.0:
-        return
-    sqp.n_fresh += 1
-    sqp.lowest_end = min(sqp.lowest_end, end)
-    if sqp.n_fresh > 2:
-        end = min(end, sqp.usual_end + tuning.WILD_END * (sqp.usual_end - sqp.lowest_end))
-    sqp.usual_end += (end - sqp.usual_end) / sqp.n_fresh
-
-
-@inline
-def _report_lead(island: Island, sqp: State) -> None:
-    best = best_value(island)
-    is_near = sqp.lowest_end - best <= tuning.RIVALRY * (sqp.usual_end - best)
-    island.leads_alone = is_near if sqp.n_fresh > 1 else sqp.n_fresh and not sqp.overtaken
-
-
 def ask(island: Island, sqp: State) -> int:
     while sqp.phase == PROBING and _needs_no_probes(island, sqp):
         use_gradient(island, sqp)
         learn(sqp)
         _start_line(island, sqp)
     # A curved valley takes thousands of steps, which is more than a wide run has.
-    island.gaining = sqp.patience > 0 and (
-        sqp.iterations_in_lead > sqp.patience or trusts_gradient(island)
-    )
-    _report_lead(island, sqp)
-    island.waited_for = alone = island.gaining or (island.leads_alone and not sqp.guesses)
+    is_in_a_valley = sqp.iterations_in_lead > sqp.patience
+    alone = sqp.patience > 0 and (is_in_a_valley or trusts_gradient(island) or not sqp.guesses)
+    island.waited_for = alone
     island.most_slots = 0 if alone else len(sqp.J) * sqp.sides
     island.skips_vectors = sqp.phase in (PROBING, SAMPLING) or not trusts_gradient(island)
     if sqp.phase == CHOOSING:
@@ -125,8 +103,8 @@ def ask(island: Island, sqp: State) -> int:
 def _end(island: Island, sqp: State) -> None:
     """End the descent, and note its last point as one that needs no other."""
     sqp.overtaken = best_value(island) < sqp.here.f[0] and sqp.failures <= 2
-    sqp.phase, island.poor_fit = CHOOSING, min(island.poor_fit + 0.5, 1.0)
-    _note_end(sqp)
+    sqp.phase = CHOOSING
+    report_end(island, sqp.here, 0)
     if sqp.overtaken and sqp.iterations_in_lead > tuning.WORTH_RESUMING + 2 * len(sqp.J):
         return  # to carry on from the best point
     if not sqp.explored.count or not beats(sqp.explored, 0, sqp.here, 0):
@@ -136,20 +114,39 @@ def _end(island: Island, sqp: State) -> None:
         copy_row(sqp.explored, 0, sqp.here, 0)
 
 
+@inline
+def _value_at_limits(sqp: State) -> float:
+    """Give the value that the descent would have, if it kept no margin from its constraints."""
+    return sqp.here.f[0] - cost_of_margins(sqp.margins, sqp.multipliers, sqp.n_g)
+
+
 @kernel
 def _stalled(island: Island, sqp: State) -> None:
-    """Measure more carefully, and draw constraints in further, before giving up."""
-    sqp.failures, sqp.moved, sqp.phase = sqp.failures + 1, 0, PROBING
+    """Change the margins, or else measure more carefully, before giving up."""
+    sqp.moved, sqp.phase = 0, PROBING
     sqp.iterations_in_lead -= sqp.iterations_in_lead >> 3
-    behind = best_value(island) < sqp.here.f[0] - tuning.LEVEL_WITH_BEST * sqp.gained
-    widest = max(WIDEST_MARGIN, _COARSE_MARGIN * sqp.coarseness.level)
-    if sqp.n_g and sqp.here.violation[0] > 0.0 and sqp.margin < widest and not behind:
-        sqp.margin = widest if sqp.coarseness.level else sqp.margin * _MARGIN_GROWTH
-    elif behind or sqp.failures > (1 if sqp.n_g else 2):
-        sqp.sides = 2
+    is_behind = best_value(island) < _value_at_limits(sqp) - tuning.LEVEL_WITH_BEST * sqp.gained
+    is_feasible = sqp.here.violation[0] == 0.0
+    if sqp.n_g and not is_behind and is_feasible and narrow(sqp.margins, sqp.n_g):
+        return
+    sqp.failures += 1
+    if sqp.n_g and not is_behind and not is_feasible and widen(sqp.margins, sqp.n_g):
+        return
+    sqp.sides = 2
+    if is_behind or sqp.failures > (1 if sqp.n_g else 2):
         _end(island, sqp)
+
+
+@inline
+def _is_stuck_far_out(sqp: State) -> bool:
+    """Take in a step, and say whether the descent has long come no nearer to feasibility."""
+    violation = sqp.here.violation[0]
+    is_far_out = violation > tuning.FAR_OUT * sqp.first_violation > 0.0
+    if is_far_out and violation > tuning.FADING * sqp.least_violation:
+        sqp.iterations_far_out += 1
     else:
-        sqp.sides = 2
+        sqp.iterations_far_out, sqp.least_violation = 0, violation
+    return sqp.iterations_far_out > tuning.CATCH_UP_ITERATIONS
 
 
 @inline
@@ -193,8 +190,14 @@ def _step(island: Island, sqp: State, length: float, gain: float) -> None:
     sqp.recent_gain = gain + tuning.GAIN_FADING * (earlier - gain) if sqp.iterations else gain
     sqp.gained, sqp.iterations = sqp.gained + gain, sqp.iterations + 1
     factor = tuning.JAC_CATCH_UP if trusts_gradient(island) else 1.0
-    if cannot_catch_up(island, sqp.here.f[0], sqp.recent_gain, sqp.iterations, factor):
+    is_too_slow = cannot_catch_up(
+        island, _value_at_limits(sqp), sqp.recent_gain, sqp.iterations, factor
+    )
+    is_worth_less = gain < cost_of_margins(sqp.margins, sqp.multipliers, sqp.n_g)
+    if is_too_slow or _is_stuck_far_out(sqp):
         _end(island, sqp)
+    elif is_worth_less and sqp.here.violation[0] == 0.0 and narrow(sqp.margins, sqp.n_g):
+        sqp.failures = 0
     elif gain <= max(_least_gain(sqp, _ROUNDING_GAIN) * abs(sqp.here.f[0]), _NO_GAIN * sqp.gained):
         _stalled(island, sqp)
     else:
@@ -317,7 +320,6 @@ class SQP(Algorithm):
         return {
             "patience": tuning.LONG_VALLEY * (n + 1) if self.patient else 0,
             "guesses": self.guesses,
-            "lowest_end": math.inf,
             "is_all_linear": self.is_all_linear,
             "check": gradient_check(cells),
             "coarseness": coarseness(self.n_g),
@@ -326,11 +328,11 @@ class SQP(Algorithm):
             **dict.fromkeys(
                 ("steps", "bends", "before", "s", "gradient", "lowest_gradient"), (own,)
             ),
-            **dict.fromkeys(
-                ("g", "lowest_g", "margins", "multipliers", "penalties"), (1 + self.n_g,)
-            ),
+            **dict.fromkeys(("g", "lowest_g", "multipliers", "penalties"), (1 + self.n_g,)),
             "slopes": (1 + self.n_g, own),
             **dict.fromkeys(("here", "lowest", "explored"), rows(1, cells)),
+            "margins": margins(self.n_g),
+            "around": region(cells),
             "line": line(),
             "qp": program(n, own, self.n_g + 2 * n),
         }

@@ -15,11 +15,12 @@ from ...kernels.operators.line import Line
 from ...kernels.state.island import Island, trials
 from ...kernels.state.rows import Rows, copy, fill
 from .. import tuning
+from ..restarts.regions import Region
 from .coarseness import Coarseness, coarse_size, probed, relative_step
 from .gradient_check import GradientCheck
+from .margins import Margins, find_bands
 
 CHOOSING, PROBING, LINE, CORRECTING, CHECKING, SAMPLING = range(6)  # values of `State.phase`
-FIRST_MARGIN, WIDEST_MARGIN = 4e-16, 1e-8  # of `State.margin`
 
 # Steps of differences along the axes, as shares of a variable's size: the square and the cube root
 # of the rounding error, about.
@@ -57,11 +58,10 @@ class State(Bundle):
     gained: float  # in this descent
     first_try: float  # the longest first step of its line searches
     is_fresh: int  # whether it began at a random point
-    n_fresh: int  # such descents that have ended
-    lowest_end: float  # of those
-    usual_end: float
     guesses: int  # whether a line search fills its slots with further points
-    margin: float  # by which constraints are drawn in, relative to their terms
+    first_violation: float  # of this descent
+    least_violation: float
+    iterations_far_out: int  # in a row, that have come no nearer to feasibility
     J: Matrix
     sizes: Reals  # of the variables
     steps: Reals  # of the differences
@@ -72,7 +72,8 @@ class State(Bundle):
     direction: Reals
     g: Reals  # at `here`, and at `lowest`
     lowest_g: Reals
-    margins: Reals
+    margins: Margins
+    around: Region
     multipliers: Reals
     penalties: Reals
     scratch: Reals
@@ -198,7 +199,8 @@ def take_probes(island: Island, sqp: State) -> None:
         if sqp.on_axes:
             for k in range(n):
                 slopes[k] = dot(sqp.J[k], sqp.scratch)
-        sqp.margins[row] = sqp.margin * terms
+        sqp.margins.terms[row] = terms
+    find_bands(sqp.margins, sqp.g, sqp.slopes, sqp.n_g)
 
 
 @kernel
@@ -285,7 +287,7 @@ def _solve_step(island: Island, sqp: State, g: Reals) -> bool:
     for part in _MENDED_PARTS:
         for i in range(n_g):
             copy(qp.normals[i], sqp.slopes[i + 1])
-            room = -g[i + 1] - sqp.margins[i + 1]
+            room = -g[i + 1] - sqp.margins.widths[i + 1]
             qp.limits[i] = room * part if room < 0.0 else room
         if solve(qp, sqp.slopes[0], n_g + 2 * n):
             combine(sqp.direction, qp.z, sqp.J, n, 0, False)
@@ -297,7 +299,7 @@ def _solve_step(island: Island, sqp: State, g: Reals) -> bool:
 def merit(sqp: State, f: float, g: Reals) -> float:
     """Give the value with a penalty for each broken constraint, which a line search lowers."""
     for i in range(1, 1 + sqp.n_g):
-        f += sqp.penalties[i] * max(g[i] + sqp.margins[i], 0.0) if g[i] == g[i] else math.inf
+        f += sqp.penalties[i] * max(g[i] + sqp.margins.widths[i], 0.0) if g[i] == g[i] else math.inf
     return f
 
 
@@ -312,7 +314,7 @@ def aim(island: Island, sqp: State) -> float:
         wanted = 2.0 * qp.multipliers[i - 1]
         sqp.multipliers[i] = 0.5 * wanted
         sqp.penalties[i] = max(wanted, 0.5 * (sqp.penalties[i] + wanted))
-        broken = sqp.g[i] + sqp.margins[i]
+        broken = sqp.g[i] + sqp.margins.widths[i]
         slope += sqp.penalties[i] * (max(broken + dot(sqp.slopes[i], qp.z), 0.0) - max(broken, 0.0))
     _lagrangian(sqp, sqp.before)
     copy(sqp.s, qp.z)

@@ -1,16 +1,18 @@
 """How a descent of `sqp` begins: at a random point, or at the best one of the run."""
 
 from ...kernels.compiler.jit import inline, kernel
-from ...kernels.numerics.stream import uniform
+from ...kernels.numerics.stream import below, uniform
 from ...kernels.numerics.vectors import blend
 from ...kernels.state.best_known import fetch_best
 from ...kernels.state.island import Island, most_trials, trials
 from ...kernels.state.rows import Rows, copy, copy_row, fill
-from ...kernels.state.sampling import redraw_reals
+from ...kernels.state.sampling import change_discrete, redraw_reals
 from .. import tuning
+from ..restarts.regions import choose_region, draw_from
 from .gradient_check import take_gradient, trusts_gradient
+from .margins import open_margins
 from .rules import ask_again
-from .sqp_state import FIRST_MARGIN, PROBING, State, ask_probes, extent
+from .sqp_state import PROBING, State, ask_probes, extent
 
 
 @inline
@@ -37,21 +39,33 @@ def begin(island: Island, sqp: State) -> None:
         sqp.J[k, j] = sqp.sizes[j]
     fill(sqp.multipliers, 0.0)
     fill(sqp.penalties, 0.0)
-    sqp.phase, sqp.sides, sqp.margin = PROBING, 1, max(FIRST_MARGIN, sqp.coarseness.level)
+    open_margins(sqp.margins, sqp.coarseness.level)
+    sqp.phase, sqp.sides = PROBING, 1
+    sqp.first_violation = sqp.least_violation = sqp.here.violation[0]
     sqp.recent_gain = sqp.gained = 0.0
-    sqp.iterations = sqp.failures = sqp.moved = 0
+    sqp.iterations = sqp.failures = sqp.moved = sqp.iterations_far_out = 0
 
 
 @inline
 def _ask_fresh_starts(island: Island, sqp: State) -> int:
-    """Ask for random points, which keep the integers and choices of the best point."""
-    out, is_warped = trials(island).x, len(island.unit) > 0 and sqp.descents & 1
+    """Ask for a point near a good end or with other integers, or for several random ones."""
+    out, discrete = trials(island).x, island.encoding.discrete
+    sqp.iterations_in_lead = 0
+    if len(discrete) and uniform(island) >= tuning.FRESH_STARTS:
+        copy(out[0], sqp.explored.x[0])
+        while True:
+            change_discrete(island, out[0], discrete[below(island, len(discrete))], False)
+            if uniform(island) < 0.5:
+                return 1
+    if choose_region(island, sqp.around):
+        draw_from(island, sqp.around, out[0])
+        return 1
+    is_warped = len(island.unit) > 0 and sqp.descents & 1
     gradient_cost = 1 if trusts_gradient(island) else len(sqp.J)
     n_wanted = max(island.size, island.slots, tuning.DESCENT_STARTS * gradient_cost)
     n = min(n_wanted, most_trials(island))
     for i in range(n):
         redraw_reals(island, out[i], sqp.explored, is_warped, 1.0, sqp.scratch)
-    sqp.iterations_in_lead = 0
     if uniform(island) < tuning.BOLD_DESCENTS:
         sqp.first_try = tuning.BOLD_TRY
     return n

@@ -1,27 +1,56 @@
-"""A (1 + lambda) search from the best known bit string. Part of `auto`.
+"""Moves on bit strings, and climbs from one random string after another. Part of `auto`.
 
-The number of flips is heavy-tailed, as in Doerr and others' fast genetic algorithms, so that it
-can leave a local optimum. It moves to equally good strings too.
+A climb takes the best of its trials, and moves to equally good strings too.
 """
 
+import math
 from dataclasses import dataclass
 
 from ...kernels.asynchronous.arrivals import has_arrived
-from ...kernels.compiler.bundle import Bundle
+from ...kernels.compiler.bundle import Bundle, Ints
 from ...kernels.compiler.jit import kernel
 from ...kernels.compiler.layout import Contents
 from ...kernels.numerics.stream import below, uniform
 from ...kernels.operators.genome import flip
-from ...kernels.state.best_known import fetch_best
 from ...kernels.state.island import Island, population, swap, trials
 from ...kernels.state.rows import Rows, beats, best_row, copy, copy_row, rows
 from ...space.space import BITS, Space
 from .. import tuning
 from ..base import Algorithm
 
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_MOST_DRAWS = 256  # in search of a bit with the other value
+
+
+def sweep_stride(n_bits: int) -> int:
+    """Give a step by which every bit is visited in turn, and neighbours far apart in time."""
+    stride = round(_GOLDEN * n_bits)
+    while math.gcd(stride, n_bits) > 1:
+        stride += 1
+    return stride
+
+
+@kernel
+def flip_several(island: Island, words: Ints, fewest: int) -> None:
+    """Flip a heavy-tailed number of bits, as in Doerr and others' fast genetic algorithms."""
+    for _ in range(int(min(fewest / (1.0 - uniform(island)), 1.0 + island.dim / 2))):
+        flip(words, below(island, island.dim))
+
+
+@kernel
+def swap_bits(island: Island, words: Ints) -> None:
+    """Flip a one and a zero, which keeps the size of the set that the string stands for."""
+    first = below(island, island.dim)
+    value = words[first >> 6] >> (first & 63) & 1
+    for _ in range(_MOST_DRAWS):
+        second = below(island, island.dim)
+        if words[second >> 6] >> (second & 63) & 1 != value:
+            flip(words, second)
+            break
+    flip(words, first)
+
 
 class State(Bundle):
-    follows: int
     quiet: int  # evaluations since the base improved
     base: Rows
 
@@ -32,13 +61,10 @@ def start(island: Island, search: State) -> None:
 
 
 def ask(island: Island, search: State) -> int:
-    if search.follows:
-        fetch_best(island, search.base)
     n = min(max(island.size, island.slots), len(island.order))
     for i in range(n):
         copy(trials(island).x[i], search.base.x[0])
-        for _ in range(int(min(1.0 / (1.0 - uniform(island)), 1.0 + island.dim / 2))):
-            flip(trials(island).words[i], below(island, island.dim))
+        flip_several(island, trials(island).words[i], 1)
     return n
 
 
@@ -49,7 +75,7 @@ def tell(island: Island, search: State) -> bool:
     search.quiet = 0 if beats(found, best, base, 0) else search.quiet + found.count
     if not beats(base, 0, found, best):
         copy_row(base, 0, found, best)
-    island.restart |= not search.follows and search.quiet > tuning.CLIMBING_PATIENCE * island.dim
+    island.restart |= search.quiet > tuning.CLIMBING_PATIENCE * island.dim
     swap(island)
     return True
 
@@ -60,8 +86,6 @@ def arrive(island: Island, search: State) -> bool:
 
 @dataclass(frozen=True)
 class Flips(Algorithm):
-    follows: bool = True  # or else it climbs from one random string after another
-
     State = State
     kernels = (start, ask, tell, arrive)
     spaces = (BITS,)
@@ -73,4 +97,4 @@ class Flips(Algorithm):
         return max(size, 256)
 
     def state(self, size: int, space: Space) -> Contents:
-        return {"follows": self.follows, "base": rows(1, space.cells)}
+        return {"base": rows(1, space.cells)}

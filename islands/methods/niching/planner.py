@@ -53,7 +53,10 @@ class OptimaPlanner(Planner):
     State = State
     plan = plan
     news_rows = 8
-    inbox_rows = 2 * _MOST_NEWS
+
+    @property
+    def inbox_rows(self) -> int:
+        return 2 * _MOST_NEWS
 
     @staticmethod
     def usual_epoch(dim: int) -> int:

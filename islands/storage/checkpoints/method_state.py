@@ -29,7 +29,6 @@ _STORED_NAMES = {
     "last_gain_at": "hopeful_at",
     "line_steps": "rounds",
     "n_visited": "n_known",
-    "poor_fit": "unsuited",
     "recent_gain": "pace",
     "told_history": "tape",
     "usual_epoch": "usual_round",
@@ -37,7 +36,11 @@ _STORED_NAMES = {
 }
 
 # Fields that are gone, by the field before them. Their cells stay, and so does the fingerprint.
-RETIRED_AFTER = {"islands/most_slots": "islands/halted"}
+RETIRED_AFTER: dict[str, dict[str, type]] = {
+    "islands/gained_at": {"unsuited": np.float64, "settled": np.int64, "leads_alone": np.int64},
+    "islands/waited_for": {"gaining": np.int64},
+    "islands/most_slots": {"halted": np.int64},
+}
 
 # Fields that have come since the last release. They stand last and outside the fingerprint, so an
 # older checkpoint still fits, and leaves them their first values.

@@ -1,0 +1,1 @@
+"""A wide set of problems from other packages, with the stored results of peers."""

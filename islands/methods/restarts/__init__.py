@@ -1,0 +1,1 @@
+"""Where and how an algorithm starts again, once an attempt has ended."""
