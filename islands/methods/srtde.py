@@ -53,7 +53,7 @@ def _keep_best(island: Island, n: int) -> None:
 
 
 def snap(island: Island, de: State) -> None:
-    if choose_region(island, de.around):
+    if choose_region(island, de.around, 1.0):
         for i in range(island.given, trials(island).count):
             draw_from(island, de.around, trials(island).x[i])
 

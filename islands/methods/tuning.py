@@ -67,6 +67,7 @@ ATTEMPT_SIZE, ATTEMPT_LENGTH = 3, 200  # individuals a variable, and evaluations
 ARCHIVED_ENDS, SAME_PLACE = 128, 0.015  # and the distance within which two count as one
 FRESH_STARTS = 0.3  # the share of attempts that take no notice of those ends
 REGION_REACH = 0.4, 2.5  # the least and the most, beside the distance between two ends
+DESCENT_NARROWING = 0.2  # of the region in which a descent starts, as it does not search that
 FREED = 1.5  # variables in all, on average, that a region does not limit
 SETTLED_EXTENT = 0.04  # of a population that sits in one basin
 HOPELESS_SPREAD = 0.02  # of a population's values, beside their distance from a better one

@@ -57,7 +57,7 @@ def _ask_fresh_starts(island: Island, sqp: State) -> int:
             change_discrete(island, out[0], discrete[below(island, len(discrete))], False)
             if uniform(island) < 0.5:
                 return 1
-    if choose_region(island, sqp.around):
+    if choose_region(island, sqp.around, tuning.DESCENT_NARROWING):
         draw_from(island, sqp.around, out[0])
         return 1
     is_warped = len(island.unit) > 0 and sqp.descents & 1

@@ -32,7 +32,7 @@ def _draw_good_row(island: Island) -> int:
 
 
 @kernel
-def choose_region(island: Island, around: Region) -> bool:
+def choose_region(island: Island, around: Region, narrowing: float) -> bool:
     """Set the region of the next attempt. Gives False if that is to search the whole box."""
     ends = island.inbox
     if ends.count <= _FEWEST_ENDS or uniform(island) < tuning.FRESH_STARTS:
@@ -42,7 +42,7 @@ def choose_region(island: Island, around: Region) -> bool:
     if distance(island, centre, other) < tuning.SAME_PLACE:
         other = ends.x[other_than(island, ends.count, row)]
     least, most = tuning.REGION_REACH
-    factor = least * (most / least) ** uniform(island)
+    factor = narrowing * least * (most / least) ** uniform(island)
     for j in range(island.dim):
         reach = factor * abs(centre[j] - other[j])
         if uniform(island) * island.dim < tuning.FREED:
