@@ -141,7 +141,7 @@ def _deal(preset: Preset, given: Given, task: Task) -> tuple[int, list[Member]]:
         size = _share_population(given.population_size, n_islands, preset, task)
     if size is None and preset.island_size:
         size = max(preset.island_size, slots)
-    algorithms = preset.algorithms[:n_islands]
+    algorithms = [algorithm.for_task(task) for algorithm in preset.algorithms[:n_islands]]
     return n_islands, [read_member(algorithm, size, task.space, slots) for algorithm in algorithms]
 
 

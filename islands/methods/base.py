@@ -57,6 +57,7 @@ class Algorithm(Settings):
     writes_estimate: ClassVar[bool] = False  # whether it needs a row of `island.news` for that
     follows_equalities: ClassVar[bool] = False  # whether its trials must not be moved onto them
     measures_slopes: ClassVar[bool] = False  # whether a repeated trial may only move very little
+    ends_run: ClassVar[bool] = False  # whether it sets `island.has_converged`
 
     # What a run gets when the algorithm is given alone.
     default_islands: ClassVar[int] = 8
@@ -64,6 +65,10 @@ class Algorithm(Settings):
 
     def check(self, space: Space) -> None:
         """Raise `InputError` if the settings do not suit the space."""
+
+    def for_task(self, task: "Task") -> Self:
+        """Give the algorithm with the settings that follow from the task."""
+        return self
 
     def code_for(self, space: Space) -> tuple[type[Bundle], tuple[Kernel, ...]]:
         """Give the `State` and the kernels that run on this kind of space."""

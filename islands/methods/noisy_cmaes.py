@@ -50,7 +50,7 @@ def ask(island: Island, search: State) -> int:
     if not es.size:
         search.origin.count, search.median_violation = 0, np.inf
         fetch_best(island, search.origin)
-        launch(island, es, search.origin.x[0], tuning.NOISY_SIGMA, island.size)
+        launch(island, es, search.origin.x[0], tuning.FIRST_STEP, island.size)
     if es.size < min(island.slots, len(es.z) - 2):
         resize(es, island.dim, min(island.slots, len(es.z) - 2))
     n = sample(island, es)
@@ -100,7 +100,7 @@ def _adapt_margins(island: Island, search: State) -> None:
             mean = total / n
             spread = math.sqrt(max(squares / n - mean * mean, 0.0))
             shortfall = mean + tuning.NOISY_ROOM * spread
-            wanted = search.margins[k] + tuning.NOISY_MARGIN_RATE * shortfall
+            wanted = search.margins[k] + (1.0 - tuning.FADING) * shortfall
             search.margins[k] = min(max(wanted, 0.0), tuning.NOISY_WIDEST_MARGIN * spread)
 
 

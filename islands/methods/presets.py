@@ -5,6 +5,7 @@ from .abc import ABC
 from .base import Preset
 from .cmaes import CMAES
 from .de import DE
+from .descents.sqp import Polish
 from .genetic.ga import GA
 from .genetic.pbil import PBIL
 from .niching.de import NichingDE
@@ -29,6 +30,7 @@ PRESETS = {
     "pso": Preset.of("particle swarm with constriction", PSO()),
     "shade": Preset.of("adaptive DE with a shrinking population (jSO)", SHADE()),
     "cmaes": Preset.of("active CMA-ES with restarts", CMAES()),
+    "sqp": Preset.of("one descent from x0, which follows constraints", Polish()),
 }
 
 NICHING_PRESETS = {

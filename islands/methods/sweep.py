@@ -39,7 +39,7 @@ class State(Bundle):
 def start(island: Island, sweep: State) -> None:
     island.most_slots = len(sweep.moves)
     for j in range(island.dim):
-        sweep.places[j], sweep.steps[j] = uniform(island), tuning.SWEEP_FIRST
+        sweep.places[j], sweep.steps[j] = uniform(island), tuning.FIRST_STEP
 
 
 @inline
@@ -52,9 +52,9 @@ def _move(island: Island, sweep: State, x: Reals, j: int) -> int:
     elif chance < tuning.SWEEP_STEPS and not settled:
         x[j] += sweep.steps[j] * span
         return STEP
-    elif chance < tuning.SWEEP_HOPS:
-        hop = tuning.SWEEP_LONGEST * tuning.SWEEP_FINEST_HOP ** uniform(island)
-        x[j] += math.copysign(hop, chance - 0.5 * tuning.SWEEP_HOPS) * span
+    elif chance < tuning.RARELY:
+        hop = tuning.FIRST_STEP * tuning.FINEST_STEP ** uniform(island)
+        x[j] += math.copysign(hop, chance - 0.5 * tuning.RARELY) * span
     else:
         sweep.places[j] = (sweep.places[j] + _GOLDEN) % 1.0
         x[j] = low + sweep.places[j] * span
@@ -88,10 +88,10 @@ def tell(island: Island, sweep: State) -> bool:
                 sweep.merged[j] = found.x[i, j]
                 helped += 1
             if sweep.moves[i] == STEP:
-                steps[j] *= tuning.SWEEP_GROWTH if success else tuning.SWEEP_REVERSAL
-                steps[j] = min(max(steps[j], -tuning.SWEEP_LONGEST), tuning.SWEEP_LONGEST)
+                steps[j] *= tuning.SWEEP_GROWTH if success else -1.0 / tuning.SWEEP_GROWTH**2
+                steps[j] = min(max(steps[j], -tuning.FIRST_STEP), tuning.FIRST_STEP)
             elif success:
-                steps[j] = math.copysign(tuning.SWEEP_AFTER_JUMP, uniform(island) - 0.5)
+                steps[j] = math.copysign(tuning.FINEST_STEP, uniform(island) - 0.5)
         sweep.first = (sweep.first + found.count) % island.dim
     best = best_row(found)
     if not beats(base, 0, found, best):

@@ -14,6 +14,7 @@ _BY_CLASS = {
     "Modelled": "models of all points",
     "NichingDE": "niching DE",
     "NoisyES": "CMA-ES for noise",
+    "Polish": "local search",
     "QuasiNewton": "local search",
     "Scout": "fresh starts",  # in stored results
     "SmallSHADE": "adaptive DE",

@@ -72,6 +72,14 @@ def _converged(worker: Worker, leader: Island) -> bool:
     return run.nfev - run.gained_nfev >= quiet
 
 
+@inline
+def _have_all_converged(worker: Worker) -> bool:
+    index, n_islands = 0, shared(worker).n_islands
+    while index < n_islands and island_at(worker, index).has_converged:
+        index += 1
+    return index == n_islands
+
+
 @kernel
 def _looks_like_outage(worker: Worker) -> bool:
     """Say whether the islands' latest failures are far more than the earlier ones explain."""
@@ -106,6 +114,8 @@ def verdict(worker: Worker, leader: Island, awaits_values: bool) -> int:
         limit = MAX_EVALS
     if all_failed(run) and (limit or run.nfev >= run.most_failures):
         return ALL_FAILED
+    if _have_all_converged(worker):
+        return TARGET if meets_target(run, leader.best_f, leader.best_violation) else CONVERGED
     # A fixed rhythm, so that the epochs that a callback adds do not move the end of the run.
     if limit or run.generation % REVIEW == 0 or run.exchange == PLANNED:
         if meets_target(run, leader.best_f, leader.best_violation):

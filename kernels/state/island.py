@@ -117,6 +117,7 @@ class Reported(Bundle):
     best_violation: float
     best_generation: int
     gained_at: int  # with several objectives: the last generation that moved the front
+    has_converged: int  # whether its method, which makes only one descent, has ended that
     waited_for: int  # whether its steps that leave slots empty may make an epoch longer
     # Where the user's gradient has proved wrong: its slope along some direction, and the true one.
     given_slope: float

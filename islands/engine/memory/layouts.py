@@ -286,7 +286,8 @@ def _most_without_value(job: Job) -> int:
 
 def _longest_epoch(job: Job) -> int:
     limits = job.limits
-    if job.exchange.kind in (codes.CONTEST, codes.PLANNED):
+    may_end_at_once = all(member.algorithm.ends_run for member in job.members)
+    if job.exchange.kind in (codes.CONTEST, codes.PLANNED) or may_end_at_once:
         return 1
     is_reviewed = any(rule is not None for rule in (limits.target, limits.stall, limits.tol))
     is_reviewed |= job.objective.form.is_fit or job.expects_outages

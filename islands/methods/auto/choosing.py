@@ -64,7 +64,7 @@ def _on_bits(task: Task, width: int) -> Methods:
     if task.space.n_points <= task.budget and not task.noisy:  # several would meet at the same ones
         return [(Flips(), Terms(1.0))]
     size = min(max(_FEWEST_STRINGS, width // 3), _MOST_STRINGS)
-    patient = Terms(1.0, patience=tuning.BITS_PATIENCE)
+    patient = Terms(1.0, patience=tuning.PATIENCE)
     populations: Methods = [(WideGA(size=size), patient), (WidePBIL(size=size), patient)]
     if task.noisy and not task.asynchronous:  # a climb from one string would follow its luck
         return [(algorithm, Terms(1.0)) for algorithm, _ in populations]
@@ -117,8 +117,8 @@ def _for_a_long_run(task: Task, length: float) -> list[_Maybe]:
 def _by_length(task: Task, local: Algorithm | None, length: float) -> list[_Maybe]:
     """Choose the methods for so many evaluations a variable."""
     space = task.space
-    heavy = min(space.dim, MOST_FULL) / tuning.CMA_COST_VARIABLES + 2.0
-    near = CMAES(tuning.NEAR_SIGMA, "near", tuning.CMA_GROWTH)
+    heavy = math.sqrt(min(space.dim, MOST_FULL))  # about the cost of a trial, beside one of DE
+    near = CMAES(tuning.FIRST_STEP, "near", tuning.CMA_GROWTH)
     growing = CMAES(restarts="growing-near", growth=tuning.CMA_GROWTH)
     methods: list[_Maybe] = [
         (near, Terms(tuning.CMA_SHARE, cost=heavy)),
@@ -150,7 +150,7 @@ def _with_discrete(task: Task, methods: list[_Maybe], length: float) -> list[_Ma
     if space.n_points <= tuning.CROWDED_SPACE * task.budget:
         return [(Mixed(), Terms(1.0))]
     part = len(space.discrete) / space.n_free
-    mixed = Terms(tuning.MIXED_SHARE * part)
+    mixed = Terms(part)
     if length < tuning.SHORT_RUN:  # on the shortest, CMA-ES has no time to learn
         evolution = methods[0][1]._replace(needs=tuning.SHORT_RUN)
         return [(Mixed(tuning.SHORT_MIXED_CHILDREN), mixed), (CMAES(), evolution), methods[1]]
@@ -173,6 +173,8 @@ def _in_a_box(task: Task, length: float) -> Methods:
         methods += [(local, tuning.DESCENT)] * _n_spare_descents(task)
     if len(space.discrete):
         methods = _with_discrete(task, methods, length)
+        if not task.n_g:  # a descent would spend its trial on the first integers that it meets
+            methods = _with_terms(methods, local, trial=0.0)
     if task.is_fit and len(space.reals):
         methods = _for_a_fit(task, methods, local)
     return [(algorithm, terms) for algorithm, terms in methods if algorithm and terms.share]
@@ -181,7 +183,7 @@ def _in_a_box(task: Task, length: float) -> Methods:
 def _noisy_size(task: Task, length: float) -> int:
     """Give the population under noise, which grows with the root of the budget."""
     dim = task.space.dim
-    by_budget = min(tuning.NOISY_SIZE * math.sqrt(length * dim), length / tuning.NOISY_GENERATIONS)
+    by_budget = min(tuning.NOISY_SIZE * math.sqrt(length * dim), length / tuning.NOISY_WINDOW)
     return min(max(usual_size(dim), int(by_budget), task.width), _MOST_NOISY)
 
 
@@ -234,7 +236,7 @@ def choose(task: Task) -> Preset:
     elif space.kind == ORDERING:
         width = task.asked_width or max(1, width // tuning.NARROWER_ORDERINGS)
         methods = [(Annealing(), Terms(1.0))]
-        teams = max(teams * tuning.CHAIN_ITEMS // space.dim, math.ceil(width / _WIDTH_A_CHAIN))
+        teams = max(teams // math.isqrt(space.dim), math.ceil(width / _WIDTH_A_CHAIN))
     elif task.noisy:
         methods, teams = [(NoisyES(_noisy_size(task, length), task.n_g), Terms(1.0))], 1
     else:

@@ -42,7 +42,7 @@ def _has_found_a_new_place(island: Island, evidence: Evidence) -> bool:
         return False
     if not len(evidence.last_place):  # bits and orderings have no small steps
         return True
-    return distance(island, island.best_x, evidence.last_place) > tuning.NEW_PLACE
+    return distance(island, island.best_x, evidence.last_place) > tuning.SAME_PLACE
 
 
 @inline
@@ -75,7 +75,7 @@ def _shift_favour(worker: Worker, evidence: Evidence, leader: Island) -> None:
         if _has_found_a_new_place(island, evidence):
             left = max(left, tuning.FAVOURED_FOR * island.nfev)
         else:
-            left *= tuning.KEPT_FAVOUR
+            left *= 1.0 - tuning.FADING
         evidence.favoured_until[index] = island.nfev + left
     if len(evidence.last_place):
         copy(evidence.last_place, leader.best_x)

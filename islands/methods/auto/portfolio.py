@@ -78,8 +78,9 @@ def _epoch(run: Run, accounts: State, whole: float, slots: int) -> int:
     """
     if counts_epochs(run):
         return accounts.quantum
-    longest = tuning.LONGEST_DISCRETE_EPOCH if len(run.visited) else tuning.LONGEST_EPOCH
-    shortest = accounts.usual_epoch
+    shortest, longest = accounts.usual_epoch, tuning.LONGEST_EPOCH
+    if len(run.visited):  # within an epoch, islands may repeat one another's points
+        longest //= tuning.HASTE
     if whole:
         shortest = min(shortest, int(whole) // tuning.EPOCHS)
     may_end_at_once = run.n_points > 0 or run.target > -math.inf
@@ -114,7 +115,7 @@ def _add_earnings(worker: Worker, accounts: State, epoch: int) -> None:
     In a long run, the standing shares are enough for polishing, so credit counts for ever less.
     """
     length = shared(worker).nfev / island_at(worker, 0).dim
-    bonus = tuning.BONUS * tuning.LONG_RUN / max(length, tuning.LONG_RUN)
+    bonus = tuning.EARNINGS * tuning.LONG_RUN / max(length, tuning.LONG_RUN)
     weights, evidence, all_favour = accounts.weights, accounts.evidence, 0.0
     for index in range(len(weights)):
         if weights[index]:
@@ -122,7 +123,7 @@ def _add_earnings(worker: Worker, accounts: State, epoch: int) -> None:
     for index in range(len(weights)):
         if weights[index]:
             favour = favour_left(island_at(worker, index), evidence) / max(all_favour, epoch)
-            weights[index] += tuning.FAVOUR * favour + bonus * evidence.credit[index]
+            weights[index] += tuning.EARNINGS * favour + bonus * evidence.credit[index]
 
 
 @inline

@@ -28,7 +28,7 @@ def second_scale(task: Task) -> Contents:
     if task.is_fit:  # a constant of a model is known to some orders of magnitude, and no better
         largest = np.maximum(np.abs(low), np.abs(high))
         smallest = np.where(low * high > 0, np.minimum(np.abs(low), np.abs(high)), 0.0)
-        wide = real & (unit == 0) & (largest > tuning.FIT_DECADES * smallest)
+        wide = real & (unit == 0)
         unit[wide] = np.maximum(smallest, tuning.FIT_FINEST * largest)[wide]
     if not unit.any():
         return {}

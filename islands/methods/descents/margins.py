@@ -11,12 +11,14 @@ from ...kernels.compiler.bundle import Bundle, Matrix, Reals
 from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.layout import Contents
 from ...kernels.numerics.vectors import dot
+from ...kernels.state.rows import fill
 from .. import tuning
 
 _ROUNDING = 4e-16
 _FACTOR = 1e3  # of one change
 _ABOVE_NOISE = 10.0  # the widest margin of a coarse model
 _OPPOSITE = -0.999999  # the cosine between the slopes of the two limits of one value
+_FURTHEST_PARTNER = 256  # constraints further on, which keeps the search for pairs linear
 _OF_A_BAND = 0.45  # the most from each side, so that some room is left
 
 
@@ -51,19 +53,24 @@ def _set_widths(these: Margins, n_g: int) -> None:
 
 
 @kernel
+def _are_opposite(first: Reals, second: Reals) -> bool:
+    return dot(first, second) < _OPPOSITE * math.sqrt(dot(first, first) * dot(second, second))
+
+
+@kernel
 def find_bands(these: Margins, g: Reals, slopes: Matrix, n_g: int) -> None:
-    """Find the neighbouring constraints that limit one value from both sides, and set the widths.
+    """Find the pairs of constraints that limit one value from both sides, and set the widths.
 
     Limits that lie far apart for the size of their terms are no band.
     """
-    for i in range(1, 1 + n_g):
-        these.bands[i] = 0.0
+    fill(these.bands, 0.0)
     for i in range(1, n_g):
-        first, second, room = slopes[i], slopes[i + 1], -g[i] - g[i + 1]
-        lengths = math.sqrt(dot(first, first) * dot(second, second))
-        is_narrow = 0.0 < room < _FACTOR * these.most * max(these.terms[i], 1.0)
-        if is_narrow and dot(first, second) < _OPPOSITE * lengths:
-            these.bands[i] = these.bands[i + 1] = room
+        widest_band = _FACTOR * these.most * max(these.terms[i], 1.0)
+        for k in range(i + 1, min(i + _FURTHEST_PARTNER, n_g) + 1):
+            room = -g[i] - g[k]
+            if 0.0 < room < widest_band and _are_opposite(slopes[i], slopes[k]):
+                these.bands[i] = these.bands[k] = room
+                break
     _set_widths(these, n_g)
 
 

@@ -14,8 +14,9 @@ from ...kernels.compiler.bundle import Reals
 from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.lanes import LANES
 from ...kernels.compiler.layout import Contents, round_up
-from ...kernels.numerics.stream import below, uniform
+from ...kernels.numerics.stream import below, uniform, word
 from ...kernels.numerics.vectors import blend, dot
+from ...kernels.operators.cmaes import usual_size
 from ...kernels.state.best_known import best_value, fetch_best
 from ...kernels.state.island import Island, most_trials, swap, trials
 from ...kernels.state.rows import copy, copy_row, fill, rows
@@ -41,7 +42,7 @@ from .jacobian import (
     take_users_jacobian,
     update_jacobian,
 )
-from .rules import CLEAR_PROMISE, FEW_DIGITS, ask_again
+from .rules import CLEAR_PROMISE, FEW_DIGITS, ask_again, cannot_catch_up, recent_gain
 
 STARTING, CHECKING, PROBING, STEPPING, CORRECTING, SAMPLING = range(6)
 
@@ -60,7 +61,7 @@ def _keep(island: Island, lm: State, place: int, i: int) -> None:
 
 @inline
 def _draw_start(island: Island, lm: State, x: Reals) -> None:
-    is_warped = len(island.unit) > 0 and uniform(island) < tuning.FIT_WARPED
+    is_warped = len(island.unit) > 0 and word(island) < 0
     redrawn = uniform(island) if uniform(island) < tuning.FIT_NEAR_BEST else 1.0
     redraw_reals(island, x, lm.explored, is_warped, redrawn, lm.points.x[TRIED])
 
@@ -126,12 +127,10 @@ def _use_jacobian(island: Island, lm: State) -> None:
     model, f = lm.model, lm.points.f[HERE]
     gain, lm.f_before = lm.f_before - f, f
     # Where the residuals stay large the model lacks curvature, and SQP ends the descent sooner.
-    is_steady = lm.jacobians > tuning.FIT_FIRST_CRAWL and gain > tuning.FIT_STEADY * lm.recent_gain
-    crawls = is_steady and gain < tuning.FIT_CRAWL * f
-    earlier = min(lm.recent_gain, tuning.FIT_STEEP_DROP * gain)
-    lm.recent_gain = gain if lm.jacobians < 2 else 0.5 * earlier + 0.5 * gain
-    lags = tuning.FIT_CATCH_UP * lm.recent_gain < f - best_value(island)
-    if crawls or (lags and lm.jacobians > tuning.FIT_FIRST_JUDGED):
+    dwindles = gain <= (1.0 - tuning.FADING) * lm.recent_gain
+    crawls = lm.jacobians > tuning.FEW_ITERATIONS and not dwindles and gain < tuning.FIT_CRAWL * f
+    lm.recent_gain = gain if lm.jacobians < 2 else recent_gain(lm.recent_gain, gain)
+    if crawls or cannot_catch_up(island, f, lm.recent_gain, lm.jacobians + 1, False):
         _end(island, lm)
         return
     measure_sizes(island, lm)
@@ -141,7 +140,7 @@ def _use_jacobian(island: Island, lm: State) -> None:
             model.weights[k] = max(math.sqrt(model.normal[k, k]), earlier)
         else:
             j = island.reals[k]
-            least_size = tuning.FIT_LEAST_SIZE * (island.high[j] - island.low[j])
+            least_size = tuning.LEAST_SIZE * (island.high[j] - island.low[j])
             model.weights[k] = 1.0 / (model.sizes[k] + least_size)
     if not lm.jacobians:
         model.radius = length_of(model, model.sizes) if lm.by_columns else 1.0
@@ -209,9 +208,9 @@ def _judge_step(island: Island, lm: State) -> None:
     model, points = lm.model, lm.points
     kept = (points.f[HERE] - points.f[TRIED]) / lm.promise
     if kept > _GOOD:
-        model.radius = max(model.radius, tuning.FIT_GROWTH * model.length)
+        model.radius = max(model.radius, tuning.RADIUS_GROWTH * model.length)
     elif kept < _POOR and not lm.spared:
-        model.radius = tuning.FIT_SHRINKAGE * min(model.radius, model.length)
+        model.radius = min(model.radius, model.length) / tuning.RADIUS_GROWTH**2
         if _suggests_noise(island, lm):
             lm.phase = SAMPLING
             return
@@ -292,7 +291,7 @@ class Marquardt(Algorithm):
     reads = "residuals"
 
     def default_size(self, space: Space) -> int:
-        return min(2 + 2 * len(space.reals), tuning.FIT_MOST_STARTS)
+        return usual_size(len(space.reals))
 
     def capacity(self, size: int, space: Space) -> int:
         return max(size, N_POINTS, N_SAMPLES, len(space.reals))

@@ -24,6 +24,7 @@ from ...kernels.state.sampling import scatter
 from ...space.space import Space
 from .. import tuning
 from ..base import Algorithm
+from ..restarts.ends import report_end
 from .coarseness import (
     N_SAMPLES,
     Coarseness,
@@ -43,7 +44,14 @@ from .gradient_check import (
     take_gradient,
     trusts_gradient,
 )
-from .rules import FEW_DIGITS, LAST_DIGIT, ask_again, cannot_catch_up, has_broken_its_promise
+from .rules import (
+    FEW_DIGITS,
+    LAST_DIGIT,
+    ask_again,
+    cannot_catch_up,
+    has_broken_its_promise,
+    recent_gain,
+)
 
 CHOOSING, SLOPES, LINE, CHECKING, SAMPLING = range(5)
 HERE, LOWEST = range(2)  # rows of `points`
@@ -51,7 +59,6 @@ HERE, LOWEST = range(2)  # rows of `points`
 _MOST_AT_ONCE = 128  # variables whose differences are asked for together
 _FORWARD, _CENTRAL = 1e-9, 2e-8  # steps of differences
 _LEAST_DIFFERENCE = 1e-12  # of the coordinate
-_FIRST_STEP, _LONGEST_STEP = tuning.LIMITED_MEMORY_STEPS
 _MEMORY = 128  # pairs of a step and its change of the gradient
 _MOST_TRIES = 12  # points of a line
 
@@ -106,6 +113,7 @@ def _begin(bfgs: State, these: Rows, i: int) -> None:
 def _end(island: Island, bfgs: State) -> None:
     """End the descent, and note the best point as one that needs no other if it came from here."""
     bfgs.phase = CHOOSING
+    report_end(island, bfgs.points, HERE)
     if not beats(bfgs.explored, 0, bfgs.points, HERE):
         bfgs.explored.count = 0
         fetch_best(island, bfgs.explored)
@@ -129,7 +137,7 @@ def _remember_step(bfgs: State) -> None:
 def _two_loops(bfgs: State) -> None:
     """Multiply the direction by the inverse Hessian, with Nocedal's recursion."""
     q, s, y, memory = bfgs.direction, bfgs.s, bfgs.y, len(bfgs.s)
-    oldest, scale = max(0, bfgs.stored - memory), _FIRST_STEP / math.sqrt(dot(q, q))
+    oldest, scale = max(0, bfgs.stored - memory), tuning.FIRST_STEP / math.sqrt(dot(q, q))
     for age in range(bfgs.stored - 1, oldest - 1, -1):
         k = age % memory
         bfgs.alphas[k] = dot(s[k], q) / bfgs.curvatures[k]
@@ -172,9 +180,9 @@ def _aim(island: Island, bfgs: State) -> None:
     if not slope < 0.0:
         _stalled(island, bfgs)
         return
-    longest = _LONGEST_STEP * math.sqrt(len(island.reals)) / norm
+    longest = math.sqrt(len(island.reals)) / norm
     begin_line(bfgs.line, _height(bfgs.points, HERE, bfgs.points), slope, longest)
-    bfgs.phase, bfgs.length = LINE, min(1.0, _LONGEST_STEP / norm)
+    bfgs.phase, bfgs.length = LINE, min(1.0, 1.0 / norm)
 
 
 @inline
@@ -249,18 +257,14 @@ def _take_differences(island: Island, bfgs: State) -> None:
 def _step(island: Island, bfgs: State, gain: float) -> None:
     """Move to the lowest point of the line, and go on unless the best is too far ahead."""
     points = bfgs.points
-    bfgs.recent_gain = (
-        gain + tuning.GAIN_FADING * (bfgs.recent_gain - gain) if gain < math.inf else 0.0
-    )
+    bfgs.recent_gain = recent_gain(bfgs.recent_gain, gain) if gain < math.inf else 0.0
     for k in range(len(island.reals)):
         j = island.reals[k]
         bfgs.step[k] = (points.x[LOWEST, j] - points.x[HERE, j]) * island.scale[j]
     copy_row(points, HERE, points, LOWEST)
     bfgs.phase = SLOPES
     bfgs.iterations += 1
-    if cannot_catch_up(
-        island, points.f[HERE], bfgs.recent_gain, bfgs.iterations, tuning.LIMITED_MEMORY_CATCH_UP
-    ):
+    if cannot_catch_up(island, points.f[HERE], bfgs.recent_gain, bfgs.iterations, True):
         _end(island, bfgs)
     elif gain <= FEW_DIGITS * abs(points.f[HERE]) and points.violation[HERE] == 0.0:
         _stalled(island, bfgs)
@@ -275,7 +279,7 @@ def _take_line(island: Island, bfgs: State) -> None:
             take_gradient(island, 0, bfgs.lowest_gradient)
     bfgs.length, promised = next_length(search)
     gain = search.heights[0] - search.heights[search.best]
-    worth = tuning.WORTH_A_GRADIENT if _has_gradient(island, bfgs) else tuning.WORTH_A_POINT
+    worth = 1.0 if _has_gradient(island, bfgs) else tuning.WORTH_A_POINT
     is_spent = search.count > _MOST_TRIES
     rounding = max(LAST_DIGIT, bfgs.coarseness.level) * abs(search.heights[0])
     if search.best and (is_spent or not promised > worth * gain):

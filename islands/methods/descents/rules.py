@@ -26,12 +26,17 @@ def has_broken_its_promise(search: Line, gained: float) -> bool:
 
 
 @inline
-def cannot_catch_up(
-    island: Island, f: float, recent_gain: float, iterations: int, factor: float
-) -> bool:
+def recent_gain(earlier: float, gain: float) -> float:
+    """Give the recent gain of an iteration. After a steep drop, earlier ones count for little."""
+    earlier = min(earlier, (1.0 - tuning.FADING) * earlier + tuning.STEEP_DROP * gain)
+    return gain + tuning.FADING * (earlier - gain)
+
+
+@inline
+def cannot_catch_up(island: Island, f: float, gain: float, iterations: int, is_cheap: bool) -> bool:
     """Say whether a descent at the value f gains too slowly to catch up with the best value.
 
-    `factor` lengthens the time that it gets, where its iterations are cheap.
+    It gets an iteration for each variable and a few more, and many times that if they are cheap.
     """
-    allowed = factor * (tuning.CATCH_UP_ITERATIONS + tuning.CATCH_UP_A_VARIABLE * len(island.reals))
-    return iterations >= tuning.FIRST_JUDGED and recent_gain * allowed < f - best_value(island)
+    allowed = (tuning.FEW_ITERATIONS + len(island.reals)) * (tuning.CHEAP if is_cheap else 1.0)
+    return iterations >= tuning.FEW_ITERATIONS and gain * allowed < f - best_value(island)

@@ -2,13 +2,16 @@
 
 Without constraints it is BFGS within the bounds. With them it follows those that are active, and
 so also repairs other islands' points. A descent starts from the best known point if another island
-has found a new one, and otherwise from a random point. Integers and choices keep the values of the
-best point.
+has found a new one, and otherwise as `starts.py` describes. Integers and choices keep the values
+with which a descent has started.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
+from ...errors import InputError
+from ...exchange import Isolation
 from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.lanes import LANES
 from ...kernels.compiler.layout import Contents, round_up
@@ -20,13 +23,13 @@ from ...kernels.state.island import Island, swap, trials
 from ...kernels.state.rows import beats, best_row, copy, copy_row, rows
 from ...space.space import Space
 from .. import tuning
-from ..base import Algorithm
+from ..base import Algorithm, Task
 from ..restarts.ends import report_end
 from ..restarts.regions import region
 from .coarseness import ask_samples, coarseness, take_samples
 from .gradient_check import ask_check, gradient_check, is_due, take_check, trusts_gradient
 from .margins import cost_of_margins, margins, narrow, widen
-from .rules import LAST_DIGIT, cannot_catch_up, has_broken_its_promise
+from .rules import LAST_DIGIT, cannot_catch_up, has_broken_its_promise, recent_gain
 from .sqp_state import (
     CHECKING,
     CHOOSING,
@@ -46,7 +49,7 @@ from .sqp_state import (
     take_probes,
     use_gradient,
 )
-from .starts import ask_start, begin, keep_trial
+from .starts import ask_start, begin, keep_trial, was_stuck_at_once
 
 _FEWEST_GUESSES, _MOST_AT_ONCE = 4, 16  # points of a line; fewer are worth less than turns
 _ROUNDING_GAIN = 8.0 * LAST_DIGIT  # of the value
@@ -59,11 +62,15 @@ def _length_of(sqp: State, i: int) -> float:
     if not i:
         return sqp.length
     away = (i + 1) >> 1
-    factor = tuning.GUESS_FACTOR ** (away * (1.0 + tuning.GUESS_SPREADING * away))
+    factor = tuning.GUESS_FACTOR ** (away * (away + 1) // 2)
     if i & 1:
         return sqp.length / factor
     longer = sqp.length * factor
-    return longer if longer <= sqp.line.longest else sqp.length / (tuning.GUESS_BETWEEN * factor)
+    return (
+        longer
+        if longer <= sqp.line.longest
+        else sqp.length / (math.sqrt(tuning.GUESS_FACTOR) * factor)
+    )
 
 
 @inline
@@ -105,7 +112,9 @@ def _end(island: Island, sqp: State) -> None:
     sqp.overtaken = best_value(island) < sqp.here.f[0] and sqp.failures <= 2
     sqp.phase = CHOOSING
     report_end(island, sqp.here, 0)
-    if sqp.overtaken and sqp.iterations_in_lead > tuning.WORTH_RESUMING + 2 * len(sqp.J):
+    if sqp.ends_run and sqp.here.f[0] < math.inf and not was_stuck_at_once(sqp):
+        island.has_converged = 1
+    if sqp.overtaken and sqp.iterations_in_lead > tuning.LONG_VALLEY + 2 * len(sqp.J):
         return  # to carry on from the best point
     if not sqp.explored.count or not beats(sqp.explored, 0, sqp.here, 0):
         sqp.explored.count = 0
@@ -125,7 +134,7 @@ def _stalled(island: Island, sqp: State) -> None:
     """Change the margins, or else measure more carefully, before giving up."""
     sqp.moved, sqp.phase = 0, PROBING
     sqp.iterations_in_lead -= sqp.iterations_in_lead >> 3
-    is_behind = best_value(island) < _value_at_limits(sqp) - tuning.LEVEL_WITH_BEST * sqp.gained
+    is_behind = best_value(island) < _value_at_limits(sqp) - tuning.LEVEL * sqp.gained
     is_feasible = sqp.here.violation[0] == 0.0
     if sqp.n_g and not is_behind and is_feasible and narrow(sqp.margins, sqp.n_g):
         return
@@ -146,7 +155,7 @@ def _is_stuck_far_out(sqp: State) -> bool:
         sqp.iterations_far_out += 1
     else:
         sqp.iterations_far_out, sqp.least_violation = 0, violation
-    return sqp.iterations_far_out > tuning.CATCH_UP_ITERATIONS
+    return sqp.iterations_far_out > tuning.FEW_ITERATIONS + len(sqp.J)
 
 
 @inline
@@ -186,12 +195,10 @@ def _step(island: Island, sqp: State, length: float, gain: float) -> None:
         sqp.g[k] = sqp.lowest_g[k]
     copy(sqp.gradient, sqp.lowest_gradient)
     sqp.reach, sqp.moved, sqp.phase = math.sqrt(dot(sqp.s, sqp.s)), 1, PROBING
-    earlier = min(sqp.recent_gain, tuning.DROP_FADING * sqp.recent_gain + tuning.STEEP_DROP * gain)
-    sqp.recent_gain = gain + tuning.GAIN_FADING * (earlier - gain) if sqp.iterations else gain
+    sqp.recent_gain = recent_gain(sqp.recent_gain, gain) if sqp.iterations else gain
     sqp.gained, sqp.iterations = sqp.gained + gain, sqp.iterations + 1
-    factor = tuning.JAC_CATCH_UP if trusts_gradient(island) else 1.0
     is_too_slow = cannot_catch_up(
-        island, _value_at_limits(sqp), sqp.recent_gain, sqp.iterations, factor
+        island, _value_at_limits(sqp), sqp.recent_gain, sqp.iterations, trusts_gradient(island)
     )
     is_worth_less = gain < cost_of_margins(sqp.margins, sqp.multipliers, sqp.n_g)
     if is_too_slow or _is_stuck_far_out(sqp):
@@ -237,7 +244,7 @@ def _take_line(island: Island, sqp: State) -> None:
     sqp.length, promised = next_length(search)
     gain = search.heights[0] - search.heights[search.best]
     spent = sqp.line_steps >= tuning.LINE_STEPS or search.count == MOST_POINTS
-    worth = tuning.WORTH_A_GRADIENT if trusts_gradient(island) else tuning.WORTH_A_POINT
+    worth = 1.0 if trusts_gradient(island) else tuning.WORTH_A_POINT
     tries_another = not sqp.n_g and found.count == 1 and promised > worth * gain
     is_too_short = -search.slope * sqp.length < _least_gain(sqp, LAST_DIGIT) * abs(
         search.heights[0]
@@ -320,6 +327,7 @@ class SQP(Algorithm):
         return {
             "patience": tuning.LONG_VALLEY * (n + 1) if self.patient else 0,
             "guesses": self.guesses,
+            "ends_run": self.ends_run,
             "is_all_linear": self.is_all_linear,
             "check": gradient_check(cells),
             "coarseness": coarseness(self.n_g),
@@ -336,3 +344,28 @@ class SQP(Algorithm):
             "line": line(),
             "qp": program(n, own, self.n_g + 2 * n),
         }
+
+
+@dataclass(frozen=True)
+class Polish(SQP):
+    """One descent from an island's start. The run ends when all of them have converged."""
+
+    ends_run = True
+    default_islands = 1
+    default_exchange = Isolation()
+
+    def check(self, space: Space) -> None:
+        if not len(space.reals):
+            raise InputError("the method 'sqp' needs a real variable that is not fixed")
+
+    def for_task(self, task: Task) -> Self:
+        return replace(self, n_g=task.n_g, is_all_linear=task.has_jac and task.is_all_linear)
+
+    def default_size(self, space: Space) -> int:
+        return 1
+
+    def least_size(self) -> int:
+        return 1
+
+    def least_step(self, size: int) -> int:
+        return 1

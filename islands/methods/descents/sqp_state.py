@@ -58,6 +58,7 @@ class State(Bundle):
     gained: float  # in this descent
     first_try: float  # the longest first step of its line searches
     is_fresh: int  # whether it began at a random point
+    ends_run: int  # whether the run is over once a descent has converged
     guesses: int  # whether a line search fills its slots with further points
     first_violation: float  # of this descent
     least_violation: float
@@ -102,14 +103,11 @@ def _fits(island: Island, x: Reals, h: float, direction: Reals) -> bool:
 def _plan_own_directions(island: Island, sqp: State) -> bool:
     """Choose the steps of differences along the rows of J. Gives False if one leaves the box."""
     x, floor = sqp.here.x[0], math.sqrt(_ROUNDING * abs(sqp.here.f[0]))
-    of_reach, of_floor = tuning.FORWARD_PROBE if sqp.sides == 1 else tuning.CENTRAL_PROBE
+    of_reach, of_floor = tuning.PROBE
     # Along these directions the curvature is 1, so the root of the noise is the step that suits it.
     level = sqp.coarseness.level
-    h = max(
-        of_reach * sqp.reach,
-        of_floor * floor,
-        _ABOVE_NOISE * sqp.sides**2 * math.sqrt(level * abs(sqp.here.f[0])),
-    )
+    h = max(of_reach * sqp.reach, of_floor * floor) * tuning.PROBE_GROWTH ** (sqp.sides - 1)
+    h = max(h, _ABOVE_NOISE * sqp.sides**2 * math.sqrt(level * abs(sqp.here.f[0])))
     if sqp.sides == 2:
         h *= tuning.PROBE_GROWTH ** max(sqp.failures - 1, 0)
     for k in range(len(sqp.J)):

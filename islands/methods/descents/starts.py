@@ -1,5 +1,7 @@
 """How a descent of `sqp` begins: at a random point, or at the best one of the run."""
 
+import math
+
 from ...kernels.compiler.jit import inline, kernel
 from ...kernels.numerics.stream import below, uniform
 from ...kernels.numerics.vectors import blend
@@ -62,13 +64,19 @@ def _ask_fresh_starts(island: Island, sqp: State) -> int:
         return 1
     is_warped = len(island.unit) > 0 and sqp.descents & 1
     gradient_cost = 1 if trusts_gradient(island) else len(sqp.J)
-    n_wanted = max(island.size, island.slots, tuning.DESCENT_STARTS * gradient_cost)
+    n_wanted = max(island.size, island.slots, gradient_cost)
     n = min(n_wanted, most_trials(island))
     for i in range(n):
         redraw_reals(island, out[i], sqp.explored, is_warped, 1.0, sqp.scratch)
-    if uniform(island) < tuning.BOLD_DESCENTS:
-        sqp.first_try = tuning.BOLD_TRY
+    if sqp.descents & 2:  # these may leap across the box
+        sqp.first_try = math.inf
     return n
+
+
+@inline
+def was_stuck_at_once(sqp: State) -> bool:
+    """Say whether a descent from the best point has ended before it could learn the curvature."""
+    return sqp.polishing != 0 and sqp.iterations < 2 * len(sqp.J)
 
 
 @inline
@@ -76,10 +84,11 @@ def ask_start(island: Island, sqp: State) -> int:
     """Ask for the first points of a descent, and give their number."""
     out = trials(island).x
     sqp.descents += 1
-    stuck = sqp.polishing and sqp.iterations < 2 * len(sqp.J)
-    sqp.polishing, sqp.first_try = 0, tuning.FIRST_TRY
+    stuck = was_stuck_at_once(sqp)
+    sqp.polishing, sqp.first_try = 0, tuning.FIRST_STEP
     # A second descent from the best point would repeat the first, evaluation for evaluation.
-    new = fetch_best(island, sqp.explored) and island.is_first_of_kind
+    may_polish = island.is_first_of_kind or sqp.ends_run
+    new = fetch_best(island, sqp.explored) and may_polish
     sqp.is_fresh = not (stuck or new) or sqp.descents == 1
     if stuck:  # on the floor of a narrow valley; coming down its side shows the curvature
         copy(out[0], sqp.explored.x[0])
@@ -92,7 +101,7 @@ def ask_start(island: Island, sqp: State) -> int:
         return ask_again(island, sqp.explored)
     blend(sqp.direction, 1.0, sqp.explored.x[0], -1.0, sqp.here.x[0])
     copy_row(sqp.here, 0, sqp.explored, 0)
-    if sqp.overtaken and extent(island, sqp) < tuning.KEEPS_CURVATURE:
+    if sqp.overtaken and extent(island, sqp) < tuning.SAME_PLACE:
         sqp.phase, sqp.moved = PROBING, 0
     else:
         sqp.iterations_in_lead, sqp.polishing = 0, 1

@@ -92,13 +92,13 @@ def ask(island: Island, search: State) -> int:
 @inline
 def _steer_temperature(island: Island, search: State, done: float) -> None:
     """Move the temperature toward that at which as many worse trials pass as are wanted."""
-    first_chance = (
-        tuning.BITS_HOT if island.binary else min(tuning.HOT / island.dim, tuning.HOTTEST)
-    )
+    first_chance = tuning.HOTTEST
+    if island.ordering:
+        first_chance = min(tuning.HOT / island.dim, first_chance)
     wanted = first_chance * (tuning.COLD / tuning.HOT) ** done * search.worse
     if search.worse:
         change = ((wanted + 1.0) / (search.accepting + 1.0)) ** tuning.STEERING
-        search.temperature *= min(max(change, tuning.MOST_COOLING), 1.0 / tuning.MOST_COOLING)
+        search.temperature *= min(max(change, tuning.FADING), 1.0 / tuning.FADING)
     search.worse, search.accepting, search.tried = 0, 0.0, 0
 
 
@@ -117,10 +117,8 @@ def _weigh_moves(search: State) -> None:
 
 
 @inline
-def _between_reviews(island: Island) -> int:
-    if not island.horizon:
-        return tuning.LONGEST_REVIEW
-    return min(tuning.SHORTEST_REVIEW + island.horizon // tuning.REVIEWS, tuning.LONGEST_REVIEW)
+def _between_reviews(island: Island, search: State) -> float:
+    return math.sqrt(island.horizon or search.schedule.length)
 
 
 @inline
@@ -205,7 +203,7 @@ def tell(island: Island, search: State) -> bool:
         copy_row(here, 0, found, chosen)
     copy_row(population(island), 0, here, 0)
     search.tried += found.count
-    if search.tried >= _between_reviews(island):
+    if search.tried >= _between_reviews(island, search):
         _review(island, search)
     return True
 

@@ -13,7 +13,8 @@ from ...kernels.asynchronous.arrivals import has_arrived
 from ...kernels.compiler.bundle import Bundle, Reals
 from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.layout import Contents
-from ...kernels.numerics.stream import below, normal_pair, uniform
+from ...kernels.numerics.stream import below, normal_pair, uniform, word
+from ...kernels.operators.cmaes import usual_size
 from ...kernels.state.best_known import fetch_best
 from ...kernels.state.encoding import set_discrete, value_of
 from ...kernels.state.island import Island, population, trials
@@ -25,6 +26,7 @@ from ..base import Algorithm
 
 _MOST_AT_ONCE = 256
 _REMEMBERED = 256  # points that have lost
+_LEAST_DENSITY = math.exp(-0.5 * tuning.DENSITY_REACH**2)  # as of a point at that distance
 
 
 class State(Bundle):
@@ -50,27 +52,27 @@ def _breed(island: Island, i: int) -> None:
     discrete, reals, mate = encoding.discrete, island.reals, these.x[below(island, these.count)]
     copy(child, these.x[_parent(island)])
     kind, of_reals = uniform(island), len(reals) / (len(reals) + len(discrete))
-    if kind < tuning.MIXED_CROSSING:
+    if kind < tuning.RARELY:
         for k in discrete:
-            if uniform(island) < tuning.MIXED_GENES:
+            if word(island) < 0:
                 set_discrete(encoding, child, k, value_of(encoding, mate, k))
         for j in reals:
-            if uniform(island) < tuning.MIXED_GENES:
+            if word(island) < 0:
                 child[j] = mate[j]
     if uniform(island) >= tuning.MIXED_REALS_ONLY * of_reals:
         for _ in range(min(int((1.0 - uniform(island)) ** -tuning.MIXED_TAIL), len(discrete))):
             k = discrete[below(island, len(discrete))]
-            change_discrete(island, child, k, uniform(island) < tuning.MIXED_ANY_VALUE)
-        if kind < 1.0 - tuning.MIXED_BOTH or not len(reals):
+            change_discrete(island, child, k, uniform(island) < tuning.RARELY)
+        if kind < 1.0 - tuning.RARELY or not len(reals):
             return
-    if uniform(island) < tuning.MIXED_REDRAW:
+    if uniform(island) < tuning.RARELY:
         j = reals[below(island, len(reals))]
         child[j] = island.low[j] + uniform(island) * (island.high[j] - island.low[j])
         return
-    step = tuning.MIXED_STEP * tuning.MIXED_FINEST ** uniform(island)
+    step = tuning.FIRST_STEP * tuning.FINEST_STEP ** uniform(island)
     forced = reals[below(island, len(reals))]
     for j in reals:
-        if j == forced or uniform(island) < tuning.MIXED_MOVED:
+        if j == forced or uniform(island) < tuning.RARELY:
             child[j] += step * normal_pair(island)[0] * (island.high[j] - island.low[j])
 
 
@@ -104,7 +106,7 @@ def _pick(island: Island, search: State, i: int) -> None:
     for _ in range(search.children):
         _breed(island, i)
         good = _density(island, search, population(island), child)
-        odds = good / (_density(island, search, search.lost, child) + tuning.LEAST_DENSITY)
+        odds = good / (_density(island, search, search.lost, child) + _LEAST_DENSITY)
         if odds > most:
             most = odds
             copy(search.pick, child)
@@ -138,7 +140,7 @@ def tell(island: Island, search: State) -> bool:
     these, found = population(island), trials(island)
     best, search.quiet = island.order[0], search.quiet + found.count
     for i in range(found.count):
-        is_level = abs(these.f[best] - found.f[i]) < tuning.MIXED_LEVEL * abs(found.f[i])
+        is_level = abs(these.f[best] - found.f[i]) < tuning.LEVEL * abs(found.f[i])
         if beats(found, i, these, best) and not is_level:
             search.quiet = 0
         worst = worst_row(these)
@@ -149,7 +151,7 @@ def tell(island: Island, search: State) -> bool:
         else:
             copy_row(search.lost, place, these, worst)
             copy_row(these, worst, found, i)
-    island.restart |= search.quiet > tuning.MIXED_PATIENCE * len(island.encoding.kinds)
+    island.restart |= search.quiet > tuning.PATIENCE * len(island.encoding.kinds)
     return True
 
 
@@ -168,7 +170,7 @@ class Mixed(Algorithm):
     kernels = (start, ask, tell, arrive)
 
     def default_size(self, space: Space) -> int:
-        return min(tuning.MIXED_FEWEST + 2 * space.n_free, tuning.MIXED_MOST)
+        return 2 * usual_size(max(space.n_free, 1))
 
     def capacity(self, size: int, space: Space) -> int:
         return max(size, _MOST_AT_ONCE)

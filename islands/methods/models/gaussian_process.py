@@ -73,7 +73,7 @@ def _choose_points(gp: Process, known: Evidence) -> None:
         is_apart = m < len(gp.fitted)
         for other in gp.fitted[:m]:
             distance = squared_distance(seen.x[row], seen.x[other], gp.ones)
-            is_apart &= distance > tuning.PROCESS_SPACING**2
+            is_apart &= distance > tuning.SAME_PLACE**2
         if is_apart:
             gp.fitted[m] = row
             m += 1
@@ -152,7 +152,7 @@ def _learn(island: Island, gp: Process, known: Evidence, n_steps: int) -> None:
 def _vary(island: Island, x: Reals, shortest: float) -> None:
     """Move some variables of a place, by a step from the shortest to ten times that."""
     step = shortest * 10.0 ** uniform(island)
-    chance = tuning.PROCESS_MOVED + tuning.PROCESS_MORE_MOVED * uniform(island)
+    chance = math.sqrt(2.0 * uniform(island))
     for j in range(island.dim):
         if uniform(island) < chance:
             x[j] += step * normal_pair(island)[0]
@@ -189,7 +189,7 @@ def _draw_candidates(island: Island, gp: Process, known: Evidence) -> None:
     candidates.count = 0
     for c in range(4 * quarter):
         x = candidates.x[c]
-        if c < tuning.PROCESS_ANYWHERE * quarter:
+        if c < tuning.RARELY * quarter:
             random_start(island, x, len(island.unit) > 0)
             to_place(island, x)
         elif c < 2 * quarter:

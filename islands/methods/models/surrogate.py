@@ -194,7 +194,7 @@ def _next_run(island: Island, model: State) -> None:
         for i in range(model.seen):  # the best go in last, and so are the last to be dropped
             copy_row(model.data, i, island.earlier, model.seen - 1 - i)
     reset(model.watch)
-    launch(island, model.es, model.origin.x[0], tuning.SURROGATE_SIGMA, island.size)
+    launch(island, model.es, model.origin.x[0], tuning.FIRST_STEP, island.size)
 
 
 @inline
@@ -269,7 +269,7 @@ def tell(island: Island, model: State) -> bool:
     rank(samples, island.order)
     over = stagnant(island, model.watch, samples, 30 + 30 * n // es.size)
     over |= not update(island, es)
-    is_settled = widest(es, n) < tuning.SETTLED_EXTENT
+    is_settled = widest(es, n) < tuning.SAME_PLACE
     if over or (is_settled and hopeless(model.watch, best_value(island), tuning.HOPELESS_SPREAD)):
         es.size = 0
     return True

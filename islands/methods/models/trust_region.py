@@ -202,7 +202,7 @@ def propose_steps(island: Island, tr: Region, known: Evidence, n: int) -> None:
         _mirror_into_box(model, out[0])
         tr.n_steps = tr.has_failed = 0
         if is_idle:
-            model.radius *= tuning.IDLE_SHRINKAGE
+            model.radius *= tuning.RADIUS_SHRINKAGE**3
         return
     for k in range(1, min(len(_RADII), 1 + n // _SLOTS_A_STEP)):
         length = _best_step(tr, _RADII[k], out[tr.n_steps])
@@ -239,4 +239,4 @@ def judge_steps(island: Island, tr: Region, n: int) -> None:
     if n > 1:  # the probes have renewed the model, so the region can follow its step more closely
         factor *= tuning.RADIUS_SHRINKAGE
     model.radius = min(model.radius * factor, math.sqrt(island.dim))
-    reshape(model, min(tuning.RESHAPING * n**tuning.RESHAPING_POWER, tuning.MOST_RESHAPING))
+    reshape(model, min(tuning.RESHAPING * math.sqrt(n), tuning.MOST_RESHAPING))

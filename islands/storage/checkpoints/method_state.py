@@ -44,7 +44,7 @@ RETIRED_AFTER: dict[str, dict[str, type]] = {
 
 # Fields that have come since the last release. They stand last and outside the fingerprint, so an
 # older checkpoint still fits, and leaves them their first values.
-_ADDED = ("coarseness", "failed_in_a_row")
+_ADDED = ("coarseness", "failed_in_a_row", "has_converged")
 
 
 def _is_added(name: str) -> bool:
