@@ -1,11 +1,10 @@
 """Measure changes to the numbers of `auto`, on the problems that it may be tuned on.
 
-    python -m bench.tune "BOLD_DESCENTS=0" "BONUS=1; RIVALRY=0.1" --only coating bbob:10:1000
+    python -m bench.tune "FREED=0" "EARNINGS=2; FADING=0.5" --only processes bbob:10:1000
 
 Each change is Python that is added to a copy of islands/methods/tuning.py. Every row has
-the same seeds. A suite shows its share of targets, which should rise. A model shows its median
-final value, which should fall. A star marks a difference from the first row that is unlikely to
-be chance.
+the same seeds. A suite shows its share of targets, and a family of the wide set its score. Both
+should rise. A star marks a difference from the first row that is unlikely to be chance.
 """
 
 import argparse
@@ -17,17 +16,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from scipy.stats import mannwhitneyu, ttest_rel
+from scipy.stats import ttest_rel
 
 from islands.methods import tuning
 
 from . import search
-from .models import TUNING
-from .models.contestants import final_value
 from .runs import spread
+from .wide import stored
+from .wide.contestants import final_value
+from .wide.families import TUNING
 
 ROOT = Path(__file__).parents[1]
-MODELS = {make.__name__: make for make in TUNING}
 TUNING_SUITES = "bbob", "cec2017", "cec2022"
 # SUITE:VARIABLES:EVALUATIONS[:WIDTH]
 SUITES = (
@@ -40,9 +39,12 @@ SIGNIFICANCE = 0.05
 
 def scores(case: str, runs: int) -> list[float]:
     """Run a case with the package that this process has imported."""
-    if case in MODELS:
-        seeds = range(1, 1 + SEEDS_A_RUN * runs)
-        return spread(final_value, [("auto", MODELS[case], seed) for seed in seeds])
+    if case in TUNING:
+        values, found = stored.load(), []
+        for name in TUNING[case]:
+            ends = spread(final_value, [("auto", name, 1 + run) for run in range(runs)])
+            found += stored.scores(ends, values[name]).tolist()
+        return found
     suite, *numbers = case.split(":")
     dim, budget, *width = map(int, numbers)
     errors = search.errors("auto", suite, dim, budget, runs, 1, width=width[0] if width else None)
@@ -63,13 +65,9 @@ def scores_after(change: str, cases: list[str], runs: int) -> list[list[float]]:
         return json.loads(subprocess.check_output([sys.executable, "-c", script], cwd=folder))
 
 
-def cell(case: str, found: list[float], before: list[float]) -> str:
-    if case in MODELS:
-        text, test = f"{np.median(found):.5g}", mannwhitneyu
-    else:
-        text, test = f"{np.mean(found):.3f}", ttest_rel
-    differs = found != before and test(found, before).pvalue < SIGNIFICANCE
-    return text + "*" if differs else text
+def cell(found: list[float], before: list[float]) -> str:
+    differs = found != before and ttest_rel(found, before).pvalue < SIGNIFICANCE
+    return f"{np.mean(found):.3f}{'*' if differs else ''}"
 
 
 def main() -> None:
@@ -77,11 +75,11 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("changes", nargs="*", metavar="NAME=VALUE")
-    parser.add_argument("--only", nargs="+", default=[*MODELS, *SUITES], metavar="CASE")
+    parser.add_argument("--only", nargs="+", default=[*TUNING, *SUITES], metavar="CASE")
     parser.add_argument("--runs", type=int, default=4)
     given = parser.parse_args()
     for case in given.only:
-        if case not in MODELS and case.split(":")[0] not in TUNING_SUITES:
+        if case not in TUNING and case.split(":")[0] not in TUNING_SUITES:
             parser.error(f"{case} is not among the problems for tuning")
     for change in given.changes:
         names = dict(vars(tuning))
@@ -93,7 +91,7 @@ def main() -> None:
     for change in ["", *given.changes]:
         found = scores_after(change, given.only, given.runs)
         before = before or found
-        cells = map(cell, given.only, found, before)
+        cells = map(cell, found, before)
         print(f"| {change or 'none'} |", " | ".join(cells), "|", flush=True)
 
 

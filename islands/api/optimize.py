@@ -39,7 +39,7 @@ def minimize(fun: Any, bounds: Any = None, **options: Unpack[Options]) -> Result
         `fun` gets a dict of values by name.
     method : str, algorithm or list, default "auto"
         A preset's name, an algorithm such as `islands.DE()`, or a list that is dealt over the
-        islands in turn.
+        islands in turn. "sqp" only polishes `x0`, and stops when it has converged.
     width : int or "cores", optional
         The evaluations that the search keeps in flight, and so the workers that it can keep busy.
         By default it follows from the budget.

@@ -1,5 +1,7 @@
 """The default on the problems that people bring."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 from scipy.optimize import NonlinearConstraint, least_squares, rosen
@@ -103,12 +105,6 @@ def test_few_wide_rounds_are_full():
     assert n_rounds <= 21
 
 
-def test_a_run_in_one_basin_spends_on_fresh_starts():
-    result = solve("auto", islands.problems.get("shifted-sphere", 4), max_evals=60_000)
-    spent = dict(zip(result.history.island_method, result.history.island_nfev[-1], strict=True))
-    assert spent["fresh starts"] > 0.2 * result.nfev
-
-
 def test_with_a_target_the_budget_is_only_a_cap():
     def spent(budget):
         job = {"target": 1e-8, "max_evals": budget}
@@ -144,3 +140,42 @@ def test_the_last_points_of_a_space_are_evaluated_on_whichever_island_they_lie()
     for seed in range(20):
         result = islands.minimize(lambda p: p["a"] + p["b"], space, seed=seed, **job)
         assert result.message.startswith("evaluated every point")
+
+
+def spent_by_method(result):
+    spent = Counter()
+    for name, nfev in zip(
+        result.history.island_method, result.history.island_nfev[-1], strict=True
+    ):
+        spent[name] += nfev / result.nfev
+    return spent
+
+
+def test_the_budget_follows_the_method_that_gains():
+    def terraces(x):
+        return np.floor(20 * np.abs(x - 1)).sum()
+
+    job = {"bounds": [(-5, 5)] * 20, "max_evals": 4000}
+    assert spent_by_method(solve("auto", rosen, **job))["local search"] > 0.6
+    assert spent_by_method(solve("auto", terraces, **job))["local search"] < 0.3
+
+
+def test_a_long_valley_is_followed_to_its_end():
+    valley = islands.problems.get("rosenbrock", 20)
+    assert sum(solve("auto", valley, max_evals=10_000, seed=s).fun < 1e-8 for s in range(9)) >= 5
+
+
+def test_a_longer_run_spends_more_on_fresh_starts():
+    problem = islands.problems.get("shifted-sphere", 4)
+    short, long = (spent_by_method(solve("auto", problem, max_evals=n)) for n in (12_000, 400_000))
+    assert 0 < short["fresh starts"] < 0.3 and long["fresh starts"] > 0.6
+
+
+def test_a_small_subset_is_picked_from_hundreds_of_bits():
+    worth = np.random.default_rng(1).random(400)
+
+    def cost(bits):
+        return bits.sum() - 10 if bits.sum() > 10 else -worth @ bits
+
+    ends = [solve("auto", cost, islands.Bits(400), max_evals=8000, seed=s).fun for s in range(5)]
+    assert -np.median(ends) > 0.98 * np.sort(worth)[-10:].sum()

@@ -8,7 +8,7 @@ from random_jobs.operators import Crossover, Mutation
 
 _PRESETS = [
     "ibde", "cde", "sibde", "dga", "elite-degree-ga", "pbil", "abc", "aabc", "de-abc", "pso",
-    "shade", "cmaes",
+    "shade", "cmaes", "sqp",
 ]  # fmt: skip
 _NICHING_PRESETS = ["de-isolated", "de-nrand1", "de-nrand2", "dels", "crowding-de"]
 _TOPOLOGIES = ["ring", "random-ring", "complete", "torus", "hypercube", "star"]

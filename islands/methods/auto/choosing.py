@@ -168,7 +168,8 @@ def _in_a_box(task: Task, length: float) -> Methods:
     space, local, is_long = task.space, _local(task, length), length >= tuning.LONG_RUN
     methods = _by_length(task, local, length)
     if task.n_g or task.has_jac:
-        methods = _with_terms(methods, local, share=tuning.INFORMED_DESCENT)
+        share = tuning.CMA_SHARE if is_long and not task.has_jac else tuning.INFORMED_DESCENT
+        methods = _with_terms(methods, local, share=share)
     if not is_long and not task.is_fit:
         methods += [(local, tuning.DESCENT)] * _n_spare_descents(task)
     if len(space.discrete):

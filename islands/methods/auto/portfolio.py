@@ -91,12 +91,11 @@ def _epoch(run: Run, accounts: State, whole: float, slots: int) -> int:
 
 
 @kernel
-def _set_standing_shares(worker: Worker, accounts: State, whole: float) -> None:
+def _set_standing_shares(worker: Worker, accounts: State, length: float, whole: float) -> None:
     """Make the weights the standing shares, and tell each island what that will come to."""
     run, weights, total = shared(worker), accounts.weights, 0.0
     for index in range(run.n_islands):
         island = island_at(worker, index)
-        length = (whole or run.nfev) / island.dim
         met = min(1.0, length / accounts.needs[index]) if accounts.needs[index] else 1.0
         weights[index] = 0.0
         if _is_working(accounts, island, run):
@@ -109,13 +108,12 @@ def _set_standing_shares(worker: Worker, accounts: State, whole: float) -> None:
 
 
 @kernel
-def _add_earnings(worker: Worker, accounts: State, epoch: int) -> None:
+def _add_earnings(worker: Worker, accounts: State, length: float, epoch: int) -> None:
     """Raise the weights of the working islands by their favour and their credit.
 
-    In a long run, the standing shares are enough for polishing, so credit counts for ever less.
+    The longer the run, the less those count: it has time for methods that win late.
     """
-    length = shared(worker).nfev / island_at(worker, 0).dim
-    bonus = tuning.EARNINGS * tuning.LONG_RUN / max(length, tuning.LONG_RUN)
+    earnings = tuning.EARNINGS * math.sqrt(tuning.SHORT_RUN / max(length, tuning.SHORT_RUN))
     weights, evidence, all_favour = accounts.weights, accounts.evidence, 0.0
     for index in range(len(weights)):
         if weights[index]:
@@ -123,7 +121,7 @@ def _add_earnings(worker: Worker, accounts: State, epoch: int) -> None:
     for index in range(len(weights)):
         if weights[index]:
             favour = favour_left(island_at(worker, index), evidence) / max(all_favour, epoch)
-            weights[index] += tuning.EARNINGS * favour + bonus * evidence.credit[index]
+            weights[index] += earnings * (favour + evidence.credit[index])
 
 
 @inline
@@ -172,12 +170,13 @@ def plan(worker: Worker, accounts: State) -> None:
     run = shared(worker)
     leader = island_at(worker, run.leader)
     whole = 0.0 if accounts.widens else budget(run, accounts.quantum)  # or else it is only a cap
+    length = (whole or run.nfev) / leader.dim  # evaluations a variable
     slots = _slots(accounts, run.nfev)
     epoch = _epoch(run, accounts, whole, slots)
 
     weigh_evidence(worker, accounts.evidence, leader)
-    _set_standing_shares(worker, accounts, whole)
-    _add_earnings(worker, accounts, epoch)
+    _set_standing_shares(worker, accounts, length, whole)
+    _add_earnings(worker, accounts, length, epoch)
 
     for index in range(run.n_islands):
         _restart_if_stalled(island_at(worker, index), accounts)

@@ -1,0 +1,83 @@
+"""Descents, alone as the method `sqp` and as a part of `auto`."""
+
+import numpy as np
+import pytest
+from scipy.optimize import NonlinearConstraint, rosen, rosen_der
+from support import Recorder, assert_same, bowl, solve
+
+import islands
+
+SQUARE = [(-3, 3)] * 2
+
+
+def two_wells(x):
+    """The well near x[0] = 1 is the shallower one."""
+    return (x[0] ** 2 - 1) ** 2 + 0.3 * x[0] + x[1] ** 2
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_sqp_polishes_its_start_and_then_stops(seed):
+    fun = Recorder(two_wells)
+    result = solve("sqp", fun, SQUARE, x0=[1.2, 0.3], seed=seed)
+    assert result.success and result.message == "the descent has converged"
+    assert result.x == pytest.approx([0.96014955, 0], abs=1e-6)
+    assert list(fun.points[0]) == [1.2, 0.3] and result.nfev < 150
+
+
+def test_sqp_descends_from_each_start_on_an_island_of_its_own():
+    result = solve("sqp", two_wells, SQUARE, x0=[[1.2, 0.3], [-2, 2]], n_islands=2)
+    assert result.message == "the descent has converged" and result.x[0] < -1
+
+
+def test_sqp_is_the_same_with_a_callback_and_on_workers():
+    job = {"x0": [-1.2, 1, 0.5], "bounds": [(-3, 3)] * 3}
+    plain = solve("sqp", rosen, **job)
+    assert plain.fun < 1e-15
+    assert_same(solve("sqp", rosen, workers=2, callback=lambda state: False, **job), plain)
+
+
+def test_sqp_spares_differences_with_a_gradient():
+    job = {"x0": np.zeros(10), "bounds": [(-3, 3)] * 10}
+    informed = solve("sqp", rosen, jac=rosen_der, **job)
+    assert informed.fun < 1e-15 and informed.nfev < solve("sqp", rosen, **job).nfev / 3
+
+
+def test_sqp_needs_a_real_variable():
+    with pytest.raises(islands.InputError, match="needs a real variable"):
+        solve("sqp", bowl, [islands.Integer(0, 3)] * 2)
+
+
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-9])
+def test_a_descent_ends_on_the_good_edge_of_an_equalitys_band(tolerance):
+    circle = NonlinearConstraint(lambda x: x @ x, 2, 2)
+    job = {"x0": [2.5, -1], "constraints": circle, "equality_tolerance": tolerance}
+    result = solve("sqp", lambda x: x[0] + x[1], SQUARE, **job)
+    assert result.violation == 0
+    assert result.fun == pytest.approx(-np.sqrt(2 * (2 + tolerance)), abs=1e-10)
+
+
+def test_the_limits_of_a_band_may_stand_apart_and_have_large_terms():
+    def model(x):
+        equal = np.array([1e6 * (x @ x - 2), 1e6 * (x[2] - x[0] * x[1])])
+        return x.sum(), np.concatenate([equal - 1e-3, -equal - 1e-3])
+
+    result = solve("sqp", model, [(-3, 3)] * 3, n_constraints=4, x0=[-2, -1, 1])
+    assert result.violation == 0
+
+
+def test_a_descent_gives_up_far_from_feasibility():
+    job = {"x0": [2, 2], "constraints": lambda x: 1 + x @ x}
+    result = solve("sqp", lambda x: x[0], SQUARE, **job)
+    assert not result.success and result.nfev < 300
+
+
+def test_an_integer_and_the_reals_that_depend_on_it_move_together():
+    def cost(x):
+        return (x[0] - 7) ** 2 + 1e-3 * x[1:] @ x[1:]
+
+    tied = NonlinearConstraint(lambda x: x[1:] ** 3 + x[1:] - x[0] * np.array([1, 2, 3]), 0, 0)
+    space = [islands.Integer(0, 9), *[(0, 5)] * 3]
+    results = [
+        solve("auto", cost, space, constraints=tied, max_evals=800, seed=s) for s in range(9)
+    ]
+    assert sum(result.success and result.x[0] == 7 for result in results) >= 8
