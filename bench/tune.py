@@ -33,7 +33,6 @@ SUITES = (
     "bbob:5:100", "bbob:10:200", "bbob:10:320:16", "bbob:5:500", "bbob:10:1000", "bbob:5:5000",
     "bbob:20:20000", "bbob:10:100000", "cec2022:10:100000",
 )  # fmt: skip
-SEEDS_A_RUN = 5  # of a model, which is one problem where a suite has dozens
 SIGNIFICANCE = 0.05
 
 

@@ -28,7 +28,7 @@ ENVIRONMENT = os.environ | {
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "32",
 }
 
-MINIMISERS = ["auto", *PRESETS]
+MINIMISERS = ["auto", *(name for name in PRESETS if name != "sqp")]  # which search the whole box
 METHODS = [*MINIMISERS, "optima-auto", *NICHING_PRESETS]
 BIT_METHODS = ["auto", *(name for name, p in PRESETS.items() if "bits" in p.algorithms[0].spaces)]
 

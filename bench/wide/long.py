@@ -1,4 +1,4 @@
-"""How often `auto` finds the best known value of a hard problem, on a large budget and no target."""
+"""How often `auto` finds the best known value of a hard problem, with no target to guide it."""
 
 import argparse
 import contextlib

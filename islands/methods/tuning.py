@@ -30,7 +30,7 @@ RADIUS_GROWTH = 2.0  # of a trust region, after a good step
 
 # Which methods share a run.
 SHORT_RUN, LONG_RUN = 400, 2500  # the evaluations below which it is short, and from which long
-DESCENT, SWEEP = Terms(0.15, trial=70), Terms(0.04, trial=15)
+DESCENT, SWEEP = Terms(0.22, trial=70), Terms(0.04, trial=10)
 CMA_SHARE, CMA_GROWTH = 0.35, 4.0  # of each of the two kinds of CMA-ES
 SRTDE_SHARE, MOST_SRTDE_SHARE = 0.06, 2.4  # for each variable, and in all
 SRTDE_SIZE = 23  # individuals for each variable
@@ -72,7 +72,7 @@ CHEAP = 15.0  # times the usual iterations to catch up, for limited memory or th
 STEEP_DROP = 50.0  # times the last gain, which is about the most that counts of earlier ones
 FAR_OUT = 0.01  # of the first violation: a descent that is stuck above this gives up
 FIRST_MARGIN = 1e-6  # by which constraints are drawn in, beside the size of their terms
-LONG_VALLEY = 10  # iterations in the lead, after which the run waits for a descent
+LONG_VALLEY = 3  # iterations in the lead, after which the run waits for a descent
 STEP_ASIDE = 1e-4  # from a point at which a descent was stuck at once
 WORTH_A_POINT = 0.03  # the gain that a further point of a line must promise, beside the line's
 LINE_STEPS = 8  # the most steps of a line search

@@ -129,7 +129,9 @@ def _by_length(task: Task, local: Algorithm | None, length: float) -> list[_Mayb
     if length < tuning.SHORT_RUN:
         is_plain = not (task.n_g or len(space.discrete) or task.asynchronous)
         has_model = is_plain and space.dim <= tuning.MOST_SURROGATE
-        return [(Surrogate() if has_model else CMAES(), methods[0][1]), *methods[1:3]]
+        evolution = Surrogate() if has_model else CMAES(), methods[0][1]
+        # Along a constraint, the sweep's quick gains would take the budget that a descent needs.
+        return [evolution, methods[1]] if task.n_g else [evolution, *methods[1:3]]
     if length < tuning.LONG_RUN:
         return methods
     large, *attempts = _for_a_long_run(task, length)

@@ -68,14 +68,15 @@ def favour_left(island: Island, evidence: Evidence) -> float:
 
 @inline
 def _shift_favour(worker: Worker, evidence: Evidence, leader: Island) -> None:
-    """Favour the islands that have found a new place, and take some favour from the others."""
+    """Favour the islands that have found a new place. The others use their favour up faster."""
     for index in range(len(evidence.credit)):
         island = island_at(worker, index)
         left = favour_left(island, evidence)
         if _has_found_a_new_place(island, evidence):
             left = max(left, tuning.FAVOURED_FOR * island.nfev)
         else:
-            left *= 1.0 - tuning.FADING
+            spent = island.nfev - evidence.nfev[index]
+            left = max(left - tuning.FAVOURED_FOR * spent, 0.0)
         evidence.favoured_until[index] = island.nfev + left
     if len(evidence.last_place):
         copy(evidence.last_place, leader.best_x)
@@ -90,7 +91,6 @@ def weigh_evidence(worker: Worker, evidence: Evidence, leader: Island) -> None:
         spent = max(1, island.nfev - evidence.nfev[index])
         evidence.rates[index] = _gain(island, evidence) / spent
         all_rates += evidence.rates[index]
-        evidence.nfev[index] = island.nfev
 
     worth = _worth_of_gain(worker, evidence, leader)
     for index in range(n_islands):
@@ -98,4 +98,6 @@ def weigh_evidence(worker: Worker, evidence: Evidence, leader: Island) -> None:
         evidence.credit[index] = earned + tuning.FADING * (evidence.credit[index] - earned)
     if _has_found_a_new_place(leader, evidence):
         _shift_favour(worker, evidence, leader)
+    for index in range(n_islands):
+        evidence.nfev[index] = island_at(worker, index).nfev
     evidence.best_f, evidence.best_violation = leader.best_f, leader.best_violation
