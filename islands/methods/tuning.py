@@ -37,8 +37,8 @@ SRTDE_SIZE = 23  # individuals for each variable
 TEAM_LENGTH = 25_000  # the evaluations that one set of those methods can use well
 
 # How the kind of problem changes that.
-INFORMED_DESCENT = 1.0  # its share, where it alone can use constraints, a gradient or residuals
-FIT_SHARE = 3.0  # of Levenberg-Marquardt
+INFORMED_DESCENT = 6.0  # its share, where it alone can use constraints, a gradient or residuals
+RIVALLED_DESCENT = 0.7  # the same in a long run, with integers, or beside Levenberg-Marquardt
 MOST_SURROGATE = 24  # variables, for the surrogate's full quadratic model
 MOST_DENSE, MOST_CONSTRAINED = 60, 300  # variables of SQP, without and with constraints
 SPARE_SLOTS = 0.3  # the share of the width that further descents are to fill
@@ -70,7 +70,7 @@ FREED = 1.5  # variables in all, on average, that a region does not limit
 FEW_ITERATIONS = 4  # before a descent is judged
 CHEAP = 15.0  # times the usual iterations to catch up, for limited memory or the user's gradient
 STEEP_DROP = 50.0  # times the last gain, which is about the most that counts of earlier ones
-FAR_OUT = 0.01  # of the first violation: a descent that is stuck above this gives up
+FAR_OUT = 0.01  # a descent gives up above this share of its first violation, and below of its gain
 FIRST_MARGIN = 1e-6  # by which constraints are drawn in, beside the size of their terms
 LONG_VALLEY = 3  # iterations in the lead, after which the run waits for a descent
 STEP_ASIDE = 1e-4  # from a point at which a descent was stuck at once
@@ -101,6 +101,7 @@ SURROGATE_VARIABLES = 8  # for each further point that it evaluates at the start
 # Integers and choices.
 MIXED_REALS_ONLY = 0.7  # the chance of changing no discrete variable, times the part that is real
 MIXED_TAIL = 0.7  # the power by which several discrete variables change at once
+SHORT_MIXED_SHARE = 4.0  # in a short run, times the part of the variables that is discrete
 SHORT_MIXED_CHILDREN = 6  # from which each trial of a short run is picked
 DENSITY_WIDTH, DENSITY_REACH = 0.1, 4.0  # by which children are picked: its least, and in widths
 

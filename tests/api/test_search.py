@@ -106,10 +106,15 @@ def test_a_search_has_no_thread_and_goes_on_in_a_forked_child():
 def test_points_come_back_through_a_file_in_any_order():
     rng, job = np.random.default_rng(0), {"width": 8, "max_evals": 200, "seed": 1}
     clean, shuffled = islands.Search(BOX, **job), islands.Search(BOX, **job)
-    complete(clean)
+
+    def cone(x):  # on a bowl, the points soon differ by less than the file's last digit
+        return bowl(x) ** 0.25
+
+    while not clean.done:
+        clean.tell([cone(x) for x in clean.ask()])
     while not shuffled.done:
         for x in rng.permutation(np.vstack([shuffled.ask(3), shuffled.ask(100)])):
-            shuffled.tell([float(f"{value:.15g}") for value in x], bowl(x))
+            shuffled.tell([float(f"{value:.15g}") for value in x], cone(x))
     assert_same(shuffled.result(), clean.result())
 
 

@@ -152,12 +152,12 @@ def spent_by_method(result):
 
 
 def test_the_budget_follows_the_method_that_gains():
-    def terraces(x):
-        return np.floor(20 * np.abs(x - 1)).sum()
+    def disorder(x):
+        return np.abs(np.argsort(x) - np.arange(len(x))).sum()
 
     job = {"bounds": [(-5, 5)] * 20, "max_evals": 4000}
     assert spent_by_method(solve("auto", rosen, **job))["local search"] > 0.6
-    assert spent_by_method(solve("auto", terraces, **job))["local search"] < 0.3
+    assert spent_by_method(solve("auto", disorder, **job))["local search"] < 0.3
 
 
 def test_a_long_valley_is_followed_to_its_end():

@@ -23,20 +23,21 @@ def unit_island(dim):
 
 def test_the_archive_keeps_the_best_end_of_each_place():
     @numba.njit
-    def add(address, x, f):
+    def archive(address):
         island = open_island(address)
-        island.news.x[0, 0], island.news.f[0], island.news.count = x, f, 1
         ends.archive_end(island, island.inbox)
-        return [(island.inbox.f[i], island.inbox.x[i, 0]) for i in range(island.inbox.count)]
 
     rng, kept = np.random.default_rng(1), []
-    _island, address = unit_island(1)
+    island, address = unit_island(1)
+    news, archived = island.news, island.inbox
     for step in range(300):
         x, f = rng.uniform(0, 12 * tuning.SAME_PLACE), rng.normal() - step / 50
         near = [end for end in kept if abs(end[1] - x) < tuning.SAME_PLACE]
         if all(f < end[0] for end in near):
             kept = sorted({*kept, (f, x)} - {*near})[:ROOM]
-        assert add(address, x, f) == kept
+        news.x[0, 0], news.f[0] = x, f
+        archive(address)
+        assert list(zip(archived.f, archived.x[:, 0], strict=True))[: archived.count] == kept
 
 
 def test_a_region_keeps_what_the_ends_have_in_common():

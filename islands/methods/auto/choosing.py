@@ -89,10 +89,10 @@ def _for_a_fit(task: Task, methods: list[_Maybe], local: Algorithm | None) -> li
     patient, n_islands = not task.is_wide, 1
     if task.is_wide:
         n_islands = min(max(1, 2 * task.width // len(task.space.reals)), _MOST_FIT_ISLANDS)
-    share = (tuning.INFORMED_DESCENT if task.n_g else tuning.FIT_SHARE) / n_islands
+    share = (tuning.RIVALLED_DESCENT if task.n_g else tuning.INFORMED_DESCENT) / n_islands
     descents: list[_Maybe] = [(Marquardt(task.vector_room, patient), Terms(share))] * n_islands
     others: list[_Maybe] = [(algorithm, terms._replace(trial=0.0)) for algorithm, terms in methods]
-    others = _with_terms(others, local, share=tuning.INFORMED_DESCENT)
+    others = _with_terms(others, local, share=tuning.RIVALLED_DESCENT)
     n_methods = len(descents) + sum(terms.share > 0 for _, terms in others)
     lacks_islands = task.n_islands is not None and task.n_islands < n_methods
     if not (lacks_islands and (task.n_g or len(task.space.discrete))):
@@ -155,6 +155,7 @@ def _with_discrete(task: Task, methods: list[_Maybe], length: float) -> list[_Ma
     mixed = Terms(part)
     if length < tuning.SHORT_RUN:  # on the shortest, CMA-ES has no time to learn
         evolution = methods[0][1]._replace(needs=tuning.SHORT_RUN)
+        mixed = Terms(tuning.SHORT_MIXED_SHARE * part)
         return [(Mixed(tuning.SHORT_MIXED_CHILDREN), mixed), (CMAES(), evolution), methods[1]]
     return [methods[0], (Mixed(), mixed), *methods[1:]]
 
@@ -170,7 +171,8 @@ def _in_a_box(task: Task, length: float) -> Methods:
     space, local, is_long = task.space, _local(task, length), length >= tuning.LONG_RUN
     methods = _by_length(task, local, length)
     if task.n_g or task.has_jac:
-        share = tuning.CMA_SHARE if is_long and not task.has_jac else tuning.INFORMED_DESCENT
+        has_rivals = is_long or len(space.discrete) > 0  # other methods then earn their shares
+        share = tuning.RIVALLED_DESCENT if has_rivals else tuning.INFORMED_DESCENT
         methods = _with_terms(methods, local, share=share)
     if not is_long and not task.is_fit:
         methods += [(local, tuning.DESCENT)] * _n_spare_descents(task)

@@ -68,15 +68,17 @@ def favour_left(island: Island, evidence: Evidence) -> float:
 
 @inline
 def _shift_favour(worker: Worker, evidence: Evidence, leader: Island) -> None:
-    """Favour the islands that have found a new place. The others use their favour up faster."""
+    """Favour those that have found a new place, by their gains. The others lose most of theirs."""
+    best_rate = 1e-300
+    for rate in evidence.rates:
+        best_rate = max(best_rate, rate)
     for index in range(len(evidence.credit)):
         island = island_at(worker, index)
         left = favour_left(island, evidence)
+        earned = 0.0
         if _has_found_a_new_place(island, evidence):
-            left = max(left, tuning.FAVOURED_FOR * island.nfev)
-        else:
-            spent = island.nfev - evidence.nfev[index]
-            left = max(left - tuning.FAVOURED_FOR * spent, 0.0)
+            earned = tuning.FAVOURED_FOR * island.nfev * (evidence.rates[index] / best_rate)
+        left = max(earned, left if earned else (1.0 - tuning.FADING) * left)
         evidence.favoured_until[index] = island.nfev + left
     if len(evidence.last_place):
         copy(evidence.last_place, leader.best_x)
@@ -91,6 +93,7 @@ def weigh_evidence(worker: Worker, evidence: Evidence, leader: Island) -> None:
         spent = max(1, island.nfev - evidence.nfev[index])
         evidence.rates[index] = _gain(island, evidence) / spent
         all_rates += evidence.rates[index]
+        evidence.nfev[index] = island.nfev
 
     worth = _worth_of_gain(worker, evidence, leader)
     for index in range(n_islands):
@@ -98,6 +101,4 @@ def weigh_evidence(worker: Worker, evidence: Evidence, leader: Island) -> None:
         evidence.credit[index] = earned + tuning.FADING * (evidence.credit[index] - earned)
     if _has_found_a_new_place(leader, evidence):
         _shift_favour(worker, evidence, leader)
-    for index in range(n_islands):
-        evidence.nfev[index] = island_at(worker, index).nfev
     evidence.best_f, evidence.best_violation = leader.best_f, leader.best_violation

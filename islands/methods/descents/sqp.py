@@ -147,11 +147,12 @@ def _stalled(island: Island, sqp: State) -> None:
 
 
 @inline
-def _is_stuck_far_out(sqp: State) -> bool:
+def _is_stuck_far_out(sqp: State, gain: float) -> bool:
     """Take in a step, and say whether the descent has long come no nearer to feasibility."""
     violation = sqp.here.violation[0]
     is_far_out = violation > tuning.FAR_OUT * sqp.first_violation > 0.0
-    if is_far_out and violation > tuning.FADING * sqp.least_violation:
+    crawls = gain < tuning.FAR_OUT * sqp.gained
+    if is_far_out and crawls and violation > tuning.FADING * sqp.least_violation:
         sqp.iterations_far_out += 1
     else:
         sqp.iterations_far_out, sqp.least_violation = 0, violation
@@ -201,7 +202,7 @@ def _step(island: Island, sqp: State, length: float, gain: float) -> None:
         island, _value_at_limits(sqp), sqp.recent_gain, sqp.iterations, trusts_gradient(island)
     )
     is_worth_less = gain < cost_of_margins(sqp.margins, sqp.multipliers, sqp.n_g)
-    if is_too_slow or _is_stuck_far_out(sqp):
+    if is_too_slow or _is_stuck_far_out(sqp, gain):
         _end(island, sqp)
     elif is_worth_less and sqp.here.violation[0] == 0.0 and narrow(sqp.margins, sqp.n_g):
         sqp.failures = 0
