@@ -59,6 +59,7 @@ WIDENING = 0.03  # with a target, the slots grow as this times the root of the e
 
 # Attempts, and where they start.
 ATTEMPTS_SHARE, ATTEMPTS_NEED = 6.0, 20_000  # the second for the square of the variables
+MORE_DESCENTS = Terms(1.0, needs=100_000)  # which are the cheapest attempts in many variables
 ATTEMPT_SIZE, ATTEMPT_LENGTH = 3, 200  # individuals a variable, and evaluations an individual
 ARCHIVED_ENDS = 128
 FRESH_STARTS = 0.3  # the share of attempts that take no notice of those ends

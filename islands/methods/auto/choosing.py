@@ -135,7 +135,7 @@ def _by_length(task: Task, local: Algorithm | None, length: float) -> list[_Mayb
     if length < tuning.LONG_RUN:
         return methods
     large, *attempts = _for_a_long_run(task, length)
-    return [methods[3], methods[0], large, *methods[1:3], *attempts]
+    return [methods[3], methods[0], large, *methods[1:3], *attempts, (local, tuning.MORE_DESCENTS)]
 
 
 def _with_terms(methods: list[_Maybe], chosen: Algorithm | None, **changes: float) -> list[_Maybe]:
@@ -173,7 +173,8 @@ def _in_a_box(task: Task, length: float) -> Methods:
     if task.n_g or task.has_jac:
         has_rivals = is_long or len(space.discrete) > 0  # other methods then earn their shares
         share = tuning.RIVALLED_DESCENT if has_rivals else tuning.INFORMED_DESCENT
-        methods = _with_terms(methods, local, share=share)
+        first = [algorithm for algorithm, _ in methods].index(local)
+        methods[first] = local, methods[first][1]._replace(share=share)
     if not is_long and not task.is_fit:
         methods += [(local, tuning.DESCENT)] * _n_spare_descents(task)
     if len(space.discrete):
