@@ -312,7 +312,7 @@ def read_job(
         asked_width=given.width,
         n_islands=given.n_islands,
         exchange=given.exchange,
-        n_g=room_for_g(sources),
+        n_g=room_for_g(sources, space.n_variables),
         noisy=noisy,
         asynchronous=options["asynchronous"],
         has_width=given.width is not None or options["asynchronous"],

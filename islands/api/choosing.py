@@ -132,6 +132,8 @@ def _deal(preset: Preset, given: Given, task: Task) -> tuple[int, list[Member]]:
     n_islands = task.n_islands or preset.n_islands
     if not task.n_islands and any(algorithm.sequential for algorithm in preset.algorithms):
         n_islands = max(n_islands, to_fill)
+    if not task.n_islands and all(algorithm.ends_run for algorithm in preset.algorithms):
+        n_islands = max(n_islands, len(task.starts))
     if not isinstance(given.method, str) and n_islands < len(preset.algorithms):
         raise InputError(
             f"{len(preset.algorithms)} algorithms need as many islands, not {n_islands}"

@@ -66,7 +66,7 @@ class Algorithm(Settings):
     def check(self, space: Space) -> None:
         """Raise `InputError` if the settings do not suit the space."""
 
-    def for_task(self, task: "Task") -> Self:
+    def for_task(self, task: "Task") -> "Algorithm":
         """Give the algorithm with the settings that follow from the task."""
         return self
 

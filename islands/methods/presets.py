@@ -5,7 +5,7 @@ from .abc import ABC
 from .base import Preset
 from .cmaes import CMAES
 from .de import DE
-from .descents.sqp import Polish
+from .descents.polish import Polish
 from .genetic.ga import GA
 from .genetic.pbil import PBIL
 from .niching.de import NichingDE

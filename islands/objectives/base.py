@@ -21,6 +21,7 @@ from .outputs import Outputs
 from .returns import Form, Returned
 
 _UNKNOWN_G = 160  # cells for the values of all constraints whose number is not known
+_UNKNOWN_G_A_VARIABLE = 2  # where that is more
 _NO_ROW = -1
 
 # The first numbers that closing and the checks have in the log, which so sort behind the search.
@@ -188,8 +189,8 @@ class Source:
         raise NotImplementedError
 
 
-def room_for_g(sources: Sequence[Source]) -> int:
+def room_for_g(sources: Sequence[Source], n_variables: int) -> int:
     """Count the values g <= 0 of a point. Functions share a fixed number, as only a call tells."""
     counts = [source.n_g for source in sources]
     known = sum(n for n in counts if n is not None)
-    return known + _UNKNOWN_G if None in counts else known
+    return known + max(_UNKNOWN_G, _UNKNOWN_G_A_VARIABLE * n_variables) if None in counts else known

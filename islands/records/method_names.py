@@ -9,6 +9,7 @@ _BY_CLASS = {
     "Annealing": "annealing",
     "Attempts": "fresh starts",
     "Flips": "bit flips",
+    "LargePolish": "local search",
     "Marquardt": "Levenberg-Marquardt",
     "Mixed": "mixed-variable search",
     "Modelled": "models of all points",

@@ -196,7 +196,7 @@ def _message(run: Run, first_error: str | None, shortfall: str) -> str:
         have_all_failed = run.core.counts.failures.sum() == run.core.nfev
         message = f"{MESSAGES[reason]}: {first_error}" if have_all_failed else _NO_VALUE
     elif reason == "converged" and run.request.rules.get("tol") is None:
-        message = "the descent has converged"
+        message = "the descent has ended" if shortfall else "the descent has converged"
     else:
         message = MESSAGES[reason]
     if shortfall and reason != "failed":

@@ -115,6 +115,8 @@ def verdict(worker: Worker, leader: Island, awaits_values: bool) -> int:
     if all_failed(run) and (limit or run.nfev >= run.most_failures):
         return ALL_FAILED
     if _have_all_converged(worker):
+        if leader.best_f == leader.best_violation == math.inf:
+            return ALL_FAILED
         return TARGET if meets_target(run, leader.best_f, leader.best_violation) else CONVERGED
     # A fixed rhythm, so that the epochs that a callback adds do not move the end of the run.
     if limit or run.generation % REVIEW == 0 or run.exchange == PLANNED:

@@ -25,7 +25,7 @@ def test_sqp_polishes_its_start_and_then_stops(seed):
 
 
 def test_sqp_descends_from_each_start_on_an_island_of_its_own():
-    result = solve("sqp", two_wells, SQUARE, x0=[[1.2, 0.3], [-2, 2]], n_islands=2)
+    result = solve("sqp", two_wells, SQUARE, x0=[[1.2, 0.3], [-2, 2]])
     assert result.message == "the descent has converged" and result.x[0] < -1
 
 
@@ -81,3 +81,22 @@ def test_an_integer_and_the_reals_that_depend_on_it_move_together():
         solve("auto", cost, space, constraints=tied, max_evals=800, seed=s) for s in range(9)
     ]
     assert sum(result.success and result.x[0] == 7 for result in results) >= 8
+
+
+def test_sqp_does_not_leave_a_start_that_has_no_value():
+    def holed(x):
+        return np.nan if abs(x[0] - 1) < 0.1 else two_wells(x)
+
+    result = solve("sqp", holed, SQUARE, x0=[1, 0])
+    assert not result.success and result.nfev < 30 and "finite value" in result.message
+
+
+def test_sqp_takes_hundreds_of_variables():
+    result = solve("sqp", rosen, [(-5, 5)] * 500, x0=np.full(500, 0.9), jac=rosen_der)
+    assert result.fun < 1e-12 and result.message == "the descent has converged"
+
+
+def test_a_descent_sees_a_constraint_for_each_of_many_variables():
+    rising = np.linspace(0, 2, 180)
+    job = {"x0": np.zeros(180), "constraints": np.diff, "target": np.var(rising) + 1e-4}
+    assert solve("sqp", lambda x: np.mean((x - rising) ** 2), [(-5, 5)] * 180, **job).success

@@ -52,7 +52,7 @@ def keeps_g(job: Job, member: Member) -> bool:
 
 def g_cells(job: Job) -> int:
     """Give the cells of a row that holds a point's constraints, or 0 if nothing reads them."""
-    n_values = room_for_g(job.sources)
+    n_values = room_for_g(job.sources, job.space.n_variables)
     is_read = job.noisy or any(keeps_g(job, member) for member in job.members)
     return 1 + n_values if n_values and is_read else 0
 

@@ -65,6 +65,7 @@ _MOST_TRIES = 12  # points of a line
 
 class State(Bundle):
     patient: int  # whether the run's other slots may wait for a descent that leads
+    ends_run: int  # whether the run is over once a descent has converged
     phase: int
     sides: int  # 1 for forward differences; 2 for central ones, once those no longer serve
     measured: int  # variables whose slope is known
@@ -113,6 +114,7 @@ def _begin(bfgs: State, these: Rows, i: int) -> None:
 def _end(island: Island, bfgs: State) -> None:
     """End the descent, and note the best point as one that needs no other if it came from here."""
     bfgs.phase = CHOOSING
+    island.has_converged |= bfgs.ends_run
     report_end(island, bfgs.points, HERE)
     if not beats(bfgs.explored, 0, bfgs.points, HERE):
         bfgs.explored.count = 0
@@ -213,7 +215,8 @@ def ask(island: Island, bfgs: State) -> int:
     island.most_slots = 0 if bfgs.patient else _MOST_AT_ONCE // 4
     island.skips_vectors = bfgs.phase in (SLOPES, SAMPLING) or not trusts_gradient(island)
     if bfgs.phase == CHOOSING:
-        if not (fetch_best(island, bfgs.explored) and island.is_first_of_kind):
+        may_polish = island.is_first_of_kind or bfgs.ends_run
+        if not (fetch_best(island, bfgs.explored) and may_polish):
             return scatter(island, 0, island.size)
         if trusts_gradient(island):
             return ask_again(island, bfgs.explored)
@@ -338,6 +341,7 @@ class QuasiNewton(Algorithm):
         vectors = ("gradient", "lowest_gradient", "before", "direction", "step")
         return {
             "patient": self.patient,
+            "ends_run": self.ends_run,
             **dict.fromkeys(vectors, (cells,)),
             **dict.fromkeys(("alphas", "curvatures"), (_MEMORY,)),
             **dict.fromkeys(("s", "y"), (_MEMORY, cells)),

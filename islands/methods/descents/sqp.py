@@ -7,11 +7,8 @@ with which a descent has started.
 """
 
 import math
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
 
-from ...errors import InputError
-from ...exchange import Isolation
 from ...kernels.compiler.jit import inline, kernel
 from ...kernels.compiler.lanes import LANES
 from ...kernels.compiler.layout import Contents, round_up
@@ -23,7 +20,7 @@ from ...kernels.state.island import Island, swap, trials
 from ...kernels.state.rows import beats, best_row, copy, copy_row, rows
 from ...space.space import Space
 from .. import tuning
-from ..base import Algorithm, Task
+from ..base import Algorithm
 from ..restarts.ends import report_end
 from ..restarts.regions import region
 from .coarseness import ask_samples, coarseness, take_samples
@@ -112,7 +109,7 @@ def _end(island: Island, sqp: State) -> None:
     sqp.overtaken = best_value(island) < sqp.here.f[0] and sqp.failures <= 2
     sqp.phase = CHOOSING
     report_end(island, sqp.here, 0)
-    if sqp.ends_run and sqp.here.f[0] < math.inf and not was_stuck_at_once(sqp):
+    if sqp.ends_run and not was_stuck_at_once(sqp):
         island.has_converged = 1
     if sqp.overtaken and sqp.iterations_in_lead > tuning.LONG_VALLEY + 2 * len(sqp.J):
         return  # to carry on from the best point
@@ -285,6 +282,8 @@ def tell(island: Island, sqp: State) -> bool:
             begin(island, sqp)
             if is_due(island, sqp.check, best):
                 sqp.phase = CHECKING
+        elif sqp.ends_run and island.given:  # the user's start has no value, nor a point beside it
+            island.has_converged = 1
     elif sqp.phase == CHECKING:
         take_check(island, sqp.check, sqp.gradient)
         sqp.phase = PROBING
@@ -345,28 +344,3 @@ class SQP(Algorithm):
             "line": line(),
             "qp": program(n, own, self.n_g + 2 * n),
         }
-
-
-@dataclass(frozen=True)
-class Polish(SQP):
-    """One descent from an island's start. The run ends when all of them have converged."""
-
-    ends_run = True
-    default_islands = 1
-    default_exchange = Isolation()
-
-    def check(self, space: Space) -> None:
-        if not len(space.reals):
-            raise InputError("the method 'sqp' needs a real variable that is not fixed")
-
-    def for_task(self, task: Task) -> Self:
-        return replace(self, n_g=task.n_g, is_all_linear=task.has_jac and task.is_all_linear)
-
-    def default_size(self, space: Space) -> int:
-        return 1
-
-    def least_size(self) -> int:
-        return 1
-
-    def least_step(self, size: int) -> int:
-        return 1
