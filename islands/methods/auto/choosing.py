@@ -135,6 +135,9 @@ def _by_length(task: Task, local: Algorithm | None, length: float) -> list[_Mayb
     if length < tuning.LONG_RUN:
         return methods
     large, *attempts = _for_a_long_run(task, length)
+    # Where the end is unknown, its first small population is what reaches a target soonest.
+    methods[3] = growing, methods[0][1]
+    methods[0] = near, methods[0][1]._replace(needs=tuning.LONG_RUN)
     return [methods[3], methods[0], large, *methods[1:3], *attempts, (local, tuning.MORE_DESCENTS)]
 
 

@@ -69,6 +69,8 @@ def favour_left(island: Island, evidence: Evidence) -> float:
 @inline
 def _shift_favour(worker: Worker, evidence: Evidence, leader: Island) -> None:
     """Favour those that have found a new place, by their gains. The others lose most of theirs."""
+    # The way to a target shows who makes progress, so a new place then earns less.
+    times = 1.0 if shared(worker).target > -math.inf else tuning.FAVOURED_FOR
     best_rate = 1e-300
     for rate in evidence.rates:
         best_rate = max(best_rate, rate)
@@ -77,7 +79,7 @@ def _shift_favour(worker: Worker, evidence: Evidence, leader: Island) -> None:
         left = favour_left(island, evidence)
         earned = 0.0
         if _has_found_a_new_place(island, evidence):
-            earned = tuning.FAVOURED_FOR * island.nfev * (evidence.rates[index] / best_rate)
+            earned = times * island.nfev * (evidence.rates[index] / best_rate)
         left = max(earned, left if earned else (1.0 - tuning.FADING) * left)
         evidence.favoured_until[index] = island.nfev + left
     if len(evidence.last_place):

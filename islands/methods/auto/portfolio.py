@@ -135,21 +135,23 @@ def _restart_if_stalled(island: Island, accounts: State) -> None:
 
 
 @kernel
-def _pass_points_round(worker: Worker, ends: Rows, leader: Island) -> None:
+def _pass_points_round(worker: Worker, accounts: State, leader: Island) -> None:
     """Archive the attempts' new ends, and put the best point and the archive into each inbox."""
-    n_islands, has_changed = shared(worker).n_islands, False
+    ends, n_islands, has_changed = accounts.ends, shared(worker).n_islands, False
     for index in range(n_islands if len(ends.f) else 0):
         island = island_at(worker, index)
         if island.news.count:
             has_changed |= archive_end(island, ends)
             island.news.count = 0
     for index in range(n_islands):
+        if not accounts.weights[index]:  # its team has not started
+            continue
         inbox = island_at(worker, index).inbox
         copy(inbox.x[0], leader.best_x)
         inbox.f[0], inbox.violation[0] = leader.best_f, leader.best_violation
-        inbox.count = 1 + ends.count
-        for i in range(ends.count if has_changed else 0):
+        for i in range(ends.count if has_changed or not inbox.count else 0):
             copy_row(inbox, 1 + i, ends, i)
+        inbox.count = 1 + ends.count
 
 
 @inline
@@ -181,7 +183,7 @@ def plan(worker: Worker, accounts: State) -> None:
     for index in range(run.n_islands):
         _restart_if_stalled(island_at(worker, index), accounts)
     if leader.nfev or leader.best_f < math.inf:
-        _pass_points_round(worker, accounts.ends, leader)
+        _pass_points_round(worker, accounts, leader)
 
     share_slots(worker, slots, accounts.weights)
     grant(worker, epoch, accounts.weights, _awaits_starts(worker))
