@@ -21,6 +21,22 @@ def _cluster_energy(x: Any) -> float:
 
 
 @numba.njit(cache=True)
+def cluster_energy_and_gradient(x: Any) -> tuple[float, Any]:
+    energy, gradient = 0.0, np.zeros(len(x))
+    for i in range(0, len(x), 3):
+        for j in range(0, i, 3):
+            square = (x[i] - x[j]) ** 2 + (x[i + 1] - x[j + 1]) ** 2 + (x[i + 2] - x[j + 2]) ** 2
+            inverse = 1.0 / max(square, 1e-12)
+            attraction = inverse**3
+            energy += 4.0 * attraction * (attraction - 1.0)
+            pull = 24.0 * attraction * (1.0 - 2.0 * attraction) * inverse
+            for axis in range(3):
+                gradient[i + axis] += pull * (x[i + axis] - x[j + axis])
+                gradient[j + axis] -= pull * (x[i + axis] - x[j + axis])
+    return energy, gradient
+
+
+@numba.njit(cache=True)
 def _crowding(x: Any) -> float:
     least = math.inf
     for i in range(0, len(x), 2):

@@ -1,0 +1,1 @@
+"""Hard problems with published best values, and the wall time that it takes to reach those."""
