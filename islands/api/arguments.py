@@ -153,14 +153,15 @@ def _read_objective(
     if not callable(fun):
         raise InputError(f"fun must be a function or from islands.problems.get, not {fun!r}")
     function = jitted.jit(fun) if options["jit"] else fun
-    kind: type[PointFunction] = PointFunction
-    if options["batch"]:
-        kind = BatchFunction
-    elif jitted.is_jitted(function) and not options["jac"]:
-        kind = jitted.JittedFunction
     jac = options["jac"] if callable(options["jac"]) else None
     if jac and options["jit"]:
         jac = jitted.jit(jac)
+    needs_python = options["jac"] and not jitted.can_compile_jac(jac, form, space)
+    kind: type[PointFunction] = PointFunction
+    if options["batch"]:
+        kind = BatchFunction
+    elif jitted.is_jitted(function) and not needs_python:
+        kind = jitted.JittedFunction
     return kind(function, options["args"], form, jac)
 
 

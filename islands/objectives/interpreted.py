@@ -16,6 +16,7 @@ from ..space.space import Array, Space
 from ..system.interrupts import WARNINGS
 from .base import Adapter, Source, Workspace, python_adapter
 from .returns import Form, read_derivatives, read_returned
+from .shortcuts import AddDerivatives, shortcut
 from .storing import Storer
 from .values import BadValue
 
@@ -174,27 +175,37 @@ class PointFunction(Source):
     def has_jac(self) -> bool:  # type: ignore[override]
         return self.form.with_jac or self.jac is not None
 
+    def _jac_caller(self, workspace: Workspace, storer: Storer) -> AddDerivatives | None:
+        """Make the function that calls `jac` for a row with these values, if they are finite."""
+        if self.jac is None:
+            return None
+        space, takes_rows = workspace.space, self.whole_batches
+        jac = by_name(self.jac, space, takes_rows)
+
+        def add_derivatives(row: int, values: Array) -> None:
+            if np.isfinite(values).all():
+                x = workspace.point(row)
+                given = jac(x[None] if takes_rows else x, *self.args)
+                derivatives = read_derivatives(given, None, space, self.form.is_fit)
+                storer.store_derivatives(row, derivatives[0], values)
+
+        return add_derivatives
+
     def storer(self, workspace: Workspace) -> Callable[[object, list[int]], None]:
         """Make the function that puts what a call returned for some rows into the batch."""
         space, form, takes_rows = workspace.space, self.form, self.whole_batches
         storer = Storer(workspace, form, self.has_jac)
-        jac = self.jac and by_name(self.jac, space, takes_rows)
-
-        def add_derivatives(rows: list[int], values: Array) -> None:
-            """Call jac, for the points whose islands want it and that have a value."""
-            for row in storer.wanting_vectors(rows):
-                own = values[rows.index(row)]
-                if jac and np.isfinite(own).all():
-                    x = workspace.point(row)
-                    given = jac(x[None] if takes_rows else x, *self.args)
-                    derivatives = read_derivatives(given, None, space, form.is_fit)
-                    storer.store_derivatives(row, derivatives[0], own)
+        add_derivatives = self._jac_caller(workspace, storer)
+        has_stored = shortcut(workspace, storer, form, add_derivatives)
 
         def store(returned: object, rows: list[int]) -> None:
+            if not takes_rows and has_stored(rows[0], returned):
+                return
             found = read_returned(returned, len(rows) if takes_rows else None, space, form)
             storer.store(found, rows)
-            if jac:
-                add_derivatives(rows, found.values)
+            if add_derivatives:
+                for row in storer.wanting_vectors(rows):
+                    add_derivatives(row, found.values[rows.index(row)])
 
         return store
 

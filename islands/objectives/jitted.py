@@ -20,14 +20,14 @@ from ..kernels.compiler.layout import allocate
 from ..kernels.compiler.machine import displaced, natural
 from ..kernels.compiler.native import SIGNATURE
 from ..kernels.state.batch import FAILED, REJECTED, Batch, constrain, evaluation_seed, open_batch
-from ..kernels.state.vectors import take_residuals
+from ..kernels.state.vectors import is_wanted, keep_vector, take_residuals
 from ..settings import plain
-from ..space.space import Array
+from ..space.space import Array, Space
 from ..system import threads
 from . import drawing
 from .base import Adapter, Workspace
 from .interpreted import PointFunction
-from .returns import Form, read_returned
+from .returns import Form, read_derivatives, read_returned
 from .storing import check_count
 from .values import SEVERAL_HINT
 
@@ -252,6 +252,52 @@ def _objective_adapter(
     return compiled, dispatchers.only_reads(function, kinds)
 
 
+def _gradient_writer(kind: Any) -> Any:
+    listed = to_sequence(kind, "the gradient")
+    if isinstance(kind, types.Array) and isinstance(kind.dtype, types.Complex):
+        raise InputError(f"the gradient must be real numbers, but the function returns {kind}")
+
+    def write(batch: Batch, i: int, given: Any) -> bool:
+        gradient = np.asarray(listed(given), np.float64)
+        is_whole = len(gradient) == batch.points.dim
+        if is_whole and is_wanted(batch.vectors, i):
+            keep_vector(batch.vectors, i, gradient)
+        return is_whole
+
+    return numba.njit(write, inline="always")
+
+
+@lru_cache(maxsize=64)
+def _gradient_adapter(function: Any, jac: Any, args_kind: Any) -> Any:
+    """Compile the adapter of an objective that returns its gradient too, or else has a `jac`."""
+    kinds, point = (point_type(False), *args_kind), point_getter(False)
+    kind = result_type(function, kinds)
+    if not jac and not (isinstance(kind, types.BaseTuple) and len(kind) == 2):
+        raise InputError(f"with jac=True the objective must return (value, gradient), not {kind}")
+    write = _value_writer(kind if jac else kind[0], several=False)
+    write_gradient = _gradient_writer(result_type(jac, kinds) if jac else kind[1])
+
+    def together(batch: Batch, call: Call, i: int, args: Any) -> bool:
+        value, gradient = function(point(batch.points, i), *args)
+        return write(batch, i, value) and write_gradient(batch, i, gradient)
+
+    def in_turn(batch: Batch, call: Call, i: int, args: Any) -> bool:
+        x = point(batch.points, i)
+        if not write(batch, i, function(x.copy(), *args)):  # it may change its argument
+            return False
+        needs_gradient = is_wanted(batch.vectors, i) and math.isfinite(batch.values[i])
+        return not needs_gradient or write_gradient(batch, i, jac(x, *args))
+
+    return adapter(in_turn if jac else together, args_kind)
+
+
+def can_compile_jac(jac: object, form: Form, space: Space) -> bool:
+    """Say whether compiled code can store the gradient just as it comes."""
+    is_compiled = form.with_jac or is_jitted(jac)
+    has_one_value = not (form.is_fit or form.n_constraints or space.n_objectives > 1)
+    return is_compiled and has_one_value and space.has_only_plain_reals
+
+
 @dataclass(frozen=True)
 class JittedFunction(PointFunction):
     """An objective that numba has compiled."""
@@ -259,9 +305,12 @@ class JittedFunction(PointFunction):
     runs_python = False
 
     def open(self, workspace: Workspace) -> Adapter:
-        if drawing.has_parallel_loops([self.function]):
+        if drawing.has_parallel_loops([self.function, self.jac]):
             threads.expect_parallel_loops()
         several, kind = workspace.space.n_objectives > 1, type_of_args(self.args)
+        if self.has_jac:
+            with_gradient = _gradient_adapter(self.function, self.jac, kind)
+            return open_adapter(workspace, with_gradient, self.args)
         compiled, only_reads = _objective_adapter(
             self.function, workspace.unpacks, kind, several, self.form
         )
@@ -272,7 +321,10 @@ class JittedFunction(PointFunction):
         return own._replace(owned=(own.owned, in_python.owned), for_closing=in_python.function)
 
     def replay(self, workspace: Workspace, x: Array) -> float:
+        point = x.copy()
         returned = read_returned(self.function(x, *self.args), None, workspace.space, self.form)
         if self.form.is_fit and np.isfinite(returned.values).all():
             check_count(workspace.batch, returned.values.size)
+        if self.jac and np.isfinite(returned.values).all():
+            read_derivatives(self.jac(point, *self.args), None, workspace.space, is_fit=False)
         return 0.0

@@ -75,6 +75,9 @@ def _by_variable(given: Any, space: Space, n_rows: int | None) -> Any:
 def read_derivatives(given: object, n_rows: int | None, space: Space, is_fit: bool) -> Array:
     """Read a gradient for each point, or for a fit a Jacobian with a row for each residual."""
     n, dim = n_rows or 1, space.n_variables
+    if type(given) is np.ndarray and given.dtype == float and not is_fit:
+        if given.shape == (dim,) and n == 1:
+            return given.reshape(1, 1, dim)
     if hasattr(given, "toarray"):
         given = given.toarray()
     array = as_reals(_by_variable(given, space, n_rows))

@@ -72,9 +72,9 @@ class Storer:
 
     def wanting_vectors(self, rows: list[int]) -> list[int]:
         """Give those of the rows whose islands want a gradient or the residuals."""
-        return [row for row in rows if self._lengths[row] == WANTED] if self._lengths.size else []
+        return [row for row in rows if self.wants_vector(row)]
 
-    def _store_residuals(self, row: int, residuals: Array) -> None:
+    def store_residuals(self, row: int, residuals: Array) -> None:
         workspace = self._workspace
         if self._form.keeps_residuals or workspace.is_closing(row):
             workspace.add_outputs(row, {RESIDUALS: residuals.copy()})
@@ -86,27 +86,47 @@ class Storer:
             room, self._address = allocate(Residuals, {"values": (len(residuals),)})
             self._residuals = room.values
         self._residuals[:] = residuals
-        is_for_jac = self._has_jac and self.wanting_vectors([row])
+        is_for_jac = self._has_jac and self.wants_vector(row)
         if is_for_jac:
             self._lengths[row] = 0
         entry(sum_squares).call(workspace.address, self._address, row)
         if is_for_jac:
             self._lengths[row] = WANTED
 
-    @np.errstate(over="ignore", invalid="ignore")  # the descents pass over what is not finite
+    def wants_vector(self, row: int) -> bool:
+        return self._lengths.size > 0 and self._lengths[row] == WANTED
+
+    def _by_coordinates(self, row: int, derivatives: Array) -> Array:
+        workspace = self._workspace
+        if workspace.space.has_only_plain_reals:
+            return derivatives
+        with np.errstate(over="ignore", invalid="ignore"):  # descents pass over what is not finite
+            return workspace.space.by_coordinates(workspace.point(row), derivatives)
+
+    def _store_vector(self, row: int, vector: Array) -> None:
+        n = self._lengths[row] = len(vector)
+        self._vectors[row, :n] = vector
+        self._vectors[row, n : round_up(n, LANES)] = 0.0
+
+    def store_gradient(self, row: int, gradient: Array) -> None:
+        self._store_vector(row, self._by_coordinates(row, gradient))
+
     def store_derivatives(self, row: int, derivatives: Array, residuals: Array) -> None:
         """Store a gradient by the coordinates, or for a fit that of half the sum, and J.T @ J."""
-        space = self._workspace.space
-        slopes = space.by_coordinates(self._workspace.point(row), derivatives)
-        if self._form.is_fit:
-            if not np.isfinite(residuals).all():
-                return
-            if len(slopes) != len(residuals):
-                raise BadValue(f"jac gave {len(slopes)} rows for {len(residuals)} residuals")
-            slopes = np.concatenate([(residuals @ slopes)[None], slopes.T @ slopes])
-        self._lengths[row] = slopes.size
-        self._vectors[row, : round_up(slopes.size, LANES)] = 0.0
-        self._vectors[row, : slopes.size] = slopes.ravel()
+        if not self._form.is_fit:
+            self.store_gradient(row, derivatives.ravel())
+            return
+        if not np.isfinite(residuals).all():
+            return
+        slopes = self._by_coordinates(row, derivatives)
+        if len(slopes) != len(residuals):
+            raise BadValue(f"jac gave {len(slopes)} rows for {len(residuals)} residuals")
+        with np.errstate(over="ignore", invalid="ignore"):
+            products = np.concatenate([(residuals @ slopes)[None], slopes.T @ slopes])
+        self._store_vector(row, products.ravel())
+
+    def store_g(self, row: int, g: list[float]) -> None:
+        self._constrain(row, g, repeat(-math.inf), repeat(0.0))
 
     def store(self, returned: Returned, rows: list[int]) -> None:
         """Store all that one call gave for these rows."""
@@ -114,14 +134,14 @@ class Storer:
             self._workspace.add_outputs(row, outputs)
         if self._form.is_fit:
             for row, residuals in zip(rows, returned.values, strict=True):
-                self._store_residuals(row, residuals)
+                self.store_residuals(row, residuals)
         elif self._objectives.size:
             self._objectives[rows], self._values[rows] = returned.values, 0.0
         else:
             self._values[rows] = returned.values[:, 0]
         if returned.g.size:
             for row, g in zip(rows, returned.g.tolist(), strict=True):
-                self._constrain(row, g, repeat(-math.inf), repeat(0.0))
+                self.store_g(row, g)
         if returned.derivatives is not None:
             for row in self.wanting_vectors(rows):
                 place = rows.index(row)

@@ -297,6 +297,12 @@ class Space:
         return derivatives[..., variables] * np.where(self.kinds == LOG_REAL, x, 1.0)[variables]
 
     @cached_property
+    def has_only_plain_reals(self) -> bool:
+        """Whether the real coordinates are just the variables, on their own scales."""
+        are_in_order = np.array_equal(self._owners[self.reals], np.arange(self.n_variables))
+        return are_in_order and LOG_REAL not in self.kinds
+
+    @cached_property
     def _mutable_choices(self) -> list[int]:
         return [k for k, values in self.choices.items() if any(map(is_mutable, values))]
 

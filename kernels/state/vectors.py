@@ -54,19 +54,30 @@ def _sketch(out: Reals, residuals: Reals) -> None:
         out[natural(second)] += part * (1 - 2 * (shift_down(word, 1) & 1))
 
 
+@inline
+def is_wanted(these: Vectors, i: int) -> bool:
+    return len(these.lengths) > 0 and these.lengths[i] == WANTED
+
+
+@kernel
+def keep_vector(these: Vectors, i: int, vector: Reals) -> None:
+    """Keep a vector in row i, or its sketch if it is too long."""
+    these.lengths[i], out = len(vector), these.values[i]
+    for k in range(cells_in_use(these, i)):
+        out[k] = 0.0
+    if len(vector) > len(out):
+        _sketch(out, vector)
+    else:
+        for k in range(len(vector)):
+            out[k] = vector[k]
+
+
 @kernel
 def take_residuals(these: Vectors, i: int, residuals: Reals) -> float:
-    """Give the sum of squares, and keep the residuals or their sketch in row i if wanted."""
+    """Give the sum of squares, and keep the residuals in row i if they are wanted."""
     total = 0.0
     for k in range(len(residuals)):
         total += residuals[k] * residuals[k]
-    if len(these.lengths) and these.lengths[i] == WANTED:
-        these.lengths[i], out = len(residuals), these.values[i]
-        for k in range(cells_in_use(these, i)):
-            out[k] = 0.0
-        if len(residuals) > len(out):
-            _sketch(out, residuals)
-        else:
-            for k in range(len(residuals)):
-                out[k] = residuals[k]
+    if is_wanted(these, i):
+        keep_vector(these, i, residuals)
     return total

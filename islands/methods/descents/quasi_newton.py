@@ -25,6 +25,7 @@ from ...space.space import Space
 from .. import tuning
 from ..base import Algorithm
 from ..restarts.ends import report_end
+from ..restarts.regions import Region, choose_region, draw_from, region
 from .coarseness import (
     N_SAMPLES,
     Coarseness,
@@ -87,6 +88,7 @@ class State(Bundle):
     line: Line
     check: GradientCheck
     coarseness: Coarseness
+    around: Region
 
 
 @inline
@@ -204,6 +206,15 @@ def _ask_differences(island: Island, bfgs: State) -> int:
     return n
 
 
+@inline
+def _ask_fresh_starts(island: Island, bfgs: State) -> int:
+    """Ask for a point near a good end, or for several random ones."""
+    if not choose_region(island, bfgs.around, tuning.DESCENT_NARROWING):
+        return scatter(island, 0, island.size)
+    draw_from(island, bfgs.around, trials(island).x[0])
+    return 1
+
+
 def ask(island: Island, bfgs: State) -> int:
     out, x = trials(island).x, bfgs.points.x[HERE]
     while bfgs.phase == SLOPES and _has_gradient(island, bfgs):
@@ -217,7 +228,7 @@ def ask(island: Island, bfgs: State) -> int:
     if bfgs.phase == CHOOSING:
         may_polish = island.is_first_of_kind or bfgs.ends_run
         if not (fetch_best(island, bfgs.explored) and may_polish):
-            return scatter(island, 0, island.size)
+            return _ask_fresh_starts(island, bfgs)
         if trusts_gradient(island):
             return ask_again(island, bfgs.explored)
         _begin(bfgs, bfgs.explored, 0)
@@ -347,6 +358,7 @@ class QuasiNewton(Algorithm):
             **dict.fromkeys(("s", "y"), (_MEMORY, cells)),
             "points": rows(2, space.cells),
             "explored": rows(1, space.cells),
+            "around": region(space.cells),
             "line": line(),
             "coarseness": coarseness(0),
             "check": gradient_check(space.cells),

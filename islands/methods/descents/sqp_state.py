@@ -276,6 +276,11 @@ def _solve_step(island: Island, sqp: State, g: Reals) -> bool:
     """
     qp, x = sqp.qp, sqp.here.x[0]
     n, n_g = len(sqp.J), sqp.n_g
+    if not n_g:  # far from the bounds, the program's answer is the quasi-Newton step
+        blend(qp.z, -1.0, sqp.slopes[0], 0.0, sqp.slopes[0])
+        combine(sqp.direction, qp.z, sqp.J, n, 0, False)
+        if _fits(island, x, 1.0, sqp.direction):
+            return True
     for k in range(n):
         j = island.reals[k]
         for i in range(n):
