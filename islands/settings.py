@@ -34,6 +34,8 @@ def plain(value: Any) -> Any:
     """Give JSON data that stands for `value`. Code is named, and a large array is hashed."""
     if value is None or type(value) in (str, int, bool):
         return value
+    if type(value) is float and math.isfinite(value):  # the commonest, and so tested early
+        return value
     if isinstance(value, Settings):
         return value.describe()
     if isinstance(value, np.ndarray) and value.size > _MOST_LISTED and value.dtype != object:

@@ -186,7 +186,9 @@ class Checker:
             return
         if world.job.known and not self.has_early_points:
             return
-        if backend.checks is Checks.ON_WORKERS:
+        # A lone process needs no second evaluator. A batch objective gets a call for each check.
+        is_alone = backend.size == 1 and not (backend.remote or world.job.objective.whole_batches)
+        if backend.checks is Checks.ON_WORKERS or is_alone:
             may_differ = backend.size > 1 or self._has_resumed
             self.on_workers(backend, n_checks, tick, _UNRELIABLE if may_differ else None)
         else:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..compilation.functions import entry
 from ..custom import call_buffers
-from ..kernels.compiler.layout import Contents, Layout, Record, Table
+from ..kernels.compiler.layout import Contents, Layout, Record, Table, varying
 from ..kernels.runtime import commands
 from ..kernels.state.batch import IDLE, Batch
 from ..kernels.state.run import FAULT, HALT, HOOKS, NEVER
@@ -63,11 +63,11 @@ def _role_fields(role: Role, places: Map, memory: host.Block) -> Contents:
         "n_workers": role.n_workers,
         "crowded": role.crowded,
         "count": places.n_islands,
-        "run": memory.address,
-        "islands": memory.address + places.islands,
+        "run": varying(memory.address),
+        "islands": varying(memory.address + places.islands),
         "stride": places.stride,
-        "queues": memory.address + places.queues,
-        "planner_state": memory.address + places.planner,
+        "queues": varying(memory.address + places.queues),
+        "planner_state": varying(memory.address + places.planner),
         "mail": places.mail,
     }
 
@@ -107,9 +107,9 @@ class Context:
                 "correct_before": _address(code.correct_before),
                 "correct_after": _address(code.correct_after),
                 "call_buffers": np.array([buffer.address for buffer in buffers], np.int64),
-                "recorder": record.function,
+                "recorder": varying(record.function),
                 "first_failure": NEVER,
-                "recall": recall.function if outlets.files.recalled else 0,
+                "recall": varying(recall.function if outlets.files.recalled else 0),
             }
         )
         self._ordinary = entry(commands.command).call

@@ -4,7 +4,7 @@ import os
 import site
 import sys
 import sysconfig
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
@@ -48,7 +48,8 @@ def users_module(name: Any) -> ModuleType | None:
     return None if _is_installed_elsewhere(name.partition(".")[0], file) else sys.modules[name]
 
 
-def names_in(code: CodeType) -> set[str]:
+@lru_cache(maxsize=256)
+def names_in(code: CodeType) -> frozenset[str]:
     """Give the globals and attributes that some code names, also in its inner functions."""
     inner = (names_in(constant) for constant in code.co_consts if isinstance(constant, CodeType))
-    return set(code.co_names).union(*inner)
+    return frozenset(code.co_names).union(*inner)

@@ -37,6 +37,14 @@ class Place(NamedTuple):
     shape: tuple[int, ...]
 
 
+def varying(value: int) -> NDArray[np.int64]:
+    """Mark a scalar that differs from run to run, such as an address or a key.
+
+    Layouts that differ only in those are worked out once.
+    """
+    return np.array(value, np.int64)
+
+
 def round_up(value: int, step: int) -> int:
     return -(-value // step) * step
 
@@ -60,9 +68,10 @@ def _outline(contents: Contents, prefix: str, arrays: dict[str, NDArray[Any]]) -
     """Make the outline of the contents, and collect their arrays by dotted name."""
     items = []
     for name, value in contents.items():
-        if isinstance(value, dict):
+        kind = type(value)
+        if kind is dict:
             value = _outline(value, f"{prefix}{name}.", arrays)
-        elif isinstance(value, np.ndarray):
+        elif kind is not tuple and isinstance(value, np.ndarray):
             arrays[prefix + name], value = value, value.shape
         items.append((name, value))
     return tuple(items)

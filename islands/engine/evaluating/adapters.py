@@ -1,10 +1,11 @@
 """Opening the objective and the constraints in one process, for compiled code to call."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
-from ...kernels.compiler.layout import Contents, allocate
+from ...kernels.compiler.layout import Contents, allocate, varying
 from ...kernels.state.run import PHASES, Worker
 from ...objectives.base import Source, Workspace, c_address, python_adapter
 from ...space.space import BOX
@@ -13,6 +14,7 @@ from .batches import BatchRows
 from .waiting import Waiter
 
 
+@cache
 def _time_fields() -> Contents:
     yield_core, sleep, sleep_unit = host.waits()
     return {
@@ -63,9 +65,9 @@ class Adapters:
             **_time_fields(),
             "adapters": np.array(table),
             "objective": self._objective,
-            "for_closing": self._opened[self._objective].for_closing,
-            "batch": self._workspace.address,
-            "retrier": self._retry.function,
+            "for_closing": varying(self._opened[self._objective].for_closing),
+            "batch": varying(self._workspace.address),
+            "retrier": varying(self._retry.function),
             **more,
         }
         worker, address = allocate(Worker, contents)

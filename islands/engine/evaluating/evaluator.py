@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compilation.functions import entry
-from ...kernels.compiler.layout import LINE, Contents, Layout, Table, allocate, round_up
+from ...kernels.compiler.layout import LINE, Contents, Layout, Table, allocate, round_up, varying
 from ...kernels.runtime import commands
 from ...kernels.state.batch import Batch
 from ...kernels.state.island import Island
@@ -73,7 +73,7 @@ class Evaluator:
         self._n_retried = 0
         self._adapters = Adapters(recipe.sources, self.workspace, self._note_retries)
         self._run, run_address = allocate(Run, recipe.run)
-        fields = {"run": run_address, "first_failure": NEVER}
+        fields = {"run": varying(run_address), "first_failure": NEVER}
         self._worker, self._address = self._adapters.new_worker(fields)
         self._command = entry(commands.command).call
         self._lay_out_pools(recipe)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...kernels.compiler.bundle import CELL
-from ...kernels.compiler.layout import Contents, Layout, Record, Table, round_up
+from ...kernels.compiler.layout import Contents, Layout, Record, Table, round_up, varying
 from ...kernels.exchange.migration import migrates_at
 from ...kernels.runtime.offers import n_signals
 from ...kernels.state import run as codes
@@ -77,7 +77,7 @@ def _run_layout(job: Job, control: Control, state_offset: int, key: int, n_edges
         **layouts.rules(job, control),
         "n_islands": n,
         "state_offset": state_offset,
-        "key": key,
+        "key": varying(key),
         "starts": (n + 1,),
         "sources": (min(n * n, _MOST_EDGES) if job.exchange.changing else n_edges,),
         **dict.fromkeys(("place_of", "island_at", "ranking"), np.arange(n)),

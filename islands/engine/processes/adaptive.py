@@ -12,6 +12,7 @@ from ... import notes
 from ...errors import InputError
 from ...kernels.runtime.driver import EXPENSIVE
 from ...kernels.state.run import PANMIXIA, PLANNED
+from ...objectives.base import FIRST_CHECK
 from ...space.space import Array
 from ..backend import Backend, Checks, Tick
 from ..checking import EARLY, Checker
@@ -55,6 +56,7 @@ class AdaptiveBackend(Backend):
         self._seconds_alone = 0.0
         self._nfev_at_start = int(world.islands["nfev"].sum())
         self._recruited_at = 0  # the evaluations by then
+        self._is_checking = False  # whether the extra points are checks, which are too few to time
 
     def _seconds_left(self, cost: float) -> float:
         """Estimate the time that this process alone would need for the rest of the run."""
@@ -144,6 +146,10 @@ class AdaptiveBackend(Backend):
                 raise
             self._stay(str(error).partition(". ")[0])
 
+    def evaluate_extra(self, x: Array, keys: Array, serials: Array, numbers: Array) -> None:
+        self._is_checking = bool(numbers[0] >= FIRST_CHECK)
+        super().evaluate_extra(x, keys, serials, numbers)
+
     def advance(self, seconds: float, tick: Tick) -> None:
         world = self.world
         end, generation = monotonic() + seconds, world.run.generation
@@ -157,7 +163,8 @@ class AdaptiveBackend(Backend):
             self._seconds_alone += took
             if (world.run.stop and not world.run.has_extra_points) or tick():
                 return
-            self._consider_workers(took / max(1, self.counts().nfev - before), tick)
+            if not (self._is_checking and world.run.has_extra_points):
+                self._consider_workers(took / max(1, self.counts().nfev - before), tick)
             if world.needs_python(generation) or monotonic() >= end:
                 return
         if self._workers:

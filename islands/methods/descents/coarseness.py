@@ -6,8 +6,10 @@ much as in Moré and Wild's "Estimating Computational Noise".
 """
 
 import math
+from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...kernels.compiler.bundle import Bundle, Ints, Matrix, Reals
 from ...kernels.compiler.jit import inline, kernel
@@ -40,16 +42,21 @@ class Coarseness(Bundle):
     weights: Matrix  # of the samples: a row for the slope, and then some that cancel any cubic
 
 
-def coarseness(n_g: int) -> Contents:
+@cache
+def _weights() -> NDArray[np.float64]:
     powers = np.vander(_PLACES, _N_SMOOTH, increasing=True)
     slope = np.linalg.pinv(powers[:, :2])[1]
     rough = np.linalg.qr(powers, "complete")[0][:, _N_SMOOTH:].T
+    return np.vstack([slope, rough]).round(12)  # which makes them alike on any machine
+
+
+def coarseness(n_g: int) -> Contents:
     return {
         "length": _FIRST_LENGTH,
         "is_flat": np.ones(1 + n_g, np.int64),
         "places": _PLACES,
         "values": (N_SAMPLES,),
-        "weights": np.vstack([slope, rough]).round(12),  # which makes them alike on any machine
+        "weights": _weights(),
     }
 
 
