@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ..errors import flag, number, one_of, positive
 from ..kernels.asynchronous.arrivals import has_generation
-from ..kernels.compiler.jit import kernel
+from ..kernels.compiler.jit import inline, kernel
 from ..kernels.compiler.layout import Contents
 from ..kernels.operators.cmaes import (
     Strategy,
@@ -12,6 +12,7 @@ from ..kernels.operators.cmaes import (
     launch,
     resize,
     sample,
+    set_spread,
     strategy,
     update,
     usual_size,
@@ -25,9 +26,13 @@ from ..kernels.state.sampling import random_start
 from ..space.space import Space
 from .base import Algorithm
 from .restarts.ends import report_end
-from .restarts.evolution import RESTARTS, Policy, plan_run, starts_anywhere
+from .restarts.evolution import BETWEEN_ENDS, RESTARTS, Policy, plan_run, starts_anywhere
+from .restarts.regions import Region, choose_region, draw_from, region
 
 _SETTLED = 1.5e-2  # a standard deviation, as a share of the box
+_UNIFORM_SPREAD = 12.0**-0.5  # the standard deviation in a range of 1
+_NARROWEST = 1e-3  # of a region's ranges, so that the covariance matrix is not singular
+_MOST_ATTEMPT_GROWTH = 16  # of an attempt's population, where it has more slots to fill
 _WARPED_STEP = 0.3  # from a known point, since the second scale spans many decades
 
 
@@ -36,6 +41,19 @@ class State(Policy):
     origin: Rows
     watch: Watch
     es: Strategy
+    around: Region
+
+
+@inline
+def _launch_in_region(island: Island, cma: State) -> None:
+    """Start a run whose first sample is spread as widely as a uniform one of the region."""
+    around = cma.around
+    draw_from(island, around, cma.origin.x[0])
+    cma.es.warped = 0
+    launch(island, cma.es, cma.origin.x[0], _UNIFORM_SPREAD, cma.wanted)
+    for j in range(island.dim):
+        width = (around.high[j] - around.low[j]) * island.scale[j]
+        set_spread(cma.es, j, max(width, _NARROWEST))
 
 
 @kernel
@@ -54,7 +72,10 @@ def _next_run(island: Island, cma: State) -> None:
         sigma *= _WARPED_STEP
     cma.runs += 1
     reset(cma.watch)
-    launch(island, cma.es, cma.origin.x[0], sigma, cma.wanted)
+    if cma.restarts == BETWEEN_ENDS and choose_region(island, cma.around, 1.0):
+        _launch_in_region(island, cma)
+    else:
+        launch(island, cma.es, cma.origin.x[0], sigma, cma.wanted)
 
 
 def ask(island: Island, cma: State) -> int:
@@ -146,3 +167,15 @@ class CMAES(Algorithm):
             "watch": watch(space.cells),
             "es": strategy(self.capacity(size, space), space.dim, space.cells, self.diagonal),
         }
+
+
+@dataclass(frozen=True)
+class CMAAttempts(CMAES):
+    """Runs of a small population, one after another, which start afresh or between good ends."""
+
+    def capacity(self, size: int, space: Space) -> int:
+        return min(super().capacity(size, space), _MOST_ATTEMPT_GROWTH * size + 1)
+
+    def state(self, size: int, space: Space) -> Contents:
+        own = {"restarts": BETWEEN_ENDS, "around": region(space.cells)}
+        return {**super().state(size, space), **own}

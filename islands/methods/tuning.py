@@ -54,14 +54,16 @@ FAVOURED_FOR = 4.0  # times its evaluations so far, for an island that has found
 NEARING = 5.0  # times the credit, for halving the distance to the target in an epoch
 EPOCHS = 32  # an epoch is at least this part of the evaluations so far, and at most that of all
 LONGEST_EPOCH = 3000  # evaluations an island
-HASTE = 5  # divides an epoch, where a run may end at any moment or repeat points
+HASTE = 5  # divides epochs and the attempts' needs, where a run may end at any moment
 WIDENING = 0.03  # with a target, the slots grow as this times the root of the evaluations so far
 
 # Attempts, and where they start.
-ATTEMPTS_SHARE, ATTEMPTS_NEED = 6.0, 20_000  # the second for the square of the variables
+ATTEMPTS_SHARE = 4.0  # of those of DE, and of those of CMA-ES
+DE_ATTEMPTS_NEED, CMA_ATTEMPTS_NEED = 10_000, 4000  # for the square of the variables
 MORE_DESCENTS = Terms(1.0, needs=100_000)  # which are the cheapest attempts in many variables
 ATTEMPT_SIZE, ATTEMPT_LENGTH = 3, 200  # individuals a variable, and evaluations an individual
 ARCHIVED_ENDS = 128
+PREFERENCE = 1.7  # for the best ends; at 1, the chance of an end is inverse to its rank
 FRESH_STARTS = 0.3  # the share of attempts that take no notice of those ends
 REGION_REACH = 0.4, 2.5  # the least and the most, beside the distance between two ends
 DESCENT_NARROWING = 0.2  # of the region in which a descent starts, as it does not search that

@@ -8,6 +8,7 @@ from ..settings import Described
 _BY_CLASS = {
     "Annealing": "annealing",
     "Attempts": "fresh starts",
+    "CMAAttempts": "CMA-ES, fresh starts",
     "Flips": "bit flips",
     "LargePolish": "local search",
     "Marquardt": "Levenberg-Marquardt",

@@ -132,6 +132,12 @@ def launch(island: Island, es: Strategy, x: Reals, sigma: float, size: int) -> N
         es.C[_row(es, j), j] = es.U[_row(es, j), j] = 1.0
 
 
+@inline
+def set_spread(es: Strategy, j: int, spread: float) -> None:
+    """Give coordinate j of a new run this standard deviation, as a multiple of sigma."""
+    es.U[_row(es, j), j], es.C[_row(es, j), j] = spread, spread * spread
+
+
 @kernel
 def _fold(island: Island, es: Strategy, i: int) -> None:
     """Make trial i from the step y[i], and fold it into the box."""

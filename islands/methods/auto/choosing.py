@@ -9,7 +9,7 @@ from ...kernels.operators.cmaes import MOST_FULL, usual_size
 from ...space.space import BOX, ORDERING, Space
 from .. import tuning
 from ..base import EVALS_PER_VARIABLE, Algorithm, Preset, Task
-from ..cmaes import CMAES
+from ..cmaes import CMAES, CMAAttempts
 from ..descents.marquardt import Marquardt
 from ..descents.quasi_newton import QuasiNewton
 from ..descents.sqp import SQP
@@ -33,7 +33,7 @@ Methods = list[tuple[Algorithm, Terms]]
 _Maybe = tuple[Algorithm | None, Terms]  # a space with no real variable has no local method
 
 _MOST_END_CELLS = 10_000  # of the archive, of which each island has a copy
-_MOST_ATTEMPT_ISLANDS = 8  # of a team
+_MOST_ATTEMPT_ISLANDS = 8  # of one method in a team
 _MOST_TEAMS, _MOST_SPARE_DESCENTS, _MOST_FIT_ISLANDS = 128, 8, 32
 _MOST_MODELLED = 50  # coordinates; a model takes time as their cube
 _FEWEST_STRINGS, _MOST_STRINGS, _MOST_NOISY = 32, 256, 4096  # populations
@@ -103,15 +103,25 @@ def _for_a_fit(task: Task, methods: list[_Maybe], local: Algorithm | None) -> li
     return [general, *descents, *others]
 
 
-def _for_a_long_run(task: Task, length: float) -> list[_Maybe]:
-    """Give the populations of DE. With more variables, one large one needs more of the budget."""
+def _attempts(algorithm: Algorithm, needs: float, length: float, most_share: float) -> Methods:
+    """Give so many islands of attempts that none has more than `most_share`."""
+    in_all = tuning.ATTEMPTS_SHARE * min(1.0, length / needs)
+    n_islands = min(math.ceil(in_all / most_share), _MOST_ATTEMPT_ISLANDS)
+    return [(algorithm, Terms(tuning.ATTEMPTS_SHARE / n_islands, needs=needs))] * n_islands
+
+
+def _for_a_long_run(task: Task, length: float) -> Methods:
+    """Give one large population of DE, which needs more with more variables, and the attempts."""
     n = task.space.dim
     large = Terms(min(tuning.SRTDE_SHARE * n, tuning.MOST_SRTDE_SHARE), needs=tuning.LONG_RUN)
-    needs = tuning.ATTEMPTS_NEED * n
-    in_all = tuning.ATTEMPTS_SHARE * min(1.0, length / needs)
-    n_islands = min(math.ceil(in_all / large.share), _MOST_ATTEMPT_ISLANDS)
-    attempts = Terms(tuning.ATTEMPTS_SHARE / n_islands, needs=needs)
-    return [(SRTDE(), large), *[(Attempts(), attempts)] * n_islands]
+    # Where the end is unknown, the large one cannot plan for it, and attempts take over sooner.
+    scale = n / tuning.HASTE if task.has_target or not task.budget else n
+    evolution = CMAAttempts(tuning.FIRST_STEP)
+    return [
+        (SRTDE(), large),
+        *_attempts(Attempts(), tuning.DE_ATTEMPTS_NEED * scale, length, large.share),
+        *_attempts(evolution, tuning.CMA_ATTEMPTS_NEED * scale, length, large.share),
+    ]
 
 
 def _by_length(task: Task, local: Algorithm | None, length: float) -> list[_Maybe]:
@@ -173,7 +183,11 @@ def _in_a_box(task: Task, length: float) -> Methods:
     """Choose the methods for a box. With fewer islands than methods, the first ones run."""
     space, local, is_long = task.space, _local(task, length), length >= tuning.LONG_RUN
     methods = _by_length(task, local, length)
-    if task.n_g or task.has_jac:
+    if is_long and task.has_jac and not (task.n_g or task.is_fit or len(space.discrete)):
+        # A descent then costs few evaluations, and limited memory makes its arithmetic cheap too.
+        methods = _with_terms(methods[:-1], local, trial=0.0)
+        methods += [(QuasiNewton(), Terms(tuning.INFORMED_DESCENT / 2))] * 2
+    elif task.n_g or task.has_jac:
         has_rivals = is_long or len(space.discrete) > 0  # other methods then earn their shares
         share = tuning.RIVALLED_DESCENT if has_rivals else tuning.INFORMED_DESCENT
         first = [algorithm for algorithm, _ in methods].index(local)
@@ -221,7 +235,7 @@ def _is_race(task: Task) -> bool:
 
 def _part_without_attempts(methods: Methods, length: float) -> float:
     shares = [terms.share * min(1.0, length / max(terms.needs, 1.0)) for _, terms in methods]
-    are_attempts = [isinstance(algorithm, Attempts) for algorithm, _ in methods]
+    are_attempts = [isinstance(algorithm, Attempts | CMAAttempts) for algorithm, _ in methods]
     return 1.0 - sum(compress(shares, are_attempts)) / sum(shares)
 
 

@@ -7,6 +7,7 @@ from ...kernels.state.island import Island
 
 RESTARTS = ("both", "growing", "small", "near", "growing-near")
 BOTH, GROWING, SMALL, NEAR, GROWING_NEAR = range(5)
+BETWEEN_ENDS = 5  # only for `auto`, whose planner keeps those ends
 _NEAR_DECADES = 1.7  # by which a "near" run's step size may fall short of sigma
 
 
@@ -43,6 +44,8 @@ def plan_run(island: Island, policy: Policy) -> float:
         nearness = uniform(island)
         size *= policy.growth ** (1.0 - 0.5 * nearness)
         sigma *= 10.0 ** (-_NEAR_DECADES * nearness)
+    elif policy.restarts == BETWEEN_ENDS:
+        size *= policy.growth
     elif policy.runs and policy.small:
         size *= max(1.0, 0.5 * policy.large / size) ** (uniform(island) ** 2)
         sigma *= 10.0 ** (-2.0 * uniform(island))
@@ -57,5 +60,7 @@ def plan_run(island: Island, policy: Policy) -> float:
 @inline
 def starts_anywhere(island: Island, policy: Policy) -> bool:
     """Decide whether the next run starts at a random point, and not at the best one."""
+    if policy.restarts == BETWEEN_ENDS:
+        return True
     may_start_anywhere = policy.runs > 0 and policy.restarts < NEAR
     return may_start_anywhere and not (policy.small and uniform(island) < 0.5)

@@ -27,8 +27,8 @@ def region(cells: int) -> Contents:
 
 @inline
 def _draw_good_row(island: Island) -> int:
-    """Draw a row of the inbox, with a chance that is inverse to its rank."""
-    return int((island.inbox.count + 1.0) ** uniform(island)) - 1
+    """Draw a row of the inbox. The better its rank, the likelier it is."""
+    return int((island.inbox.count + 1.0) ** (uniform(island) ** tuning.PREFERENCE)) - 1
 
 
 @kernel
