@@ -5,26 +5,13 @@ Efficiency is the time slept over the workers' wall time.
 """
 
 import argparse
-import heapq
 import time
-from collections import defaultdict
-from statistics import median
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 import islands
-from islands.api.optimize import MINIMIZE
-from islands.api.options import read_options
-from islands.engine.context import Context, Role
-from islands.engine.evaluating.recorder import Files, Outlets
-from islands.engine.group import Group
-from islands.engine.job import Control
-from islands.engine.memory.world import World
-from islands.kernels.runtime import commands
-from islands.records.request import Plan
-from islands.storage.appending import Appender
 
 from .workloads import ripples
 
@@ -92,59 +79,27 @@ def mpi() -> None:
         )
 
 
+def numpy_rastrigin(x: Any) -> float:
+    return 10 * len(x) + np.sum(x * x - 10 * np.cos(2 * np.pi * x))
+
+
 def two_workers() -> None:
-    for dim, budget in ((10, 8e6), (30, 4e6), (100, 1e6)):
-        problem = islands.problems.get("rastrigin", dim)
+    """Time `auto` on a NumPy function at the default budget, and on a compiled one."""
+    jobs = [("NumPy", numpy_rastrigin, [(-5.12, 5.12)] * dim, 10_000 * dim) for dim in (10, 30)]
+    for dim, budget in ((10, 8e6), (30, 4e6)):
+        jobs.append(("built-in", islands.problems.get("rastrigin", dim), None, budget))
+    for kind, fun, bounds, budget in jobs:
         job = {"workers": 2, "repeats": 9, "ceiling": True, "seed": 1, "max_evals": budget}
-        first, second = islands.speedup(problem, **job).rows
+        first, second = islands.speedup(fun, bounds, **job).rows
         print(
-            f"auto in {dim} variables, {first['seconds']:.1f} s: {second['speedup']:.2f} on 2 "
-            f"workers, ceiling {second['ceiling']:.2f}, share {second['of_ceiling']:.2f}",
+            f"{kind} Rastrigin in {len(bounds or fun.bounds)} variables, {first['seconds']:.1f} s: "
+            f"{second['speedup']:.2f} on 2 workers, ceiling {second['ceiling']:.2f}",
             flush=True,
         )
 
 
-def replay(dim: int = 30, budget: float = 1e9, seconds: float = 20.0) -> None:
-    """Time each island's part of each epoch on one worker, and deal those times to W workers in
-    the planner's order. It covers the run's first `seconds`, and ignores memory traffic."""
-    problem = islands.problems.get("rastrigin", dim)
-    job = MINIMIZE.read_job(
-        problem, None, read_options(MINIMIZE.options, {"max_evals": budget}), Plan(1)
-    )
-    world = World(job, Control(), 1, Group())
-    world.allot(job.search_budget)
-    outlets, role = Outlets(Files(None, []), Appender(), print), Role(0)
-    context = Context(job.code, world.map, world.memory, outlets, role)
-    context.command(commands.RESUME)
-    context.worker.count = context.worker.stops_at_barrier = 1
-    walls: dict[int, list[float]] = defaultdict(list)
-    while sum(walls[1]) < seconds and not world.run.stop:
-        times = []
-        for index in world.run.ranking.tolist():
-            world.reopen()
-            context.worker.first, before = index, context.worker.seconds[0]
-            context.drive()
-            times.append(context.worker.seconds[0] - before)
-        began = time.perf_counter()
-        context.command(commands.END_ROUND)
-        meeting = time.perf_counter() - began
-        for workers in (1, 4, 16, 64):
-            ends = [0.0] * workers
-            for took in times:
-                heapq.heapreplace(ends, ends[0] + took)
-            walls[workers].append(max(ends) + meeting)
-    late = len(walls[1]) // 2  # epochs have their full length by then
-    for workers in (4, 16, 64):
-        gain = sum(walls[1]) / sum(walls[workers])
-        last = median(np.divide(walls[1][late:], walls[workers][late:]))
-        print(
-            f"prediction for {job.n_islands} islands on {workers} workers: "
-            f"{gain:.1f}x; later epochs {last:.1f}x"
-        )
-
-
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (sleeping, two_workers, replay)}
+    sections = {section.__name__: section for section in (sleeping, two_workers)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=", ".join([*sections, "chart", "mpi"]))
     for name in parser.parse_args().sections or sections:

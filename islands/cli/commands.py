@@ -26,7 +26,7 @@ from ..results.status import Status
 from ..storage import results, tables
 from ..studies import labels
 from ..system import interrupts
-from . import values, watching
+from . import compiling, values, watching
 from .parser import DONE, FAILED, INTERRUPTED
 from .request import Request
 
@@ -260,6 +260,12 @@ def plot(typed: Typed) -> int:
     fun = values.code(typed["objective"], Path()) if "objective" in typed else None
     plots.plot(loading.load(typed["file"]), path, typed.get("kind"), fun)
     notes.say(f"wrote {path}")
+    return DONE
+
+
+def compile_all(typed: Typed) -> int:
+    folder, n_new, n_kernels = compiling.fill_cache()
+    print(f"all {n_kernels} kernels are in {folder}; {n_new} had to be compiled")
     return DONE
 
 

@@ -145,6 +145,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     _add(plot, "--kind", "such as convergence, islands, diversity, sweep, box or seconds", "KIND")
     _add(plot, "--objective", "the function, for the landscape under optima", "FILE.py:F")
 
+    command("compile", "compile all kernels ahead of time, as for a container", "compile_all")
     _add(command("list", "list methods, problems and topologies", "names"), "--json", "print JSON")
     return parser, commands.choices
 

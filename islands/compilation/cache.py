@@ -16,6 +16,7 @@ from pathlib import Path
 
 import platformdirs
 
+from ..errors import InputError
 from ..files import locked_if_free, replacing
 from ..system import host
 
@@ -28,15 +29,34 @@ def _trusted(folder: Path) -> bool:
     return False
 
 
+def is_writable(folder: Path) -> bool:
+    return os.access(folder, os.W_OK)
+
+
+def _own_folder() -> Path:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return Path(chosen, "islands").absolute()
+    return platformdirs.user_cache_path("islands")
+
+
+def keep_to_own_folder() -> Path:
+    """Stop using the temporary folder, which would not outlast a container or a cluster's job."""
+    folder = _own_folder()
+    if folder not in _folders():
+        raise InputError(
+            f"the cache {folder} cannot be made, or other users can write to it: set "
+            "NUMBA_CACHE_DIR to another folder"
+        )
+    del _folders()[1:]
+    return folder
+
+
 @cache
 def _folders() -> list[Path]:
     """List NUMBA_CACHE_DIR or the user's cache, and a temporary folder if that is read-only."""
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    first = (
-        Path(chosen, "islands").absolute() if chosen else platformdirs.user_cache_path("islands")
-    )
+    first = _own_folder()
     found = [first] if _trusted(first) else []
-    if not (found and os.access(first, os.W_OK)):
+    if not (found and is_writable(first)):
         with contextlib.suppress(OSError):
             second = Path(tempfile.gettempdir(), f"islands-cache-{host.user_id()}")
             if not second.is_symlink() and _trusted(second):

@@ -102,10 +102,10 @@ def _try_load(function: Callable[..., Any], origin: Callable[..., Any], heeds_cl
         return function in _entries
 
 
-def compile_if_free(function: Callable[..., Any]) -> None:
+def compile_if_free(function: Callable[..., Any], origin: Callable[..., Any] | None = None) -> None:
     """Compile a kernel that the cache lacks, unless another process is at work on it."""
-    if is_missing(function):
-        _try_load(function, function, heeds_claims=True)
+    if is_missing(origin or function):
+        _try_load(function, origin or function, heeds_claims=True)
 
 
 def entry(function: Callable[..., Any], origin: Callable[..., Any] | None = None) -> native.Entry:

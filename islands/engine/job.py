@@ -12,6 +12,7 @@ from ..exchange import Exchange, Planner
 from ..kernels.compiler.layout import Contents
 from ..kernels.equalities.projection import project_trials
 from ..kernels.equalities.restoration import predict_trials, restore_trials
+from ..kernels.runtime.offers import EXPENSIVE, LEAST_TAKEN
 from ..kernels.state.run import NEVER
 from ..methods.ask_tell import AskTell
 from ..methods.base import Kernel, Member
@@ -221,6 +222,17 @@ class Job:
     @property
     def evals_per_generation(self) -> int:
         return self.exchange.quantum if isinstance(self.exchange, Planner) else self.individuals
+
+    def most_busy_workers(self, cost: float) -> int:
+        """Count the workers that quick evaluations, of so many seconds each, can keep busy.
+
+        Each island keeps one busy. Only large steps are shared, and several rows at a time.
+        """
+        largest_step = max(member.size for member in self.members)
+        if self.objective.whole_batches or cost * largest_step < EXPENSIVE:
+            return self.n_islands
+        n_rows = self.width if isinstance(self.exchange, Planner) else self.individuals
+        return max(self.n_islands, min(int(n_rows * cost / (2 * LEAST_TAKEN)), n_rows))
 
     @property
     def search_budget(self) -> int:

@@ -51,7 +51,7 @@ def _move(x: Reals, data: Data) -> None:
 
 
 @cache
-def _adapter_of(formula: Callable[..., float], binary: bool) -> Callable[..., int]:
+def adapter_of(formula: Callable[..., float], binary: bool) -> Callable[..., int]:
     """Make the kernel that applies a formula to each row of a batch."""
     value = inline(formula)
 
@@ -100,7 +100,7 @@ class Problem(Source):
         return len(self.bounds)
 
     def open(self, workspace: Workspace) -> Adapter:
-        adapter = entry(_adapter_of(self.formula, workspace.space.binary), self.formula)
+        adapter = entry(adapter_of(self.formula, workspace.space.binary), self.formula)
         record, address = allocate(Data, {"dim": self.dim, **self.data})
         # A formula of the user's own may write to its point, and so do a shift and a rotation.
         built_in = self.formula.__module__.startswith(f"{__package__}.")

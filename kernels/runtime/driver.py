@@ -28,7 +28,7 @@ from .barrier import arrive, claim, steal
 from .epoch import open_island_epoch
 from .evaluation import evaluate_rows, fail_rows
 from .meeting import meet
-from .offers import most_urgent, offer, return_rows, take_rows
+from .offers import EXPENSIVE, is_worth_sharing, most_urgent, offer, return_rows, take_rows
 from .steps import ask, is_pool, tell
 from .waiting import idle
 
@@ -36,7 +36,6 @@ from .waiting import idle
 _PATIENCE = 3e-5  # in a shorter round, moving an island to another core costs more than waiting
 _CLOCK_PERIOD = 1e-3  # of evaluations between looks at the clock
 _LEAST_COST = 1e-9  # of an evaluation
-EXPENSIVE = 1e-4  # of evaluations that are worth offering
 
 # The evaluations between two looks at the clock grow slowly, since their cost may change.
 _MOST_GROWTH, _LEAST_SAMPLE = 8, 64
@@ -66,7 +65,7 @@ def _worth_offering(worker: Worker, island: Island, n: int) -> bool:
     if run.rows_a_call:
         return n > run.rows_a_call
     someone_idle = atomic_load(run.signals, IDLE_IN) == atomic_load(run.signals, ROUND)
-    return worker.cost >= EXPENSIVE or someone_idle
+    return is_worth_sharing(n, worker.cost, someone_idle)
 
 
 @inline

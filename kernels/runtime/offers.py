@@ -17,7 +17,10 @@ from .pooling import steps_left
 ROWS, RETURNED, OFFERED = range(3)
 
 _UNEVALUATED = -1.0  # in `violation`
-_GRAIN = 2e-5  # seconds of evaluations that a worker takes at a time
+
+# Seconds of evaluations.
+EXPENSIVE = 1e-4  # that are worth offering
+LEAST_TAKEN, _MOST_TAKEN = 2e-5, 1e-3  # by a worker at a time
 
 # From OFFERS on, `Run.signals` counts the offers of each block of islands. Then it has a bit for
 # each island, of which only those of blocks with an offer need be read.
@@ -30,6 +33,22 @@ def _n_blocks(n_islands: int) -> int:
 
 
 inline(_n_blocks)  # Python calls it too
+
+
+def is_worth_sharing(n_rows: int, cost: float, is_someone_idle: bool) -> bool:
+    """Say whether rows of this cost each repay an offer."""
+    return cost >= EXPENSIVE or (is_someone_idle and n_rows * cost >= EXPENSIVE)
+
+
+def rows_to_take(n_left: int, cost: float, n_workers: int) -> int:
+    """Give a worker's next part of an offer. The parts shrink, so that all workers end together."""
+    fair = min(n_left // (2 * n_workers), int(_MOST_TAKEN / cost))
+    return max(1, min(max(fair, int(LEAST_TAKEN / cost)), n_left // 2))
+
+
+# The prediction of speedups calls these from Python.
+inline(is_worth_sharing)
+inline(rows_to_take)
 
 
 def n_signals(n_islands: int) -> int:
@@ -101,7 +120,7 @@ def take_rows(worker: Worker, island: Island) -> tuple[int, int]:
         elif run.skip_errors or run.retries:  # if the worker dies, its point must be known
             n = 1
         else:
-            n = max(1, min(int(_GRAIN / worker.cost), (end - first) // 2))
+            n = rows_to_take(end - first, worker.cost, worker.n_workers)
         if atomic_replace(island.offer, ROWS, seen, seen + (n << 32)):
             if first + n == end:
                 _mark(worker, island, -1)

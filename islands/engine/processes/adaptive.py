@@ -10,7 +10,7 @@ from time import monotonic
 
 from ... import notes
 from ...errors import InputError
-from ...kernels.runtime.driver import EXPENSIVE
+from ...kernels.runtime.offers import EXPENSIVE
 from ...kernels.state.run import PANMIXIA, PLANNED
 from ...objectives.base import FIRST_CHECK
 from ...space.space import Array
@@ -87,7 +87,7 @@ class AdaptiveBackend(Backend):
             is_slow = cost * job.pooled_rows > EXPENSIVE
             return math.ceil(job.width / job.pooled_rows) if is_slow else 1
         if cost < EXPENSIVE or job.objective.whole_batches:
-            return job.n_islands
+            return job.most_busy_workers(cost)
         return _MOST_PER_WIDTH * job.width if job.exchange.kind == PLANNED else job.individuals
 
     def _worthwhile(self, cost: float) -> int:

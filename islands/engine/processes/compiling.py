@@ -1,5 +1,8 @@
 """Compiling a run's kernels on several cores, which shortens the first run's wait."""
 
+from collections.abc import Callable
+from functools import partial
+
 from ...compilation.functions import compile_if_free, entry, is_missing
 from ...errors import WorkerError
 from ...kernels.runtime import commands
@@ -22,12 +25,13 @@ def _compile(kernels: Kernels) -> None:
         compile_if_free(kernel)
 
 
-def _compile_with_helpers(kernels: Kernels, n_helpers: int) -> None:
+def with_helpers(n_helpers: int, own_part: Callable[[], None], theirs: Callable[[], None]) -> None:
+    """Compile here and on workers at once. A worker that is lost only leaves more to compile."""
     with leasing.lease(n_helpers) as helpers:
         try:
-            for helper in helpers:  # from the far end, since neighbours share much of their code
-                helper.ask(_compile, kernels[:0:-1])
-            _compile(kernels)
+            for helper in helpers:
+                helper.ask(theirs)
+            own_part()
             while busy := [helper for helper in helpers if helper.owed]:
                 leasing.answered(busy, 1.0)
         except WorkerError:
@@ -47,7 +51,9 @@ def prepare(code: Code, helped: bool = True) -> None:
     kernels = [kernel for kernel in dict.fromkeys(kernels) if kernel not in _ready]
     missing = [kernel for kernel in kernels if is_missing(kernel)]
     if helped and len(missing) > 1 and cores.usable() > 1:
-        _compile_with_helpers(missing, min(len(missing) - 1, cores.usable() - 1, _MOST_HELPERS))
+        n_helpers = min(len(missing) - 1, cores.usable() - 1, _MOST_HELPERS)
+        from_the_far_end = missing[:0:-1]  # since neighbours share much of their code
+        with_helpers(n_helpers, partial(_compile, missing), partial(_compile, from_the_far_end))
     else:
         _compile(missing)
     for kernel in kernels:

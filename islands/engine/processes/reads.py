@@ -49,7 +49,9 @@ class Reads:
         self._seen.add(key)
         return is_new
 
-    def _scope(self, scope: dict[str, Any], owner: ModuleType | None, names: set[str]) -> None:
+    def _scope(
+        self, scope: dict[str, Any], owner: ModuleType | None, names: frozenset[str]
+    ) -> None:
         for name in names & scope.keys():
             value = scope[name]
             if not isinstance(value, ModuleType):

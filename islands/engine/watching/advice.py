@@ -8,7 +8,7 @@ import numpy as np
 from ... import notes
 from ...display.progress import duration
 from ...errors import ObjectiveWarning, counted
-from ...kernels.runtime.driver import EXPENSIVE
+from ...kernels.runtime.offers import EXPENSIVE
 from ...records.life import LifeCycle
 from ...space.space import Array
 from ...system import cores
@@ -76,7 +76,7 @@ class Adviser:
         time_left = cost * (job.expected_evals - evaluated) / min(self._workers, job.width)
         time_left = min(time_left, (job.limits.max_time or math.inf) - elapsed)
         if not rows_are_shared:
-            self._advise_on_islands()
+            self._advise_on_islands(cost)
         elif time_left > _WORTH_SAYING:
             self._advise_on_width()
         if time_left > _LONG_WAIT:
@@ -120,9 +120,9 @@ class Adviser:
                 f"are idle: pass width={workers} (--width {workers}) to use them all"
             )
 
-    def _advise_on_islands(self) -> None:
+    def _advise_on_islands(self, cost: float) -> None:
         job, workers = self._job, self._workers
-        if not job.pooled_rows and job.n_islands < workers:
+        if not job.pooled_rows and job.most_busy_workers(cost) < workers:
             notes.say(
                 f"{counted(job.n_islands, 'island')} cannot keep {workers} cores busy on so cheap "
                 'an objective: n_islands="cores" (--islands cores) gives each one'

@@ -33,7 +33,8 @@ Methods = list[tuple[Algorithm, Terms]]
 _Maybe = tuple[Algorithm | None, Terms]  # a space with no real variable has no local method
 
 _MOST_END_CELLS = 10_000  # of the archive, of which each island has a copy
-_MOST_ATTEMPT_ISLANDS = 8  # of one method in a team
+_LEAST_ATTEMPT_ISLANDS, _MOST_ATTEMPT_ISLANDS = 2, 8  # of one method in a team
+_MOST_ISLANDS = 640  # in a box, where each has room for a large population
 _MOST_TEAMS, _MOST_SPARE_DESCENTS, _MOST_FIT_ISLANDS = 128, 8, 32
 _MOST_MODELLED = 50  # coordinates; a model takes time as their cube
 _FEWEST_STRINGS, _MOST_STRINGS, _MOST_NOISY = 32, 256, 4096  # populations
@@ -103,24 +104,37 @@ def _for_a_fit(task: Task, methods: list[_Maybe], local: Algorithm | None) -> li
     return [general, *descents, *others]
 
 
-def _attempts(algorithm: Algorithm, needs: float, length: float, most_share: float) -> Methods:
-    """Give so many islands of attempts that none has more than `most_share`."""
-    in_all = tuning.ATTEMPTS_SHARE * min(1.0, length / needs)
-    n_islands = min(math.ceil(in_all / most_share), _MOST_ATTEMPT_ISLANDS)
-    return [(algorithm, Terms(tuning.ATTEMPTS_SHARE / n_islands, needs=needs))] * n_islands
+def _attempts(task: Task, algorithm: Algorithm | None, terms: Terms, length: float) -> list[_Maybe]:
+    """Give the islands of one kind of attempts. The greater its share, the more they are."""
+    n_islands = math.ceil(_MOST_ATTEMPT_ISLANDS * min(1.0, length / terms.needs))
+    if _may_end_any_time(task):  # then further teams bring further islands
+        n_islands = _LEAST_ATTEMPT_ISLANDS
+    return [(algorithm, terms._replace(share=terms.share / n_islands))] * n_islands
 
 
-def _for_a_long_run(task: Task, length: float) -> Methods:
-    """Give one large population of DE, which needs more with more variables, and the attempts."""
-    n = task.space.dim
-    large = Terms(min(tuning.SRTDE_SHARE * n, tuning.MOST_SRTDE_SHARE), needs=tuning.LONG_RUN)
-    # Where the end is unknown, the large one cannot plan for it, and attempts take over sooner.
-    scale = n / tuning.HASTE if task.has_target or not task.budget else n
-    evolution = CMAAttempts(tuning.FIRST_STEP)
+def _may_end_any_time(task: Task) -> bool:
+    return task.has_target or not task.budget
+
+
+def _has_quick_descents(task: Task) -> bool:
+    """Say whether an iteration of a descent takes one evaluation, and can reach any optimum."""
+    return task.has_jac and not (task.n_g or task.is_fit or len(task.space.discrete))
+
+
+def _for_a_long_run(task: Task, local: Algorithm | None, length: float) -> list[_Maybe]:
+    """Give the attempts of DE, of CMA-ES and of descents."""
+    # A large population cannot plan for an unknown end, so attempts then take over sooner.
+    scale = task.space.dim / (tuning.HASTE if _may_end_any_time(task) else 1)
+    of_de = Terms(tuning.ATTEMPTS_SHARE, needs=tuning.DE_ATTEMPTS_NEED * scale)
+    of_cma = Terms(tuning.ATTEMPTS_SHARE, needs=tuning.CMA_ATTEMPTS_NEED * scale)
+    descents = _attempts(task, local, tuning.MORE_DESCENTS, length)
+    if _has_quick_descents(task):  # limited memory makes their arithmetic cheap too
+        of_bfgs = Terms(tuning.INFORMED_DESCENT, needs=1.0)
+        descents = _attempts(task, QuasiNewton(), of_bfgs, length)
     return [
-        (SRTDE(), large),
-        *_attempts(Attempts(), tuning.DE_ATTEMPTS_NEED * scale, length, large.share),
-        *_attempts(evolution, tuning.CMA_ATTEMPTS_NEED * scale, length, large.share),
+        *_attempts(task, Attempts(), of_de, length),
+        *_attempts(task, CMAAttempts(tuning.FIRST_STEP), of_cma, length),
+        *([] if task.is_fit else descents),  # a fit has descents of its own
     ]
 
 
@@ -144,11 +158,12 @@ def _by_length(task: Task, local: Algorithm | None, length: float) -> list[_Mayb
         return [evolution, methods[1]] if task.n_g else [evolution, *methods[1:3]]
     if length < tuning.LONG_RUN:
         return methods
-    large, *attempts = _for_a_long_run(task, length)
+    de_share = min(tuning.SRTDE_SHARE * space.dim, tuning.MOST_SRTDE_SHARE)
+    large = SRTDE(), Terms(de_share, needs=tuning.LONG_RUN)
     # Where the end is unknown, its first small population is what reaches a target soonest.
     methods[3] = growing, methods[0][1]
     methods[0] = near, methods[0][1]._replace(needs=tuning.LONG_RUN)
-    return [methods[3], methods[0], large, *methods[1:3], *attempts, (local, tuning.MORE_DESCENTS)]
+    return [methods[3], methods[0], large, *methods[1:3], *_for_a_long_run(task, local, length)]
 
 
 def _with_terms(methods: list[_Maybe], chosen: Algorithm | None, **changes: float) -> list[_Maybe]:
@@ -183,10 +198,8 @@ def _in_a_box(task: Task, length: float) -> Methods:
     """Choose the methods for a box. With fewer islands than methods, the first ones run."""
     space, local, is_long = task.space, _local(task, length), length >= tuning.LONG_RUN
     methods = _by_length(task, local, length)
-    if is_long and task.has_jac and not (task.n_g or task.is_fit or len(space.discrete)):
-        # A descent then costs few evaluations, and limited memory makes its arithmetic cheap too.
-        methods = _with_terms(methods[:-1], local, trial=0.0)
-        methods += [(QuasiNewton(), Terms(tuning.INFORMED_DESCENT / 2))] * 2
+    if is_long and _has_quick_descents(task):
+        methods = _with_terms(methods, local, trial=0.0)
     elif task.n_g or task.has_jac:
         has_rivals = is_long or len(space.discrete) > 0  # other methods then earn their shares
         share = tuning.RIVALLED_DESCENT if has_rivals else tuning.INFORMED_DESCENT
@@ -267,6 +280,7 @@ def choose(task: Task) -> Preset:
         n_ends = min(math.isqrt(int(length)), tuning.ARCHIVED_ENDS, _MOST_END_CELLS // space.dim)
         if task.budget:  # short attempts gain nothing from a share of their own in each team
             teams = max(1, int(teams * _part_without_attempts(methods, length)))
+        teams = min(teams, _MOST_ISLANDS // len(methods))
     if task.noisy or space.kind == ORDERING:  # these fill every step, and so need no margin
         slots = width
     if space.n_points <= task.budget:
