@@ -1,6 +1,8 @@
 """The layouts of a job's bundles, with their first values."""
 
 import math
+from functools import lru_cache
+from types import NoneType
 
 import numpy as np
 
@@ -30,6 +32,9 @@ _LEAST_GAIN = 1e-300  # stands for tol=0, since 0 means that no gain is asked
 # Cells of the hash sets that keep points from repeating, of which half can be used.
 _FEWEST_VISITED, _MOST_VISITED = 1 << 14, 1 << 20
 _ROOM_TO_EXTEND = 4  # times the budget, for the points that the run's set can hold
+
+_REMEMBERED_STATES, _MOST_REMEMBERED_DIM = 32, 1000
+_PLAIN = (int, float, str, NoneType)  # settings that keep nothing of the user's alive
 
 _MOST_EARLIER = 1024
 _MOST_POOLED = 1 << 12
@@ -232,6 +237,20 @@ def island(job: Job) -> Layout:
         contents["least_slots"] = slots
         contents["last_generation"] = job.limits.max_generations or 0
     return Layout(Island, contents)
+
+
+def _state(member: Member) -> Layout:
+    return Layout(member.bundle, member.algorithm.state(member.size, member.space))
+
+
+_remembered_state = lru_cache(_REMEMBERED_STATES)(_state)
+
+
+def state(member: Member) -> Layout:
+    """Give the layout of an algorithm's state, which small calls one after another share."""
+    is_small = member.space.dim <= _MOST_REMEMBERED_DIM
+    has_only_numbers = all(isinstance(one, _PLAIN) for one in vars(member.algorithm).values())
+    return _remembered_state(member) if is_small and has_only_numbers else _state(member)
 
 
 def pool(job: Job, n_rows: int) -> Contents:

@@ -1,7 +1,8 @@
 """What each island has earned by improving the run's best point. The rule is the same for all.
 
 One that moves the best point to a new place is *favoured* until it has spent several times its
-evaluations so far. One that only lowers it earns *credit*, which fades within a few epochs.
+evaluations so far. One that lowers its own best point further earns *credit*, which fades within a
+few epochs. A first gain on another island's point earns none, since that is often easy.
 """
 
 import math
@@ -16,7 +17,8 @@ from ..restarts.ends import distance
 
 
 class Evidence(Bundle):
-    best_f: float  # at the last meeting
+    leader: int  # at the last meeting, like the next two
+    best_f: float
     best_violation: float
     recent_gain: float  # of an epoch
     last_place: Reals  # the best point, when it last moved to a new place
@@ -88,7 +90,7 @@ def _shift_favour(worker: Worker, evidence: Evidence, leader: Island) -> None:
 
 @kernel
 def weigh_evidence(worker: Worker, evidence: Evidence, leader: Island) -> None:
-    """Judge the epoch that has just ended. Its credit is shared by the gain per evaluation."""
+    """Judge the epoch that has just ended. Gains are compared per evaluation."""
     n_islands, all_rates = len(evidence.credit), 1e-300
     for index in range(n_islands):
         island = island_at(worker, index)
@@ -99,8 +101,9 @@ def weigh_evidence(worker: Worker, evidence: Evidence, leader: Island) -> None:
 
     worth = _worth_of_gain(worker, evidence, leader)
     for index in range(n_islands):
-        earned = worth * (evidence.rates[index] / all_rates)
+        earned = worth * (evidence.rates[index] / all_rates) if index == evidence.leader else 0.0
         evidence.credit[index] = earned + tuning.FADING * (evidence.credit[index] - earned)
     if _has_found_a_new_place(leader, evidence):
         _shift_favour(worker, evidence, leader)
+    evidence.leader = leader.index
     evidence.best_f, evidence.best_violation = leader.best_f, leader.best_violation
