@@ -184,10 +184,21 @@ def _start_line(island: Island, sqp: State) -> None:
     sqp.phase, sqp.line_steps, sqp.corrected = LINE, 0, 0
 
 
+@inline
+def _let_sizes_grow(island: Island, sqp: State) -> None:
+    """Allow longer steps to a variable that has begun far below its range, and is rising."""
+    for j in island.reals:
+        moved = abs(sqp.lowest.x[0, j] - sqp.here.x[0, j])
+        if tuning.RADIUS_GROWTH * moved > sqp.sizes[j]:
+            grown = tuning.RADIUS_GROWTH * (sqp.sizes[j] + moved)
+            sqp.sizes[j] = min(grown, island.high[j] - island.low[j])
+
+
 @kernel
 def _step(island: Island, sqp: State, length: float, gain: float) -> None:
     """Move to the lowest point of the line, and decide whether the descent goes on."""
     blend(sqp.s, length, sqp.s, 0.0, sqp.s)
+    _let_sizes_grow(island, sqp)
     copy_row(sqp.here, 0, sqp.lowest, 0)
     for k in range(1, 1 + sqp.n_g):
         sqp.g[k] = sqp.lowest_g[k]

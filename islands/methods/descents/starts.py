@@ -35,7 +35,8 @@ def begin(island: Island, sqp: State) -> None:
     for k in range(len(sqp.J)):
         j = island.reals[k]
         sqp.sizes[j] = island.high[j] - island.low[j]
-        if len(island.unit) and island.unit[j]:
+        # A tiny lower bound often stands for zero, so a value on it tells nothing of the size.
+        if len(island.unit) and island.unit[j] and x[j] > island.floor[j]:
             sqp.sizes[j] = min(sqp.sizes[j], island.unit[j] + abs(x[j] - island.centre[j]))
         fill(sqp.J[k], 0.0)
         sqp.J[k, j] = sqp.sizes[j]
