@@ -120,3 +120,41 @@ def test_a_gradient_by_name_may_leave_out_a_fixed_variable():
         "auto", lambda p: (p["m"] - 0.3) ** 2 + p["n"], {"m": (0, 1), "n": (2, 2)}, **job
     )
     assert result.params == pytest.approx({"m": 0.3, "n": 2})
+
+
+@numba.njit
+def spoiling_bowl(x, centre):
+    x -= centre
+    return np.sum(x * x)
+
+
+@numba.njit
+def bowl_slopes(x, centre):
+    return 2 * (x - centre)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("last", [(-5, 5), Real(0.1, 5, log=True), Integer(0, 3), (1, 1)], ids=str)
+def test_a_compiled_gradient_gives_the_run_of_a_python_one(workers, last):
+    job = {"bounds": [*BOX, last], "args": (1.0,), "max_evals": 300, "seed": 1, "workers": workers}
+    compiled = islands.minimize(spoiling_bowl, jac=bowl_slopes, **job)
+    in_python = islands.minimize(lambda *given: spoiling_bowl(*given), jac=bowl_slopes, **job)
+    assert_same(compiled, in_python, ["objective"])
+    assert compiled.fun < 1e-15
+
+
+def test_what_is_wrong_with_a_compiled_gradient_is_named():
+    @numba.njit
+    def raising(x):
+        raise ArithmeticError("no slope")
+        return x
+
+    value = numba.njit(lambda x: np.sum(x * x))
+    with pytest.raises(islands.InputError, match="each of the 3 variables, but it gave 2 values"):
+        solve("auto", numba.njit(lambda x: (x[0], x[:2])), BOX, jac=True, max_evals=300)
+    with pytest.raises(islands.InputError, match="each of the 3 variables, but it gave 2 values"):
+        solve("auto", value, BOX, jac=numba.njit(lambda x: x[:2]), max_evals=300)
+    with pytest.raises(islands.InputError, match=r"\(value, gradient\)"):
+        solve("auto", value, BOX, jac=True)
+    with pytest.raises(ArithmeticError, match="no slope"):
+        solve("auto", value, BOX, jac=raising, max_evals=300)

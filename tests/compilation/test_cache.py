@@ -2,10 +2,12 @@
 
 import os
 import shutil
+import sys
 
 import pytest
-from support import ROOT, finish, lacks_on_windows, output_of, script
+from support import ROOT, finish, lacks_on_windows, output_of, script, start
 
+from islands.cli import compiling, main
 from islands.compilation import cache, functions
 from islands.kernels.runtime.waiting import watch_parent
 
@@ -78,3 +80,42 @@ def test_the_key_has_numbas_settings_and_the_sources_as_imported(tmp_path):
         for arguments, env in (([], {}), ([], {"NUMBA_OPT": "0"}), (["update"], {}), ([], {}))
     )
     assert slow != plain == updated != later
+
+
+EVERY_KIND_OF_RUN = """
+import numpy as np
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+import islands
+
+box, job = [(-1, 1)] * 3, {"max_evals": 600, "workers": 1}
+both = lambda x: (x @ x, x[0])
+circle = NonlinearConstraint(lambda x: x @ x, 0.5, 0.5)
+for name in ("rastrigin", "nk", "himmelblau"):
+    for budget in (30, 600, 60_000):
+        islands.minimize(islands.problems.get(name), max_evals=budget, workers=1)
+islands.minimize(sum, box, noisy=True, constraints=circle, **job)
+islands.minimize(sum, box, asynchronous=True, constraints=LinearConstraint([1, 1, 1], 0, 0), **job)
+islands.minimize(sum, islands.Permutation(9), method=islands.GA(), **job)
+islands.minimize(sum, box, method=islands.GA(mutation=lambda x, rng: -x), max_evals=600, workers=2)
+islands.least_squares(np.sin, box, **job)
+islands.find_front(both, box, **job)
+islands.find_optima(lambda x: np.sin(9 * x).sum(), box, **job)
+islands.coevolve(islands.problems.get("numbers-game"), max_generations=3, workers=1)
+"""
+
+
+def test_after_islands_compile_no_run_compiles(tmp_path):
+    printed = output_of(start(sys.executable, "-m", "islands", "compile"), timeout=900)
+    (tmp_path / "islands").mkdir(0o755)
+    for _, origin in compiling.every_kernel():  # only those, and none that other tests have left
+        name = functions._file(origin)
+        shutil.copy(cache._folders()[0] / name, tmp_path / "islands" / name)
+    env = {"NUMBA_CACHE_DIR": str(tmp_path)}
+    status, _, err = finish(script(tmp_path, EVERY_KIND_OF_RUN, env=env))
+    assert status == 0 and "compiling" not in err, err
+    assert f"all {len(os.listdir(tmp_path / 'islands'))} kernels" in printed
+
+
+def test_islands_compile_refuses_a_cache_that_would_not_keep_its_work(folder, monkeypatch, capsys):
+    monkeypatch.setattr(os, "access", lambda *_: False)
+    assert main(["compile"]) == 2 and "read-only" in capsys.readouterr().err

@@ -14,6 +14,7 @@ from islands.kernels.compiler.layout import allocate
 from islands.kernels.numerics import normals, roulette, stream
 from islands.kernels.numerics.vectors import combine
 from islands.kernels.operators import differential, genome, gray, neighbours, pedigree
+from islands.kernels.runtime import offers
 from islands.kernels.state import rows
 from islands.kernels.state.island import Island, open_island
 
@@ -262,3 +263,14 @@ def test_elite_degrees_against_sets_of_ancestors(discrete):
                 weight += 0.5**j * len(ancestors)
                 ancestors = np.unique(their_parents[ancestors])
             assert found == pytest.approx(total / weight)
+
+
+@pytest.mark.parametrize("n_workers", [2, 64])
+@pytest.mark.parametrize("cost", [1e-7, 1e-5, 1.0])
+def test_the_parts_of_an_offer_shrink_to_single_rows(n_workers, cost):
+    parts, n_left = [], 700
+    while n_left:
+        parts.append(offers.rows_to_take(n_left, cost, n_workers))
+        n_left -= parts[-1]
+    assert parts == sorted(parts, reverse=True) and parts[-1] == 1
+    assert parts[0] * cost <= max(cost, 1e-3)  # so a slow row never waits behind another

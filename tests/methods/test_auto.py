@@ -168,7 +168,29 @@ def test_a_long_valley_is_followed_to_its_end():
 def test_a_longer_run_spends_more_on_fresh_starts():
     problem = islands.problems.get("shifted-sphere", 4)
     short, long = (spent_by_method(solve("auto", problem, max_evals=n)) for n in (12_000, 400_000))
-    assert 0 < short["fresh starts"] < 0.3 and long["fresh starts"] > 0.6
+    kinds = "fresh starts", "CMA-ES, fresh starts"
+    assert all(0 < short[kind] < long[kind] for kind in kinds)
+    assert sum(short[kind] for kind in kinds) < 0.4 and sum(long[kind] for kind in kinds) > 0.6
+
+
+def test_no_island_holds_up_a_long_run():
+    result = solve("auto", islands.problems.get("shifted-rastrigin", 30), max_evals=3e6)
+    spent = dict(enumerate(result.history.island_nfev[-1] / result.nfev))
+    del spent[result.history.island_method.index("adaptive DE")]  # whose large steps are shared
+    assert max(spent.values()) < 0.1
+
+
+def test_with_a_gradient_descents_find_the_best_of_many_arrangements():
+    def energy(x):
+        apart = x.reshape(-1, 1, 3) - x.reshape(1, -1, 3)
+        squares = (apart**2).sum(axis=2) + np.diag(np.full(13, np.inf))
+        pull = squares**-3.0
+        slopes = 24 * pull * (1 - 2 * pull) / squares
+        return 2 * np.sum(pull * (pull - 1)), np.einsum("ij,ijk->ik", slopes, apart).ravel()
+
+    job = {"jac": True, "target": -44.3268, "max_evals": 2e5}  # 13 atoms as an icosahedron
+    runs = [solve("auto", energy, [(-2, 2)] * 39, seed=seed, **job) for seed in range(5)]
+    assert all(run.success for run in runs) and np.median([run.nfev for run in runs]) < 10_000
 
 
 def test_a_small_subset_is_picked_from_hundreds_of_bits():

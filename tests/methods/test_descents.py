@@ -100,3 +100,10 @@ def test_a_descent_sees_a_constraint_for_each_of_many_variables():
     rising = np.linspace(0, 2, 180)
     job = {"x0": np.zeros(180), "constraints": np.diff, "target": np.var(rising) + 1e-4}
     assert solve("sqp", lambda x: np.mean((x - rising) ** 2), [(-5, 5)] * 180, **job).success
+
+
+@pytest.mark.parametrize("start", [1e-12, 1e-7])
+def test_a_constrained_descent_climbs_from_a_tiny_value(start):
+    limit = NonlinearConstraint(lambda x: x @ x, -np.inf, 0.5)
+    job = {"x0": [start, start], "constraints": limit, "max_evals": 150}
+    assert solve("sqp", lambda x: -x.sum(), [(1e-12, 1)] * 2, **job).fun < -0.9999

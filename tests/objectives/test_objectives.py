@@ -299,3 +299,25 @@ def test_threads_and_nested_calls():
     for workers in (1, 2):
         result = solve("ibde", outer, [(0, 1)], workers=workers, max_evals=30)
         assert result.fun == pytest.approx(result.x[0], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("entry", "options", "parts"),
+    [
+        (islands.minimize, {"jac": True}, lambda x: (bowl(x), 2 * (x - 1.5))),
+        (islands.minimize, {"n_constraints": 2}, lambda x: (bowl(x), x[:2] - 1)),
+        (islands.least_squares, {}, lambda x: x**3 - 2),
+        (islands.find_front, {}, lambda x: np.array([bowl(x), x @ x])),
+    ],
+)
+def test_arrays_lists_and_tuples_give_one_run(entry, options, parts):
+    """Arrays of floats take a shortcut, and lists of other numbers the general reader."""
+
+    def as_lists(returned):
+        if isinstance(returned, np.ndarray):
+            return list(returned.astype(np.longdouble))
+        return list(map(as_lists, returned)) if isinstance(returned, tuple) else returned
+
+    job = {"max_evals": 600, "seed": 1, "workers": 1, **options}
+    quick, general = entry(parts, BOX, **job), entry(lambda x: as_lists(parts(x)), BOX, **job)
+    assert np.array_equal(quick.population, general.population)
