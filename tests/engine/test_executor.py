@@ -7,7 +7,7 @@ import signal
 import threading
 import time
 from collections import Counter
-from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -96,6 +96,26 @@ class Losing(ThreadPoolExecutor):
         future = Future()
         future.set_exception(ConnectionError("the node is gone"))
         return future
+
+
+class Lopsided(Executor):
+    """Deals every delivery of the objective to one process, and every task to the other."""
+
+    def __init__(self, first, second):
+        self.first, self.second, self.n_deliveries = first, second, 0
+
+    def submit(self, function, *arguments):
+        is_delivery = function.__name__ == "_load"
+        self.n_deliveries += is_delivery
+        assert self.n_deliveries < 50
+        return (self.first if is_delivery else self.second).submit(function, *arguments)
+
+
+def test_the_objective_reaches_a_process_to_which_no_delivery_is_dealt():
+    spawn = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, spawn) as first, ProcessPoolExecutor(1, spawn) as second:
+        result = solve("auto", lambda x: x @ x, BOX, executor=Lopsided(first, second), **JOB)
+    assert result.fun == solve("auto", lambda x: x @ x, BOX, **JOB).fun
 
 
 def slow_bowl(x):

@@ -7,7 +7,7 @@ that lacks the recipe says so. Only then is the recipe sent, with the objective 
 import pickle
 import secrets
 import threading
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 from itertools import count
@@ -29,6 +29,7 @@ from .remote import Lost, RemoteBackend, Replies
 from .table import PendingTable
 
 _MOST_RECIPES = 4  # that a worker keeps, since it is not told when a run ends
+_MOST_BOUNCES = 3  # of a task from processes that lack the recipe, before it takes that along
 _MOST_TASKS = 4096
 
 _lock = threading.Lock()
@@ -74,6 +75,13 @@ def _evaluate(token: str, task: bytes, nonce: int) -> Reply | None:
         idle.append(evaluator)
 
 
+def _load_and_evaluate(
+    token: str, version: str, recipe: bytes, task: bytes, nonce: int
+) -> Reply | None:
+    _load(token, version, recipe, nonce)
+    return _evaluate(token, task, nonce)
+
+
 def size_of(executor: Executor) -> int | None:
     """Give the workers of an executor that tells them, as Python's and mpi4py's do."""
     return getattr(executor, "_max_workers", None) or getattr(executor, "num_workers", None)
@@ -106,6 +114,7 @@ class ExecutorBackend(RemoteBackend):
         self._futures: dict[int, Future[Any]] = {}  # by the task's number
         self._ended: SimpleQueue[tuple[int | None, Future[Any]]] = SimpleQueue()
         self._bounced: list[int] = []  # tasks that wait until a recipe has been delivered
+        self._n_bounces: Counter[int] = Counter()  # by the task's number
         self._pickled, self._nonces, self._has_answered = b"", count(), False
         _own[self._token] = recipe, []
         _unused.add(self._token)
@@ -129,7 +138,11 @@ class ExecutorBackend(RemoteBackend):
         return 0 if self._bounced else self._most_tasks - len(self._tasks)
 
     def _send(self, number: int, task: Task) -> None:
-        self._futures[number] = self._submit(number, _evaluate, pickle.dumps(task))
+        if self._n_bounces[number] < _MOST_BOUNCES:
+            self._futures[number] = self._submit(number, _evaluate, pickle.dumps(task))
+        else:  # a scheduler may always deal the recipe to one process, and the task to another
+            with_recipe = __version__, self._pickled, pickle.dumps(task)
+            self._futures[number] = self._submit(number, _load_and_evaluate, *with_recipe)
 
     def _deliver_recipe(self) -> None:
         """It goes to a worker that is free, as the one that lacks it is."""
@@ -165,6 +178,7 @@ class ExecutorBackend(RemoteBackend):
             return Reply([], 0, None)
         else:
             self._bounced.append(number)
+            self._n_bounces[number] += 1
             if len(self._bounced) == 1:
                 self._deliver_recipe()
         return None
