@@ -186,11 +186,15 @@ class Checker:
             return
         if world.job.known and not self.has_early_points:
             return
-        # A lone process needs no second evaluator. A batch objective gets a call for each check.
-        is_alone = backend.size == 1 and not (backend.remote or world.job.objective.whole_batches)
-        if backend.checks is Checks.ON_WORKERS or is_alone:
+        if backend.checks is Checks.ON_WORKERS:
             may_differ = backend.size > 1 or self._has_resumed
             self.on_workers(backend, n_checks, tick, _UNRELIABLE if may_differ else None)
-        else:
-            while self._spent.nfev < n_checks and not backend.context.workspace.signalled:
+            return
+        is_alone = backend.size == 1 and not backend.remote
+        for end in range(self._spent.nfev + 1, n_checks + 1):
+            if backend.context.workspace.signalled:
+                return
+            if is_alone:  # which spares making a second evaluator
+                self.on_workers(backend, end, tick, _UNRELIABLE if self._has_resumed else None)
+            else:
                 self.in_caller(backend)

@@ -146,7 +146,8 @@ def test_a_compiled_gradient_gives_the_run_of_a_python_one(workers, last):
 def test_what_is_wrong_with_a_compiled_gradient_is_named():
     @numba.njit
     def raising(x):
-        raise ArithmeticError("no slope")
+        if len(x):
+            raise ArithmeticError("no slope")
         return x
 
     value = numba.njit(lambda x: np.sum(x * x))

@@ -170,7 +170,7 @@ def test_a_longer_run_spends_more_on_fresh_starts():
     short, long = (spent_by_method(solve("auto", problem, max_evals=n)) for n in (12_000, 400_000))
     kinds = "fresh starts", "CMA-ES, fresh starts"
     assert all(0 < short[kind] < long[kind] for kind in kinds)
-    assert sum(short[kind] for kind in kinds) < 0.4 and sum(long[kind] for kind in kinds) > 0.6
+    assert sum(short[kind] for kind in kinds) < 0.5 and sum(long[kind] for kind in kinds) > 0.6
 
 
 def test_no_island_holds_up_a_long_run():

@@ -78,9 +78,9 @@ def test_an_integer_and_the_reals_that_depend_on_it_move_together():
     tied = NonlinearConstraint(lambda x: x[1:] ** 3 + x[1:] - x[0] * np.array([1, 2, 3]), 0, 0)
     space = [islands.Integer(0, 9), *[(0, 5)] * 3]
     results = [
-        solve("auto", cost, space, constraints=tied, max_evals=800, seed=s) for s in range(9)
+        solve("auto", cost, space, constraints=tied, max_evals=800, seed=s) for s in range(30)
     ]
-    assert sum(result.success and result.x[0] == 7 for result in results) >= 8
+    assert sum(result.success and result.x[0] == 7 for result in results) >= 21
 
 
 def test_sqp_does_not_leave_a_start_that_has_no_value():

@@ -25,6 +25,11 @@ def one_bowl(x, centres, low, width):
 
 
 @numba.njit
+def slopes_of_one_bowl(x, centres, low, width):
+    return 2 * ((x - low) / width - centres[0]) / width
+
+
+@numba.njit
 def two_bowls(x, centres, low, width):
     return _squares(x, centres[0], low, width), _squares(x, centres[1], low, width)
 

@@ -58,6 +58,8 @@ def _problem(dice, entry):
     may_be_compiled = entry in ("minimize", "maximize", "find_front", "find_optima")
     if may_be_compiled and n_objectives <= 2 and dice.chance(0.12):
         job = Job(entry, draw_compiled_model(dice, n_objectives), {})
+        if n_objectives == 1 and not job.model.name and dice.chance(0.4):
+            job = replace(job, jac="apart")
     else:
         space = draw_space(dice)
         while entry == "scipy_method" and space.form not in ("pairs", "scipy"):

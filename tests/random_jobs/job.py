@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from random_jobs.compiled import CompiledModel
+from random_jobs.compiled import CompiledModel, slopes_of_one_bowl
 from random_jobs.models import Model
 from random_jobs.operators import Repair
 from random_jobs.recording import Objective
@@ -137,7 +137,8 @@ class Job:
         if len(self.known[0]):
             arguments["known"] = self._known_argument(objective)
         if self.jac:
-            arguments["jac"] = self.jac == "returned" or objective.derivatives
+            apart = slopes_of_one_bowl if self.is_compiled else objective.derivatives
+            arguments["jac"] = self.jac == "returned" or apart
         if self.has_repair:
             arguments["repair"] = Repair(self.space, objective.folder)
         if self.has_log:

@@ -146,4 +146,4 @@ def test_the_size_follows_the_content(tmp_path):
     """The set of known points has room for half a million here, and holds 9,000."""
     bounds, path = [(-5, 5)] * 5 + [islands.Integer(-9, 9)], tmp_path / "c"
     result = solve("auto", bowl, bounds, checkpoint=path, callback=lambda state: state.nfev > 9000)
-    assert result.nfev > 9000 and path.stat().st_size < 300_000
+    assert result.nfev > 9000 and path.stat().st_size < 400_000

@@ -1,8 +1,6 @@
 """The layouts of a job's bundles, with their first values."""
 
 import math
-from functools import lru_cache
-from types import NoneType
 
 import numpy as np
 
@@ -19,6 +17,7 @@ from ...kernels.state.sampling import word_count
 from ...kernels.state.vectors import vectors
 from ...methods.base import Member
 from ...objectives.base import batch_contents, room_for_g
+from ...space.space import Space
 from ..job import Control, Job
 
 _HISTORY_SLOTS, _CONTEST_SLOTS, _FRONT_SLOTS = 128, 512, 32
@@ -32,9 +31,6 @@ _LEAST_GAIN = 1e-300  # stands for tol=0, since 0 means that no gain is asked
 # Cells of the hash sets that keep points from repeating, of which half can be used.
 _FEWEST_VISITED, _MOST_VISITED = 1 << 14, 1 << 20
 _ROOM_TO_EXTEND = 4  # times the budget, for the points that the run's set can hold
-
-_REMEMBERED_STATES, _MOST_REMEMBERED_DIM = 32, 1000
-_PLAIN = (int, float, str, NoneType)  # settings that keep nothing of the user's alive
 
 _MOST_EARLIER = 1024
 _MOST_POOLED = 1 << 12
@@ -239,18 +235,16 @@ def island(job: Job) -> Layout:
     return Layout(Island, contents)
 
 
-def _state(member: Member) -> Layout:
-    return Layout(member.bundle, member.algorithm.state(member.size, member.space))
-
-
-_remembered_state = lru_cache(_REMEMBERED_STATES)(_state)
-
-
-def state(member: Member) -> Layout:
-    """Give the layout of an algorithm's state, which small calls one after another share."""
-    is_small = member.space.dim <= _MOST_REMEMBERED_DIM
-    has_only_numbers = all(isinstance(one, _PLAIN) for one in vars(member.algorithm).values())
-    return _remembered_state(member) if is_small and has_only_numbers else _state(member)
+def states(job: Job) -> list[Layout]:
+    """Give the layout of each member's state. Several members may run the same algorithm."""
+    made: dict[tuple[int, int, Space], Layout] = {}
+    layouts = []
+    for member in job.members:
+        algorithm, size, space = member.algorithm, member.size, member.space
+        if (key := (id(algorithm), size, space)) not in made:
+            made[key] = Layout(member.bundle, algorithm.state(size, space))
+        layouts.append(made[key])
+    return layouts
 
 
 def pool(job: Job, n_rows: int) -> Contents:

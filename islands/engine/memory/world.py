@@ -97,7 +97,7 @@ class World:
     ) -> None:
         self.job, n = job, job.n_islands
         island = layouts.island(job)
-        states = [layouts.state(member) for member in job.members]
+        states = layouts.states(job)
         stride = round_up(island.nbytes + max(state.nbytes for state in states), _ALIGN)
         n_rows = max(layouts.pool_capacity(job), n_workers)
         if control.executor or group.size > 1:  # all trials of an island then pass through the pool

@@ -61,6 +61,7 @@ _MOST_AT_ONCE = 128  # variables whose differences are asked for together
 _FORWARD, _CENTRAL = 1e-9, 2e-8  # steps of differences
 _LEAST_DIFFERENCE = 1e-12  # of the coordinate
 _MEMORY = 128  # pairs of a step and its change of the gradient
+_KEPT_PROMISE = 1e-2  # a smooth function gains about half of what its slope promises
 _MOST_TRIES = 12  # points of a line
 
 
@@ -296,10 +297,14 @@ def _take_line(island: Island, bfgs: State) -> None:
     worth = 1.0 if _has_gradient(island, bfgs) else tuning.WORTH_A_POINT
     is_spent = search.count > _MOST_TRIES
     rounding = max(LAST_DIGIT, bfgs.coarseness.level) * abs(search.heights[0])
+    may_be_coarse = not (bfgs.coarseness.is_measured or _has_gradient(island, bfgs))
     if search.best and (is_spent or not promised > worth * gain):
+        # Slopes that are only noise lead down half of the time, but by far less than they promise.
+        is_far_short = gain < _KEPT_PROMISE * -search.slope * search.lengths[search.best]
         _step(island, bfgs, gain)
+        if may_be_coarse and is_far_short and bfgs.phase == SLOPES:
+            bfgs.phase = SAMPLING
     elif is_spent or -search.slope * bfgs.length < rounding:
-        may_be_coarse = not (bfgs.coarseness.is_measured or _has_gradient(island, bfgs))
         if may_be_coarse and has_broken_its_promise(search, 0.0):
             bfgs.phase = SAMPLING
         else:
