@@ -113,7 +113,7 @@ def _share_population(total: int, n_islands: int, preset: Preset, task: Task) ->
     if size < least:
         raise InputError(
             f"population_size={total:,} is too small for {n_islands:,} islands, which need at "
-            f"least {least} individuals each"
+            f"least {least} individuals each: pass a smaller n_islands, or 1 for one population"
         )
     if rest:
         uneven = f"population_size={total:,} cannot be shared equally among {n_islands:,} islands"

@@ -54,7 +54,8 @@ def _read_signs(fun: Any, options: FrontOptions) -> list[float]:
         marks = [marks] * n_objectives
     if len(marks) != n_objectives:
         raise InputError(
-            f"maximize must be true or false, or that for each of the {n_objectives} objectives"
+            f"maximize must be true or false, or that for each of the {n_objectives} objectives. "
+            "n_objectives says how many there are"
         )
     return [-1.0 if flag("maximize", mark) else 1.0 for mark in marks]
 

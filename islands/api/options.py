@@ -220,7 +220,7 @@ def every_option() -> dict[str, Option]:
 
 _DE = 'method=islands.DE(strategy="best1bin", F=0.5, CR=0.7)'
 
-# What `scipy.optimize.differential_evolution` calls them, and what to pass here.
+# What SciPy's `differential_evolution` and `least_squares` call them, and what to pass here.
 SCIPY_NAMES = {
     "func": "fun",
     "maxiter": "max_generations, or max_evals",
@@ -236,6 +236,10 @@ SCIPY_NAMES = {
     "init": "x0, which takes any number of points",
     "atol": "tol, which is absolute",
     "updating": "nothing: a generation is evaluated as a whole, so that workers can share it",
+    "max_nfev": "max_evals",
+    "loss": "a function that transforms the residuals itself",
+    **dict.fromkeys(("x_scale", "diff_step"), "nothing: scales and steps follow from the model"),
+    **dict.fromkeys(("ftol", "xtol", "gtol"), "tol, target or max_evals"),
     "vectorized": "batch=True, which passes points as rows and not as columns",
 }
 

@@ -8,7 +8,7 @@ from types import FunctionType
 
 from .. import methods, problems
 from ..compilation import cache
-from ..compilation.functions import compile_if_free, entry, is_missing
+from ..compilation.functions import compile_if_free, entry, is_stored
 from ..engine.policy import Asynchronous, Policy
 from ..engine.processes.compiling import with_helpers
 from ..errors import InputError
@@ -59,14 +59,14 @@ def _compile_free_ones() -> None:
 def fill_cache() -> tuple[Path, int, int]:
     """Compile what the cache lacks. Gives its folder, the new kernels' number, and that of all."""
     kernels, folder = every_kernel(), cache.keep_to_own_folder()
-    missing = [(kernel, origin) for kernel, origin in kernels if is_missing(origin)]
+    missing = [(kernel, origin) for kernel, origin in kernels if not is_stored(origin)]
     if missing and not cache.is_writable(folder):
         raise InputError(f"the cache {folder} is read-only: set NUMBA_CACHE_DIR to another folder")
     n_helpers = min(len(missing) - 1, cores.usable() - 1, _MOST_HELPERS)
     if n_helpers > 0:
         with_helpers(n_helpers, _compile_free_ones, _compile_free_ones)
-    for kernel, origin in kernels:  # which also replaces an entry that is damaged
+    for kernel, origin in missing:  # which also replaces an entry that is damaged
         entry(kernel, origin)
-    if any(is_missing(origin) for _, origin in kernels):
+    if not all(is_stored(origin) for _, origin in kernels):
         raise OSError(f"kernels could not be written to {folder}. Is its disk full?")
     return folder, len(missing), len(kernels)

@@ -21,12 +21,15 @@ from ..files import locked_if_free, replacing
 from ..system import host
 
 
-def _trusted(folder: Path) -> bool:
-    """Say whether no other user can plant an entry in the folder, since entries run as code."""
-    with contextlib.suppress(OSError):
+def _objection(folder: Path) -> str:
+    """Say why the folder cannot hold entries, or nothing if it can. They run as code."""
+    try:
         folder.mkdir(0o755, parents=True, exist_ok=True)
-        return host.is_trusted(folder.stat())
-    return False
+        if host.is_trusted(folder.stat()):
+            return ""
+    except OSError as error:
+        return f"cannot be made ({error.strerror})"
+    return "is not trusted, as it is another user's, or others may write to it (chmod go-w)"
 
 
 def is_writable(folder: Path) -> bool:
@@ -42,11 +45,8 @@ def _own_folder() -> Path:
 def keep_to_own_folder() -> Path:
     """Stop using the temporary folder, which would not outlast a container or a cluster's job."""
     folder = _own_folder()
-    if folder not in _folders():
-        raise InputError(
-            f"the cache {folder} cannot be made, or other users can write to it: set "
-            "NUMBA_CACHE_DIR to another folder"
-        )
+    if objection := _objection(folder):
+        raise InputError(f"the cache {folder} {objection}. NUMBA_CACHE_DIR can name another")
     del _folders()[1:]
     return folder
 
@@ -55,13 +55,19 @@ def keep_to_own_folder() -> Path:
 def _folders() -> list[Path]:
     """List NUMBA_CACHE_DIR or the user's cache, and a temporary folder if that is read-only."""
     first = _own_folder()
-    found = [first] if _trusted(first) else []
+    found = [] if _objection(first) else [first]
     if not (found and is_writable(first)):
         with contextlib.suppress(OSError):
             second = Path(tempfile.gettempdir(), f"islands-cache-{host.user_id()}")
-            if not second.is_symlink() and _trusted(second):
+            if not second.is_symlink() and not _objection(second):
                 found.append(second)
     return found
+
+
+def why_passed_over() -> str:
+    """Say why the usual folder is not in use, or nothing if it is."""
+    folder = _own_folder()
+    return "" if folder in _folders() else f"{folder} {_objection(folder)}"
 
 
 def lacks(name: str) -> bool:

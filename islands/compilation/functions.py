@@ -39,6 +39,8 @@ _SOURCES = {
 @cache
 def _say_compiling() -> None:
     notes.say("compiling kernels for this machine; later runs load them from the cache")
+    if reason := disk.why_passed_over():
+        notes.say(f"that cache is a temporary one, because {reason}")
 
 
 def _name(origin: Callable[..., Any]) -> str:
@@ -61,6 +63,11 @@ def _file(origin: Callable[..., Any]) -> str | None:
 def is_missing(function: Callable[..., Any]) -> bool:
     """Say whether a kernel is yet to be compiled for the cache."""
     return (file := _file(function)) is not None and disk.lacks(file)
+
+
+def is_stored(function: Callable[..., Any]) -> bool:
+    """Say whether the cache has a kernel, in an entry that is whole and can be trusted."""
+    return (file := _file(function)) is not None and disk.read(file) is not None
 
 
 def _compile(function: Callable[..., Any], name: str, allocates: bool) -> native.Entry:

@@ -20,6 +20,7 @@ from .axes import Axes, count_evaluations, legend_below, scale, text
 
 _GRID, _LINE = 150, 500  # points along each axis of a landscape, in two variables and in one
 _MOST_MARKS = 200  # of exchanges; more would be one bar
+_EARLY = 0.1  # of a run
 _MOST_NAMED, _MOST_ISLANDS = 10, 32  # islands with a colour of their own, and with a line
 _MOST_DOTS = 2000  # that are drawn large
 
@@ -59,6 +60,10 @@ def convergence(result: BestRecord, axes: Axes) -> None:
         _mark_gains(result, methods, axes)
     scale(axes, history.fun)
     count_evaluations(axes)
+    if (
+        0 < (result.last_gain or 0) < _EARLY * result.nfev
+    ):  # all gains would lie on one vertical line
+        axes.set_xscale("log")
     axes.set(ylabel=f"best {_value_name(result)}", title="Convergence")
 
 

@@ -29,7 +29,7 @@ _MOST_ROWS = 12
 _INDENT = " " * 13
 _OTHER_EXCHANGES = {
     "Contest": "each side is scored against the other's sample",
-    "OptimaPlanner": "new optima, after every epoch",
+    "OptimaPlanner": "new optima, after every generation",
 }
 
 
@@ -108,7 +108,7 @@ def exchange_text(record: RunRecord) -> str:
     if len(record.history.island_method) < 2 or exchange.get("name") == "Isolation":
         return "none"
     if interval is None:
-        return _OTHER_EXCHANGES.get(exchange.get("name"), "the best point, after every epoch")
+        return _OTHER_EXCHANGES.get(exchange.get("name"), "the best point, after every generation")
     every = "every generation" if interval == 1 else f"every {interval:,} generations"
     if "topology" not in exchange:
         text = f"panmixia {every}" + ("" if exchange["interval"] else " (Nc)")

@@ -122,7 +122,8 @@ def read_points(what: str, given: Any, space: Space) -> Array:
     if points.shape == (0,) and labels.as_record(given) is None:
         return np.zeros((0, n))
     if points.ndim > 2 or np.atleast_2d(points).shape[1] != n:
-        raise InputError(f"{what} must be {expected}, not of shape {points.shape}")
+        hint = ". The bounds need an entry for each variable" if n == 1 else ""
+        raise InputError(f"{what} must be {expected}, not of shape {points.shape}{hint}")
     return np.atleast_2d(points)
 
 

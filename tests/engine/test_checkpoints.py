@@ -193,3 +193,11 @@ def test_slow_checkpoints_leave_the_search_half_of_the_time(cost, wait, monkeypa
     engine = SimpleNamespace(backend=SimpleNamespace(pause_cost=0.0))
     control = SimpleNamespace(checkpoint="c", checkpoint_every=0.01)
     assert checkpoint_timer.CheckpointTimer(engine, control, cost).due == wait
+
+
+@pytest.mark.parametrize("first_budget", [1, 3])
+def test_a_raised_budget_reaches_the_points_that_an_island_had_asked_for(first_budget, tmp_path):
+    job = {"checkpoint": tmp_path / "c", "resume": True}
+    solve("pso", lambda x: x[0], [islands.Integer(0, 3)], max_evals=first_budget, **job)
+    result = solve("pso", lambda x: x[0], [islands.Integer(0, 3)], max_evals=12, **job)
+    assert (result.stop_reason, result.fun) == ("exhausted", 0)

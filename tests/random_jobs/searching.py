@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 
 import islands
+from islands.system.numba_states import NumbaStates
 from random_jobs.judge import require
 from random_jobs.models import ModelError
 
@@ -25,6 +26,7 @@ class _Laboratory:
             key = model.space.vector(point).tobytes()
             self._repeats[key] += 1
             np.random.seed([zlib.crc32(key), self._repeats[key]])
+            NumbaStates.seed(zlib.crc32(key) + self._repeats[key])
         try:
             return self._objective(point)
         except ModelError:

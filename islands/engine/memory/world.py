@@ -231,8 +231,19 @@ class World:
         shares = _shares(budget, job.n_islands)
         if (spent > shares).any():
             shares = spent + _shares(max(0, budget - int(spent.sum())), job.n_islands)
+        if budget > islands["allowance"].sum() and 0 < self.run.n_points <= self.run.n_visited:
+            shares = self._shares_for_last_points(budget, shares)
         islands["allowance"][:] = shares
         islands["horizon"][:] = shares if job.limits.max_evals else 0
+
+    def _shares_for_last_points(self, budget: int, usual: Array) -> Array:
+        """Give a raised budget to the islands that hold the last points of a finite space."""
+        islands, spent = self.islands, self.islands["nfev"]
+        held = np.where(islands["pending"], islands["n_trials"] - islands["done"], 0)
+        if not held.any():
+            return usual
+        granted = np.minimum(held.cumsum(), max(budget - int(spent.sum()), 0))
+        return spent + np.diff(granted, prepend=0)
 
     def reopen(self) -> None:
         """Let workers start or carry on the current epoch. None may be running."""

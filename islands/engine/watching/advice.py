@@ -58,7 +58,8 @@ class Adviser:
                 "jac does not match the objective: along a random direction the gradient gives the "
                 f"slope {sign * given[wrong[0]]:.6g}, and differences give "
                 f"{sign * measured[wrong[0]]:.6g}. It must be by the variables themselves, also on "
-                "a log scale, and have the objective's own sign",
+                "a log scale, and have the objective's own sign. Entries that are not finite "
+                "count as 0",
                 ObjectiveWarning,
                 stacklevel=2,
             )
