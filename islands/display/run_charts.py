@@ -62,7 +62,7 @@ def convergence(result: BestRecord, axes: Axes) -> None:
     count_evaluations(axes)
     if (
         0 < (result.last_gain or 0) < _EARLY * result.nfev
-    ):  # all gains would lie on one vertical line
+    ):  # or its gains would make one upright line
         axes.set_xscale("log")
     axes.set(ylabel=f"best {_value_name(result)}", title="Convergence")
 

@@ -54,12 +54,12 @@ FAVOURED_FOR = 4.0  # times its evaluations so far, for an island that has found
 NEARING = 5.0  # times the credit, for halving the distance to the target in an epoch
 EPOCHS = 32  # an epoch is at least this part of the evaluations so far, and at most that of all
 LONGEST_EPOCH = 3000  # evaluations an island
-HASTE = 5  # divides epochs and the attempts' needs, where a run may end at any moment
+HASTE = 5  # divides an epoch, where a run may end at any moment or repeat points
 WIDENING = 0.03  # with a target, the slots grow as this times the root of the evaluations so far
 
 # Attempts, and where they start.
 ATTEMPTS_SHARE = 4.0  # of those of DE, and of those of CMA-ES
-DE_ATTEMPTS_NEED, CMA_ATTEMPTS_NEED = 10_000, 4000  # for the square of the variables
+ATTEMPTS_NEED, OPEN_ENDED_NEED = 15_000, 1200  # for the square of the variables
 MORE_DESCENTS = Terms(1.0, needs=100_000)  # which are the cheapest attempts in many variables
 ATTEMPT_SIZE, ATTEMPT_LENGTH = 3, 200  # individuals a variable, and evaluations an individual
 ARCHIVED_ENDS = 128

@@ -124,16 +124,15 @@ def _has_quick_descents(task: Task) -> bool:
 def _for_a_long_run(task: Task, local: Algorithm | None, length: float) -> list[_Maybe]:
     """Give the attempts of DE, of CMA-ES and of descents."""
     # A large population cannot plan for an unknown end, so attempts then take over sooner.
-    scale = task.space.dim / (tuning.HASTE if _may_end_any_time(task) else 1)
-    of_de = Terms(tuning.ATTEMPTS_SHARE, needs=tuning.DE_ATTEMPTS_NEED * scale)
-    of_cma = Terms(tuning.ATTEMPTS_SHARE, needs=tuning.CMA_ATTEMPTS_NEED * scale)
+    need = tuning.OPEN_ENDED_NEED if _may_end_any_time(task) else tuning.ATTEMPTS_NEED
+    terms = Terms(tuning.ATTEMPTS_SHARE, needs=need * task.space.dim)
     descents = _attempts(task, local, tuning.MORE_DESCENTS, length)
     if _has_quick_descents(task):  # limited memory makes their arithmetic cheap too
         of_bfgs = Terms(tuning.INFORMED_DESCENT, needs=1.0)
         descents = _attempts(task, QuasiNewton(), of_bfgs, length)
     return [
-        *_attempts(task, Attempts(), of_de, length),
-        *_attempts(task, CMAAttempts(tuning.FIRST_STEP), of_cma, length),
+        *_attempts(task, Attempts(), terms, length),
+        *_attempts(task, CMAAttempts(tuning.FIRST_STEP), terms, length),
         *([] if task.is_fit else descents),  # a fit has descents of its own
     ]
 
