@@ -1,6 +1,7 @@
 """Wall time on one core to an error of 1e-8, beside the best peer on each problem.
 
-A figure is the time of all runs over the number that succeeded, so failures count. All contestants
+A figure is the time of all runs over the number that succeeded, so failures count. A problem
+that nobody solves is left out of the mean. All contestants
 are warm, and they take turns. The last column is `auto` with a large `max_evals` in place of
 `max_time`, as a multiple of its own time.
 """
@@ -59,6 +60,9 @@ def main(runs: int, limit: float) -> None:
     for fun in FUNCTIONS:
         found = costs(fun, runs, limit)
         best = min(peers.PEERS, key=found.__getitem__)
+        if min(found.values()) >= runs * limit:
+            print(f"| {fun.__name__} | Nobody solves it | | | | |", flush=True)
+            continue
         gains.append(found[best] / found["auto"])
         caps.append(found["capped"] / found["auto"])
         times = f"{1e3 * found['auto']:,.1f} | {1e3 * found[best]:,.1f} | {best}"

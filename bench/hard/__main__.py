@@ -19,7 +19,7 @@ from .problems import PROBLEMS, Hard
 
 _WARMING_UP = 0.05  # seconds
 _CHARTED = "Cassini1", "30 atoms", "15 points"
-_CHART_LIMIT, _CHART_RUNS = 10.0, 3
+_CHART_LIMIT, _CHART_RUNS = 8.0, 2
 
 
 class Tally(NamedTuple):
@@ -52,8 +52,15 @@ def race(contestant: Contestant, problem: Hard, limit: float, seed: int) -> Race
     return one
 
 
+def warm_up(contestant: Contestant, problem: Hard) -> None:
+    """Run until it gives a value, so that no timed run pays for starting workers or compiling."""
+    limit = _WARMING_UP
+    while race(contestant, problem, limit, seed=0).best == np.inf:
+        limit *= 4
+
+
 def tally(contestant: Contestant, problem: Hard, seeds: range, allowance: float) -> Tally:
-    race(contestant, problem, _WARMING_UP, seed=0)  # so that none pays for compiling or importing
+    warm_up(contestant, problem)
     races: list[Race] = []
     for seed in seeds:
         if (left := allowance - sum(one.seconds for one in races)) <= _WARMING_UP:
@@ -98,7 +105,7 @@ def chart(seeds: range) -> None:
     for axes, name in zip(figure.subplots(1, len(_CHARTED), sharey=True), _CHARTED, strict=True):
         problem = built(name)
         for k, (who, run) in enumerate({"auto": watched_auto, **peers_for(problem)}.items()):
-            race(run, problem, _WARMING_UP, seed=0)
+            warm_up(run, problem)
             for seed in seeds[:_CHART_RUNS]:
                 one = race(run, problem, _CHART_LIMIT, seed)
                 seconds, values = np.vstack([one.gains, [one.seconds, one.best]]).T
