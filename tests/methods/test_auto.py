@@ -175,9 +175,8 @@ def test_a_longer_run_spends_more_on_fresh_starts():
 
 def test_no_island_holds_up_a_long_run():
     result = solve("auto", islands.problems.get("shifted-rastrigin", 30), max_evals=3e6)
-    spent = dict(enumerate(result.history.island_nfev[-1] / result.nfev))
-    del spent[result.history.island_method.index("adaptive DE")]  # whose large steps are shared
-    assert max(spent.values()) < 0.1
+    has_small_steps = np.array(result.history.island_method) != "adaptive DE"  # others are shared
+    assert result.history.island_nfev[-1, has_small_steps].max() < 0.1 * result.nfev
 
 
 def test_with_a_gradient_descents_find_the_best_of_many_arrangements():
