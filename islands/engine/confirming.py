@@ -14,6 +14,7 @@ import numpy as np
 from ..errors import ObjectiveWarning
 from ..methods.closing.procedure import Procedure
 from ..methods.closing.replay import Replay
+from ..objectives.constraints import LinearConstraint
 from ..records.core import Evaluated
 from ..records.known import Known
 from ..records.life import Closing, LifeCycle
@@ -41,9 +42,8 @@ def is_needed(job: Job) -> bool:
     return job.known is not None and len(job.known.points) > 0 and not job.noisy
 
 
-def _agree(stored: float, found: float, spread: float) -> bool:
+def _agree(stored: float, found: float, near_zero: float) -> bool:
     is_rounded = any(float(f"{found:.{digits}g}") == stored for digits in _TYPED_DIGITS)
-    near_zero = _NEAR_ZERO * spread
     return is_rounded or math.isclose(stored, found, rel_tol=_SAVED_ROUNDING, abs_tol=near_zero)
 
 
@@ -51,18 +51,27 @@ def _table(request: Request, rows: Evaluated) -> Array:
     return np.column_stack([request.values(rows.x, rows.f), rows.violation])
 
 
-def _mismatch(request: Request, known: Known, stored: Evaluated, found: Evaluated) -> str:
+def _linear_rounding(job: Job, point: Array) -> float:
+    """Give the most by which the order of sums can change the violation of linear constraints."""
+    matrices = [one.matrix for one in job.constraints if isinstance(one, LinearConstraint)]
+    terms = sum(float((np.abs(matrix) @ np.abs(point)).sum()) for matrix in matrices)
+    return 2 * len(point) * math.ulp(1.0) * terms
+
+
+def _mismatch(job: Job, known: Known, stored: Evaluated, found: Evaluated) -> str:
     """Describe the first point whose values are not those that were stored, if there is one."""
+    request = job.request
     spreads = np.quantile(known.values, 0.75, axis=0) - known.values.min(axis=0)
     for x, old, new in zip(stored.x, _table(request, stored), _table(request, found), strict=True):
-        if not all(map(_agree, old, new, [*spreads, 0.0])):
-            point = request.space.unpack(x).tolist()
-            return f"known has {shown(old)} at x = {point}, but the objective gave {shown(new)}"
+        point = request.space.unpack(x)
+        if not all(map(_agree, old, new, [*_NEAR_ZERO * spreads, _linear_rounding(job, point)])):
+            where = f"at x = {point.tolist()}"
+            return f"known has {shown(old)} {where}, but the objective gave {shown(new)}"
     return ""
 
 
-def _confirm(request: Request, known: Known, most: int) -> Procedure[Trust]:
-    space = request.space
+def _confirm(job: Job, known: Known, most: int) -> Procedure[Trust]:
+    request, space = job.request, job.request.space
     scale = 1 / np.maximum(np.ptp(known.points, axis=0), 1e-300)
     for _ in range(_MOST_TRIES):
         rows = known.leaders(most, scale)
@@ -72,7 +81,7 @@ def _confirm(request: Request, known: Known, most: int) -> Procedure[Trust]:
             good, found = rows[has_value], found[has_value]
             values = request.values(found.x, found.f).reshape(len(good), -1) * request.signs
             fresh = known.corrected(good, values, found.violation)
-            doubt = _mismatch(request, known, known.rows(space)[good], found)
+            doubt = _mismatch(job, known, known.rows(space)[good], found)
             return (
                 Trust(fresh.only(good), doubt) if doubt else Trust(fresh.without(rows[~has_value]))
             )
@@ -99,7 +108,7 @@ def replay(job: Job, evaluated: Closing) -> Replay[Trust]:
     most = 1
     if job.goal.answer in (Answer.FRONT, Answer.OPTIMA):
         most = int(min(_MOST_SAMPLED, _SAMPLED_SHARE * (job.plan.budget or math.inf)))
-    return Replay(_confirm(job.request, job.known, most), evaluated, job.search_budget)
+    return Replay(_confirm(job, job.known, most), evaluated, job.search_budget)
 
 
 def trusted(job: Job, life: LifeCycle) -> Known | None:

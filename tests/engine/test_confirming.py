@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint
 from support import BOX, Recorder, assert_same, bowl, every_method, read_log, sends_signals, solve
 
 import islands
@@ -176,3 +177,12 @@ def test_optima_of_which_only_the_best_still_is_one():
     with mismatch():
         found = islands.find_optima(wells, [(0, 4)], known=known, max_evals=2000, seed=1)
     assert found.optima.tolist() == [[3]]
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_rounding_of_a_linear_constraint_on_large_values_is_no_mismatch():
+    points = np.random.default_rng(0).uniform(0, 0.1, (5, 2)) + np.array([1e9, 0])
+    limit = LinearConstraint([0.7, 0.3], 0.7e9 + 0.11, np.inf)
+    job = {"constraints": limit, "known": (points, points[:, 1]), "max_evals": 200}
+    result = islands.minimize(lambda x: x[1], [(1e9, 1e9 + 1), (0, 1)], seed=1, workers=1, **job)
+    assert "known" not in result.message

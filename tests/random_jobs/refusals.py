@@ -92,6 +92,7 @@ RULES = {
     "a front has no single value": lambda job: job.is_front and _has(job, "target", "noisy"),
     "find_front takes no jac": lambda job: job.is_front and bool(job.jac),
     "works on": _does_not_suit_space,
+    "needs a real variable": lambda job: job.method == "sqp" and None,
     "breaks a permutation": lambda job: job.space.is_ordering and job.method != "auto" and None,
     "Panmixia draws DE's donors": _is_panmixia_without_de,
     "needs whole generations": _needs_generations,
