@@ -60,9 +60,8 @@ def convergence(result: BestRecord, axes: Axes) -> None:
         _mark_gains(result, methods, axes)
     scale(axes, history.fun)
     count_evaluations(axes)
-    if (
-        0 < (result.last_gain or 0) < _EARLY * result.nfev
-    ):  # or its gains would make one upright line
+    has_ended_early = 0 < (result.last_gain or 0) < _EARLY * result.nfev
+    if has_ended_early:  # on a linear axis, all gains would make one upright line
         axes.set_xscale("log")
     axes.set(ylabel=f"best {_value_name(result)}", title="Convergence")
 

@@ -183,10 +183,15 @@ def open_adapter(
     return Adapter(compiled.address, address, workspace.unpacks, (compiled, call, args))
 
 
-def _residual_writer(kind: Any) -> Any:
-    listed = to_sequence(kind, "the residuals")
+def _to_real_sequence(kind: Any, what: str) -> Any:
+    """Do as `to_sequence` does, but refuse an array of complex numbers."""
     if isinstance(kind, types.Array) and isinstance(kind.dtype, types.Complex):
-        raise InputError(f"the residuals must be real numbers, but the function returns {kind}")
+        raise InputError(f"{what} must be real numbers, but the function returns {kind}")
+    return to_sequence(kind, what)
+
+
+def _residual_writer(kind: Any) -> Any:
+    listed = _to_real_sequence(kind, "the residuals")
 
     def write(batch: Batch, i: int, value: Any) -> bool:
         residuals = np.asarray(listed(value), np.float64)
@@ -253,9 +258,7 @@ def _objective_adapter(
 
 
 def _gradient_writer(kind: Any) -> Any:
-    listed = to_sequence(kind, "the gradient")
-    if isinstance(kind, types.Array) and isinstance(kind.dtype, types.Complex):
-        raise InputError(f"the gradient must be real numbers, but the function returns {kind}")
+    listed = _to_real_sequence(kind, "the gradient")
 
     def write(batch: Batch, i: int, given: Any) -> bool:
         gradient = np.asarray(listed(given), np.float64)
