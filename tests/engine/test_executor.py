@@ -301,3 +301,23 @@ def test_max_time_holds_when_a_quick_objective_turns_slow(has_executor, threads)
     job = {"n_islands": 4, "island_size": 64, "executor": threads if has_executor else None}
     assert solve("ibde", model, BOX, max_time=1.0, **job).stop_reason == "max_time"
     assert max(Counter(slow_calls).values(), default=0) <= 1 + has_executor  # one may be queued
+
+
+def test_a_fit_that_was_cut_off_in_any_call_resumes_to_the_same_errors(threads, tmp_path):
+    times = np.linspace(0, 1, 6)
+    job = {"bounds": [(0, 3)] * 2, "method": "pso", "max_evals": 60, "seed": 1}
+
+    def residuals(x):
+        if next(calls) == failing_call:
+            time.sleep(0.02)  # so that later points come back first
+            raise OSError("no licence")
+        return x[0] * np.exp(-x[1] * times) - np.cos(times)
+
+    calls, failing_call = itertools.count(), -1
+    unbroken = islands.least_squares(residuals, workers=1, **job)
+    for failing_call in range(unbroken.nfev - 14, unbroken.nfev):
+        calls, files = itertools.count(), {"checkpoint": tmp_path / str(failing_call)}
+        with pytest.raises(OSError, match="no licence"):
+            islands.least_squares(residuals, executor=threads, **job, **files)
+        resumed = islands.least_squares(residuals, workers=1, resume=True, **job, **files)
+        assert_same(resumed, unbroken)

@@ -170,11 +170,12 @@ class BatchRecorder:
         """Fill the batch from the journal if that has all its points, and otherwise give 0."""
         workspace = self._workspace
         x = workspace.points[:n, : workspace.batch.points.dim]
-        evaluations = self._recorder.recalled(self._points(n), x)
+        # A miss must forget the last hit, after which `record` may have had no reason to run.
+        self._recalled = evaluations = self._recorder.recalled(self._points(n), x)
         if not evaluations:
             return 0
         self._rows.write(evaluations)
-        workspace.batch.seconds, self._recalled = evaluations[0].seconds, evaluations
+        workspace.batch.seconds = evaluations[0].seconds
         for row, evaluation in enumerate(evaluations):
             workspace.add_outputs(row, evaluation.outputs)
             if evaluation.error:
