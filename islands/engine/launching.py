@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from functools import partial
 from time import monotonic
+from typing import Any
 
 from .. import notes
 from ..display.progress import Progress
@@ -44,9 +45,12 @@ from .watching.stop_requests import StopRequests
 
 
 def _require_one_job(job: Job, group: Group) -> None:
-    if group.size == 1:
-        return
-    first, *others = group.gather(job.request.settings())
+    if group.size > 1:
+        group.first(partial(_require_same_settings, group.gather(job.request.settings())))
+
+
+def _require_same_settings(of_ranks: list[dict[str, Any]]) -> None:
+    first, *others = of_ranks
     for rank, other in enumerate(others, 1):
         for name in first | other:
             if first.get(name) != other.get(name):

@@ -6,9 +6,11 @@ The others would otherwise wait for it for ever.
 import os
 import signal
 import sys
+import time
 from typing import Any
 
 _SIZE_UNDER_MPICH = "PMI_SIZE"
+_FORWARDING = 0.5  # seconds; at an abort, MPICH's launcher drops what it has not yet passed on
 
 raised_on_all: BaseException | None = None  # the last exception that the ranks have shared
 may_be_rank = False  # whether this process has yet to learn if it is to use MPI
@@ -34,6 +36,7 @@ def would_wait(error: BaseException) -> bool:
 def end_all(status: int) -> None:
     sys.stdout.flush()
     sys.stderr.flush()
+    time.sleep(_FORWARDING)
     if (world := _world()) is not None:
         world.Abort(status)
     # Before MPI has started, MPICH's launcher heeds no exit code, but it does heed a signal.
