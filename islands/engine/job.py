@@ -198,7 +198,7 @@ class Job:
         """Whether trials that miss a nonlinear equality are corrected and evaluated again."""
         return self.equalities is not None and self.equalities.are_modelled
 
-    @property
+    @cached_property
     def code(self) -> Code:
         repairs = [self.repair] if self.repair else []
         code = Code(

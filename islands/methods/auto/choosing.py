@@ -158,9 +158,11 @@ def _by_length(task: Task, local: Algorithm | None, length: float) -> list[_Mayb
     if length < tuning.LONG_RUN:
         return methods
     de_share = min(tuning.SRTDE_SHARE * space.dim, tuning.MOST_SRTDE_SHARE)
+    growing_share = tuning.CMA_SHARE
+    if task.has_target:  # DE's large population pays only at its end, and CMA-ES from the start
+        de_share, growing_share = sorted([de_share, growing_share])
     large = SRTDE(), Terms(de_share, needs=tuning.LONG_RUN)
-    # Where the end is unknown, its first small population is what reaches a target soonest.
-    methods[3] = growing, methods[0][1]
+    methods[3] = growing, Terms(growing_share, cost=heavy)
     methods[0] = near, methods[0][1]._replace(needs=tuning.LONG_RUN)
     return [methods[3], methods[0], large, *methods[1:3], *_for_a_long_run(task, local, length)]
 
