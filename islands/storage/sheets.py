@@ -28,6 +28,8 @@ _BLOCK = 20_000  # rows
 _SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how Excel's own formats begin
 _NO_VALUE = re.compile(r"|na|n/a|none|null|#.*", re.I)  # the last is a spreadsheet's error
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(\{0}\d{{3}})+"
+# A spreadsheet with decimal commas may leave such a number as text, beside those that it rewrites.
+_SCIENTIFIC = re.compile(r"[-+]?\d\.\d+[eE][-+]?\d+")
 
 
 def plain_text(cell: str) -> str:
@@ -55,7 +57,7 @@ class Numbers:
             raise _NeedsDecimalMark
         decimal, group = (",", ".") if self._mark == "," else (".", ",")
         whole, point, rest = text.partition(decimal)
-        if group in text:
+        if group in text and not _SCIENTIFIC.fullmatch(text):
             if not re.fullmatch(_GROUPED.format(group), whole):
                 raise ValueError(cell)
             whole = whole.replace(group, "")
@@ -192,16 +194,20 @@ def _has_surplus(cells: list[str]) -> bool:
 
 def _decimal_mark(path: PathLike, header: _Header, places: list[int]) -> str:
     """Find a number that can be read only one way, and give its decimal mark."""
-    doubtful = ""
+    doubtful, has_scientific = "", False
     for line, cells in _rows(path, header):
         for text in (cells[place].strip() for place in places):
             marks = re.findall(r"[.,]", text) if re.fullmatch(r"[-+\d\s.,eE]+", text) else []
-            if len(set(marks)) == 2 or (
+            if _SCIENTIFIC.fullmatch(text):
+                has_scientific = True
+            elif len(set(marks)) == 2 or (
                 marks and not re.fullmatch(_GROUPED.format(marks[0]), text)
             ):
                 return marks[-1]
-            if marks and not doubtful:
+            elif marks and not doubtful:
                 doubtful = f"line {line}: {text!r}"
+    if has_scientific:
+        return "."
     if header.separator == ";" and "," in doubtful:
         return ","
     raise InputError(f"{path}, {doubtful} may have a decimal mark or one for thousands")

@@ -38,7 +38,16 @@ def with_commas(rows):
     return [[cell.replace(".", ",") for cell in row] for row in rows]
 
 
+def with_commas_but_in_exponents(rows):
+    width = rows[0].index("width")
+    rows = with_commas(rows)
+    for row in rows[1:]:
+        row[width] = f"{float(row[width].replace(',', '.')):.16e}"
+    return rows
+
+
 SAVED_AS = {
+    "decimal commas, and exponents left as text": (with_commas_but_in_exponents, ";", "utf-8"),
     "utf-16 with tabs": (lambda rows: rows, "\t", "utf-16"),
     "windows with decimal commas": (with_commas, ";", "cp1252"),
     "columns reversed": (lambda rows: [row[::-1] for row in rows], ",", "utf-8"),

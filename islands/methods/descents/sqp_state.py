@@ -34,15 +34,8 @@ _LEAST_MOVE = 1e4 * _ROUNDING  # of a probe, relative to the coordinate that it 
 _COARSE_MOVE = 100.0  # times the noise: the same for a model that may round its inputs
 _ABOVE_NOISE = 4.0
 _LEAST_BEND, _MOST_BEND = 1e-4, 1e8  # that one measurement of the curvature is believed
-_MENDED_PARTS = (
-    1.0,
-    0.5,
-    0.1,
-    0.01,
-    1e-3,
-    1e-4,
-    0.0,
-)  # of broken constraints, which are tried in turn
+# The parts of the broken constraints that a step is to mend, which are tried in turn.
+_MENDED_PARTS = 1.0, 0.5, 0.1, 0.01, 1e-3, 1e-4, 0.0
 
 
 class State(Bundle):
