@@ -56,6 +56,8 @@ PROBLEMS: dict[str, Callable[[], Hard]] = {
     "Rosetta": partial(trajectory, "Rosetta", 1.3433, 20.0, 4000),
     "20 atoms": partial(cluster, 20, -77.177043),
     "30 atoms": partial(cluster, 30, -128.286571),
+    "38 atoms": partial(cluster, 38, -173.928427),
+    "10 points": partial(points_in_a_square, 10, 0.421279544),
     "15 points": partial(points_in_a_square, 15, 0.341081377),
     "20 points": partial(points_in_a_square, 20, 0.286611652),
 }
