@@ -144,6 +144,8 @@ def _judge_counts(evidence, result):
 def _judge_stop(evidence, result):
     job, reason, options = evidence.job, result.stop_reason, evidence.job.options
     needed = {"converged": "tol", "target": "target", "stall": "stall", "max_time": "max_time"}
+    if options.get("method") == "sqp":  # whose descents end by themselves
+        del needed["converged"]
     require(needed.get(reason) in {None, *options}, "the stop rule was given", reason)
     if reason == "max_generations":
         n_beyond = result.nit - options[reason]  # points that are out still come back

@@ -57,7 +57,7 @@ class Run:
         self.checkpointed = {"checkpoint": folder / "run.ckpt", "resume": True}
         self.known = job.known
         self.n_forgotten, self.was_extended = 0, False
-        self.n_calls, self._was_cut_short = 0, False
+        self.n_calls, self.n_restarts, self._was_cut_short = 0, 0, False
         self.fair_warnings = list(_FAIR_WARNINGS)
         if job.known_is_stale:
             self.known = tuple(array[:0] for array in self.known)
@@ -141,7 +141,8 @@ class Run:
             logs.judge_log(evidence, result, log)
             judge_islands.judge_islands_of_log(result, log)
         if job.has_repair and not self.n_forgotten:
-            judge.judge_repairs(self._count("repairs"), result)
+            # A Search that starts again makes the points of its last turns anew.
+            judge.judge_repairs(self._count("repairs") / (1 + self.n_restarts), result)
 
     def judge_error(self, error: ModelError):
         """The model has raised, which is right only if it was not to be skipped."""

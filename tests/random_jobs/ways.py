@@ -225,7 +225,8 @@ def _in_a_study(run, dice, plain):
 def _asked_at_random(run, dice, plain):
     if dice.chance(0.3):
         return run.call(partial(searching.at_random, dice, 0))
-    return run.call(partial(searching.at_random, dice, 5), **run.checkpointed)
+    run.n_restarts = 5
+    return run.call(partial(searching.at_random, dice, run.n_restarts), **run.checkpointed)
 
 
 def _drawn(run, dice, plain):
