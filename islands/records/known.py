@@ -60,14 +60,15 @@ class Known(NamedTuple):
         """Say for each of some points whether it is not among the known ones."""
         return ~_are_among(points, self.settled_points)
 
-    def leaders(self, most: int, scale: Array) -> Array:
+    def leaders(self, most: int) -> Array:
         """Give the rows that would be the answer, beginning with the best in each objective.
 
-        Up to `most`, others of the best follow, which lie far apart on that `scale`.
+        Up to `most`, others of the best follow, which lie far apart.
         """
         rows = self.seeds[self.violation[self.seeds] == self.violation[self.seeds].min()]
         chosen = np.unique(self.values[rows].argmin(axis=0)).tolist()
-        points = self.points[rows] * scale
+        ranges = np.ptp(self.points, axis=0)
+        points = (self.points[rows] - self.points[0]) / np.where(ranges > 0, ranges, 1.0)
         distances = np.full(len(rows[:_NEXT_BEST]), math.inf)
         for k in range(max(most, len(chosen))):
             if k == len(chosen):

@@ -1,6 +1,7 @@
 """A stored value is the answer only once an evaluation has confirmed it."""
 
 import signal
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -186,3 +187,30 @@ def test_the_rounding_of_a_linear_constraint_on_large_values_is_no_mismatch():
     job = {"constraints": limit, "known": (points, points[:, 1]), "max_evals": 200}
     result = islands.minimize(lambda x: x[1], [(1e9, 1e9 + 1), (0, 1)], seed=1, workers=1, **job)
     assert "known" not in result.message
+
+
+@pytest.mark.parametrize(
+    ("offset", "change"), [(1e2, 0.04), (1e4, 26), (1e6, 4), (12345.678, 0.04)]
+)
+def test_other_data_are_noticed_beside_a_large_round_offset(offset, change):
+    points = np.vstack([np.zeros(3), POINTS])
+    known = points, offset + np.sum(points**2, axis=1)
+    with mismatch():
+        result = solve("auto", lambda x: offset + change + x @ x, BOX, known=known, max_evals=30)
+    assert NOT_USED in result.message
+
+
+@pytest.mark.parametrize("form", ["{:.3g}", "{:.6g}", "{:.8g}", "{:.2f}"])
+@pytest.mark.parametrize("offset", [5.0, 12345.678])
+def test_values_that_were_all_rounded_alike_are_trusted(form, offset):
+    known = POINTS, [float(form.format(offset + value)) for value in TRUE]
+    result = solve("auto", lambda x: offset + bowl(x), BOX, known=known, max_evals=30)
+    assert NOT_USED not in result.message
+
+
+def test_a_large_variable_that_is_the_same_in_all_known_points_does_not_overflow():
+    points = np.column_stack([POINTS, np.full(len(POINTS), 1e12)])
+    box = [*BOX, (0, 1e13)]
+    with warnings.catch_warnings(action="error"):
+        result = solve("auto", lambda x: bowl(x[:3]), box, known=(points, TRUE), max_evals=30)
+    assert result.fun <= TRUE.min()
