@@ -199,7 +199,9 @@ def _any_job(dice):
     if job.is_noisy:
         job = replace(job, model=replace(job.model, noise=dice.choice([0, 0.01, 1])))
     elif job.n_known:
-        job = replace(job, known_is_stale=dice.chance(0.3))
+        # The stale residuals are 0, which no evaluation can expose where that is true.
+        could_be_true = job.model.n_residuals > 0 and not job.known[1].all()
+        job = replace(job, known_is_stale=dice.chance(0.3) and not could_be_true)
     if job.signs[0] < 0 and not job.is_compiled and dice.chance(0.7):
         job = replace(job, model=replace(job.model, scale=-job.model.scale))
     return job
