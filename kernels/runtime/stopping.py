@@ -119,7 +119,8 @@ def verdict(worker: Worker, leader: Island, awaits_values: bool) -> int:
             return ALL_FAILED
         return TARGET if meets_target(run, leader.best_f, leader.best_violation) else CONVERGED
     # A fixed rhythm, so that the epochs that a callback adds do not move the end of the run.
-    if limit or run.generation % REVIEW == 0 or run.exchange == PLANNED:
+    is_review = run.generation % REVIEW == 0 or run.exchange == PLANNED
+    if limit or is_review:
         if meets_target(run, leader.best_f, leader.best_violation):
             return TARGET
         if run.expects_outages and leader.best_f < math.inf and _looks_like_outage(worker):
@@ -129,7 +130,9 @@ def verdict(worker: Worker, leader: Island, awaits_values: bool) -> int:
             and leader.best_f == leader.best_violation == math.inf
         ):
             return ALL_FAILED
-        if run.generation >= run.stall and run.generation - _last_gain(worker, leader) >= run.stall:
+        # Other limits end an epoch early, and `generation` is then that of the meeting before.
+        may_stall = run.generation >= run.stall and (is_review or limit == MAX_GENERATIONS)
+        if may_stall and run.generation - _last_gain(worker, leader) >= run.stall:
             return STALL
         if run.tol >= 0.0 and not limit and _converged(worker, leader):
             return CONVERGED

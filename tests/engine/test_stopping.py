@@ -41,6 +41,14 @@ def test_generations_and_the_default_budget():
     assert solve("auto", SPHERE).nfev == 100_000
 
 
+def test_a_callback_does_not_turn_a_spent_budget_into_a_stall():
+    job = {"max_evals": 850, "stall": 1}  # which ends within generation 4, before any review
+    watched = solve("ibde", lambda x: 1.0, BOX, callback=lambda state: None, **job)
+    assert (
+        watched.stop_reason == solve("ibde", lambda x: 1.0, BOX, **job).stop_reason == "max_evals"
+    )
+
+
 def test_stall():
     result = solve("ibde", lambda x: round(bowl(x)), BOX, stall=20)
     last_gain = result.history.nit[np.argmin(result.history.fun)]
