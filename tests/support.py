@@ -142,6 +142,16 @@ def is_gone(process):
         return True
 
 
+def descendants_named(process, name):
+    """Any of them may end while they are listed."""
+    found = []
+    for one in process.children(recursive=True):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if one.name() == name:
+                found.append(one)
+    return found
+
+
 def wait_for_end_of(pid):
     def has_ended():
         try:

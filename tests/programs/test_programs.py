@@ -11,7 +11,18 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from support import ROOT, assert_same, finish, output_of, read_log, script, start, wait_for
+from support import (
+    ROOT,
+    assert_same,
+    descendants_named,
+    finish,
+    is_gone,
+    output_of,
+    read_log,
+    script,
+    start,
+    wait_for,
+)
 
 import islands
 from islands.cli import main
@@ -144,12 +155,12 @@ def test_a_run_that_is_killed_leaves_no_folder_and_no_program(workers, temporary
     job = job_file(f"workers = {workers}", "x0 = [-4.5, 0]", "max_evals = 50")
     run = start(sys.executable, "-m", "islands", "run", job, env={"TMPDIR": str(temporary)})
     family = psutil.Process(run.pid)
-    wait_for(lambda: any(one.name() == "sleep" for one in family.children(recursive=True)))
-    programs = [one for one in family.children(recursive=True) if one.name() == "sleep"]
+    wait_for(lambda: descendants_named(family, "sleep"))
+    programs = descendants_named(family, "sleep")
     run.kill()
     wait_for(lambda: not list(temporary.iterdir()), 10)
     finish(run)
-    assert all(not one.is_running() or one.status() == psutil.STATUS_ZOMBIE for one in programs)
+    assert all(map(is_gone, programs))
 
 
 @pytest.mark.parametrize(
@@ -242,7 +253,7 @@ def test_the_programs_that_end_with_a_killed_run_are_no_failures():
     )
     run = start(sys.executable, "-m", "islands", "run", job)
     family = psutil.Process(run.pid)
-    wait_for(lambda: any(one.name() == "sleep" for one in family.children(recursive=True)))
+    wait_for(lambda: descendants_named(family, "sleep"))
     run.kill()
     finish(run)
     assert "killed" not in Path("l.csv").read_text()
@@ -259,7 +270,7 @@ def test_a_schedulers_signal_that_reaches_the_programs_first_fails_nothing(tmp_p
     wait_for(lambda: os.path.exists("log.csv") and len(read_log("log.csv")) > 2)
     family, programs = psutil.Process(run.pid), []
     while not programs:
-        programs = [one for one in family.children(recursive=True) if one.name() == "sh"]
+        programs = descendants_named(family, "sh")
     programs[0].terminate()
     wait_for(lambda: not programs[0].is_running())
     os.killpg(run.pid, signal.SIGTERM)
