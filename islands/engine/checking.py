@@ -191,9 +191,7 @@ class Checker:
             self.on_workers(backend, n_checks, tick, _UNRELIABLE if may_differ else None)
             return
         is_alone = backend.size == 1 and not backend.remote
-        # A batch objective gets each point in a call of its own, as it does from `in_caller`.
-        is_at_once = is_alone and not world.job.objective.whole_batches
-        for end in range(n_checks if is_at_once else self._spent.nfev + 1, n_checks + 1):
+        for end in range(self._spent.nfev + 1, n_checks + 1):
             if backend.context.workspace.signalled:
                 return
             if is_alone:  # which spares making a second evaluator
