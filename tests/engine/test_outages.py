@@ -71,6 +71,29 @@ def test_an_outage_without_barriers_or_at_the_very_end(options, tmp_path):
     assert "outage" in solve("auto", Licensed(tmp_path, first=150), BOX, **job).message
 
 
+def test_a_later_suspicion_does_not_count_the_journal_again(tmp_path):
+    job = {"on_error": "skip", "max_evals": 900, "n_islands": 1, "asynchronous": True}
+    job |= {"checkpoint": tmp_path / "run", "resume": True, "checkpoint_every": 600}
+    seen, calls = set(), []
+
+    def model(x):
+        """The first outage lasts until the run stops, and the second until a point is repeated."""
+        calls.append(x)
+        if x.tobytes() in seen and len(calls) > 400:
+            outages.clear()
+        if outages and len(calls) > outages[0]:
+            raise ConnectionError("no licence")
+        seen.add(x.tobytes())
+        return bowl(x)
+
+    outages = [100]
+    stopped = solve("ibde", model, BOX, **job)
+    outages = [400]
+    resumed = solve("ibde", model, BOX, **job)
+    assert "outage" in stopped.message and resumed.success and not outages
+    assert resumed.nfev == len(calls) - stopped.n_failed == 900
+
+
 @pytest.mark.parametrize("options", [{}, {"asynchronous": True, "workers": 2}])
 def test_failures_that_have_passed_do_not_stop_the_run(options, tmp_path):
     job = {"on_error": "skip", "max_evals": 1000, "n_islands": 2, **options}

@@ -71,8 +71,11 @@ class Source:
         """Add a point that was issued after the checkpoint from which the islands come."""
         self._pending.points[point.number] = point._replace(step=NO_STEP)
 
-    def resumed(self) -> list[Point]:
-        """Give the points of an earlier run that the islands will not ask for again."""
+    def adopt_journal(self) -> None:
+        """Add the journal's points, if the islands will not ask for them again."""
+
+    def left_over(self) -> list[Point]:
+        """Give the pending points that the islands will not ask for again."""
         return []
 
     def lend(self, points: list[Point]) -> None:
@@ -178,17 +181,20 @@ class Arrivals(Source):
         world.run.n_pending += 1
         world.job.policy.make_way_for([point], world.islands, world.run)
 
-    def resumed(self) -> list[Point]:
-        """Those are the stored ones and the journal's, as far as the budget goes."""
-        world, pending = self._world, self._pending
-        index_of = {key: index for index, key in enumerate(world.islands["key"].tolist())}
-        entries = self._context.outlets.files.recalled.items()
+    def adopt_journal(self) -> None:
+        index_of = {key: index for index, key in enumerate(self._world.islands["key"].tolist())}
+        entries, pending = self._context.outlets.files.recalled.items(), self._pending
         for (key, serial, _), entry in sorted(entries, key=lambda item: item[1].number):
             if entry.row is not None and key in index_of and entry.number not in pending.points:
                 x = np.array(entry.row, np.int64).view(np.float64)
                 self.adopt(Point(x, index_of[key], key, serial, entry.number))
+
+    def left_over(self) -> list[Point]:
+        """They are given as far as the budget goes."""
+        world, pending = self._world, self._pending
+        recalled = {entry.number for entry in self._context.outlets.files.recalled.values()}
         # Those that are evaluated or out go first, since their cost is spent.
-        spent = {entry.number for _, entry in entries} | pending.out.keys() | pending.values.keys()
+        spent = recalled | pending.out.keys() | pending.values.keys()
         points = [point for point in pending.points.values() if not point.is_extra]
         points.sort(key=lambda point: point.number not in spent)
         return points[: max(0, world.run.max_evals - world.run.nfev)]

@@ -161,11 +161,12 @@ class PendingTable:
         for point, evaluation in zip(*self.pending.held(), strict=True):
             self._record([point], [evaluation], is_new=False)
         if is_searching:
+            self._of_search.adopt_journal()
             self.issue_left_over()
 
     def issue_left_over(self) -> None:
         """Queue the points that were pending when the search was last stopped."""
-        self._add(Asked(self._of_search.resumed()))
+        self._add(Asked(self._of_search.left_over()))
         self._context.raise_failure()
 
     def issue_as_before(self, points: list[Point]) -> None:

@@ -1,0 +1,86 @@
+"""A checkpoint that is resumed after the objective's data have changed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from support import BOX, assert_same, bowl, read_log, solve
+
+import islands
+
+DOUBT = "the result may be wrong"
+
+
+@dataclass(frozen=True)
+class Raised:
+    by: float
+
+    def __call__(self, x):
+        return bowl(x) + self.by
+
+
+@pytest.fixture
+def kept(tmp_path):
+    return {"checkpoint": tmp_path / "run", "resume": True, "log": tmp_path / "log.csv"}
+
+
+@pytest.mark.parametrize(
+    "method, options",
+    [("auto", {}), ("ibde", {}), ("ibde", {"workers": 2}), ("auto", {"asynchronous": True})],
+)
+def test_a_finished_run_with_a_larger_budget_doubts_its_stored_answer(method, options, kept):
+    solve(method, Raised(0), BOX, max_evals=400, **options, **kept)
+    with pytest.warns(islands.ObjectiveWarning, match="have changed since the checkpoint"):
+        result = solve(method, Raised(50), BOX, max_evals=800, **options, **kept)
+    assert DOUBT in result.message and DOUBT in islands.load(kept["checkpoint"]).message
+    assert result.nfev == len(read_log(kept["log"])) == 800
+
+
+def test_the_check_is_still_owed_after_a_break(kept):
+    solve("ibde", Raised(0), BOX, max_generations=3, **kept)
+    solve("ibde", Raised(50), BOX, max_generations=20, callback=lambda state: True, **kept)
+    with pytest.warns(islands.ObjectiveWarning, match="have changed since the checkpoint"):
+        assert DOUBT in solve("ibde", Raised(50), BOX, max_generations=20, **kept).message
+
+
+def test_a_run_that_a_callback_has_stopped_has_a_check_left(kept):
+    solve("ibde", Raised(0), BOX, max_evals=2000, callback=lambda state: state.nit > 2, **kept)
+    with pytest.warns(islands.ObjectiveWarning, match="have changed since the checkpoint"):
+        assert DOUBT in solve("ibde", Raised(50), BOX, max_evals=2000, **kept).message
+
+
+def test_a_fit_doubts_its_stored_answer(kept):
+    t, bounds = np.linspace(0, 1, 20), [(-5, 5)] * 2
+
+    def fit(y, max_evals):
+        return islands.least_squares(
+            lambda p: p[0] + p[1] * t - y, bounds, max_evals=max_evals, seed=1, workers=1, **kept
+        )
+
+    fit(1 + 2 * t, 200)
+    with pytest.warns(islands.ObjectiveWarning, match="have changed since the checkpoint"):
+        assert DOUBT in fit(2 + t + np.sin(9 * t), 400).message
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "rule, first, last", [("max_evals", 333, 2222), ("max_generations", 3, 30)]
+)
+def test_a_better_point_needs_no_check(rule, first, last, kept):
+    solve("ibde", Raised(0), BOX, **{rule: first}, **kept)
+    unbroken = solve("ibde", Raised(0), BOX, **{rule: last})
+    assert_same(solve("ibde", Raised(0), BOX, **{rule: last}, **kept), unbroken)
+
+
+@pytest.mark.filterwarnings("error")
+def test_each_budget_is_kept_where_nothing_is_gained(kept):
+    calls = []
+
+    def flat(x):
+        calls.append(x)
+        return 1.0
+
+    for budget in (100, 101, 101, 200, 150, 300):
+        result = solve("ibde", flat, BOX, max_evals=budget, **kept)
+        assert result.nfev == len(calls) == len(read_log(kept["log"])) >= budget
+        assert result.nfev == (200 if budget == 150 else budget)
