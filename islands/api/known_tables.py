@@ -5,7 +5,7 @@ import math
 import os
 import re
 from collections import defaultdict
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable
 from itertools import takewhile
 from typing import Any, NamedTuple
 
@@ -111,16 +111,24 @@ def _value_columns(space: Space, form: Form, outputs: dict[str, str]) -> list[st
     return [outputs[name] for name in goal] or value_columns(space)
 
 
+def _has_only_failures(names: list[str], read: Callable[[str], Array]) -> bool:
+    """Say whether this is the log of a run that got no value, and so has no column of an output."""
+    of_values = {"fun", "fun0"}.intersection(names)
+    is_bare_log = names[-1:] == ["error"] and len(of_values) == 1
+    return is_bare_log and not np.isfinite(read(*of_values)).any()
+
+
 def _from_columns(
     columns: dict[str, Array], space: Space, form: Form, others: list[str]
 ) -> Earlier:
     """With criteria, the values and violations are worked out afresh from the outputs."""
     named = _output_columns(space, form, columns)
     points = np.column_stack([columns.pop(name) for name in space.column_names])
+    n = len(points)
+    columns = {column: np.full(n, math.nan) for column in named.values()} | columns
     values = np.column_stack([columns[name] for name in _value_columns(space, form, named)])
     outputs = {name: columns[name] for name in others if name not in named.values()}
     outputs |= {name: columns[column] for name, column in named.items()}
-    n = len(points)
     violation = columns.get("violation", np.full(n, math.nan))
     if form.criteria:
         of_own_constraints = violation if form.n_constraints else np.zeros(n)
@@ -149,8 +157,12 @@ def _from_file(path: str | os.PathLike[str], space: Space, form: Form) -> Earlie
     found = sheets.column_names(path, wanted)
     _refuse_further(str(path), found, space, form)
     named, others = _output_columns(space, form, found), _other_outputs(found, space)
-    for name in [*named.values(), *_value_columns(space, form, named)]:
-        wanted[name] = sheets.Column(may_be_empty=True)
+    of_numbers = sheets.Column(may_be_empty=True)
+    lacks_outputs = bool(named) and _has_only_failures(
+        found, lambda name: sheets.read_columns(path, wanted | {name: of_numbers})[name]
+    )
+    wanted |= dict.fromkeys(_value_columns(space, form, named), of_numbers)
+    wanted |= dict.fromkeys(named.values(), of_numbers._replace(is_needed=not lacks_outputs))
     wanted.setdefault("violation", sheets.Column(is_needed=False, may_be_empty=True))
     wanted.setdefault("error", sheets.Column(is_needed=False, read_cell=_is_failure))
     for name in others:
@@ -193,6 +205,8 @@ def _from_table(table: labels.Labelled, space: Space, form: Form) -> Earlier:
     _refuse_further("known", given, space, form)
     columns, named = {}, _output_columns(space, form, given)
     needed = [*space.column_names, *named.values(), *_value_columns(space, form, named)]
+    if _has_only_failures(list(given), lambda name: _as_floats(name, np.asarray(given[name]))):
+        needed = [name for name in needed if name in given or name not in named.values()]
     for k, name in enumerate(needed):
         if name not in given:
             raise InputError(f"known has no column {name!r}: its columns are {', '.join(given)}")

@@ -86,6 +86,17 @@ def test_a_log_serves_another_requirement_and_another_goal(goal, least, log):
         assert islands.minimize(model, SPACE, known=known, **job).fun == best
 
 
+def test_a_log_of_failures_alone_needs_no_column_for_the_goal(log, tmp_path):
+    failed = tmp_path / "failed.csv"
+    islands.minimize(lambda p: 1 / 0, SPACE, on_error="skip", max_evals=2, log=failed, **STIFF)
+    for known in (failed, pd.read_csv(failed)):
+        with pytest.warns(UserWarning, match="using 0 of the 2 rows of known; left out 2 with an"):
+            result = islands.minimize(model, SPACE, known=known, **STIFF, **JOB)
+        assert_same(result, islands.minimize(model, SPACE, **STIFF, **JOB))
+    with pytest.raises(islands.InputError, match="has no column 'cost'"):
+        islands.minimize(model, SPACE, known=log, goal="cost")
+
+
 def test_a_log_serves_a_front_whose_points_keep_their_outputs(log):
     job = {"goal": ["mass", "area"], "maximize": {"area": True}, "max_evals": 2}
     front = islands.find_front(model, SPACE, known=log, **job)
