@@ -2,7 +2,8 @@
 
 Some of the budget repeats earlier points: the first two of the first island, and the best. They are
 spent on any number of workers, early if there is something to compare and otherwise at the end, so
-that `nfev` does not depend on the workers.
+that `nfev` does not depend on the workers. In a resumed run, the last one also shows whether the
+objective still gives the stored values.
 """
 
 import math
@@ -14,7 +15,7 @@ import numpy as np
 from ..errors import ObjectiveWarning
 from ..objectives.base import FIRST_CHECK
 from ..records.core import Evaluated
-from ..records.life import LifeCycle
+from ..records.life import CUT_SHORT, LifeCycle
 from ..records.pending import Point, as_rows
 from ..space.space import Array
 from .backend import Backend, Checks, Tick
@@ -177,9 +178,23 @@ class Checker:
         self._spent.add(len(again), n_failed)
         self._compare(before, again, consequence)
 
-    def finish(self, backend: Backend, tick: Tick) -> None:
-        """Make the checks that are left after the search, unless it has found no value."""
-        world, n_checks = self._world, self._world.job.n_checks
+    def finish(self, backend: Backend, tick: Tick, may_confirm: bool) -> None:
+        """Make the checks that are left after the search, unless it has found no value.
+
+        If it `may_confirm`, the budget has room to repeat the unconfirmed answer of a checkpoint.
+        """
+        n_checks, n_spent = self._world.job.n_checks, self._spent.nfev
+        if self._life.stop_reason in CUT_SHORT:  # a resume needs the last, for its own best point
+            self._make_up_to(min(EARLY, n_checks), backend, tick)
+        elif may_confirm:
+            self._make_up_to(n_spent + 1, backend, tick)
+            if self._spent.nfev > n_spent:
+                self._life.unconfirmed = None
+        else:
+            self._make_up_to(n_checks, backend, tick)
+
+    def _make_up_to(self, n_checks: int, backend: Backend, tick: Tick) -> None:
+        world = self._world
         if self._spent.nfev >= n_checks:
             return
         if not math.isfinite(world.islands["best_f"][world.run.best_island]):

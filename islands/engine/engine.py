@@ -109,7 +109,7 @@ class Engine:
             return True
         life.confirmation, life.phase = life.closing.evaluated, Phase.SEARCHING
         life.set_closing_aside()
-        self._world.allot(self._job.search_budget - life.closing_nfev)
+        self._world.allot(self._job.search_budget_in(life))
         self._open_search(is_new=True)
         self.backend.begin()
         if replay.conclusion.doubt:
@@ -162,6 +162,28 @@ class Engine:
         if checks.ENABLED:
             self.backend.collect()
             invariants.check(self._world, self._spent_at_start)
+
+    def evals_left(self) -> int:
+        """Give the evaluations that the paused search may still make."""
+        self.backend.collect()
+        spent = int(self._world.islands["nfev"].sum()) + self._world.run.n_pending
+        return self._job.search_budget_in(self.life) - spent
+
+    def go_on(self) -> None:
+        """Let a search that a meeting has stopped go on, with the budget that it now has."""
+        backend = self.backend
+        self._world.allot(self._job.search_budget_in(self.life))
+        backend.context.command(commands.RESUME)
+        backend.table.open()
+        backend.table.issue_left_over()
+        backend.begin()
+
+    def has_bettered_stored_answer(self) -> bool:
+        """Say whether the paused search has left the unconfirmed answer of a checkpoint behind."""
+        if self.life.unconfirmed is None:
+            return False
+        self.backend.collect()
+        return self._world.best < self.life.unconfirmed
 
     @property
     def may_be_in_outage(self) -> bool:

@@ -19,6 +19,7 @@ from ..methods.base import Kernel, Member
 from ..objectives.base import Source
 from ..objectives.constraints import Equalities
 from ..records.known import Known
+from ..records.life import LifeCycle
 from ..records.request import Answer, Goal, Plan, Request
 from ..records.runs import State
 from ..settings import Described, plain
@@ -240,6 +241,11 @@ class Job:
         if self.limits.max_evals is None:
             return NEVER
         return min(self.limits.max_evals - self.kept_back - self.n_checks, NEVER)
+
+    def search_budget_in(self, life: LifeCycle) -> int:
+        """Give the search's budget, less what this run has spent or owes beside the search."""
+        n_further_checks = max(0, life.checks.nfev - self.n_checks) + bool(life.unconfirmed)
+        return self.search_budget - life.closing_nfev - n_further_checks
 
     @property
     def expected_evals(self) -> float:

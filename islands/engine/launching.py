@@ -123,7 +123,7 @@ class _Launch:
             self.stored_core = resuming.restore(world, path, self._stored, life)
         else:
             resuming.restore_pending(world, life, has_restarted=False)
-        world.allot(self.job.search_budget - life.closing_nfev)
+        world.allot(self.job.search_budget_in(life))
         files = self.run_files.for_recorders(world, life)
         files.recalled.update(self._held_values)
         return files

@@ -2,21 +2,12 @@
 
 import math
 
-from ..kernels.runtime import commands
 from ..kernels.state.run import STOP_REASONS, SUSPECT
 from .backend import Tick
 from .engine import Engine
 
 SUSPICION = STOP_REASONS[SUSPECT]
 _MOST_TRIES = 3
-
-
-def evals_left(engine: Engine) -> int:
-    """Give the evaluations that the paused search may still make."""
-    world = engine.backend.world
-    engine.backend.collect()
-    spent = int(world.islands["nfev"].sum()) + world.run.n_pending
-    return world.job.search_budget - engine.life.closing_nfev - spent
 
 
 def _try_best_point(engine: Engine, tick: Tick) -> bool | None:
@@ -36,7 +27,7 @@ def _try_best_point(engine: Engine, tick: Tick) -> bool | None:
 
 def best_point_works(engine: Engine, tick: Tick) -> bool | None:
     """Try the best point until it works, a few times at most."""
-    for _ in range(min(_MOST_TRIES, evals_left(engine))):
+    for _ in range(min(_MOST_TRIES, engine.evals_left())):
         if (works := _try_best_point(engine, tick)) is not False:
             return works
     return False
@@ -44,11 +35,6 @@ def best_point_works(engine: Engine, tick: Tick) -> bool | None:
 
 def go_on(engine: Engine) -> None:
     """Let the search go on, with its failures so far put down to the model."""
-    backend, world = engine.backend, engine.backend.world
-    backend.collect()
-    world.islands["failed_in_a_row"][:] = 0
-    world.allot(world.job.search_budget - engine.life.closing_nfev)
-    backend.context.command(commands.RESUME)
-    backend.table.open()
-    backend.table.issue_left_over()
-    backend.begin()
+    engine.backend.collect()
+    engine.backend.world.islands["failed_in_a_row"][:] = 0
+    engine.go_on()

@@ -1,5 +1,6 @@
 """Taking up a checkpoint: whether it is this job's, and where the run goes on."""
 
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -242,5 +243,8 @@ def restore(world: World, path: str, stored: Header, life: LifeCycle) -> Core | 
         spent = int(world.islands["nfev"].sum())
         world.run.most_failures += spent
         world.run.most_without_value += spent
+    is_extended = life.phase is Phase.SEARCHING and life.stop_reason not in ("running", *CUT_SHORT)
+    if is_extended and 0 < world.job.n_checks <= life.checks.nfev:
+        life.unconfirmed = world.best if all(map(math.isfinite, world.best)) else None
     restore_pending(world, life, has_restarted=core is not None)
     return core

@@ -74,6 +74,8 @@ class Supervisor:
             if engine.verdict == outages.SUSPICION and self._is_outage():
                 engine.end_in_outage(self.inbox.last_error)
                 return
+            if engine.verdict and engine.has_bettered_stored_answer():
+                self._release_confirmation()
             request = self.stops.reason(may_call_back=True)
             if engine.verdict or request:
                 if self._winds_down():
@@ -85,6 +87,14 @@ class Supervisor:
                 return
             self.timer.save_if_due()
 
+    def _release_confirmation(self) -> None:
+        """Give the search the evaluation that was kept to confirm the answer of a checkpoint."""
+        engine = self.engine
+        engine.life.unconfirmed = None
+        if engine.verdict == "max_evals":
+            engine.backend.wind_down(self._tick)
+            engine.go_on()
+
     def _is_outage(self) -> bool:
         """After many failures in a row, see whether a point that had worked fails too.
 
@@ -95,7 +105,7 @@ class Supervisor:
         engine.backend.wind_down(self._tick)
         if engine.verdict != outages.SUSPICION:  # a point that was still out has met the target
             return False
-        self.checker.suspects_outage = is_spent = outages.evals_left(engine) <= 0
+        self.checker.suspects_outage = is_spent = engine.evals_left() <= 0
         works = is_spent or outages.best_point_works(engine, self._tick_aside)
         if works:
             outages.go_on(engine)
@@ -106,7 +116,8 @@ class Supervisor:
         is_urgent = engine.life.stop_reason in URGENT
         self.stops.turn_to_closing(is_urgent)
         if not is_urgent:
-            self.checker.finish(engine.backend, self._tick)
+            may_confirm = engine.life.unconfirmed is not None and engine.evals_left() >= 0
+            self.checker.finish(engine.backend, self._tick, may_confirm)
             if self.checker.has_seen_outage:
                 engine.end_in_outage(self.inbox.last_error)
                 return

@@ -99,6 +99,9 @@ class LifeCycle:
     closing: Closing | None = None  # before the search, it holds the confirmation so far
     confirmation: Evaluated | None = None  # the known points that were evaluated again
     earlier: Tally = field(default_factory=Tally)  # of that, and of closings before an extension
+    # The violation and value of the best point of a finished run that is now extended. Its data may
+    # have changed, so one more check is owed unless the search finds a better point.
+    unconfirmed: tuple[float, float] | None = None
     doubts: list[str] = field(default_factory=list)  # about the answer, for the result's message
     first_failure: Failure | None = None
     n_retried: int = 0

@@ -94,11 +94,7 @@ def _stopped_by_a_callback(run, dice, plain):
     control = {"workers": _any_workers(dice), **run.checkpointed}
     piece = run.call(callback=lambda state: state.nit >= last, **control)
     require_same(piece, islands.load(run.folder / "run.ckpt"), "a checkpoint gives the result")
-    result = run.call(**control)
-    if run.job.repeats and plain.result.stop_reason != "failed":
-        # Their logs differ, since the first piece has made the checks at its own best point.
-        require_same(result, plain.result, "every way gives the same result")
-    run.judge(result)
+    return run.call(**control)
 
 
 def interrupt(run, dice, n_calls):
@@ -187,6 +183,23 @@ def _extended(run, dice, plain):
     return run.call(workers=_any_workers(dice), **run.checkpointed)
 
 
+def _with_other_data(run, dice, plain):
+    """A run is begun on a model with far better values, which must not pass as today's answer."""
+    job, budget = run.job, run.job.options["max_evals"]
+    gain = job.signs[0] * 1e3 * (abs(plain.result.fun) + abs(job.model.scale))
+    earlier = Run(
+        replace(job, model=replace(job.model, offset=job.model.offset - gain)), run.folder
+    )
+    if dice.chance(0.5):
+        first = earlier.call(workers=1, max_evals=dice.size(40, budget // 2), **run.checkpointed)
+    else:
+        first = earlier.call(workers=1, callback=lambda state: True, **run.checkpointed)
+    run.fair_warnings.append("have changed since the checkpoint")
+    result = run.call(workers=_any_workers(dice), **run.checkpointed)
+    if first.nfev < result.nfev and result.feasible and result.fun == first.fun:
+        require("may be wrong" in result.message, "a stored answer is confirmed", result.message)
+
+
 def _from_its_log(run, dice, plain):
     """A new run starts from the log of the plain one, and so cannot end worse."""
     job, earlier = run.job, plain.run.calls
@@ -263,6 +276,12 @@ def _can_start_from_its_log(job):
     return _can_have_mishap(job) and job.has_log and not job.n_known
 
 
+def _can_have_other_data(job):
+    has_checks = job.options.get("max_evals", 0) >= 100 and not job.is_noisy
+    is_plain = job.entry in ("minimize", "maximize") and not (job.n_known or job.model.hole)
+    return _can_have_mishap(job) and has_checks and is_plain and job.n_starts < 30
+
+
 def _can_have_outage(job):
     return (
         _can_have_mishap(job)
@@ -314,6 +333,7 @@ WAYS = {
     "extended": Way(
         _extended, 1.5, lambda job: _runs_itself(job) and "max_evals" in job.options, False
     ),
+    "with other data": Way(_with_other_data, 4, _can_have_other_data, False),
     "from its log": Way(_from_its_log, 4, _can_start_from_its_log, False),
     "from a job file": Way(_from_a_job_file, 4, job_files.can_hold),
     "in a study": Way(_in_a_study, 0.6, _suits_a_study),

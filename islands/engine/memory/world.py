@@ -220,6 +220,13 @@ class World:
         self.run.sources[: len(edges)] = edges[:, 0]
         self.run.starts[:] = np.searchsorted(edges[:, 1], np.arange(self.job.n_islands + 1))
 
+    @property
+    def best(self) -> tuple[float, float]:
+        """The violation and the value of the best point of all islands."""
+        violation, f = self.islands["best_violation"], self.islands["best_f"]
+        least = violation.min()
+        return float(least), float(f[violation == least].min())
+
     def allot(self, budget: int) -> None:
         """Set the evaluations of the search, and share them out where no planner does that."""
         job, islands, spent = self.job, self.islands, self.islands["nfev"]

@@ -89,6 +89,7 @@ def _describe_life(life: LifeCycle) -> Described:
         "first_failure": life.first_failure,
         "n_retried": life.n_retried,
         "asked": life.asked,
+        "unconfirmed": life.unconfirmed,
         "doubts": life.doubts,
         "times": life.times._asdict(),
         "held": {number: journal.as_json(one) for number, one in life.pending.values.items()},
@@ -272,6 +273,8 @@ def _read_life(reader: Reader, stored: Described) -> LifeCycle:
         times=Times(**stored.get("times", {})),
         outputs=_read_outputs(reader),
     )
+    if stored.get("unconfirmed"):
+        life.unconfirmed = tuple(stored["unconfirmed"])
     if stored["first_failure"]:
         life.first_failure = Failure(*stored["first_failure"])
     if stored["closing"]:
