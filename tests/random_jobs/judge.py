@@ -109,7 +109,7 @@ def _judge_equalities(evidence):
     """A linear equality that can be met is met by every trial of a method other than a descent."""
     job = evidence.job
     planes = [one for one in job.constraints if one.is_equality and one.form == "linear"]
-    has_descents = job.method == "auto" and not job.is_front and not job.is_noisy
+    has_descents = job.method in ("auto", "sqp") and not job.is_front and not job.is_noisy
     measures_around = job.entry in ("least_squares", "find_optima")
     if len(planes) != 1 or planes[0].shift or has_descents or measures_around or job.has_repair:
         return

@@ -94,7 +94,11 @@ def _stopped_by_a_callback(run, dice, plain):
     control = {"workers": _any_workers(dice), **run.checkpointed}
     piece = run.call(callback=lambda state: state.nit >= last, **control)
     require_same(piece, islands.load(run.folder / "run.ckpt"), "a checkpoint gives the result")
-    return run.call(**control)
+    result = run.call(**control)
+    if run.job.repeats and plain.result.stop_reason != "failed":
+        # Their logs may differ, since the first piece can have made a check at its own best point.
+        require_same(result, plain.result, "every way gives the same result")
+    run.judge(result)
 
 
 def interrupt(run, dice, n_calls):
