@@ -14,8 +14,10 @@ from ..engine.processes.compiling import with_helpers
 from ..errors import InputError
 from ..kernels.equalities.projection import project_trials
 from ..kernels.equalities.restoration import predict_trials, restore_trials
+from ..kernels.exchange.migration import emigrate, immigrate
 from ..kernels.runtime.waiting import watch_parent
 from ..kernels.state.run import HOOKS
+from ..kernels.users.calls import repair_rows
 from ..methods.base import Kernel
 from ..methods.fronts.subset import reduce
 from ..objectives.constraints import linear_violation
@@ -27,7 +29,7 @@ from ..system import cores
 _MOST_HELPERS = 7  # with so many, the longest kernel decides
 _OF_THE_ENGINE: tuple[Kernel, ...] = (
     Policy.command, Asynchronous.command, project_trials, predict_trials, restore_trials,
-    watch_parent, linear_violation, sum_squares, reduce, score,
+    emigrate, immigrate, repair_rows, watch_parent, linear_violation, sum_squares, reduce, score,
 )  # fmt: skip
 
 

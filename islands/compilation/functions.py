@@ -77,7 +77,10 @@ def _compile(function: Callable[..., Any], name: str, allocates: bool) -> native
             "it for one run, to fill the cache. To debug an objective, remove its @njit"
         )
     with collector.paused():
-        return native.compile_kernel(function, name, allocates)
+        compiled = native.compile_kernel(function, name, allocates)
+        if not allocates:  # it is one of the package's kernels, which are few
+            collector.count_all_as_old()
+        return compiled
 
 
 def _fetch(

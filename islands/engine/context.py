@@ -103,9 +103,7 @@ class Context:
             {
                 **_role_fields(role, places, memory),
                 "hooks": np.array([_hooks(code.hooks(member)) for member in code.members]),
-                "planner": _address(code.plan),
-                "correct_before": _address(code.correct_before),
-                "correct_after": _address(code.correct_after),
+                **{name: _address(kernel) for name, kernel in code.as_needed.items()},
                 "call_buffers": np.array([buffer.address for buffer in buffers], np.int64),
                 "recorder": varying(record.function),
                 "first_failure": NEVER,

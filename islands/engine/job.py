@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,8 +12,10 @@ from ..exchange import Exchange, Planner
 from ..kernels.compiler.layout import Contents
 from ..kernels.equalities.projection import project_trials
 from ..kernels.equalities.restoration import predict_trials, restore_trials
+from ..kernels.exchange.migration import emigrate, immigrate
 from ..kernels.runtime.offers import EXPENSIVE, LEAST_TAKEN
-from ..kernels.state.run import NEVER
+from ..kernels.state.run import MIGRATION, NEVER
+from ..kernels.users.calls import repair_rows
 from ..methods.ask_tell import AskTell
 from ..methods.base import Kernel, Member
 from ..objectives.base import Source
@@ -79,9 +81,7 @@ class Code:
     sources: list[Source]  # the objective, then the constraints
     members: list[Member]  # dealt over the islands in turn
     policy: Policy
-    plan: Kernel | None
-    correct_before: Kernel | None = None  # see `Worker`
-    correct_after: Kernel | None = None
+    as_needed: dict[str, Kernel]  # kernels that not every run has, by their field of `Worker`
     # For each member: the user's operators, repair or algorithm.
     functions: list[list[Function]] = field(default_factory=list)
     initializer: Callable[[], object] | None = None
@@ -94,9 +94,8 @@ class Code:
     @property
     def kernels(self) -> list[Kernel]:
         """All kernels that the driver calls by address."""
-        own = [self.plan, self.correct_before, self.correct_after, self.policy.command]
         of_members = (kernel for member in self.members for kernel in self.hooks(member).values())
-        return [*(kernel for kernel in own if kernel), *of_members]
+        return [*self.as_needed.values(), self.policy.command, *of_members]
 
     def hooks(self, member: Member) -> dict[str, Kernel]:
         """Give the kernels of an algorithm that this run calls, by name."""
@@ -202,19 +201,30 @@ class Job:
     @cached_property
     def code(self) -> Code:
         repairs = [self.repair] if self.repair else []
-        code = Code(
+        return Code(
             self.sources,
             self.members,
             self.policy,
-            getattr(type(self.exchange), "plan", None),
+            self._kernels_as_needed(),
             functions=[
                 functions_of(member.algorithm, self.exchange) + repairs for member in self.members
             ],
             initializer=self.initializer,
         )
+
+    def _kernels_as_needed(self) -> dict[str, Kernel]:
+        kernels: dict[str, Kernel] = {}
+        if isinstance(self.exchange, Planner):
+            kernels["planner"] = type(self.exchange).plan
+        elif self.exchange.kind == MIGRATION:
+            kernels |= {"emigrate": emigrate, "immigrate": immigrate}
+        if self.repair:
+            kernels["repair"] = repair_rows
         if self.restores:
-            return replace(code, correct_before=predict_trials, correct_after=restore_trials)
-        return replace(code, correct_before=project_trials) if self.equalities else code
+            kernels |= {"correct_before": predict_trials, "correct_after": restore_trials}
+        elif self.equalities:
+            kernels["correct_before"] = project_trials
+        return kernels
 
     @property
     def individuals(self) -> int:

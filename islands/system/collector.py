@@ -18,3 +18,13 @@ def paused() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
+
+
+def count_all_as_old() -> None:
+    """Move all objects to the oldest generation, which spares them the next two collections.
+
+    Their garbage may then stay for long, so this is only for work that a process does once.
+    """
+    if not gc.get_freeze_count():  # or this would undo what the user has frozen
+        gc.freeze()
+        gc.unfreeze()

@@ -1,8 +1,8 @@
 """Meetings that hold up nobody. Whoever takes in the last result of an epoch holds one."""
 
 from ..compiler.jit import inline, kernel
-from ..exchange.migration import emigrate, migrates_at
-from ..runtime.epoch import receive_migrants
+from ..exchange.migration import migrates_at
+from ..runtime.epoch import receive_migrants, send_migrants
 from ..runtime.meeting import judge, open_epoch, survey
 from ..runtime.stopping import meets_target
 from ..state.run import PLANNED, TARGET, Worker, island_at, shared
@@ -21,7 +21,7 @@ def _open_epoch(worker: Worker) -> None:
             island.asynchronous.issued_since = 0
     elif migrates_at(run, run.generation):
         for index in range(run.n_islands):
-            emigrate(worker, island_at(worker, index))
+            send_migrants(worker, island_at(worker, index))
         for index in range(run.n_islands):
             receive_migrants(worker, island_at(worker, index))
 

@@ -5,7 +5,7 @@ arrays. The header holds each scalar, and each array's shape and offset from the
 No cell holds an address, so the same bytes serve in any process and on any MPI rank.
 """
 
-from functools import cache, reduce
+from functools import cache
 from typing import Annotated, Any, NamedTuple, get_args, get_type_hints
 
 import numpy as np
@@ -16,13 +16,14 @@ from numba.core.typing.templates import AttributeTemplate
 from numpy.typing import NDArray
 
 from . import aliasing, checks
+from .lowering import CELL as CELL
+from .lowering import array_at
 
 Reals = Annotated[NDArray[np.float64], np.float64, 1]
 Matrix = Annotated[NDArray[np.float64], np.float64, 2]
 Ints = Annotated[NDArray[np.int64], np.int64, 1]
 IntMatrix = Annotated[NDArray[np.int64], np.int64, 2]
 
-CELL = 8
 _I64 = ir.IntType(64)
 _SCALARS = {int: np.int64, float: np.float64}
 
@@ -106,26 +107,6 @@ def _fixed(builder: Any, base: Any, cell: int) -> Any:
     return value
 
 
-def _array(context: Any, builder: Any, kind: Any, start: Any, shape: list[Any]) -> Any:
-    """Make a contiguous array that owns nothing.
-
-    numba's `populate_array` writes three times the instructions, which LLVM must then remove.
-    """
-    place = context.data_model_manager[kind].get_field_position
-    array = context.get_value_type(kind)(None)
-    strides = [builder.mul(length, _I64(CELL)) for length in shape[1:]] + [_I64(CELL)]
-    for name, value in (
-        ("data", builder.bitcast(start, array.type.elements[place("data")])),
-        ("nitems", reduce(builder.mul, shape)),
-        ("itemsize", _I64(CELL)),
-    ):
-        array = builder.insert_value(array, value, place(name))
-    for axis, (length, stride) in enumerate(zip(shape, strides, strict=True)):
-        array = builder.insert_value(array, length, [place("shape"), axis])
-        array = builder.insert_value(array, stride, [place("strides"), axis])
-    return array
-
-
 @extending.lower_getattr_generic(BundleType)
 def _get(context: Any, builder: Any, bundle: BundleType, base: Any, name: str) -> Any:
     field = fields(bundle.declaration)[name]
@@ -137,7 +118,7 @@ def _get(context: Any, builder: Any, bundle: BundleType, base: Any, name: str) -
     if field.nested:
         return start
     shape = [_fixed(builder, base, field.cell + 1 + axis) for axis in range(field.ndim)]
-    array = _array(context, builder, kind, start, shape)
+    array = array_at(context, builder, kind, start, shape)
     return checks.named(builder, array, f"{bundle.declaration.__name__}.{name}")
 
 

@@ -12,16 +12,17 @@ import ctypes
 import linecache
 import os
 import sys
-from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils, compiler, compiler_machinery, lowering, typed_passes
+from numba.core import cgutils, compiler, compiler_machinery, typed_passes
 from numba.core import ir as numba_ir
 from numba.core.registry import cpu_target
+
+from .lowering import Lower, Lowering
 
 ENABLED = os.environ.get("ISLANDS_CHECKED", "0") not in ("", "0")
 
@@ -148,7 +149,7 @@ def _subscript(statement: Any) -> tuple[Any, Any] | None:
     return None
 
 
-class _CheckedLower(lowering.Lower):
+class _CheckedLower(Lower):
     """Writes a check before each subscript of an array."""
 
     def lower_inst(self, statement: Any) -> None:
@@ -162,18 +163,10 @@ class _CheckedLower(lowering.Lower):
             self._check(*subscript)
         super().lower_inst(statement)
 
-    def _indices(self, variable: Any) -> Iterator[tuple[Any, Any]]:
-        """Give the type and the value of the index of each axis."""
-        kind, value = self.typeof(variable.name), self.loadvar(variable.name)
-        if isinstance(kind, types.BaseTuple):
-            yield from zip(kind, cgutils.unpack_tuple(self.builder, value), strict=True)
-        else:
-            yield kind, value
-
     def _check(self, array_variable: Any, index_variable: Any) -> None:
         """Only a written number may count from the end. A computed one that does so is a fault."""
         array, builder = self.loadvar(array_variable.name), self.builder
-        for axis, (kind, value) in enumerate(self._indices(index_variable)):
+        for axis, (kind, value) in enumerate(self.indices(index_variable)):
             if isinstance(kind, types.IntegerLiteral) and kind.literal_value < 0:
                 require_inside(builder, array, _I64(0), _I64(-kind.literal_value), axis)
             elif isinstance(kind, types.Integer):  # numba keeps a slice within its array by itself
@@ -190,10 +183,9 @@ class _CheckedLowering(typed_passes.BaseNativeLowering):
 def passes(state: Any) -> Any:
     """Give numba's passes for a function, which in the checked mode write the checks."""
     manager = compiler.DefaultPassBuilder.define_nopython_pipeline(state)
-    if ENABLED:
-        for place, (step, about) in enumerate(manager.passes):
-            if step is typed_passes.NativeLowering:
-                manager.passes[place] = _CheckedLowering, about
+    for place, (step, about) in enumerate(manager.passes):
+        if step is typed_passes.NativeLowering:
+            manager.passes[place] = _CheckedLowering if ENABLED else Lowering, about
     return manager
 
 

@@ -5,6 +5,7 @@ the driver's depth of calls that takes minutes. So a kernel is only typed and lo
 function that needs it links all such parts and is optimised once.
 """
 
+import copy
 import inspect
 from collections.abc import Callable
 from functools import cache
@@ -68,11 +69,30 @@ class _Pipeline(compiler.CompilerBase):
 
 
 @cache
+def _remembering(typing: Any) -> Any:
+    """Give a copy of numba's typing context that works out each kind of call only once."""
+
+    @cache
+    def by_position(function: Any, kinds: tuple[Any, ...]) -> Any:
+        return typing.resolve_function_type(function, kinds, {})
+
+    def resolve(function: Any, kinds: Any, keywords: Any) -> Any:
+        if keywords or not all(isinstance(kind, types.Type) for kind in kinds):  # as a slice is not
+            return typing.resolve_function_type(function, kinds, keywords)
+        return by_position(function, tuple(kinds))
+
+    duplicate = copy.copy(typing)
+    duplicate.resolve_function_type = resolve
+    return duplicate
+
+
+@cache
 def _lowered(function: Callable[..., Any], kinds: tuple[Any, ...], merge: bool) -> Any:
     flags = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.nrt, flags.error_model, flags.forceinline = False, "numpy", merge
-    typing, target = registry.cpu_target.typing_context, registry.cpu_target.target_context
+    typing = _remembering(registry.cpu_target.typing_context)
+    target = registry.cpu_target.target_context
     part = _Part(target.codegen(), function.__name__)
     return compiler.compile_extra(typing, target, function, kinds, None, flags, {}, part, _Pipeline)
 

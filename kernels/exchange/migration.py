@@ -26,7 +26,6 @@ def _n_migrants(run: Run, size: int) -> int:
     return migrant_count(run.migrant_share, run.migrant_count, size)
 
 
-@kernel
 def emigrate(worker: Worker, island: Island) -> None:
     """Fill the outbox. It uses a stream of its own, so that a resumed run sends the same."""
     run, these = shared(worker), population(island)
@@ -99,7 +98,6 @@ def _settle_in(worker: Worker, island: Island, n: int) -> int:
     return n_taken
 
 
-@kernel
 def immigrate(worker: Worker, island: Island) -> int:
     """Replace residents by migrants. Gives n, with the new rows in `island.order[:n]`.
 

@@ -3,7 +3,7 @@
 from ..compiler.bundle import address_of
 from ..compiler.jit import inline, kernel
 from ..compiler.machine import call
-from ..exchange.migration import emigrate, immigrate, migrates_at
+from ..exchange.migration import migrates_at
 from ..state.island import ASKED, SAMPLED, Island, outbox, population, swap, trials
 from ..state.rows import append, shrink
 from ..state.run import (
@@ -124,11 +124,18 @@ def _charge_exchange(worker: Worker, began: float) -> None:
     worker.seconds[COMPUTING] -= spent
 
 
+@inline
+def send_migrants(worker: Worker, island: Island) -> None:
+    call(worker.emigrate, address_of(worker), address_of(island), 0)
+
+
 @kernel
 def receive_migrants(worker: Worker, island: Island) -> None:
     """Take in the migrants that the island's senders have left in their outboxes."""
     run, began = shared(worker), now(worker)
-    n = immigrate(worker, island) if island.nfev >= run.first_migration else 0
+    n = 0
+    if island.nfev >= run.first_migration:
+        n = call(worker.immigrate, address_of(worker), address_of(island), 0)
     if n >= 0:
         island.received = run.generation
         count_migrants(island, n)
@@ -164,7 +171,7 @@ def _close(worker: Worker, island: Island) -> None:
             swap(island)
     elif migrates_at(run, run.goal) and island.sent_at != run.goal:
         began = now(worker)
-        emigrate(worker, island)
+        send_migrants(worker, island)
         _charge_exchange(worker, began)
 
 

@@ -142,13 +142,17 @@ class Worker(Bundle):
     objective: int  # its row
     for_closing: int  # another adapter of the objective, for Python's own points; or 0
     batch: int
-    planner: int
     planner_state: int
-    # Kernels that move trials onto equalities, before their evaluation and after it; or 0.
-    correct_before: int
-    correct_after: int
     stops_at_barrier: int  # under MPI, where the ranks send their reports before the meeting
     passive: int  # evaluate nothing, but leave rows for others
+
+    # Kernels that are compiled only for the runs that need them, and are 0 in others.
+    planner: int
+    emigrate: int
+    immigrate: int
+    repair: int
+    correct_before: int  # moves trials onto equalities, before their evaluation
+    correct_after: int  # and after it
 
     # Python functions, with an adapter's signature.
     recorder: int  # hears of evaluations

@@ -1,7 +1,8 @@
 """Calling the user's functions on an island's rows. Each kernel says whether that went well."""
 
-from ..compiler.bundle import Reals
+from ..compiler.bundle import Reals, address_of
 from ..compiler.jit import inline, kernel
+from ..compiler.machine import call
 from ..numerics.stream import uniform, word
 from ..state.batch import translate
 from ..state.island import Island, objectives, population, trials
@@ -14,7 +15,6 @@ from .call_buffer import (
     call_buffer_for,
     consult,
     take_back,
-    user_gives,
 )
 
 FAILED_ASK = -1  # what a method's `ask` gives if a function of the user's has failed
@@ -37,17 +37,24 @@ def _transform(buffer: CallBuffer, role: int, island: Island, n: int) -> bool:
     return True
 
 
+def repair_rows(buffer: CallBuffer, island: Island, n: int) -> int:
+    """Repair the n trials that the buffer names. It is called by address."""
+    for k in range(n):
+        _lay_out(buffer, k, island, buffer.rows[k])
+    return int(_transform(buffer, REPAIR, island, n))
+
+
 @kernel
 def repair_trials(worker: Worker, island: Island, first: int, end: int) -> bool:
     """Repair these trials, if the run has a function for that. A failure faults the run."""
-    if not user_gives(worker, island, REPAIR):
+    if not worker.repair:
         return True
     buffer = call_buffer_for(worker, island)
     for start in range(first, end, len(buffer.rows)):
         n = min(end - start, len(buffer.rows))
         for k in range(n):
-            _lay_out(buffer, k, island, start + k)
-        if not _transform(buffer, REPAIR, island, n):
+            buffer.rows[k] = start + k
+        if not call(worker.repair, address_of(buffer), address_of(island), n):
             fault(worker)
             return False
     return True
