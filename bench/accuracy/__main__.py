@@ -7,6 +7,7 @@ are warm, and they take turns. The last column is `auto` with a large `max_evals
 """
 
 import argparse
+import gc
 from collections.abc import Callable
 from functools import partial
 from statistics import geometric_mean
@@ -46,6 +47,7 @@ def costs(fun: peers.Function, runs: int, limit: float) -> dict[str, float]:
     fun(np.zeros(len(BOX)))
     for solve in CONTESTANTS.values():  # so that none pays for compiling or importing
         solve(fun, runs, 0.05)
+    gc.freeze()  # or one full collection, of a fifth of a second, falls on whoever is unlucky
     for seed in range(runs):
         for name, solve in CONTESTANTS.items():
             began = perf_counter()

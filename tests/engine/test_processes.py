@@ -144,7 +144,8 @@ def test_processes_race_for_a_cold_cache_with_a_home_that_cannot_be_written(tmp_
     assert [end[:2] for end in ends] == [(0, "1.0\n")] * 2 and "compiling" in ends[0][2]
     assert finish(script(tmp_path, SMALL_JOB.format(2, 2), env=env)) == (0, "2.0\n", "")
     cached = {file.name.partition("-")[0] for file in tmp_path.glob("islands-cache-*/*")}
-    assert all("pso" in name or "runtime" in name for name in cached) and len(cached) > 2
+    modules = {name.split(".")[-2] for name in cached}
+    assert modules == {"commands", "waiting", "migration", "pso"}
     assert set((tmp_path / "islands").rglob("*")) == installed
 
 
