@@ -7,8 +7,6 @@ evaluated itself.
 
 import math
 import warnings
-from decimal import Decimal
-from statistics import median_high, median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -21,17 +19,13 @@ from ..records.core import Evaluated
 from ..records.known import Known
 from ..records.life import Closing, LifeCycle
 from ..records.request import Answer, Request
+from ..records.rounding import Rounding
 from ..space.space import Array
 from .checking import shown
 from .job import Job
 
 _MOST_TRIES = 3  # of other points, while evaluations fail
 _MOST_SAMPLED, _SAMPLED_SHARE = 10, 0.05  # where the answer has many points; a share of the budget
-_FEWEST_DIGITS, _SAVED_DIGITS = 3, 6  # to which a person rounds a value, and a spreadsheet saves it
-_SAVED_ROUNDING = 10.0 ** (1 - _SAVED_DIGITS)  # relatively; it may come from a rounded point too
-_OWN_ROUNDING = 1e-6  # relatively, of a model in single precision or with an iteration
-_NOTABLE = 1e-4  # of the values' spread: so much is no rounding, however large the values are
-_NEAR_ZERO = 1e-6  # of the values' spread: there, a value's own size is no measure of rounding
 
 
 class Trust(NamedTuple):
@@ -44,37 +38,6 @@ class Trust(NamedTuple):
 def is_needed(job: Job) -> bool:
     """Under noise no value repeats, and closing estimates the answer afresh."""
     return job.known is not None and len(job.known.points) > 0 and not job.noisy
-
-
-class _Rounding(NamedTuple):
-    """How far the stored values of one objective may be from the true ones."""
-
-    near_zero: float
-    digits: int = _FEWEST_DIGITS  # that most of them show
-    last_place: int = 0  # the power of ten of the last digit that most of them show
-    spread: float = math.inf
-
-    @staticmethod
-    def of(values: Array) -> "_Rounding":
-        """One round value says nothing, so most of the distinct values must be short."""
-        written = [Decimal(repr(one)).normalize().as_tuple() for one in np.unique(values).tolist()]
-        least, most_of_them, nearly_all = np.quantile(values, [0.0, 0.75, 0.9]).tolist()
-        return _Rounding(
-            near_zero=_NEAR_ZERO * (most_of_them - least),
-            digits=median_low(len(one.digits) for one in written),
-            last_place=median_high(int(one.exponent) for one in written),
-            spread=nearly_all - least or math.inf,
-        )
-
-    def explains(self, stored: float, found: float) -> bool:
-        """Say whether rounding explains the difference between the two."""
-        at_fixed_decimals = Decimal(stored).adjusted() + 1 - self.last_place
-        fewest = max(min(self.digits, at_fixed_decimals), _FEWEST_DIGITS)
-        if any(float(f"{found:.{n}g}") == stored for n in range(fewest, _SAVED_DIGITS)):
-            return True
-        of_digits = max(10.0 ** (1 - max(self.digits, _SAVED_DIGITS)), _OWN_ROUNDING)
-        of_point = min(_SAVED_ROUNDING * abs(stored), _NOTABLE * self.spread)
-        return math.isclose(stored, found, rel_tol=of_digits, abs_tol=max(self.near_zero, of_point))
 
 
 def _table(request: Request, rows: Evaluated) -> Array:
@@ -91,11 +54,11 @@ def _linear_rounding(job: Job, point: Array) -> float:
 def _mismatch(job: Job, known: Known, stored: Evaluated, found: Evaluated) -> str:
     """Describe the first point whose values are not those that were stored, if there is one."""
     request = job.request
-    of_values = [_Rounding.of(column) for column in known.values.T]
+    of_values = [Rounding.of(column) for column in known.values.T]
     for x, old, new in zip(stored.x, _table(request, stored), _table(request, found), strict=True):
         point = request.space.unpack(x)
-        roundings = [*of_values, _Rounding(near_zero=_linear_rounding(job, point))]
-        if not all(map(_Rounding.explains, roundings, old.tolist(), new.tolist())):
+        roundings = [*of_values, Rounding(near_zero=_linear_rounding(job, point))]
+        if not all(map(Rounding.explains, roundings, old.tolist(), new.tolist())):
             where = f"at x = {point.tolist()}"
             return f"known has {shown(old)} {where}, but the objective gave {shown(new)}"
     return ""
