@@ -31,6 +31,7 @@ _PATHS = ("checkpoint", "log", "output", "plot", "known")
 KEYS = [*dict.fromkeys([*_OWN, *every_option(), *EXCHANGE_SETTINGS, *_PATHS, *_ALIASES])]
 
 _QUOTED_NUMBER = re.compile(r"""["']\s*[-+]?(\d[\d_]*\.?\d*|\.\d+)([eE][-+]?\d+)?\s*["']""")
+_LINE_OF_A_TABLE = re.compile(r", line \d+: .* in column ")
 _BACKSLASH_HINT = "\nPut text with a backslash in single quotes."
 _IN_MESSAGES = {"fun": "problem", "name": "algorithm"}  # what errors call these keys
 _TABLES_IN_MESSAGES = {"require": "requirement", "program": "of the program"}
@@ -81,7 +82,8 @@ def blaming(path: Path, typed: set[str]) -> Iterator[None]:
         yield
     except InputError as error:
         message = str(error)
-        if hasattr(error, "x") or message.startswith(str(path)) or "checkpoint" in message:
+        has_a_place = message.startswith(str(path)) or _LINE_OF_A_TABLE.search(message)
+        if hasattr(error, "x") or has_a_place or "checkpoint" in message:
             raise
         lines = read_text(path).split("\n")
         number = _line_named_first(message, lines, typed)

@@ -59,6 +59,8 @@ class Numbers:
         whole, point, rest = text.partition(decimal)
         if group in text and not _SCIENTIFIC.fullmatch(text):
             if not re.fullmatch(_GROUPED.format(group), whole):
+                if re.fullmatch(r"[-+]?\d*[.,]\d+", text):
+                    raise InputError(f"has {group!r} as its decimal mark, and others {decimal!r}")
                 raise ValueError(cell)
             whole = whole.replace(group, "")
         return float(whole + ("." if point else "") + rest)

@@ -169,6 +169,14 @@ def test_mistakes(command, tmp_path, line, message):
     assert (code, out) == (2, "") and message in err and "Traceback" not in err
 
 
+def test_a_fault_in_known_is_not_blamed_on_the_job_file(command, tmp_path):
+    write(tmp_path / "job.toml", 'fun = "model.py:loss"\n[variables]\nwidth = [0, 1]')
+    write(tmp_path / "old.csv", "width;fun\n0,5;1,5\n0.25;2,5\n")
+    code, _, err = command("run job.toml --known old.csv")
+    assert code == 2 and "job.toml" not in err
+    assert "line 3: '0.25' in column 'width' has '.' as its decimal mark, and others ','" in err
+
+
 @pytest.mark.parametrize("workers", [1, 2])
 def test_an_exception_shows_only_the_users_frames(command, workers):
     code, _, err = command(f"run model.py:broken --bounds 0:1 --workers {workers}")
