@@ -218,9 +218,11 @@ def _require_asynchronous(job: Job) -> None:
     if not job.can_be_asynchronous:
         name = next(type(m.algorithm).__name__ for m in job.members if not m.takes_arrivals)
         method = name if job.method == "custom" else f"{job.method!r} ({name})"
+        cure = "use the default of minimize, DE, CMAES, or a method of find_front"
+        if job.method == "auto":
+            cure = "leave exchange and n_islands to 'auto', or name DE or CMAES as the method"
         raise InputError(
-            f"the method {method} needs whole generations, so it cannot be asynchronous: use the "
-            "default of minimize, DE, CMAES, or a method of find_front"
+            f"the method {method} needs whole generations, so it cannot be asynchronous: {cure}"
         )
 
 

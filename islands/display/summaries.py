@@ -140,6 +140,8 @@ def _island_lines(record: RunRecord) -> dict[str, str]:
 
 def _lines(record: RunRecord) -> dict[str, Any]:
     lines = {"message": record.message, "success": record.success, **_answer(record)}
+    if record.stop_reason == "running":  # so it has not failed
+        del lines["success"]
     if violation := getattr(record, "violation", 0):
         lines["violation"] = f"{violation:.6g}"
     lines["nfev"] = record.nfev

@@ -15,7 +15,7 @@ import numpy as np
 from ..errors import ObjectiveWarning
 from ..objectives.base import FIRST_CHECK
 from ..records.core import Evaluated
-from ..records.life import CUT_SHORT, LifeCycle
+from ..records.life import CUT_SHORT, LifeCycle, Phase
 from ..records.pending import Point, as_rows
 from ..space.space import Array
 from .backend import Backend, Checks, Tick
@@ -32,13 +32,16 @@ _ROUNDING, _BATCH_ROUNDING = 1e-11, 1e-5
 _NEAR_ZERO = 1e-4  # of a typical value: below that, a value's own size is no measure of rounding
 
 _UNRELIABLE = "The result may be wrong."
+_PASSING = "Failed points are skipped, so good ones may have been lost."
 _DOUBT = "the result may be wrong, since one point gave two values"
-_CHANGED = "\n- The objective or its data have changed since the checkpoint. Start a new run."
+_UNCHECKED = "its best point has a value from the checkpoint, which was not checked again"
+
+_CHANGED = "The objective or its data have changed since the checkpoint. Start a new run."
+_UNSTEADY = "The objective fails now and then. Pass retries= to try such points again."
 _CAUSES = """\
-The likely causes, and their cures:
-- Evaluations share a file or a folder. Give each its own, as tempfile.TemporaryDirectory() does.
-- The script makes a setting that workers lack. Make it inside the objective, or pass workers=1.
-- The objective is noisy. Pass noisy=True, or draw noise from numpy.random's global generator."""
+Evaluations share a file or a folder. Give each its own, as tempfile.TemporaryDirectory() does.
+The script makes a setting that workers lack. Make it inside the objective, or pass workers=1.
+The objective is noisy. Pass noisy=True, or draw noise from numpy.random's global generator."""
 
 
 def shown(values_and_violation: Array) -> str:
@@ -49,12 +52,18 @@ def shown(values_and_violation: Array) -> str:
 
 
 class Checker:
-    """Makes the checks, counts them in the life cycle, and warns at the first difference."""
+    """Makes the checks, counts them in the life cycle, and warns of a difference."""
 
     def __init__(self, world: World, control: Control, life: LifeCycle, has_resumed: bool) -> None:
         self._world, self._control, self._life = world, control, life
         self._spent, self._has_resumed = life.checks, has_resumed
-        self.mismatch = False
+        self._warned_of: set[str] = set()  # the consequences
+        self._first_of_best = max(EARLY, life.checks.nfev)  # that this call may make
+        self._stored_best: tuple[float, float] | None = None
+        if has_resumed and life.phase is Phase.SEARCHING and world.job.n_checks:
+            self._stored_best = world.best
+        if life.phase is not Phase.DONE:
+            life.doubts = [doubt for doubt in life.doubts if doubt != _UNCHECKED]
         self.suspects_outage = False  # whether the search has ended on many failures in a row
         self.has_seen_outage = False
         self._objects: int | None = None
@@ -62,6 +71,10 @@ class Checker:
     @cached_property
     def _evaluator(self) -> Evaluator:
         return Evaluator(Recipe.of(self._world.job, self._control))
+
+    @property
+    def mismatch(self) -> bool:
+        return bool(self._warned_of)
 
     def note_signal(self) -> None:
         """An evaluation that a signal ends is no difference."""
@@ -127,7 +140,7 @@ class Checker:
         job = self._world.job
         if self.suspects_outage and len(again):
             self.has_seen_outage = not np.isfinite(again.f[-1])
-        if consequence is None or self.mismatch or self.has_seen_outage:
+        if consequence is None or self.has_seen_outage:
             return
         old, new = self._table(before[: len(again)]), self._table(again)
         rounding = _BATCH_ROUNDING if job.objective.whole_batches else _ROUNDING
@@ -135,15 +148,27 @@ class Checker:
         same = np.isclose(old, new, rounding, rounding * near_zero, equal_nan=True).all(axis=1)
         if same.all():
             return
-        self.mismatch, k = True, int(same.argmin())
-        if consequence == _UNRELIABLE and not (job.skip_errors and np.isinf(again.f[k])):
-            self._life.note_doubt(_DOUBT)
+        k = int(same.argmin())
+        has_failed = job.skip_errors and bool(np.isinf(before.f[k]) or np.isinf(again.f[k]))
+        if consequence == _UNRELIABLE:
+            if has_failed:
+                consequence = _PASSING
+            else:
+                self._life.note_doubt(_DOUBT)
+        values = f"{shown(old[k])} and then {error or shown(new[k])}"
+        self._warn(values, job.space.unpack(before.x[k]), consequence, has_failed)
+
+    def _warn(self, values: str, x: Array, consequence: str, has_failed: bool) -> None:
+        if consequence in self._warned_of:
+            return
+        self._warned_of.add(consequence)
+        causes = [_UNSTEADY] * has_failed + [_CHANGED] * self._has_resumed + _CAUSES.splitlines()
+        where = "" if self._has_resumed else ", in different processes"
         warnings.warn(
-            f"the objective gave {shown(old[k])} and then {error or shown(new[k])} at the same "
-            f"point, x = {job.space.unpack(before.x[k]).tolist()}, in different processes. "
-            f"{consequence}\n{_CAUSES}{_CHANGED if self._has_resumed else ''}",
+            f"the objective gave {values} at the same point, x = {x.tolist()}{where}. "
+            + "\n- ".join([f"{consequence}\nThe likely causes, and their cures:", *causes]),
             ObjectiveWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
 
     def in_caller(self, backend: Backend) -> None:
@@ -192,6 +217,12 @@ class Checker:
                 self._life.unconfirmed = None
         else:
             self._make_up_to(n_checks, backend, tick)
+
+    def note_if_unchecked(self) -> None:
+        """Let the result say so, if a resumed run ends with the stored answer and no check."""
+        stored, has_checked = self._stored_best, self._spent.nfev > self._first_of_best
+        if stored and math.isfinite(stored[1]) and not (has_checked or self._world.best < stored):
+            self._life.note_doubt(_UNCHECKED)
 
     def _make_up_to(self, n_checks: int, backend: Backend, tick: Tick) -> None:
         world = self._world

@@ -121,6 +121,7 @@ class Supervisor:
             if self.checker.has_seen_outage:
                 engine.end_in_outage(self.inbox.last_error)
                 return
+        self.checker.note_if_unchecked()
         while True:
             request = self.stops.reason()
             if request and not self._winds_down():

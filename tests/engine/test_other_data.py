@@ -1,5 +1,6 @@
 """A checkpoint that is resumed after the objective's data have changed."""
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,15 +9,30 @@ from support import BOX, assert_same, bowl, read_log, solve
 
 import islands
 
-DOUBT = "the result may be wrong"
+DOUBT, UNCHECKED = "the result may be wrong", "not checked again"
+TIMES = np.linspace(0, 1, 20)
 
 
 @dataclass(frozen=True)
 class Raised:
     by: float
+    seconds: float = 0.0
 
     def __call__(self, x):
+        if self.seconds:
+            time.sleep(self.seconds)
         return bowl(x) + self.by
+
+
+def fit(y, max_evals, kept):
+    return islands.least_squares(
+        lambda p: p[0] + p[1] * TIMES - y,
+        [(-5, 5)] * 2,
+        max_evals=max_evals,
+        seed=1,
+        workers=1,
+        **kept,
+    )
 
 
 @pytest.fixture
@@ -43,6 +59,28 @@ def test_the_check_is_still_owed_after_a_break(kept):
         assert DOUBT in solve("ibde", Raised(50), BOX, max_generations=20, **kept).message
 
 
+@pytest.mark.parametrize("cut", [{"callback": lambda state: True}, {"max_time": 0.05}])
+def test_a_run_that_is_cut_short_again_says_that_its_answer_is_unchecked(cut, kept):
+    solve("ibde", Raised(0), BOX, max_generations=3, **kept)
+    result = solve("ibde", Raised(50), BOX, max_generations=10**9, **cut, **kept)
+    assert UNCHECKED in result.message and UNCHECKED in islands.load(kept["checkpoint"]).message
+    bettered = solve("ibde", Raised(-50), BOX, max_generations=result.nit + 2, **kept)
+    assert UNCHECKED not in bettered.message
+
+
+def test_a_fit_with_no_room_for_the_check_says_so(kept):
+    fit(1 + 2 * TIMES, 400, kept)
+    assert UNCHECKED in fit(2 + TIMES, 401, kept).message
+
+
+def test_a_difference_at_the_handover_to_workers_leaves_the_last_check_its_say(kept):
+    solve("ibde", Raised(0), BOX, max_evals=30, **kept)
+    with pytest.warns(islands.ObjectiveWarning) as caught:
+        result = solve("ibde", Raised(1e4, 0.002), BOX, max_evals=1500, workers=None, **kept)
+    assert DOUBT in result.message
+    assert all("have changed" in str(one.message).splitlines()[2] for one in caught)
+
+
 def test_a_run_that_a_callback_has_stopped_has_a_check_left(kept):
     solve("ibde", Raised(0), BOX, max_evals=2000, callback=lambda state: state.nit > 2, **kept)
     with pytest.warns(islands.ObjectiveWarning, match="have changed since the checkpoint"):
@@ -50,16 +88,9 @@ def test_a_run_that_a_callback_has_stopped_has_a_check_left(kept):
 
 
 def test_a_fit_doubts_its_stored_answer(kept):
-    t, bounds = np.linspace(0, 1, 20), [(-5, 5)] * 2
-
-    def fit(y, max_evals):
-        return islands.least_squares(
-            lambda p: p[0] + p[1] * t - y, bounds, max_evals=max_evals, seed=1, workers=1, **kept
-        )
-
-    fit(1 + 2 * t, 200)
+    fit(1 + 2 * TIMES, 200, kept)
     with pytest.warns(islands.ObjectiveWarning, match="have changed since the checkpoint"):
-        assert DOUBT in fit(2 + t + np.sin(9 * t), 400).message
+        assert DOUBT in fit(2 + TIMES + np.sin(9 * TIMES), 400, kept).message
 
 
 @pytest.mark.filterwarnings("error")

@@ -37,6 +37,19 @@ def test_a_value_that_differs_in_workers_is_reported():
         solve("auto", lambda x: bowl(x) + (os.getpid() != caller), BOX, workers=2, max_evals=500)
 
 
+def test_a_skipped_failure_that_passes_puts_no_doubt_on_the_answer(tmp_path):
+    def loss(x):
+        mark = tmp_path / x.tobytes().hex()
+        if mark.exists():
+            raise OSError("no licence")
+        mark.touch()
+        return bowl(x)
+
+    with pytest.warns(islands.ObjectiveWarning, match="(?s)good ones may have been lost.*retries"):
+        result = solve("ibde", loss, BOX, workers=2, max_evals=300, on_error="skip")
+    assert "may be wrong" not in result.message and result.fun == bowl(result.x)
+
+
 @pytest.mark.filterwarnings("ignore::islands.ObjectiveWarning")
 def test_by_default_such_an_objective_stays_in_the_caller():
     caller = os.getpid()
