@@ -201,7 +201,8 @@ def _with_other_data(run, dice, plain):
     run.fair_warnings.append("have changed since the checkpoint")
     result = run.call(workers=_any_workers(dice), **run.checkpointed)
     if first.nfev < result.nfev and result.feasible and result.fun == first.fun:
-        require("may be wrong" in result.message, "a stored answer is confirmed", result.message)
+        said = "not checked again" if result.stop_reason == "max_time" else "may be wrong"
+        require(said in result.message, "a stored answer is confirmed", result.message)
 
 
 def _from_its_log(run, dice, plain):
