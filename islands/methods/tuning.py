@@ -16,6 +16,7 @@ class Terms(NamedTuple):
     needs: float = 0.0  # a run shorter than this gives it less, in proportion
     patience: float = 0.0  # the planner restarts it after this many without gain; 0 is never
     cost: float = 1.0  # of its own arithmetic for a trial, by which long work is started first
+    makes_attempts: bool = False  # which start near the archive's ends, and afresh in each era
 
 
 # Numbers that several methods share.
@@ -68,6 +69,9 @@ FRESH_STARTS = 0.3  # the share of attempts that take no notice of those ends
 REGION_REACH = 0.4, 2.5  # the least and the most, beside the distance between two ends
 DESCENT_NARROWING = 0.2  # of the region in which a descent starts, as it does not search that
 FREED = 1.5  # variables in all, on average, that a region does not limit
+ERA_ENDS = 30  # with no gain, before the archive may be emptied
+ERA_GAIN = 0.02  # the least that counts, beside the spread of the ends or the way to the target
+ERA_GROWTH = 1.25  # the least factor by which an era multiplies the run's evaluations
 
 # Descents.
 FEW_ITERATIONS = 4  # before a descent is judged

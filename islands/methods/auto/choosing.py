@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from itertools import compress
+from typing import Any
 
 from ...exchange import Panmixia
 from ...kernels.operators.cmaes import MOST_FULL, usual_size
@@ -109,7 +110,8 @@ def _attempts(task: Task, algorithm: Algorithm | None, terms: Terms, length: flo
     n_islands = math.ceil(_MOST_ATTEMPT_ISLANDS * min(1.0, length / terms.needs))
     if _may_end_any_time(task):  # then further teams bring further islands
         n_islands = _LEAST_ATTEMPT_ISLANDS
-    return [(algorithm, terms._replace(share=terms.share / n_islands))] * n_islands
+    of_each = terms._replace(share=terms.share / n_islands, makes_attempts=True)
+    return [(algorithm, of_each)] * n_islands
 
 
 def _may_end_any_time(task: Task) -> bool:
@@ -167,7 +169,7 @@ def _by_length(task: Task, local: Algorithm | None, length: float) -> list[_Mayb
     return [methods[3], methods[0], large, *methods[1:3], *_for_a_long_run(task, local, length)]
 
 
-def _with_terms(methods: list[_Maybe], chosen: Algorithm | None, **changes: float) -> list[_Maybe]:
+def _with_terms(methods: list[_Maybe], chosen: Algorithm | None, **changes: Any) -> list[_Maybe]:
     """Change the terms of one algorithm."""
     return [
         (algorithm, terms._replace(**changes) if algorithm is chosen else terms)

@@ -28,6 +28,7 @@ from ...kernels.state.run import Run, Worker, island_at, shared
 from .. import tuning
 from ..restarts.ends import archive_end
 from ..tuning import Terms
+from .eras import Era, admit_end, first_era, renew_if_over
 from .evidence import Evidence, favour_left, weigh_evidence
 
 _LEAST_SLOTS = 2  # of a run that widens as it goes
@@ -42,11 +43,13 @@ class State(Bundle):
     widens: int  # whether the slots are only the most, which a long run reaches
     evidence: Evidence
     ends: Rows
-    # For each island. The first four are its method's `Terms`.
+    era: Era
+    # For each island. The first five are its method's `Terms`.
     share: Reals
     needs: Reals
     patience: Reals
     cost: Reals
+    makes_attempts: Reals
     weights: Reals
     last_gain_at: Ints  # its count of evaluations when it last improved or restarted
 
@@ -86,7 +89,8 @@ def _epoch(run: Run, accounts: State, whole: float, slots: int) -> int:
     may_end_at_once = run.n_points > 0 or run.target > -math.inf
     if may_end_at_once:
         shortest //= tuning.HASTE
-    evaluations = min(max(shortest, run.nfev // tuning.EPOCHS), run.n_islands * longest)
+    of_this_era = run.nfev - accounts.era.began_at
+    evaluations = min(max(shortest, of_this_era // tuning.EPOCHS), run.n_islands * longest)
     return whole_steps(evaluations, slots)
 
 
@@ -134,21 +138,33 @@ def _restart_if_stalled(island: Island, accounts: State) -> None:
         accounts.last_gain_at[index] = island.nfev
 
 
+@inline
+def _archive_ends(worker: Worker, accounts: State) -> bool:
+    """Take the new ends into the archive, and say whether it has new rows."""
+    run, ends, has_changed = shared(worker), accounts.ends, False
+    for index in range(run.n_islands if len(ends.f) else 0):
+        island = island_at(worker, index)
+        if island.news.count and admit_end(accounts.era, index, accounts.makes_attempts[index] > 0):
+            has_changed |= archive_end(island, ends)
+        island.news.count = 0
+    if accounts.team:
+        renew_if_over(accounts.era, ends, run.nfev, run.target)
+    return has_changed
+
+
 @kernel
 def _pass_points_round(worker: Worker, accounts: State, leader: Island) -> None:
     """Archive the attempts' new ends, and put the best point and the archive into each inbox."""
-    ends, n_islands, has_changed = accounts.ends, shared(worker).n_islands, False
-    for index in range(n_islands if len(ends.f) else 0):
-        island = island_at(worker, index)
-        if island.news.count:
-            has_changed |= archive_end(island, ends)
-            island.news.count = 0
-    for index in range(n_islands):
+    ends, has_changed = accounts.ends, _archive_ends(worker, accounts)
+    for index in range(shared(worker).n_islands):
         if not accounts.weights[index]:  # its team has not started
             continue
         inbox = island_at(worker, index).inbox
-        copy(inbox.x[0], leader.best_x)
-        inbox.f[0], inbox.violation[0] = leader.best_f, leader.best_violation
+        if accounts.era.began_at and accounts.makes_attempts[index] and ends.count:
+            copy_row(inbox, 0, ends, 0)
+        else:
+            copy(inbox.x[0], leader.best_x)
+            inbox.f[0], inbox.violation[0] = leader.best_f, leader.best_violation
         for i in range(ends.count if has_changed or not inbox.count else 0):
             copy_row(inbox, 1 + i, ends, i)
         inbox.count = 1 + ends.count
@@ -225,6 +241,7 @@ class Portfolio(Planner):
                 "favoured_until": trials,
                 **dict.fromkeys(("credit", "rates", "nfev"), (n_islands,)),
             },
+            "era": first_era(n_islands),
             "ends": rows(self.n_ends, self.cells),
             **terms,
             **dict.fromkeys(("weights", "last_gain_at"), (n_islands,)),

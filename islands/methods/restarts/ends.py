@@ -1,7 +1,7 @@
 """The archive of the distinct places where attempts have ended.
 
 An island leaves its best end of an epoch in its `news`. The planner keeps the archive, and puts it
-into every inbox after the run's best point, which is row 0.
+into every inbox after row 0, which is the best point of the run or of its present era.
 """
 
 import math
