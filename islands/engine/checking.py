@@ -111,6 +111,11 @@ class Checker:
     def has_early_points(self) -> bool:
         return self._world.islands["first_points.count"][0] == EARLY
 
+    @property
+    def _has_points_to_repeat(self) -> bool:
+        """Known points may have filled the first island, and their values are not the run's."""
+        return not self._world.job.known or self.has_early_points
+
     def _original(self, k: int) -> tuple[Evaluated, int, int]:
         """Give the evaluation that check k repeats, with its island's key and its serial."""
         islands = self._world.islands
@@ -221,7 +226,9 @@ class Checker:
     def note_if_unchecked(self) -> None:
         """Let the result say so, if a resumed run ends with the stored answer and no check."""
         stored, has_checked = self._stored_best, self._spent.nfev > self._first_of_best
-        if stored and math.isfinite(stored[1]) and not (has_checked or self._world.best < stored):
+        if not (stored and math.isfinite(stored[1]) and self._has_points_to_repeat):
+            return
+        if not (has_checked or self._world.best < stored):
             self._life.note_doubt(_UNCHECKED)
 
     def _make_up_to(self, n_checks: int, backend: Backend, tick: Tick) -> None:
@@ -230,7 +237,7 @@ class Checker:
             return
         if not math.isfinite(world.islands["best_f"][world.run.best_island]):
             return
-        if world.job.known and not self.has_early_points:
+        if not self._has_points_to_repeat:
             return
         if backend.checks is Checks.ON_WORKERS:
             may_differ = backend.size > 1 or self._has_resumed

@@ -115,3 +115,11 @@ def test_each_budget_is_kept_where_nothing_is_gained(kept):
         result = solve("ibde", flat, BOX, max_evals=budget, **kept)
         assert result.nfev == len(calls) == len(read_log(kept["log"])) >= budget
         assert result.nfev == (200 if budget == 150 else budget)
+
+
+def test_a_run_that_has_no_points_to_repeat_ends_alike_after_a_resume(kept):
+    points = np.random.default_rng(1).uniform(1.49, 1.51, (36, 3))
+    job = {"known": (points, [bowl(x) for x in points]), "n_islands": 100, "max_evals": 72}
+    whole = solve("auto", bowl, BOX, **job)
+    solve("auto", bowl, BOX, callback=lambda state: True, **job, **kept)
+    assert_same(solve("auto", bowl, BOX, **job, **kept), whole)
