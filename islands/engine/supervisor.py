@@ -153,7 +153,7 @@ class Supervisor:
         return not self.engine.life.is_owed_values
 
     def _tidy(self) -> None:
-        self.adviser.check_gradient()
+        self.adviser.check_model()
         self.engine.tidy(self.inbox.log_lacks_columns)
         self.inbox.log_lacks_columns = False
 
@@ -167,7 +167,7 @@ class Supervisor:
         if elapsed > _QUIET_START:
             counts = backend.counts()
             self.progress.show(counts)
-            self.adviser.check_gradient()
+            self.adviser.check_model()
             self.adviser.look(elapsed, counts.nfev, backend.size)
             self.adviser.look_at_times(elapsed, backend.size)
             if backend.checks is Checks.MEANWHILE and checker.early_due:

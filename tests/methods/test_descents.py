@@ -102,6 +102,18 @@ def test_a_descent_sees_a_constraint_for_each_of_many_variables():
     assert solve("sqp", lambda x: np.mean((x - rising) ** 2), [(-5, 5)] * 180, **job).success
 
 
+@pytest.mark.parametrize("method", ["auto", "sqp"])
+@pytest.mark.parametrize("workers", [1, 2])
+def test_more_constraints_than_a_descent_can_follow_give_a_warning(method, workers, recwarn):
+    job = {"max_evals": 1000, "workers": workers}
+    solve(method, bowl, SQUARE, constraints=lambda x: x[0] - np.arange(159), **job)
+    solve(method, lambda x: (bowl(x), x[0] - np.arange(400)), SQUARE, n_constraints=400, **job)
+    assert not recwarn.list
+    with pytest.warns(UserWarning, match="at least 160 values.*n_constraints") as caught:
+        result = solve(method, bowl, SQUARE, constraints=lambda x: x[0] - np.arange(400), **job)
+    assert len(caught) == 1 and result.x[0] <= 0
+
+
 @pytest.mark.parametrize("start", [1e-12, 1e-7])
 def test_a_constrained_descent_climbs_from_a_tiny_value(start):
     limit = NonlinearConstraint(lambda x: x @ x, -np.inf, 0.5)

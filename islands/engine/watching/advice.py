@@ -1,4 +1,4 @@
-"""What a user should hear early in a run, and once: idle workers, a long wait, a wrong jac."""
+"""What a user should hear early in a run, and once: idle workers, a long wait, a misused model."""
 
 import math
 import warnings
@@ -7,7 +7,7 @@ import numpy as np
 
 from ... import notes
 from ...display.progress import duration
-from ...errors import ObjectiveWarning, counted
+from ...errors import ObjectiveWarning, counted, warn
 from ...kernels.runtime.offers import EXPENSIVE
 from ...records.life import LifeCycle
 from ...space.space import Array
@@ -42,12 +42,30 @@ class Adviser:
         self._watches_times &= not (job.objective.is_told or job.pooled_rows)
         self._at_start: Array | None = None  # the time, and the sums of the evaluations' times
         self._watches_jac = job.objective.has_jac
+        has_uncounted = any(source.n_g is None for source in job.sources)
+        self._watches_g = has_uncounted and world.islands["g"].size > 0 and not job.noisy
         self._done = job.objective.is_told  # its times are those of the caller's own program
 
-    def check_gradient(self) -> None:
+    def check_model(self) -> None:
+        """Warn if the islands have found that they cannot use what the model gives."""
+        if self._watches_jac:
+            self._check_gradient()
+        if self._watches_g:
+            self._check_room_for_constraints()
+
+    def _check_room_for_constraints(self) -> None:
+        g = self._islands["g"][: len(self._job.members)]
+        n_values, room = g[:, :, 0].max(), g.shape[2] - 1
+        self._watches_g = not n_values
+        if n_values == room:
+            warn(
+                f"the constraints give at least {room} values, and the search cannot follow more "
+                "than that one by one, so its answer may be poor. Let the objective return "
+                "(value, g) and pass n_constraints, which has no such limit"
+            )
+
+    def _check_gradient(self) -> None:
         """Warn if an island has found that the user's derivatives are wrong."""
-        if not self._watches_jac:
-            return
         checkers = slice(len(self._job.members))  # only the first island of a method checks
         given, measured = (self._islands[name][checkers] for name in _SLOPES)
         wrong = np.flatnonzero((given != measured) & (measured == measured))
