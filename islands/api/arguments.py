@@ -319,6 +319,7 @@ def read_job(
         noisy=noisy,
         asynchronous=options["asynchronous"],
         has_width=given.width is not None or options["asynchronous"],
+        asks_for_islands=given.n_islands is not None,
         has_island_count=isinstance(options["n_islands"], int),
         has_target=limits.target is not None if plan.has_target is None else plan.has_target,
         has_known=known is not None,

@@ -155,7 +155,8 @@ class Task(NamedTuple):
     noisy: bool
     asynchronous: bool = False
     has_width: bool = False  # whether the user has given one
-    has_island_count: bool = False  # whether the user has given one, as a number
+    asks_for_islands: bool = False  # whether the user has given `n_islands`
+    has_island_count: bool = False  # whether that is a number, and not "cores"
     has_target: bool = False
     has_known: bool = False
     has_jac: bool = False

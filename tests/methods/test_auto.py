@@ -115,6 +115,14 @@ def test_with_a_target_the_budget_is_only_a_cap():
     assert spent(2e7) < 1.25 * spent(1e5) < 1e5
 
 
+def test_a_large_cap_does_not_spread_a_hard_search_over_many_islands():
+    problem = islands.problems.get("shifted-rotated-rastrigin", 10)
+    known_end = solve("auto", problem, max_evals=6e5).history.island_nfev[-1]
+    job = {"target": -1e9, "max_evals": 1e8, "callback": lambda state: state.nfev > 6e5}
+    race = solve("auto", problem, **job).history.island_nfev[-1]
+    assert len(race) > 100 and np.count_nonzero(race) <= len(known_end)
+
+
 def test_the_result_says_when_the_last_gain_came():
     def level_floor(x):
         return max(bowl(x), 1.0)

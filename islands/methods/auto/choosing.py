@@ -40,6 +40,7 @@ _MOST_TEAMS, _MOST_SPARE_DESCENTS, _MOST_FIT_ISLANDS = 128, 8, 32
 _MOST_MODELLED = 50  # coordinates; a model takes time as their cube
 _FEWEST_STRINGS, _MOST_STRINGS, _MOST_NOISY = 32, 256, 4096  # populations
 _WIDTH_A_CHAIN = 64  # of annealing
+_EAGERNESS = 4  # teams start so many times sooner where there are cores to fill
 
 
 @dataclass(frozen=True)
@@ -266,7 +267,7 @@ def choose(task: Task) -> Preset:
     else:
         length, teams = EVALS_PER_VARIABLE, math.ceil(width / 2)
     methods: Methods
-    n_ends = 0
+    n_ends, part_for_teams = 0, 1.0
     if _is_for_models(task):
         width = slots = task.asked_width or max(1, width // 2)
         methods = [(Modelled(width), Terms(1.0))]
@@ -282,20 +283,26 @@ def choose(task: Task) -> Preset:
         methods = _in_a_box(task, length)
         n_ends = min(math.isqrt(int(length)), tuning.ARCHIVED_ENDS, _MOST_END_CELLS // space.dim)
         if task.budget:  # short attempts gain nothing from a share of their own in each team
-            teams = max(1, int(teams * _part_without_attempts(methods, length)))
+            part_for_teams = _part_without_attempts(methods, length)
+            teams = max(1, int(teams * part_for_teams))
         teams = min(teams, _MOST_ISLANDS // len(methods))
     if task.noisy or space.kind == ORDERING:  # these fill every step, and so need no margin
         slots = width
     if space.n_points <= task.budget:
         teams = 1
     algorithms, terms = zip(*methods, strict=True)
-    is_staged = _is_race(task) or (not task.budget and space.kind != ORDERING)
     widens = _is_race(task) and not task.has_width
+    team_interval, team_budget = 0, tuning.TEAM_LENGTH * space.dim
+    if widens and not task.asks_for_islands:
+        # A team starts at the budget that would have bought it, so that a cap is only a cap.
+        team_interval = int(team_budget / part_for_teams)
+    elif _is_race(task) or (not task.budget and space.kind != ORDERING):
+        team_interval = team_budget // _EAGERNESS
     cells = space.cells if space.kind == BOX else 0
     return Preset(
         about="",
         algorithms=algorithms,
-        exchange=Portfolio(slots, space.dim, terms, is_staged, widens, n_ends, cells),
+        exchange=Portfolio(slots, space.dim, terms, team_interval, widens, n_ends, cells),
         n_islands=len(methods) * teams,
         width=width,
         avoids_repeats=True,

@@ -40,6 +40,7 @@ class State(Bundle):
     usual_epoch: int
     quantum: int  # that, in whole steps
     team: int  # islands that start together, where the budget is unknown; or 0
+    team_interval: int  # the run's evaluations from the start of one team to that of the next
     widens: int  # whether the slots are only the most, which a long run reaches
     evidence: Evidence
     ends: Rows
@@ -63,7 +64,7 @@ def _is_working(accounts: State, island: Island, run: Run) -> bool:
     """
     if not accounts.team or has_issued_all(run):
         return True
-    return island.index // accounts.team * tuning.TEAM_LENGTH * island.dim <= 4 * run.nfev
+    return island.index // accounts.team * accounts.team_interval <= run.nfev
 
 
 @inline
@@ -209,7 +210,7 @@ def plan(worker: Worker, accounts: State) -> None:
 @dataclass(frozen=True)
 class Portfolio(Planner):
     terms: tuple[Terms, ...]  # dealt over the islands in turn, like the algorithms
-    staged: bool = False  # whether further sets of the methods start only as the run gets long
+    team_interval: int = 0  # evaluations until a further set of the methods starts; 0 is at once
     widens: bool = False  # whether it starts with few slots, and plans for no end
     n_ends: int = 0  # that the archive holds
     cells: int = 0  # of a point in a box
@@ -233,7 +234,8 @@ class Portfolio(Planner):
             "usual_epoch": self.usual_epoch(self.dim),
             "quantum": self.quantum,
             "widens": self.widens,
-            "team": len(self.terms) if self.staged else 0,
+            "team": len(self.terms) if self.team_interval else 0,
+            "team_interval": self.team_interval,
             "evidence": {
                 "best_f": math.inf,
                 "best_violation": math.inf,
