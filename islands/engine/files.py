@@ -101,6 +101,7 @@ class RunFiles:
             else {},
             sign_of_best=job.sign if job.goal.answer in (Answer.BEST, Answer.FIT) else 0.0,
             added_columns=log.added if log else (),
+            log_shift=log.shift if log else 0,
         )
 
     def _write(self, world: World, life: LifeCycle, core: Core, ended: Execution | None) -> None:

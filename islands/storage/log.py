@@ -56,6 +56,7 @@ class LogMark(NamedTuple):
     closed: bool  # whether all rows may have their final numbers
     counted: Counted
     n_added: int = 0  # of `ADDED_COLUMNS`, which older logs lack
+    shift: int = 0  # of the numbers in rows that are not settled
     # Only old formats need these two.
     most_rows: int | None = None  # that count, where the log is closed
     check_rows: bytes = b""  # which were kept in the checkpoint
@@ -107,6 +108,14 @@ class Log:
                 f"the log {path} is not as this run left it: a spreadsheet may have saved it. It "
                 "is never overwritten: move it, or name another"
             )
+        self.shift = self._shift_after(self._mark) if self._mark and is_begun else 0
+
+    def _shift_after(self, mark: LogMark) -> int:
+        """Give what is added to an evaluation's number, so that no settled row has it already."""
+        if not mark.closed:
+            return mark.shift
+        with open(self.path, "rb") as file:
+            return mark.before + sum(1 for _ in file) - 1
 
     def _end_of_header(self, outputs: list[str]) -> bytes:
         taken = [*self._own_names, *outputs]
@@ -212,14 +221,17 @@ class Log:
             self._settled = len(places)
             rows = self._renumbered(self._read_rows(index, places))
         else:
-            counted = mark.counted.includes(index.numbers[places], n_closing)
+            counted = mark.counted.includes(index.numbers[places] - self.shift, n_closing)
             rows = self._read_rows(index, places[counted | (places < self._settled)])
-        checks = enumerate(mark.check_rows.splitlines(keepends=True), FIRST_CHECK)
+        checks = enumerate(mark.check_rows.splitlines(keepends=True), FIRST_CHECK + self.shift)
         check_rows = [_with_number(row, number) for number, row in checks]
         self._write(chain(rows, check_rows), index)
 
     def mark(self, counted: Counted, closed: bool) -> LogMark:
-        return LogMark(self._name, self._settled, self._before, closed, counted, len(self.added))
+        n_added = len(self.added)
+        return LogMark(
+            self._name, self._settled, self._before, closed, counted, n_added, self.shift
+        )
 
     def create(self) -> None:
         if not os.path.exists(self.path):

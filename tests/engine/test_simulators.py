@@ -86,6 +86,20 @@ def test_the_log_has_each_evaluation_at_full_precision(tmp_path, method):
     assert read_log(tmp_path / "1.csv") == rows
 
 
+@pytest.mark.parametrize("method", ["auto", "ibde"])
+def test_no_number_stands_twice_in_the_log_of_an_extended_run(tmp_path, method):
+    log = tmp_path / "log.csv"
+    kept = {"log": log, "checkpoint": tmp_path / "run", "resume": True}
+    solve(method, bowl, BOX, max_evals=300, callback=lambda state: False, **kept)
+    for least in (500, 900):
+        job = {"max_evals": 3000, "callback": lambda state, least=least: state.nfev > least}
+        piece = solve(method, bowl, BOX, **job, **kept)
+        numbers = [row["evaluation"] for row in read_log(log)]
+        assert len(set(numbers)) == len(numbers) == piece.nfev < 3000
+    solve(method, bowl, BOX, max_evals=3000, **kept)
+    assert [int(row["evaluation"]) for row in read_log(log)] == list(range(1, 3001))
+
+
 def test_texts_in_the_log_are_no_formulas(tmp_path):
     def loss(p):
         if p["=a"] > 0.5:

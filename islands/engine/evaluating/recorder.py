@@ -45,6 +45,7 @@ class Files(NamedTuple):
     # may become a part of the answer, and the outputs of all are sent to the caller.
     sign_of_best: float = 0.0
     added_columns: tuple[str, ...] = ()  # of the log's own, which older logs lack
+    log_shift: int = 0  # is added to the numbers in the log
 
 
 class Outlets(NamedTuple):
@@ -110,7 +111,7 @@ class Recorder:
         files, writer = self._files, self._writer
         assert files.log and writer
         rows = [
-            writer.row(point.number, own, evaluation, self._island_of(point))
+            writer.row(point.number + files.log_shift, own, evaluation, self._island_of(point))
             for point, own, evaluation in zip(call, x.tolist(), evaluations, strict=True)
         ]
         self._appender.append(files.log, b"".join(rows))

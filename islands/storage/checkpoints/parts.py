@@ -103,6 +103,7 @@ def _describe_log(mark: LogMark) -> Described:
         "before": mark.before,
         "closed": mark.closed,
         "n_added": mark.n_added,
+        "shift": mark.shift,
         "counted": mark.counted._asdict(),
     }
 
@@ -295,6 +296,7 @@ def _read_log(stored: Described) -> LogMark:
         **{name: stored[name] for name in ("name", "settled", "before", "closed")},
         counted=Counted(**stored["counted"]),
         n_added=stored.get("n_added", int(stored.get("shows_islands", False))),
+        shift=stored.get("shift", 0),
     )
 
 
