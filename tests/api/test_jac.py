@@ -114,6 +114,13 @@ def test_a_true_gradient_that_is_too_large_to_use_gets_no_warning():
     assert solve("auto", lambda x: 1e200 * bowl(x), BOX, **job).fun < 1e198
 
 
+def test_a_gradient_that_underflows_gets_no_warning():
+    def tiny(x):
+        return 1e-300 * bowl(x / 1e150), 1e-300 * 2 * (x / 1e150 - 1.5) / 1e150
+
+    assert "jac" not in solve("sqp", tiny, [(-5e150, 5e150)] * 3, jac=True, max_evals=200).message
+
+
 def test_a_gradient_by_name_may_leave_out_a_fixed_variable():
     job = {"jac": lambda p: {"m": 2 * (p["m"] - 0.3)}, "max_evals": 100}
     result = solve(

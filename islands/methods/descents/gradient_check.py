@@ -16,6 +16,7 @@ from ...kernels.state.island import Island, trials
 N_POINTS = 4
 _STEPS = (1e-5, -1e-5, 1e-4, -1e-4)  # of each variable's size
 _LARGEST_SLOPE = 1e150  # whose square is still a float
+_SMALLEST_SLOPE = 1e-307  # below which a float loses its digits
 _WRONG = 1e-3  # the least relative error that is reported
 _SURE = 8.0  # times the difference between the two estimates
 
@@ -72,17 +73,18 @@ def ask_check(island: Island, check: GradientCheck, x: Reals) -> int:
 def take_check(island: Island, check: GradientCheck, gradient: Reals) -> None:
     """Report both slopes if they differ. `gradient` has a cell for each real coordinate."""
     x, f = trials(island).x, trials(island).f
-    given = squares = 0.0
+    given = squares = underflow = 0.0
     for k in range(len(island.reals)):
         j = island.reals[k]
         term = gradient[k] * (x[2, j] - x[3, j]) / (2.0 * _STEPS[2])  # as rounding has left it
+        underflow += _SMALLEST_SLOPE * abs(check.direction[j])
         given, squares = given + term, squares + term * term
     near, far = (f[0] - f[1]) / (2.0 * _STEPS[0]), (f[2] - f[3]) / (2.0 * _STEPS[2])
     bend = abs(f[0] + f[1] - f[2] - f[3]) / _STEPS[2]  # a kink, or noise that both estimates share
     rounding = 1e-14 * abs(f[0]) / _STEPS[0]
     if bend <= rounding:  # the values may be printed ones, a last digit apart
         bend = abs(f[0] - f[1]) / _STEPS[2]
-    noise = _SURE * abs(near - far) + bend + rounding
+    noise = _SURE * abs(near - far) + bend + rounding + underflow
     check.is_done, island.skips_vectors = abs(near - far) < math.inf, 0
     if (
         check.is_done
