@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..custom.functions import repaired_rows
+from ..exchange import Planner
 from ..kernels.compiler import checks
 from ..kernels.runtime import commands
 from ..kernels.state.run import PHASES, STOP_REASONS
@@ -168,6 +169,13 @@ class Engine:
         self.backend.collect()
         spent = int(self._world.islands["nfev"].sum()) + self._world.run.n_pending
         return self._job.search_budget_in(self.life) - spent
+
+    def can_afford_last_points(self) -> bool:
+        """Say whether islands that have spent their shares hold points that the rest would buy."""
+        has_shares = self._job.policy.has_barriers and not isinstance(self._job.exchange, Planner)
+        if not (has_shares and self._world.has_issued_all):
+            return False
+        return self.evals_left() > 0 and bool(self._world.last_points.any())
 
     def go_on(self) -> None:
         """Let a search that a meeting has stopped go on, with the budget that it now has."""

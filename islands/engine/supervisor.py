@@ -76,6 +76,9 @@ class Supervisor:
                 return
             if engine.verdict and engine.has_bettered_stored_answer():
                 self._release_confirmation()
+            if engine.verdict == "max_evals" and engine.can_afford_last_points():
+                engine.backend.wind_down(self._tick)
+                engine.go_on()
             request = self.stops.reason(may_call_back=True)
             if engine.verdict or request:
                 if self._winds_down():

@@ -142,6 +142,15 @@ def test_models_give_way_to_descents_sooner_in_more_variables(dim, budget, is_mo
     assert ("models of all points" in search.result().history.island_method) == is_modelled
 
 
+@pytest.mark.parametrize("workers", [1, 2])
+def test_islands_that_have_spent_their_shares_get_more_for_the_last_points(workers):
+    job = {"n_islands": 4, "exchange": islands.Migration(interval=1), "workers": workers}
+    methods, space = [islands.CMAES(), islands.PBIL()], [islands.Integer(1, 300)]
+    for budget in range(440, 760, 20):
+        result = solve(methods, bowl, space, max_evals=budget, **job)
+        assert result.stop_reason == "exhausted" or result.nfev == budget
+
+
 def test_the_last_points_of_a_space_are_evaluated_on_whichever_island_they_lie():
     space = {"a": islands.Integer(0, 3), "b": islands.Integer(0, 1)}
     job = {"x0": [[0, 0]] * 12, "n_islands": 15, "width": 2, "target": -1, "workers": 1}

@@ -238,19 +238,25 @@ class World:
         shares = _shares(budget, job.n_islands)
         if (spent > shares).any():
             shares = spent + _shares(max(0, budget - int(spent.sum())), job.n_islands)
-        if budget > islands["allowance"].sum() and 0 < self.run.n_points <= self.run.n_visited:
-            shares = self._shares_for_last_points(budget, shares)
+        held = self.last_points
+        if held.any() and not held[shares > spent].any():  # the others cannot use their shares
+            granted = np.minimum(held.cumsum(), max(budget - int(spent.sum()), 0))
+            shares = spent + np.diff(granted, prepend=0)
         islands["allowance"][:] = shares
         islands["horizon"][:] = shares if job.limits.max_evals else 0
 
-    def _shares_for_last_points(self, budget: int, usual: Array) -> Array:
-        """Give a raised budget to the islands that hold the last points of a finite space."""
-        islands, spent = self.islands, self.islands["nfev"]
-        held = np.where(islands["pending"], islands["n_trials"] - islands["done"], 0)
-        if not held.any():
-            return usual
-        granted = np.minimum(held.cumsum(), max(budget - int(spent.sum()), 0))
-        return spent + np.diff(granted, prepend=0)
+    @property
+    def has_issued_all(self) -> bool:
+        """Whether every point of a finite space has been asked for."""
+        return 0 < self.run.n_points <= self.run.n_visited
+
+    @property
+    def last_points(self) -> Array:
+        """The trials that each island has yet to evaluate, once there are no other points."""
+        if not self.has_issued_all:
+            return np.zeros(0, np.int64)
+        islands = self.islands
+        return np.where(islands["pending"], islands["n_trials"] - islands["done"], 0)
 
     def reopen(self) -> None:
         """Let workers start or carry on the current epoch. None may be running."""
