@@ -109,14 +109,21 @@ def pygmo(repeats: int) -> None:
     print(as_text(rows))
 
 
+def _peak_mb() -> float:
+    """Give this process's peak of memory. On Linux, that of `getrusage` starts at the parent's."""
+    with contextlib.suppress(OSError), open("/proc/self/status") as status:
+        return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1e3
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+
+
 def _child(library: str, n_islands: int, dim: int, generations: int) -> None:
     """The caller maps all that its workers share, so its own peak covers the run's memory."""
     run = _archipelago if library == "pygmo" else lambda n, *job: _run(n, -1, *job)
     run(4, dim, 2 * INTERVAL)  # which loads the code and starts the workers
-    before, began = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter()
+    before, began = _peak_mb(), time.perf_counter()
     nfev = run(n_islands, dim, generations)
     seconds = time.perf_counter() - began
-    print(seconds, nfev, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1e3)
+    print(seconds, nfev, _peak_mb() - before)
 
 
 if __name__ == "__main__":
