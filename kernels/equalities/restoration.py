@@ -122,6 +122,9 @@ def _correct(island: Island, x: Reals) -> bool:
         if is_met(island, n):
             break
         solve(island, x, n, False)
+    linearise(island, x)
+    if not is_met(island, len(system.matrix)):  # the model may have no solution on the plane
+        solve(island, x, len(system.matrix), False)
     return squared_distance(system.centre, x, island.scale) > 0.0
 
 

@@ -180,3 +180,10 @@ def test_a_front_on_an_equality(power):
     is_on_it = np.abs((np.array(record.points) ** power).sum(axis=1) - 1) <= 1e-4
     assert len(record.points) == front.nfev == 6000
     assert is_on_it.all() if power == 1 else is_on_it.mean() > 0.5
+
+
+def test_a_linear_equality_holds_beside_a_nonlinear_one_that_cannot_be_met():
+    fun = Recorder()
+    plane, sphere = LinearConstraint([1, 1, 1], 12, 12), {"type": "eq", "fun": lambda x: x @ x - 1}
+    solve("auto", fun, [(-5, 5)] * 3, constraints=[plane, sphere], noisy=True, max_evals=1500)
+    np.testing.assert_allclose(np.sum(fun.points, axis=1), 12, atol=1e-4)
