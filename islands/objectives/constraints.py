@@ -112,7 +112,7 @@ class Linear(Bundle):
 
 
 @inline
-def _is_short(value: float) -> bool:
+def _is_short(value: Any) -> Any:
     """Say whether products and sums of such numbers are exact, up to 2^32."""
     return value * 1024.0 == np.floor(value * 1024.0)
 
@@ -169,9 +169,23 @@ class LinearConstraint(Source):
         record, address = allocate(Linear, {"integers": workspace.unpacks, **contents})
         return Adapter(entry(linear_violation).address, address, workspace.unpacks, record)
 
+    def _margins(self, points: Array) -> Array:
+        """Give for each point and row the margin by which `_constrain_row` draws the limits in."""
+
+        def count(of_points: Array | np.bool_, of_matrix: Array | np.bool_) -> Array:
+            return (of_points & (points != 0)) * 1.0 @ (of_matrix & (self.matrix != 0)).T
+
+        terms, size = count(np.True_, np.True_), np.abs(points) @ np.abs(self.matrix).T
+        is_exact = count(_is_short(points), _is_short(self.matrix)) == terms
+        needs_none = (terms < 2) | (is_exact & (size < 2.0**32))
+        margins = np.where(needs_none, 0.0, terms * _EPSILON * size)
+        return np.minimum(margins, 0.5 * (self.high - self.low))
+
     def violations(self, points: Array) -> Array:
-        values = points @ self.matrix.T
-        return np.maximum(np.maximum(self.low - values, values - self.high), 0.0).sum(axis=1)
+        """Judge points as the kernel does. Half its margin allows for this other order of sums."""
+        values, margins = points @ self.matrix.T, 0.5 * self._margins(points)
+        beyond = np.maximum(self.low + margins - values, values - self.high + margins)
+        return np.maximum(beyond, 0.0).sum(axis=1)
 
     def replay(self, workspace: Workspace, x: Array) -> float:
         return float(self.violations(x[None])[0])

@@ -99,6 +99,16 @@ def test_a_known_point_outside_the_bounds_or_the_constraints_is_not_the_answer()
     assert islands.minimize(bowl, BOX, known=known, **job).fun == pytest.approx(0.25, abs=1e-4)
 
 
+@pytest.mark.parametrize(("weights", "best"), [([0.1, 0.3], [601, 2]), ([0.5, 3.0], [600, 2])])
+def test_a_known_point_on_a_linear_limit_is_judged_as_in_the_search(weights, best):
+    """The search keeps a margin to the limit, unless the sum is exact."""
+    points = np.array([[600.0, 2], [601, 2], [900, 2]])
+    limit = LinearConstraint(weights, (points @ np.array([weights]).T)[0, 0], np.inf)
+    space = [islands.Integer(1, 10**6), islands.Integer(2, 3)]
+    job = {"known": (points, points[:, 0]), "constraints": limit, "max_evals": 14}
+    assert solve("ibde", lambda x: x[0], space, n_islands=1, **job).x.tolist() == best
+
+
 def test_known_points_that_all_lack_a_value_get_a_warning():
     with pytest.warns(UserWarning, match="using 0 of the 3 rows.*3 with no finite value"):
         solve("auto", bowl, BOX, known=(np.eye(3), [np.nan] * 3), max_evals=200)
