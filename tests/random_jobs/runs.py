@@ -64,6 +64,8 @@ class Run:
             self.fair_warnings.append("but the objective gave")
         if any(one.keep_feasible for one in job.constraints):
             self.fair_warnings.append("no value at the best points of known")
+        if job.jac and abs(job.model.scale) < 1e-290 and np.abs(job.space.limits).max() > 1e18:
+            self.fair_warnings.append("jac does not match")  # the model's gradient underflows to 0
 
     def arguments(self, mishaps=()):
         job = self.job
