@@ -103,6 +103,7 @@ def test_times_carry_on_through_a_resume(tmp_path, capsys):
     job |= {"progress": True, "callback": lambda state: state.nfev > 2020}
     second = solve("ibde", slow, BOX, max_evals=2500, **job)
     assert second.elapsed > first.elapsed + 0.4
-    assert int(re.findall(r"0:00:(\d\d) left", capsys.readouterr().err)[-1]) >= 8
+    nfev, left = re.findall(r"([\d,]+) evaluations, 0:00:(\d\d) left", capsys.readouterr().err)[-1]
+    assert int(left) >= pause * (2500 - int(nfev.replace(",", ""))) - 1
     ends = [datetime.fromisoformat(cell).timestamp() for cell in pd.read_csv(job["log"])["ended"]]
     assert began - 0.001 <= min(ends) and max(ends[:2000]) <= between < min(ends[2000:])
