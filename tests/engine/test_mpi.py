@@ -220,7 +220,9 @@ def test_a_job_file_that_one_rank_lacks_ends_all(flags, tmp_path):
     write(tmp_path / "job.toml", 'version = 4\nfun = "sphere"\nbackend = "mpi"\n')
     mpiexec, *one_rank = python_on_ranks(1)
     run = ["-m", "islands", "run", "job.toml", *flags]
-    elsewhere = [":", "-wdir", tmp_path / "there", *one_rank, *run]
+    # The other rank should be waiting by then. Open MPI's launcher can hang if it is connecting.
+    later = "import runpy, time; time.sleep(3); runpy.run_module('islands', run_name='__main__')"
+    elsewhere = [":", "-wdir", tmp_path / "there", *one_rank, "-c", later, *run[2:]]
     status, _, err = finish(start(mpiexec, *one_rank, *run, *elsewhere, cwd=tmp_path), 60)
     assert status and "cannot read job.toml" in err
 
