@@ -9,7 +9,7 @@ import math
 from ..compiler.bundle import Bundle, Ints, Matrix, Reals
 from ..compiler.jit import kernel
 from ..compiler.layout import Contents
-from .vectors import blend, dot, solve_upper
+from .vectors import blend, combine, dot, solve_upper
 
 
 class Program(Bundle):
@@ -24,6 +24,9 @@ class Program(Bundle):
     R: Matrix
     along: Reals
     across: Reals
+    parts: Reals  # of `along`, from one pass
+    shadow: Reals  # the vector that they make up
+    falls: Reals  # of the active multipliers, as a new one rises by 1
 
 
 def program(n: int, cells: int, constraints: int) -> Contents:
@@ -31,7 +34,7 @@ def program(n: int, cells: int, constraints: int) -> Contents:
     return {
         "normals": (constraints, cells),
         **dict.fromkeys(("limits", "lengths", "multipliers"), (constraints,)),
-        **dict.fromkeys(("z", "along", "across", "active"), (cells,)),
+        **dict.fromkeys(("z", "active", "along", "across", "parts", "shadow", "falls"), (cells,)),
         **dict.fromkeys(("Q", "R"), (n, cells)),
     }
 
@@ -44,26 +47,37 @@ def _split(qp: Program, normal: Reals, q: int) -> float:
     """
     blend(qp.across, 1.0, normal, 0.0, normal)
     square = dot(normal, normal)
+    # This is the classical Gram-Schmidt, whose products do not wait for one another.
     for again in range(2):
         for k in range(q):
-            part = dot(qp.Q[k], qp.across)
-            qp.along[k] = part + (qp.along[k] if again else 0.0)
-            blend(qp.across, 1.0, qp.across, -part, qp.Q[k])
+            qp.parts[k] = dot(qp.Q[k], qp.across)
+            qp.along[k] = qp.parts[k] + (qp.along[k] if again else 0.0)
+        combine(qp.shadow, qp.parts, qp.Q, q, 0, False)
+        blend(qp.across, 1.0, qp.across, -1.0, qp.shadow)
         before, square = square, dot(qp.across, qp.across)
-        if square > 0.01 * before:  # little has cancelled, so little rounding is left
+        if square > 0.5 * before:  # little has cancelled, so little rounding is left
             break
     return square
 
 
 @kernel
-def _factor_from(qp: Program, first: int) -> None:
-    """Work out Q and R again, from the active constraint `first` on."""
-    for q in range(first, qp.n_active):
-        length = math.sqrt(_split(qp, qp.normals[qp.active[q]], q))
-        blend(qp.Q[q], 1.0 / length, qp.across, 0.0, qp.across)
-        for k in range(q):
-            qp.R[k, q] = qp.along[k]
-        qp.R[q, q] = length
+def _extend_factors(qp: Program, q: int, square: float) -> None:
+    """Set row q of Q and column q of R from the last split, which gave this squared length."""
+    length = math.sqrt(square)
+    blend(qp.Q[q], 1.0 / length, qp.across, 0.0, qp.across)
+    for k in range(q):
+        qp.R[k, q] = qp.along[k]
+    qp.R[q, q] = length
+
+
+@kernel
+def _drop(qp: Program, leaving: int) -> None:
+    """Drop the active constraint at this place, and work out Q and R again from there on."""
+    qp.multipliers[qp.active[leaving]] = 0.0
+    qp.n_active -= 1
+    for q in range(leaving, qp.n_active):
+        qp.active[q] = qp.active[q + 1]
+        _extend_factors(qp, q, _split(qp, qp.normals[qp.active[q]], q))
 
 
 @kernel
@@ -72,31 +86,29 @@ def _take_in(qp: Program, p: int) -> bool:
 
     Gives False if it cannot be met.
     """
-    normal, multipliers, active = qp.normals[p], qp.multipliers, qp.active
+    normal, multipliers, active, falls = qp.normals[p], qp.multipliers, qp.active, qp.falls
     while True:
         q = qp.n_active
         square = _split(qp, normal, q)
-        solve_upper(qp.R, qp.along, q)
+        blend(falls, 1.0, qp.along, 0.0, qp.along)
+        solve_upper(qp.R, falls, q)
         independent = q < len(qp.Q) and square > 1e-20 * qp.lengths[p] ** 2
         step = (dot(normal, qp.z) - qp.limits[p]) / square if independent else math.inf
         leaving = -1
         for k in range(q):
-            if qp.along[k] > 0.0 and multipliers[active[k]] < step * qp.along[k]:
-                step, leaving = multipliers[active[k]] / qp.along[k], k
+            if falls[k] > 0.0 and multipliers[active[k]] < step * falls[k]:
+                step, leaving = multipliers[active[k]] / falls[k], k
         if not step < math.inf:
             return False
         blend(qp.z, 1.0, qp.z, -step if independent else 0.0, qp.across)
         multipliers[p] += step
         for k in range(q):
-            multipliers[active[k]] = max(multipliers[active[k]] - step * qp.along[k], 0.0)
+            multipliers[active[k]] = max(multipliers[active[k]] - step * falls[k], 0.0)
         if leaving < 0:
             active[q], qp.n_active = p, q + 1
-            _factor_from(qp, q)
+            _extend_factors(qp, q, square)
             return True
-        multipliers[active[leaving]], qp.n_active = 0.0, q - 1
-        for k in range(leaving, q - 1):
-            active[k] = active[k + 1]
-        _factor_from(qp, leaving)
+        _drop(qp, leaving)
 
 
 @kernel

@@ -116,6 +116,6 @@ def solve_upper(U: Matrix, x: Reals, n: int) -> None:
     """Replace x by the y for which U @ y = x."""
     for k in range(n - 1, -1, -1):
         row, rest = U[k], x[k]
-        for j in range(k + 1, n):
+        for j in range(n - 1, k, -1):  # the newest comes last, so the others need not wait for it
             rest -= row[j] * x[j]
         x[k] = rest / row[k]

@@ -41,6 +41,19 @@ def test_a_solved_program_meets_the_conditions_of_optimality(seed):
     )
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_nearly_dependent_constraints_keep_an_orthonormal_basis(seed):
+    rng = np.random.default_rng(seed)
+    A = np.cumsum(rng.normal(size=(24, 24)) * np.logspace(0, -4, 24)[:, None], axis=0)
+    contents = quadratic.program(24, 24, 24) | {"normals": A, "limits": np.zeros(24)}
+    qp, address = allocate(quadratic.Program, contents)
+    assert solve_program(address, -A.sum(axis=0), 24)  # which presses on all of them
+    n = qp.n_active
+    assert n > 12
+    np.testing.assert_allclose(qp.Q[:n] @ qp.Q[:n].T, np.eye(n), atol=1e-13)
+    np.testing.assert_allclose(np.triu(qp.R[:n, :n]).T @ qp.Q[:n], A[qp.active[:n]], atol=1e-13)
+
+
 def table_of(values):
     return allocate(
         pareto.Table, pareto.table(*values.shape) | {"values": values, "count": len(values)}
