@@ -17,7 +17,7 @@ from ..kernels.operators.differential import Mutant, binomial
 from ..kernels.operators.schedule import Schedule, begin, gain, linear_size, progress, spent
 from ..kernels.state.best_known import best_value
 from ..kernels.state.island import Island, population, swap, trials
-from ..kernels.state.rows import Rows, append, beats, copy_row, fill, rank, rows, worst_row
+from ..kernels.state.rows import Rows, append, beats, copy_best, copy_row, fill, rows, worst_row
 from ..space.space import Space
 from . import tuning
 from .base import Algorithm
@@ -44,11 +44,7 @@ class State(Bundle):
 @kernel
 def _keep_best(island: Island, n: int) -> None:
     """Keep the n best rows of the population, in their order."""
-    top, kept = population(island), trials(island)
-    rank(top, island.order)
-    kept.count = 0
-    for k in range(n):
-        append(kept, top, island.order[k])
+    copy_best(trials(island), population(island), island.order, n)
     swap(island)
 
 

@@ -101,11 +101,14 @@ def shrink(these: Rows, size: int) -> None:
 
 
 @kernel
-def rank(these: Rows, order: Ints) -> None:
-    """Put the row numbers into `order`, best first. Shell sort, which needs no more memory."""
-    n, f, violation = these.count, these.f, these.violation
+def _rank_from(these: Rows, order: Ints, first: int) -> None:
+    """Put the numbers of the rows from `first` on into `order`, best first.
+
+    It is a Shell sort, which needs no more memory.
+    """
+    n, f, violation = these.count - first, these.f, these.violation
     for i in range(n):
-        order[i] = i
+        order[i] = first + i
     gap = 1
     while 5 * gap < n:
         gap = 3 * gap + 1
@@ -120,6 +123,30 @@ def rank(these: Rows, order: Ints) -> None:
                 j -= gap
             order[natural(j)] = moving
         gap //= 3
+
+
+@inline
+def rank(these: Rows, order: Ints) -> None:
+    """Put the row numbers into `order`, best first."""
+    _rank_from(these, order, 0)
+
+
+@inline
+def copy_best(target: Rows, source: Rows, scratch: Ints, n: int) -> None:
+    """Fill `target` with the n best rows of `source`, best first.
+
+    The first rows are often in order already. Only the rest are sorted, and merged with them.
+    """
+    n_ranked = 1
+    while n_ranked < source.count and not beats(source, n_ranked, source, n_ranked - 1):
+        n_ranked += 1
+    _rank_from(source, scratch, n_ranked)
+    target.count = old = new = 0
+    for _ in range(n):
+        has_new = n_ranked + new < source.count
+        takes_new = has_new and (old == n_ranked or beats(source, scratch[new], source, old))
+        append(target, source, scratch[new] if takes_new else old)
+        old, new = old + (not takes_new), new + takes_new
 
 
 @kernel

@@ -191,6 +191,23 @@ def test_ranking_puts_violation_before_value():
         np.testing.assert_equal(order, np.lexsort([these.f, these.violation]))
 
 
+def test_the_best_rows_are_copied_in_order_however_many_were_in_order_before():
+    @numba.njit
+    def copy_best(target, source, scratch, n):
+        rows.copy_best(open_rows(target), open_rows(source), scratch, n)
+
+    rng = np.random.default_rng(0)
+    for count, n_ranked, n in [(1, 1, 1), (40, 0, 40), (40, 30, 25), (40, 39, 40), (40, 40, 7)]:
+        f, violation = rng.normal(size=count), rng.integers(2, size=count).astype(float)
+        first = np.lexsort([f[:n_ranked], violation[:n_ranked]])
+        f[:n_ranked], violation[:n_ranked] = f[first], violation[first]
+        source, at_source = allocate(rows.Rows, rows.rows(count, 8) | {"count": count})
+        target, at_target = allocate(rows.Rows, rows.rows(count, 8))
+        source.x, source.f, source.violation = rng.normal(size=(count, 8)), f, violation
+        copy_best(at_target, at_source, np.zeros(count, int), n)
+        np.testing.assert_equal(target.x[: target.count], source.x[np.lexsort([f, violation])[:n]])
+
+
 def test_combining_rows():
     compiled, rng = numba.njit(lambda *given: combine(*given)), np.random.default_rng(0)
     matrix, factors, out = np.triu(rng.normal(size=(11, 16))), rng.normal(size=11), np.zeros(16)
