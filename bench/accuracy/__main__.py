@@ -49,9 +49,10 @@ def costs(fun: peers.Function, runs: int, limit: float) -> dict[str, float]:
         solve(fun, runs, 0.05)
     gc.freeze()  # or one full collection, of a fifth of a second, falls on whoever is unlucky
     for seed in range(runs):
-        for name, solve in CONTESTANTS.items():
+        # A call of milliseconds is a third quicker just after a like one, so the order changes.
+        for name in np.random.default_rng(seed).permutation(list(CONTESTANTS)).tolist():
             began = perf_counter()
-            successes[name] += solve(fun, seed, limit)
+            successes[name] += CONTESTANTS[name](fun, seed, limit)
             seconds[name] += min(perf_counter() - began, limit)
     return {name: seconds[name] / max(successes[name], 1) for name in CONTESTANTS}
 
