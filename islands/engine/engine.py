@@ -16,6 +16,7 @@ from ..custom.functions import repaired_rows
 from ..exchange import Planner
 from ..kernels.compiler import checks
 from ..kernels.runtime import commands
+from ..kernels.runtime.stopping import has_issued_all
 from ..kernels.state.run import PHASES, STOP_REASONS
 from ..methods.closing import noise
 from ..methods.closing.replay import OtherPoints, Replay, procedure_for
@@ -88,9 +89,10 @@ class Engine:
         seeding.show_known(world, known)
         if is_new:
             seeding.place_first_points(world, known)
-            for kept in known.kept_outputs(job.space) if known else ():
+        if is_new and known:
+            for kept in known.kept_outputs(job.space):
                 self.life.outputs.add(kept)
-            if known and job.goal.answer in (Answer.FRONT, Answer.OPTIMA):
+            if job.goal.answer in (Answer.FRONT, Answer.OPTIMA):
                 self.life.inherited = Finds.of(known.rows(job.space)[known.seeds], Standing.GOOD)
         seeding.mark_as_visited(world, known, partial(context.command, commands.LEARN))
         self.life.stop_reason = "running"
@@ -173,7 +175,7 @@ class Engine:
     def can_afford_last_points(self) -> bool:
         """Say whether islands that have spent their shares hold points that the rest would buy."""
         has_shares = self._job.policy.has_barriers and not isinstance(self._job.exchange, Planner)
-        if not (has_shares and self._world.has_issued_all):
+        if not (has_shares and has_issued_all(self._world.run)):
             return False
         return self.evals_left() > 0 and bool(self._world.last_points.any())
 

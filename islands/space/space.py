@@ -122,17 +122,17 @@ class Space:
         """The number of coordinates, bits or items."""
         return len(self._owners) if self.kind == BOX else self.n_variables
 
-    @property
+    @cached_property
     def n_free(self) -> int:
         """The number of variables that are not fixed."""
         return int((self.lower < self.upper).sum()) if self.kind == BOX else self.n_variables
 
-    @property
+    @cached_property
     def cells(self) -> int:
         """The cells of a point's coordinates, padded to whole lanes."""
         return round_up(-(-self.dim // 64) if self.binary else self.dim, LANES)
 
-    @property
+    @cached_property
     def row_cells(self) -> int:
         """The cells of a row, in which several objectives' values follow the point."""
         return self.cells + (round_up(self.n_objectives, LANES) if self.n_objectives > 1 else 0)

@@ -23,13 +23,13 @@ from . import families
 
 _LIBC = ctypes.CDLL(None, use_errno=True)
 _MAP_FIXED = 0x10
-_HUGE_PAGE = 1 << 21  # bytes
 _MADV_COLLAPSE = 25  # Linux 6.1 and later
 _FIRST_PID_NAMESPACE = 0xEFFFFFFC
 _ENDING_HELPER = [sys.executable, "-P", families.__file__]
 
 REPLACES_OPEN_FILES = True  # whether a file can be replaced while another process has it open
 CAN_PIN = hasattr(os, "sched_setaffinity")
+HUGE_PAGE = 1 << 21  # bytes
 
 PROLOGUE = """\
 for number in (signal.SIGINT, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU):
@@ -67,9 +67,9 @@ class Block:
                 os.ftruncate(descriptor, nbytes)
         self._descriptor, self._shared = descriptor, descriptor is not None
         lazy = mmap.MAP_PRIVATE | getattr(mmap, "MAP_NORESERVE", 0)
-        room = mmap.mmap(-1, nbytes + _HUGE_PAGE, lazy)
+        room = mmap.mmap(-1, nbytes + HUGE_PAGE, lazy)
         start = ctypes.addressof(ctypes.c_char.from_buffer(room))
-        first = -start % _HUGE_PAGE  # huge pages need an address that is a multiple of their size
+        first = -start % HUGE_PAGE  # huge pages need an address that is a multiple of their size
         self.buffer, self.address = memoryview(room)[first : first + nbytes], start + first
         if descriptor is not None:
             _map_at(self.address, nbytes, descriptor)
@@ -114,11 +114,11 @@ class Block:
         """
         if sys.platform != "linux":
             return
-        start, end = start + -start % _HUGE_PAGE, end - end % _HUGE_PAGE
+        start, end = start + -start % HUGE_PAGE, end - end % HUGE_PAGE
         if not self._shared:
             self._advise(mmap.MADV_HUGEPAGE, start, end)
             return
-        for page in range(start, end, _HUGE_PAGE):  # shared memory must have a page to grow from
+        for page in range(start, end, HUGE_PAGE):  # shared memory must have a page to grow from
             self.buffer[page] = 0
         self._advise(_MADV_COLLAPSE, start, end)
 
@@ -126,7 +126,7 @@ class Block:
         """Give the whole huge pages in this range back to the system, where it can take them."""
         advice = getattr(mmap, "MADV_REMOVE" if self._shared else "MADV_DONTNEED", None)
         if advice is not None:
-            self._advise(advice, start + -start % _HUGE_PAGE, end - end % _HUGE_PAGE)
+            self._advise(advice, start + -start % HUGE_PAGE, end - end % HUGE_PAGE)
 
     def close(self) -> None:
         """Close the descriptor. The mapping itself goes with its last view."""

@@ -36,6 +36,7 @@ _PROCESSOR_CORE = 0
 
 REPLACES_OPEN_FILES = False
 CAN_PIN = True
+HUGE_PAGE = 1 << 21  # bytes
 
 PROLOGUE = "signal.signal(signal.SIGINT, signal.SIG_IGN)"
 

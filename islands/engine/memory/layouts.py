@@ -66,7 +66,8 @@ def keeps_vectors(job: Job, member: Member) -> bool:
 
 def vector_cells(job: Job) -> int:
     """Give the cells of a point's vector, or 0 if no method reads it."""
-    return job.vector_room if any(keeps_vectors(job, member) for member in job.members) else 0
+    is_read = job.vector_room and any(keeps_vectors(job, member) for member in job.members)
+    return job.vector_room if is_read else 0
 
 
 def capacity(job: Job) -> int:

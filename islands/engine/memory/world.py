@@ -10,6 +10,7 @@ from ...kernels.compiler.bundle import CELL
 from ...kernels.compiler.layout import Contents, Layout, Record, Table, round_up, varying
 from ...kernels.exchange.migration import migrates_at
 from ...kernels.runtime.offers import n_signals
+from ...kernels.runtime.stopping import has_issued_all
 from ...kernels.state import run as codes
 from ...kernels.state.batch import Batch
 from ...kernels.state.island import Island
@@ -57,6 +58,13 @@ def _aligned(layout: Layout) -> int:
 
 def _shares(total: int, n: int) -> Array:
     return total // n + (np.arange(n) < total % n)
+
+
+def _suits_huge_pages(job: Job, stride: int) -> bool:
+    """Say whether the islands are large enough for them, and have little room that stays unused."""
+    population_bytes = 2 * job.individuals * job.space.row_cells * CELL // job.n_islands
+    is_dense = stride <= _DENSE * population_bytes + _SMALL_ISLAND
+    return is_dense and job.n_islands * stride > host.HUGE_PAGE // 4
 
 
 def _require_memory(job: Job, nbytes: int, n_ranks_here: int) -> None:
@@ -120,6 +128,8 @@ class World:
         at_queues = _aligned(run) + _aligned(planner)
         at_batches = at_queues + _aligned(queues)
         at_islands = at_batches + (n_workers + 1) * _aligned(batch)
+        has_huge_pages = _suits_huge_pages(job, stride)
+        nbytes = at_islands + n * stride + pool.nbytes
         self.map = places = Map(
             signals=run.places["signals"].offset,
             has_extra_points=run.places["has_extra_points"].offset,
@@ -133,11 +143,14 @@ class World:
             stride=stride,
             key=island.places["key"].offset,
             pool=at_islands + n * stride,
-            nbytes=at_islands + n * stride + pool.nbytes,
+            nbytes=round_up(nbytes, host.HUGE_PAGE) if has_huge_pages else nbytes,
             n_islands=n,
         )
 
         self.memory = host.Block(places.nbytes, n_workers > 1 or control.timeout is not None)
+        n_threads = copying.n_threads(n * stride, n_workers)
+        if has_huge_pages and not group.rank:  # any other rank uses only its own islands
+            self._use_huge_pages(n_threads)
         buffer = self.memory.buffer
         self.shared = Table(run, buffer)
         self.planner = Table(planner, buffer, places.planner)
@@ -148,9 +161,6 @@ class World:
         pool_table = Table(pool, buffer, places.pool)
         for table in (self.shared, self.planner, self.queues, pool_table):
             table.initialise()
-        n_threads = copying.n_threads(n * stride, n_workers)
-        if not group.rank:  # any other rank uses only its own islands
-            self._use_huge_pages(n_threads)
         self._initialise_islands(n_threads)
         self.run = cast(Run, Record(self.shared))
         self._signals = self.run.signals.data  # which is quicker to read
@@ -168,15 +178,14 @@ class World:
         return Table(layout, self.memory.buffer, offset, count, n_kinds * places.stride)
 
     def _use_huge_pages(self, n_threads: int) -> None:
-        """Ask for them in a large run, unless its islands have much room that may stay unused."""
-        places, job = self.map, self.job
-        population_bytes = 2 * job.individuals * job.space.row_cells * CELL // job.n_islands
-        is_dense = places.stride <= _DENSE * population_bytes + _SMALL_ISLAND
-        if is_dense and places.pool - places.islands > _PART_BYTES:
-            starts = range(round_up(places.islands, _PART_BYTES), places.pool, _PART_BYTES)
-            ranges = pairwise([places.islands, *starts, places.pool])
-            ask = self.memory.use_huge_pages
-            list(copying.in_threads(lambda part: ask(*part), ranges, n_threads))
+        """Ask for them under the islands, and in a small run under all of it."""
+        places, ask = self.map, self.memory.use_huge_pages
+        if places.nbytes <= _PART_BYTES:
+            ask(0, places.nbytes)
+            return
+        starts = range(round_up(places.islands, _PART_BYTES), places.pool, _PART_BYTES)
+        ranges = pairwise([places.islands, *starts, places.pool])
+        list(copying.in_threads(lambda part: ask(*part), ranges, n_threads))
 
     def _initialise_islands(self, n_threads: int) -> None:
         """Most of the time goes to the system, which hands out a page at each first touch."""
@@ -246,14 +255,9 @@ class World:
         islands["horizon"][:] = shares if job.limits.max_evals else 0
 
     @property
-    def has_issued_all(self) -> bool:
-        """Whether every point of a finite space has been asked for."""
-        return 0 < self.run.n_points <= self.run.n_visited
-
-    @property
     def last_points(self) -> Array:
         """The trials that each island has yet to evaluate, once there are no other points."""
-        if not self.has_issued_all:
+        if not has_issued_all(self.run):
             return np.zeros(0, np.int64)
         islands = self.islands
         return np.where(islands["pending"], islands["n_trials"] - islands["done"], 0)
