@@ -5,6 +5,8 @@ import math
 from ..engine.job import Job
 from ..errors import warn
 from ..exchange import Migration, Panmixia, Planner
+from ..methods import tuning
+from ..objectives.base import room_for_g
 
 
 def _last_generation(job: Job) -> float:
@@ -70,7 +72,7 @@ def _warn_of_idle_islands(job: Job) -> None:
 
 
 def warn_of_unused_input(job: Job) -> None:
-    budget = job.limits.max_evals
+    budget, n_g = job.limits.max_evals, room_for_g(job.sources, job.space.n_variables)
     if budget and len(job.starts) > budget:
         warn(
             f"x0 has {len(job.starts):,} points, but max_evals lets only {budget:,} be evaluated",
@@ -79,5 +81,11 @@ def warn_of_unused_input(job: Job) -> None:
         warn(
             "jac is not used: only the local methods of auto take derivatives, on real variables "
             "without noise, and not if the width leaves the run only a few steps",
+        )
+    if job.method == "auto" and n_g and len(job.space.reals) > tuning.MOST_CONSTRAINED:
+        warn(
+            f"above {tuning.MOST_CONSTRAINED} real variables, the descents of auto do not follow "
+            "constraints, so its answer may be poor where they are active. method='sqp' follows "
+            "them from x0, in any number of variables"
         )
     _warn_of_idle_islands(job)

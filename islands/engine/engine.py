@@ -40,7 +40,7 @@ class Clock(NamedTuple):
     """Moments on the monotonic clock."""
 
     called: float
-    began: float  # when all was loaded, and `max_time` began to count
+    began: float  # when all was loaded in the calling process
 
 
 class Engine:
@@ -313,9 +313,14 @@ class Engine:
     def _elapsed(self) -> float:
         return self._seconds_before + monotonic() - self.clock.called
 
+    @property
+    def ready_at(self) -> float:
+        """The moment from which `max_time` counts. While workers are starting, that moves on."""
+        return self.backend.ready_at or self.clock.began
+
     def _execution(self) -> Execution:
         backend, clock = self.backend, self.clock
-        timing = {"startup": (backend.ready_at or clock.began) - clock.called}
+        timing = {"startup": self.ready_at - clock.called}
         timing |= zip(PHASES, backend.seconds().tolist(), strict=True)
         return Execution(self._elapsed, backend.size, timing, backend.cores)
 

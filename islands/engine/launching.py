@@ -160,7 +160,7 @@ class _Launch:
         return self._held.enter_context(pinning.pinned_here(self._group))
 
     def backend(
-        self, context: Context, checker: Checker, interrupts: Interrupts, clock: Clock
+        self, context: Context, checker: Checker, interrupts: Interrupts, called: float
     ) -> Backend:
         job, control, most = self.job, self.control, self._most_workers
         parts = self.world, context, PendingTable(self.world, context, self.life.pending)
@@ -185,7 +185,7 @@ class _Launch:
             self._initialise()
             return Backend(*parts)
         if control.workers is None:
-            setup = clock.began - clock.called
+            setup = monotonic() - called
             return AdaptiveBackend(*parts, checker, most, survives_sigterm, setup)
         return ProcessBackend(*parts, most, survives_sigterm, Checks.MEANWHILE)
 
@@ -213,12 +213,12 @@ def launched(
         bar = held.enter_context(Progress(control.progress))
         checker = Checker(world, control, life, has_resumed=stored is not None)
         interrupts.listen(checker.note_signal)
-        clock = Clock(called, monotonic())
-        backend = launch.backend(context, checker, interrupts, clock)
+        backend = launch.backend(context, checker, interrupts, called)
         held.callback(backend.close)
         if not isinstance(backend, ProcessBackend):
             backend.cores = launch.pin_here()
 
+        clock = Clock(called, monotonic())
         engine = Engine(launch.request, backend, life, launch.run_files, clock)
         try:
             starting = monotonic()
@@ -227,7 +227,7 @@ def launched(
                 engine=engine,
                 stops=StopRequests(engine, interrupts, control.callback),
                 timer=CheckpointTimer(engine, control, first_cost=monotonic() - starting),
-                progress=RunProgress(bar, world, life, clock.began),
+                progress=RunProgress(bar, engine),
                 adviser=launch.adviser(),
                 checker=checker,
                 inbox=inbox,

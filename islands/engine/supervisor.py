@@ -85,6 +85,7 @@ class Supervisor:
                     engine.end_search(
                         request if engine.verdict in ("", outages.SUSPICION) else engine.verdict
                     )
+                    self.adviser.check_answer()
                 return
             if engine.backend.is_waiting:
                 return
@@ -166,7 +167,7 @@ class Supervisor:
     def _tick(self) -> bool:
         """Look at the run while the back end works, and say whether it should pause."""
         backend, checker = self.engine.backend, self.checker
-        elapsed = monotonic() - (backend.ready_at or self.engine.clock.began)
+        elapsed = monotonic() - self.engine.ready_at
         if elapsed > _QUIET_START:
             counts = backend.counts()
             self.progress.show(counts)

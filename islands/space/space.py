@@ -127,6 +127,12 @@ class Space:
         """The number of variables that are not fixed."""
         return int((self.lower < self.upper).sum()) if self.kind == BOX else self.n_variables
 
+    @property
+    def stops_short_of_zero(self) -> bool:
+        """Whether a real variable has a bound of 0, which the search comes near and never meets."""
+        has_zero = (self.lower == 0) | (self.upper == 0)
+        return bool((has_zero & (self.kinds == REAL)).any())
+
     @cached_property
     def cells(self) -> int:
         """The cells of a point's coordinates, padded to whole lanes."""

@@ -4,7 +4,7 @@ import math
 
 from ..compiler.jit import inline, kernel
 from ..compiler.machine import atomic_replace, atomic_store, call, natural
-from ..state.batch import FAILED, REJECTED, UNSET, Batch, has_failed, lend, show
+from ..state.batch import FAILED, NEAR_MISS, REJECTED, UNSET, Batch, has_failed, lend, show
 from ..state.island import Island, neighbour, objectives, outbox, trials, wants_vectors
 from ..state.rows import Rows, append, better, copy, fill
 from ..state.run import BORROWS, CONTEST, DATA, FUNCTION, UNPACK, Worker, now, own_batch, shared
@@ -276,6 +276,8 @@ def _count_row(island: Island, these: Rows, i: int, serial: int) -> None:
     f[i] *= island.sign
     if abs(f[i]) < math.inf and violation[i] >= 0.0:
         island.failed_in_a_row = 0
+        if 0.0 < violation[i] <= NEAR_MISS:
+            island.near_miss_f = min(island.near_miss_f, f[i])
     else:
         island.failures += has_failed(violation[i])
         island.failed_in_a_row += has_failed(violation[i])

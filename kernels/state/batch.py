@@ -27,6 +27,9 @@ FAILED = -math.inf  # in `violation` until the row is counted; adding to it give
 # which ranks it behind all that were evaluated.
 REJECTED = 2.0**500
 
+# A violation so small that it comes from the gap which the search keeps to a bound of 0.
+NEAR_MISS = 1e-24
+
 # Batch.phase. It is positive during an evaluation, and then differs from one to the next.
 BUSY, IDLE, KILLED = 0, -1, -2
 

@@ -116,6 +116,7 @@ class Reported(Bundle):
     best_f: float
     best_violation: float
     best_generation: int
+    near_miss_f: float  # the best value of a point whose violation was at most `NEAR_MISS`
     gained_at: int  # with several objectives: the last generation that moved the front
     has_converged: int  # whether its method, which makes only one descent, has ended that
     waited_for: int  # whether its steps that leave slots empty may make an epoch longer

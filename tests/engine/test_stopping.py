@@ -65,6 +65,13 @@ def test_a_time_limit_does_not_wait_for_an_exchange(workers, slow):
     assert result.fun == fun(result.x)
 
 
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_slow_start_does_not_use_up_the_time_limit(workers):
+    job = {"initializer": lambda: time.sleep(1.2), "max_time": 1.0, "max_evals": 20}
+    result = solve("sibde", bowl, BOX, workers=workers, **job)
+    assert result.stop_reason == "max_evals" and result.timing["startup"] > 1.2
+
+
 @pytest.mark.parametrize("method", ["auto", "shade", "cmaes"])
 def test_methods_that_plan_work_with_only_a_time_limit(method):
     assert solve(method, SPHERE, max_time=30, target=1e-10).stop_reason == "target"

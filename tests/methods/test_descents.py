@@ -114,6 +114,34 @@ def test_more_constraints_than_a_descent_can_follow_give_a_warning(method, worke
     assert len(caught) == 1 and result.x[0] <= 0
 
 
+def test_auto_warns_where_its_descents_cannot_follow_constraints(recwarn):
+    job = {"constraints": lambda x: 1 - x.sum(), "max_evals": 50}
+    solve("auto", bowl, [(-5, 5)] * 300, **job)
+    solve("sqp", bowl, [(-5, 5)] * 301, **job)
+    assert not recwarn.list
+    with pytest.warns(UserWarning, match="above 300 real variables.*method='sqp'"):
+        solve("auto", bowl, [(-5, 5)] * 301, **job)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_constraint_that_forces_a_variable_to_zero_gives_a_warning(workers, recwarn):
+    def run(fixed_cost, slack):
+        return solve(
+            "auto",
+            lambda x: (x[0] - 3) ** 2 + fixed_cost * x[1],
+            [(0, 10), (0, 1)],
+            integrality=[False, True],
+            constraints=lambda x: x[0] - 10 * x[1] - slack,
+            workers=workers,
+        )
+
+    assert run(fixed_cost=20, slack=1e-9).fun == pytest.approx(9)
+    assert run(fixed_cost=5, slack=0).fun == pytest.approx(5)  # where off is no better
+    assert not recwarn.list
+    with pytest.warns(UserWarning, match="the value 9 broke the constraints.*slack"):
+        run(fixed_cost=20, slack=0)
+
+
 @pytest.mark.parametrize("start", [1e-12, 1e-7])
 def test_a_constrained_descent_climbs_from_a_tiny_value(start):
     limit = NonlinearConstraint(lambda x: x @ x, -np.inf, 0.5)

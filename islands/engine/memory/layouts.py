@@ -208,6 +208,7 @@ def island(job: Job) -> Layout:
         "generation": -1,
         "restart": 1,
         "best_f": math.inf,
+        "near_miss_f": math.inf,
         "best_violation": math.inf,
         **job.policy.island_contents(n_rows, cells, job.avoids_repeats),
         "vain_searches": (1 if job.avoids_repeats and job.repair else 0,),

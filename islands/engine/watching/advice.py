@@ -1,4 +1,4 @@
-"""What a user should hear early in a run, and once: idle workers, a long wait, a misused model."""
+"""What a user should hear once in a run: idle workers, a long wait, a misused model."""
 
 import math
 import warnings
@@ -9,6 +9,7 @@ from ... import notes
 from ...display.progress import duration
 from ...errors import ObjectiveWarning, counted, warn
 from ...kernels.runtime.offers import EXPENSIVE
+from ...kernels.state.batch import NEAR_MISS
 from ...records.life import LifeCycle
 from ...space.space import Array
 from ...system import cores
@@ -23,6 +24,7 @@ _LONG_WAIT = 120.0
 _SLOW = 1e-3  # of an evaluation; shorter ones vary with the machine's load
 
 _SLOPES = ("given_slope", "measured_slope")
+_CLEAR_GAIN = 1e-6  # of a typical value
 
 _FEWEST_TIMES = 30
 _UNEVEN = 0.4  # the standard deviation of the evaluations' times, over their mean
@@ -37,7 +39,7 @@ class Adviser:
         """`workers` is None for an executor that does not say how many it has."""
         job, self._knows_workers = world.job, workers is not None
         self._job, self._islands, self._workers = job, world.islands, workers or job.width
-        self._batches, self._life = world.batches, life
+        self._world, self._batches, self._life = world, world.batches, life
         self._watches_times = job.policy.has_barriers and job.can_be_asynchronous
         self._watches_times &= not (job.objective.is_told or job.pooled_rows)
         self._at_start: Array | None = None  # the time, and the sums of the evaluations' times
@@ -80,6 +82,21 @@ class Adviser:
                 "count as 0",
                 ObjectiveWarning,
                 stacklevel=2,
+            )
+
+    def check_answer(self) -> None:
+        """Warn if better points were infeasible only because a variable never reaches 0."""
+        job, near_miss = self._job, float(self._islands["near_miss_f"].min())
+        if near_miss == math.inf or job.noisy or job.space.n_objectives > 1:
+            return
+        violation, f = self._world.best
+        size = max(abs(f), np.abs(self._islands["first_points.f"][0]).min())
+        if job.space.stops_short_of_zero and (violation > 0 or f - near_miss > _CLEAR_GAIN * size):
+            warn(
+                f"a point with the value {job.sign * near_miss:.6g} broke the constraints by less "
+                f"than {NEAR_MISS:g}. Real variables stay strictly inside their bounds, so a "
+                "constraint that forces one to 0 cannot be met. Give it some slack, as in "
+                "x - 10 * on <= 1e-9"
             )
 
     def look(self, elapsed: float, evaluated: int, busy: int) -> None:

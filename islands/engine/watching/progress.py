@@ -6,8 +6,8 @@ from time import monotonic
 import numpy as np
 
 from ...display.progress import Progress
-from ...records.life import LifeCycle, Tally
-from ..memory.world import World
+from ...records.life import Tally
+from ..engine import Engine
 
 _ISLANDS_A_LOOK = 1024
 
@@ -15,8 +15,9 @@ _ISLANDS_A_LOOK = 1024
 class RunProgress:
     """Turns the counts of a run into a share of the work and a line of text."""
 
-    def __init__(self, bar: Progress, world: World, life: LifeCycle, began: float) -> None:
-        self._bar, self._world, self._began = bar, world, began
+    def __init__(self, bar: Progress, engine: Engine) -> None:
+        world, life = engine.backend.world, engine.life
+        self._bar, self._world, self._engine = bar, world, engine
         self._next_island = self._best_island = 0
         self._before = life.beyond_search  # what a resumed run had done
         self._before.add(int(world.islands["nfev"].sum()), int(world.islands["failures"].sum()))
@@ -35,7 +36,7 @@ class RunProgress:
                 (self._first_generation / most, max(0, self._world.run.generation) / most)
             )
         if limits.max_time:
-            shares.append((0.0, (monotonic() - self._began) / limits.max_time))
+            shares.append((0.0, (monotonic() - self._engine.ready_at) / limits.max_time))
         return max(
             shares, key=lambda pair: (pair[1] - pair[0]) / max(1 - pair[0], 1e-9), default=None
         )

@@ -27,7 +27,14 @@ class StopRequests:
         self._heeded = False  # whether the signal has ended the search, and so lets closing go on
         self._called_at = engine.generation
         self._callback_has_stopped = False
-        self.deadline = engine.clock.began + (self._job.limits.max_time or math.inf)
+        self._closing_deadline: float | None = None
+
+    @property
+    def deadline(self) -> float:
+        """The moment at which time is up. That of the search does not count the workers' start."""
+        if self._closing_deadline is not None:
+            return self._closing_deadline
+        return self._engine.ready_at + (self._job.limits.max_time or math.inf)
 
     @property
     def is_signalled(self) -> bool:
@@ -85,11 +92,11 @@ class StopRequests:
         A noisy estimate has no limit even then, since it plans for few evaluations. Nor have the
         errors of a fit after `max_time`, which is how a fit of a slow model usually ends.
         """
-        self.deadline, self._callback_has_stopped = math.inf, False
+        self._closing_deadline, self._callback_has_stopped = math.inf, False
         if is_urgent:
             backend = self._engine.backend
             self._heeded = self._engine.life.stop_reason == "interrupted"
             backend.context.workspace.signalled = False
             is_fit = self._job.goal.answer is Answer.FIT
             if not (self._job.noisy or (is_fit and not self._heeded)):
-                self.deadline = monotonic() + _HURRIED - backend.cost
+                self._closing_deadline = monotonic() + _HURRIED - backend.cost
