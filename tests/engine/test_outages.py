@@ -190,3 +190,16 @@ def test_a_script_that_has_loaded_its_model_can_still_use_workers(tmp_path):
 def test_an_error_of_the_initializer_is_not_skipped():
     with pytest.raises(ZeroDivisionError):
         solve("ibde", bowl, BOX, initializer=lambda: 1 / 0, on_error="skip", workers=2)
+
+
+@pytest.mark.parametrize("seed", [1, 5])
+@pytest.mark.parametrize("nfev", [650, 750])
+def test_a_resume_keeps_the_shares_that_a_suspicion_has_dealt_anew(seed, nfev, tmp_path):
+    def model(x):
+        return 1 / 0 if x[0] > -3.5 else bowl(x)
+
+    job = {"on_error": "skip", "max_evals": 800, "exchange": islands.Migration(interval=16)}
+    job |= {"seed": seed, "workers": 1}
+    kept = {"checkpoint": tmp_path / "run", "resume": True}
+    solve("auto", model, BOX, callback=lambda state: state.nfev >= nfev, **job, **kept)
+    assert_same(solve("auto", model, BOX, **job, **kept), solve("auto", model, BOX, **job))

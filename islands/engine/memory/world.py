@@ -245,7 +245,9 @@ class World:
                 islands["allowance"][:] = spent
             return
         shares = _shares(budget, job.n_islands)
-        if (spent > shares).any():
+        if islands["allowance"].sum() == budget:  # a resumed run keeps shares that were dealt anew
+            shares = islands["allowance"].copy()
+        elif (spent > shares).any():
             shares = spent + _shares(max(0, budget - int(spent.sum())), job.n_islands)
         held = self.last_points
         if held.any() and not held[shares > spent].any():  # the others cannot use their shares
