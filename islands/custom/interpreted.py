@@ -12,7 +12,7 @@ from ..space.space import BOX, Array, Space
 from .functions import Function
 from .randomness import generator
 
-_CHECKED_POINTS = 32  # a process makes its calls twice, until they have been for so many
+_CHECKED_POINTS = 32  # for which each process calls a function twice
 
 
 class Caller:
@@ -85,18 +85,22 @@ class Caller:
             return self._work(n)
 
     def __call__(self, n: int) -> int:
-        found = self._seeded_work(n)
-        if self._to_check > 0:
-            self._to_check -= n
-            if not np.array_equal(found.copy(), self._seeded_work(n), equal_nan=True):
-                self._to_check = 0
-                warnings.warn(
-                    f"{self._function} does not repeat: the same arguments gave another result, so "
-                    "the seed no longer decides the run. Keep no state between calls, and draw "
-                    "random numbers from rng, numpy.random or random",
-                    ObjectiveWarning,
-                    stacklevel=1,
-                )
+        if self._to_check <= 0:
+            self._seeded_work(n)
+            return 1
+        # A choice of rows is one call, whatever their number, and so it is checked whole.
+        n_checked = n if self._work == self._pick else min(n, self._to_check)
+        self._to_check -= n_checked
+        first = self._seeded_work(n_checked).copy()
+        if not np.array_equal(first, self._seeded_work(n)[:n_checked], equal_nan=True):
+            self._to_check = 0
+            warnings.warn(
+                f"{self._function} does not repeat: the same arguments gave another result, so "
+                "the seed no longer decides the run. Keep no state between calls, and draw "
+                "random numbers from rng, numpy.random or random",
+                ObjectiveWarning,
+                stacklevel=1,
+            )
         return 1
 
 

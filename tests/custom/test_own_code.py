@@ -129,6 +129,13 @@ def test_code_that_does_not_repeat_is_told_so():
         solve(unseeded, bowl, BOX, **SMALL)
 
 
+def test_only_a_few_points_of_a_large_step_are_repaired_twice():
+    calls = []
+    job = {"n_islands": 1, "island_size": 1000, "max_generations": 0, "workers": 1}
+    solve(islands.DE(), bowl, BOX, repair=lambda x: calls.append(x) or x, **job)
+    assert len(calls) == 1000 + 32
+
+
 def test_an_algorithm_gets_migrants_and_is_made_again_when_it_stops():
     class Noting(jobs.Shrinking):
         def inject(self, points):
