@@ -6,6 +6,7 @@ from ..engine.job import Job
 from ..errors import warn
 from ..exchange import Migration, Panmixia, Planner
 from ..methods import tuning
+from ..methods.descents.quasi_newton import QuasiNewton
 from ..objectives.base import room_for_g
 
 
@@ -72,7 +73,7 @@ def _warn_of_idle_islands(job: Job) -> None:
 
 
 def warn_of_unused_input(job: Job) -> None:
-    budget, n_g = job.limits.max_evals, room_for_g(job.sources, job.space.n_variables)
+    budget = job.limits.max_evals
     if budget and len(job.starts) > budget:
         warn(
             f"x0 has {len(job.starts):,} points, but max_evals lets only {budget:,} be evaluated",
@@ -82,7 +83,8 @@ def warn_of_unused_input(job: Job) -> None:
             "jac is not used: only the local methods of auto take derivatives, on real variables "
             "without noise, and not if the width leaves the run only a few steps",
         )
-    if job.method == "auto" and n_g and len(job.space.reals) > tuning.MOST_CONSTRAINED:
+    has_quasi_newton = any(type(member.algorithm) is QuasiNewton for member in job.members)
+    if has_quasi_newton and room_for_g(job.sources, job.space.n_variables):
         warn(
             f"above {tuning.MOST_CONSTRAINED} real variables, the descents of auto do not follow "
             "constraints, so its answer may be poor where they are active. method='sqp' follows "

@@ -208,10 +208,13 @@ def _judge_best(evidence, result):
     if has_value and evidence.calls is not None and job.entry != "find_optima" and not job.is_noisy:
         is_own = keys([result.x])[0] in keys(evidence.calls.x)
         require(is_own, "the run has evaluated its answer", result.x)
+    # After a failure, values beyond the failed point count only once a resume gets there again.
+    may_not_have_caught_up = evidence.n_forgotten > 0 and result.stop_reason == "max_time"
     if job.is_noisy:
         _judge_estimate(evidence, result)
-    elif evidence.calls is not None and not evidence.has_forgotten_answers:
-        _require_none_better(evidence, result)
+    elif evidence.calls is not None:
+        if not (evidence.has_forgotten_answers or may_not_have_caught_up):
+            _require_none_better(evidence, result)
 
 
 def _require_none_better(evidence, result):

@@ -64,6 +64,8 @@ class Run:
             self.fair_warnings.append("but the objective gave")
         if any(one.keep_feasible for one in job.constraints):
             self.fair_warnings.append("no value at the best points of known")
+        if job.entry not in ("find_optima", "find_front") and len(job.space) > 300:
+            self.fair_warnings.append("the descents of auto do not follow constraints")
         if job.jac and abs(job.model.scale) < 1e-290 and np.abs(job.space.limits).max() > 1e18:
             self.fair_warnings.append("jac does not match")  # the model's gradient underflows to 0
 
