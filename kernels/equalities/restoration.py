@@ -11,7 +11,7 @@ import math
 from ..compiler.bundle import Reals
 from ..compiler.jit import inline, kernel
 from ..numerics.vectors import blend, cholesky, solve_transposed, solve_upper, squared_distance
-from ..state.island import Island, trials
+from ..state.island import ASKED, Island, trials
 from ..state.rows import copy, fill
 from .projection import is_met, linearise, project, solve
 
@@ -164,6 +164,8 @@ def restore_trials(island: Island, unused: int) -> None:
 
     Once there is none, all trials go back to their places.
     """
+    if island.follows_equalities and island.pending == ASKED:  # they were not predicted either
+        return
     system, these = island.equalities, trials(island)
     first = system.first_fresh
     for row in range(first, these.count):

@@ -114,6 +114,14 @@ def test_more_constraints_than_a_descent_can_follow_give_a_warning(method, worke
     assert len(caught) == 1 and result.x[0] <= 0
 
 
+def test_a_noisy_descent_on_a_nonlinear_equality_ends():
+    """Its steps differ in length from its first sample, and none of them is to be corrected."""
+    circle = NonlinearConstraint(lambda x: x @ x, 1, 1)
+    job = {"constraints": circle, "noisy": True, "max_evals": 300}
+    result = solve("sqp", lambda x: x.sum(), [(-5, 5)] * 6, **job)
+    assert result.feasible and result.fun == pytest.approx(-(6**0.5), abs=1e-2)
+
+
 def test_auto_warns_where_its_descents_cannot_follow_constraints(recwarn):
     job = {"constraints": lambda x: 1 - x.sum(), "max_evals": 50}
     solve("auto", bowl, [(-5, 5)] * 300, **job)
