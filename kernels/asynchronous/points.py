@@ -3,27 +3,28 @@
 import math
 
 from ..compiler.jit import inline, kernel
-from ..runtime.epoch import ask_method, call_hook, end_generation, make_valid, tell_method
+from ..runtime.epoch import (
+    ask_method,
+    call_hook,
+    end_generation,
+    keeps_stock,
+    make_valid,
+    tell_method,
+)
 from ..runtime.evaluation import count
 from ..runtime.pooling import copy_from_pool, copy_to_pool
 from ..runtime.repeats import claim_point
 from ..runtime.stopping import has_issued_all, meets_target
 from ..state.asynchronous import BACK, FRESH, OUT
-from ..state.island import SAMPLED, Island, trials
+from ..state.island import ASKED, SAMPLED, Island, trials
 from ..state.rows import append, copy_row
-from ..state.run import ARRIVE, PLANNED, Worker, hooks_of, island_at, pool_of, shared
+from ..state.run import ARRIVE, PLANNED, Worker, island_at, pool_of, shared
 from ..state.sampling import scatter
 from ..users.calls import repair_trials
 from .arrivals import is_in_cohort
 from .meetings import meet_if_due
 
 _MOST_COMPARED = 64  # islands, for one point
-
-
-@inline
-def _waits(worker: Worker, island: Island) -> bool:
-    """Say whether the island's method needs all results of a step before it can go on."""
-    return hooks_of(worker, island)[ARRIVE] == 0
 
 
 @inline
@@ -50,7 +51,7 @@ def _restock(worker: Worker, island: Island) -> bool:
             for i in range(trials(island).count):
                 state.states[i] = FRESH if i >= island.done else BACK
             # Going on from the same row gives each row of a stock its turn.
-            is_whole = island.pending == SAMPLED or _waits(worker, island)
+            is_whole = island.pending == SAMPLED or not keeps_stock(worker, island)
             state.next_row = island.done if is_whole else state.next_row % trials(island).count
             return True
         tell_method(worker, island)  # a sample whose values are all known
@@ -88,7 +89,7 @@ def _choose_island(worker: Worker) -> int:
         lag = (state.issued_since + 0.5) / share
         if _is_users(island, state.next_row):
             lag = -2.0
-        elif _waits(worker, island):
+        elif not keeps_stock(worker, island):
             has_row = not island.pending or _fresh_row(island) >= 0
             lag = lag - 1.0 if has_row and lag < 1.0 else math.inf
         if lag < least:
@@ -100,7 +101,7 @@ def _choose_island(worker: Worker) -> int:
 def _next_row(worker: Worker, island: Island) -> int:
     """Give the trial that is to go out, after making more if there is none; or -1."""
     state, these = island.asynchronous, trials(island)
-    if island.pending and state.next_row >= these.count and not _waits(worker, island):
+    if island.pending and state.next_row >= these.count and keeps_stock(worker, island):
         if island.pending == SAMPLED:  # too little of the first sample is back to start from
             scatter(island, island.done, these.count)
             make_valid(worker, island, island.done, True)
@@ -111,7 +112,7 @@ def _next_row(worker: Worker, island: Island) -> int:
             island.pending, state.next_row = 0, 0
     if not island.pending and not _restock(worker, island):
         return -1
-    return _fresh_row(island) if _waits(worker, island) else state.next_row
+    return state.next_row if keeps_stock(worker, island) else _fresh_row(island)
 
 
 @kernel
@@ -123,6 +124,9 @@ def issue(worker: Worker, slot: int) -> bool:
     island = island_at(worker, _choose_island(worker))
     row, state, origins = _next_row(worker, island), island.asynchronous, pool.origins
     if row < 0:
+        return False
+    is_from_stock = island.pending == ASKED and keeps_stock(worker, island)
+    if is_from_stock and not repair_trials(worker, island, row, row + 1):
         return False
     if len(run.visited) and not claim_point(worker, island, row, not _is_users(island, row)):
         return False
@@ -183,7 +187,7 @@ def take_in(worker: Worker, slot: int) -> bool:
     run.nfev += 1
     run.n_pending -= 1
     is_on_target = meets_target(run, found.f[slot], found.violation[slot])
-    if _waits(worker, island):
+    if not keeps_stock(worker, island):
         _return_to_step(worker, island, slot)
     else:
         _arrive(worker, island, slot)
@@ -196,7 +200,7 @@ def free_lost_rows(worker: Worker) -> None:
     """Let rows go out again whose points are lost, as those that were out in old formats are."""
     for index in range(shared(worker).n_islands):
         island = island_at(worker, index)
-        if island.pending and _waits(worker, island):
+        if island.pending and not keeps_stock(worker, island):
             island.asynchronous.next_row = 0
             for i in range(trials(island).count):
                 if island.asynchronous.states[i] == OUT:

@@ -8,6 +8,7 @@ from ..state.island import ASKED, SAMPLED, Island, outbox, population, swap, tri
 from ..state.rows import append, shrink
 from ..state.run import (
     ADOPT,
+    ARRIVE,
     ASK,
     COMPUTING,
     CONTEST,
@@ -49,6 +50,15 @@ def make_valid(worker: Worker, island: Island, first: int, is_sample: int) -> No
 
 
 @inline
+def keeps_stock(worker: Worker, island: Island) -> bool:
+    """Say whether the method hears of each value as it comes, so that its trials are a stock.
+
+    Most of a stock may never go out, so each trial is repaired only when it does.
+    """
+    return hooks_of(worker, island)[ARRIVE] != 0
+
+
+@inline
 def _propose(worker: Worker, island: Island) -> bool:
     """Fill the trials, from the method or with a new sample, and make them valid points."""
     if island.restart:
@@ -75,9 +85,8 @@ def ask_method(worker: Worker, island: Island) -> bool:
     if not island.proposed and not _propose(worker, island):
         return False
     island.proposed = 1  # after a failed repair, a resumed run must not ask the method again
-    if island.is_repaired and not repair_trials(
-        worker, island, island.seeded, trials(island).count
-    ):
+    repairs_now = island.is_repaired and (island.restart or not keeps_stock(worker, island))
+    if repairs_now and not repair_trials(worker, island, island.seeded, trials(island).count):
         return False
     given = island.given if island.restart else 0
     if len(island.asked) and not avoid_repeats(worker, island, given):

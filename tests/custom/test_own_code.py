@@ -136,6 +136,18 @@ def test_only_a_few_points_of_a_large_step_are_repaired_twice():
     assert len(calls) == 1000 + 32
 
 
+def test_a_wide_asynchronous_run_repairs_only_the_trials_that_go_out():
+    calls = []
+
+    def repair(bits):
+        calls.append(bits)
+        return np.r_[bits[:-1], 0]
+
+    job = {"asynchronous": True, "width": 256, "max_evals": 1000, "workers": 1}
+    result = solve("auto", lambda bits: -bits.sum(), islands.Bits(40), repair=repair, **job)
+    assert len(calls) < 4 * result.nfev and not result.population[:, -1].any()
+
+
 def test_an_algorithm_gets_migrants_and_is_made_again_when_it_stops():
     class Noting(jobs.Shrinking):
         def inject(self, points):
