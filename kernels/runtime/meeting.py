@@ -7,7 +7,7 @@ from ..compiler.jit import inline, kernel
 from ..compiler.machine import call
 from ..exchange.migration import migrates_at
 from ..numerics.stream import choose, derive
-from ..state.island import Island
+from ..state.island import Island, open_trials
 from ..state.rows import better
 from ..state.run import (
     MAX_EVALS,
@@ -136,8 +136,7 @@ def open_epoch(worker: Worker, goal: int) -> None:
 @inline
 def _has_open_step(worker: Worker) -> bool:
     for index in range(shared(worker).n_islands):
-        island = island_at(worker, index)
-        if island.pending and island.done < island.n_trials:
+        if open_trials(island_at(worker, index)) > 0:
             return True
     return False
 

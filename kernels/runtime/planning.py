@@ -10,7 +10,7 @@ import numpy as np
 
 from ..compiler.bundle import Reals
 from ..compiler.jit import inline, kernel
-from ..state.island import Island
+from ..state.island import Island, open_trials
 from ..state.run import NEVER, Run, Worker, island_at, shared
 
 _LEAST_WHOLE = 4.0  # a larger part of the slots is rounded to a whole number
@@ -100,7 +100,7 @@ def grant(worker: Worker, quantum: int, parts: Reals, samples_only: bool) -> Non
         share = min(int(left * (passed / all_parts) + 0.5), left) - given
         given += share
         island.slots = max(1, int(parts[index] + (1.0 - _ROUNDS_UP_FROM)))
-        begun = island.n_trials - island.done if island.pending else 0
+        begun = open_trials(island)
         if 0 < begun < island.slots < share:  # the rest of a step takes as long as a whole one
             share -= island.slots - begun
         if samples_only:

@@ -233,6 +233,12 @@ def most_trials(island: Island) -> int:
 
 
 @inline
+def open_trials(island: Island) -> int:
+    """Count the trials that have yet to be evaluated, from the fields that a meeting may read."""
+    return island.n_trials - island.done if island.pending else 0
+
+
+@inline
 def waiting_rows(island: Island) -> int:
     """Count the trials that await values, as far as the island's allowance goes."""
     return min(trials(island).count - island.done, island.allowance - island.nfev)

@@ -159,6 +159,15 @@ def test_the_last_points_of_a_space_are_evaluated_on_whichever_island_they_lie()
         assert result.message.startswith("evaluated every point")
 
 
+def test_an_island_in_favour_does_not_keep_the_budget_once_it_has_no_point_left():
+    job = {"n_islands": 43, "island_size": 4, "max_evals": 30, "max_time": 30, "workers": 1}
+    for seed in range(20):
+        result = islands.minimize(
+            lambda x: x @ np.arange(4), islands.Permutation(4), seed=seed, **job
+        )
+        assert result.stop_reason in ("max_evals", "exhausted")
+
+
 def spent_by_method(result):
     spent = Counter()
     for name, nfev in zip(

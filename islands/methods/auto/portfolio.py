@@ -22,7 +22,7 @@ from ...kernels.runtime.planning import (
     whole_steps,
 )
 from ...kernels.runtime.stopping import has_issued_all
-from ...kernels.state.island import Island
+from ...kernels.state.island import Island, open_trials
 from ...kernels.state.rows import Rows, copy, copy_row, rows
 from ...kernels.state.run import Run, Worker, island_at, shared
 from .. import tuning
@@ -196,6 +196,9 @@ def plan(worker: Worker, accounts: State) -> None:
     weigh_evidence(worker, accounts.evidence, leader)
     _set_standing_shares(worker, accounts, length, whole)
     _add_earnings(worker, accounts, length, epoch)
+    if has_issued_all(run):  # only islands that hold the last points can spend any more
+        for index in range(run.n_islands):
+            accounts.weights[index] = _LEAST_SHARE + open_trials(island_at(worker, index))
 
     for index in range(run.n_islands):
         _restart_if_stalled(island_at(worker, index), accounts)
