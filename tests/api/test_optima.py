@@ -118,3 +118,15 @@ def test_the_landscape_is_blank_where_skipped_evaluations_fail(tmp_path):
     found = islands.find_optima(fragile, [(-1, 1)], on_error="skip", max_evals=300, seed=1)
     x, heights = found.plot(tmp_path / "optima.png").axes[0].lines[0].get_data()
     assert np.array_equal(np.isnan(heights), x >= 0.5)
+
+
+def test_no_integer_is_evaluated_at_a_negative_zero():
+    seen = []
+
+    def two_wells(x):
+        seen.append(x[0])
+        return x[0] + (x[1] ** 2 - 1) ** 2
+
+    space = [islands.Integer(0, 3), (-2, 2)]
+    found = islands.find_optima(two_wells, space, max_evals=3000, seed=1, workers=1)
+    assert len(found.optima) == 2 and not np.signbit(seen).any()

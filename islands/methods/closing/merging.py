@@ -41,7 +41,7 @@ class Merger:
         box, whole = self._box, self._box["integers"]
         x = np.clip(x, box["floor"], box["ceiling"])
         least, greatest = np.ceil(box["low"][whole]), np.floor(box["high"][whole])
-        x[:, whole] = np.clip(np.rint(x[:, whole]), least, greatest)
+        x[:, whole] = np.clip(np.rint(x[:, whole]), least, greatest) + 0.0  # never -0.0
         found = yield x
         self.lowest = Evaluated.joined([self.lowest, found]).best(1)
         heights = np.full(len(x), np.nan)
