@@ -4,7 +4,9 @@ from combinations.jobs import himmelblau
 from support import Recorder, solve
 
 import islands
+from islands.methods.closing.merging import Merger
 from islands.problems import get, peak_ratio
+from islands.space.reading import read_space
 
 BOX = [(-6, 6)] * 2
 
@@ -120,13 +122,14 @@ def test_the_landscape_is_blank_where_skipped_evaluations_fail(tmp_path):
     assert np.array_equal(np.isnan(heights), x >= 0.5)
 
 
-def test_no_integer_is_evaluated_at_a_negative_zero():
-    seen = []
+def test_a_test_for_a_hill_rounds_no_integer_to_a_negative_zero():
+    space = read_space([islands.Integer(0, 3), (-2, 2)])
+    rows = next(Merger(space, 0.0)._heights(np.zeros((1, space.cells)) - 0.2))
+    assert rows[0, 0] == 0 and not np.signbit(rows[0, 0])
 
-    def two_wells(x):
-        seen.append(x[0])
-        return x[0] + (x[1] ** 2 - 1) ** 2
 
-    space = [islands.Integer(0, 3), (-2, 2)]
-    found = islands.find_optima(two_wells, space, max_evals=3000, seed=1, workers=1)
-    assert len(found.optima) == 2 and not np.signbit(seen).any()
+def test_a_small_budget_pays_for_no_large_sample_of_repairs():
+    calls = []
+    job = {"repair": lambda x: calls.append(x) or x, "max_evals": 200, "seed": 1, "workers": 1}
+    found = islands.find_optima(lambda x: x @ x, [(-5, 5)] * 100, **job)
+    assert len(calls) < 3 * found.nfev

@@ -130,12 +130,20 @@ def _points_at_once(island: Island, state: State) -> int:
     return min(max(island.slots // 4, 1), state.points - state.passed)
 
 
+@inline
+def _sample_size(island: Island, state: State) -> int:
+    """Draw no more than the island's budget can evaluate, since each point may cost a repair."""
+    if not island.horizon:
+        return state.sampled
+    return min(state.sampled, max(island.horizon - island.nfev, island.size))
+
+
 def ask(island: Island, state: State) -> int:
     for i in range(island.inbox.count):
         shelve(island, state.archive.best, island.inbox, i)
     island.inbox.count = 0
     if state.phase == SAMPLING:
-        return scatter(island, 0, state.sampled)
+        return scatter(island, 0, _sample_size(island, state))
     if state.phase == DESCENDING:
         return sample(island, state.es)
     n, ends = _points_at_once(island, state), state.ends.x
