@@ -26,7 +26,8 @@ _FACTOR = 10
 _ALLOWED = 2.0  # times the job's own growth, for caches, logarithms and noise
 # Below these, a run's fixed costs and the machine's noise decide.
 _LEAST_SECONDS, _LEAST_MB = 0.03, 10.0
-_ENOUGH_SECONDS = 1.0  # of repeats, of which the median counts
+# Of repeats, of which the median counts. A job's first run can take a second longer.
+_ENOUGH_SECONDS = 3.0
 _LOOK_EVERY = 0.01  # seconds, at the memory
 
 Job = dict[str, Any]  # the arguments of a call, and its `entry` if that is not `minimize`
