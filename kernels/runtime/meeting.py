@@ -84,6 +84,10 @@ def _leads(island: Island, leader: Island) -> bool:
         return False
     if better(island.best_f, island.best_violation, leader.best_f, leader.best_violation):
         return True
+    is_own, is_leaders_own = island.best_serial >= 0, leader.best_serial >= 0
+    # Asynchronous islands differ in generation, so a migrant can seem older than its source.
+    if len(island.asynchronous.states) and is_own != is_leaders_own:
+        return is_own and island.nfev > 0
     return island.nfev > 0 and island.best_generation < leader.best_generation
 
 

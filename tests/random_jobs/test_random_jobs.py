@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from support import ROOT, needs_mpi
 
+import islands
 from islands import Integer, Real
 from islands.api.options import every_option
 from random_jobs import expected, refusals, ways
@@ -140,3 +141,14 @@ def test_a_hang_is_a_verdict():
     endless = Job("minimize", Model(SPACE), {"max_time": 1000, "seed": 1})
     with Runner(time_limit=1) as impatient:
         assert impatient.judge(endless).broken == "no hang"
+
+
+def test_of_equal_points_an_asynchronous_answer_is_no_migrant_and_so_has_outputs(tmp_path):
+    kind = islands.Choice(("kind0",))
+    ordered = islands.Choice(("kind0",), ordered=True)
+    counts = islands.Integer(-4, 9), islands.Integer(1, 1000)
+    space = Space((*counts, kind, ordered, islands.Integer(-(10**9), 10**9)))
+    options = {"method": islands.CMAES(1e-6, "growing"), "n_islands": 3, "population_size": 42}
+    options |= {"width": 2, "asynchronous": True, "seed": 1020128688}
+    model = Model(space, seed=467688657, shape="corner", digits=3)
+    ways.run_plainly(Job("minimize", model, options, has_outputs=True), tmp_path)
