@@ -121,7 +121,8 @@ def method_state(world: World) -> MethodState:
         ("islands", world.islands, STORED),
     ]
     parts += [(f"algorithm{k}", table, ()) for k, table in enumerate(world.states)]
-    left_out, arrays = {f"trace.{name}" for name in ONLY_IN_CORE}, {}
+    # A near miss only serves a warning. Storing it would restart the methods of older checkpoints.
+    left_out, arrays = {"near_miss_f", *(f"trace.{name}" for name in ONLY_IN_CORE)}, {}
     for owner, table, groups in parts:
         for name in table.layout.names(*groups):
             if table[name].size and name not in left_out:
