@@ -169,7 +169,7 @@ def _record_and_store(worker: Worker, island: Island, n: int) -> None:
 def _try_rows(worker: Worker, island: Island, n: int) -> int:
     """Call the adapters once, in the open, where the calling process can time and end the call."""
     run, batch = shared(worker), own_batch(worker)
-    timed = run.recorded_from < math.inf or run.timeout > 0.0
+    timed = run.recorded_from < math.inf or run.timeout > 0.0 or run.retries > 0
     phase, phase_before = batch.evaluated + 1, batch.phase[0]
     if timed:
         batch.began = now(worker)
@@ -178,7 +178,9 @@ def _try_rows(worker: Worker, island: Island, n: int) -> int:
     if timed:
         while not atomic_replace(batch.phase, 0, phase, phase_before):
             idle(worker, 1.0)  # too late: this process is about to be killed
-        batch.seconds = (now(worker) - batch.began) / max(n, 1)
+        seconds = now(worker) - batch.began
+        batch.seconds = seconds / max(n, 1)
+        batch.worked += seconds
     batch.phase[0] = phase_before
     return n
 

@@ -50,6 +50,7 @@ class Batch(Bundle):
     offered: int  # whether other workers share those trials
     began: float
     seconds: float
+    worked: float  # the seconds of all its timed calls
     evaluated: int  # by this worker, in all
     failed: int
     # Of the slow calls that this worker has shared with others: their number, seconds and squares.

@@ -128,6 +128,24 @@ def test_each_try_waits_longer_and_only_the_first_repeats_the_draws(monkeypatch)
     assert draws[0] == draws[1] and len(set(draws)) == 7
 
 
+@pytest.mark.parametrize("is_evaluating", [False, True])
+def test_only_time_in_evaluations_earns_longer_waits(is_evaluating, monkeypatch):
+    waits = []
+    monkeypatch.setattr("islands.engine.evaluating.waiting._FREE_WAITING", -0.2)
+    monkeypatch.setattr("islands.engine.evaluating.waiting.sleep", waits.append)
+
+    def model(x):
+        time.sleep(0.3 * is_evaluating)
+        raise OSError
+
+    def repair(x):
+        time.sleep(0.3 * (not is_evaluating))
+        return x
+
+    solve("ibde", model, BOX, repair=repair, retries=1, on_error="skip", max_evals=1)
+    assert bool(waits) == is_evaluating
+
+
 def test_the_stderr_of_a_program_that_the_objective_runs_is_kept(tmp_path):
     code = """
         import subprocess, sys, islands
