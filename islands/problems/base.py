@@ -28,7 +28,8 @@ class Data(Bundle):
     """What a formula `(x, data) -> float` may read. `x` is padded with zeros, or packed bits."""
 
     dim: int
-    stream: int  # for noise: fresh for each evaluation, and derived from the island's key
+    has_noise: int
+    stream: int  # for that: fresh for each evaluation, and derived from the island's key
     numbers: Reals  # the problem's own
     table: IntMatrix
     shift: Reals
@@ -61,7 +62,8 @@ def adapter_of(formula: Callable[..., float], binary: bool) -> Callable[..., int
             for i in range(n):
                 _move(x[i], data)
         for i in range(n):
-            data.stream = evaluation_seed(batch, i)
+            if data.has_noise:
+                data.stream = evaluation_seed(batch, i)
             values[i] = value(displaced(x[i], away), data)
             for k in range(len(data.objectives)):
                 batch.objectives[i, k] = data.objectives[k]
@@ -101,9 +103,10 @@ class Problem(Source):
 
     def open(self, workspace: Workspace) -> Adapter:
         adapter = entry(adapter_of(self.formula, workspace.space.binary), self.formula)
-        record, address = allocate(Data, {"dim": self.dim, **self.data})
-        # A formula of the user's own may write to its point, and so do a shift and a rotation.
+        # A formula of the user's own may draw noise, and write to its point, as a shift does.
         built_in = self.formula.__module__.startswith(f"{__package__}.")
+        contents = {"dim": self.dim, "has_noise": not built_in, **self.data}
+        record, address = allocate(Data, contents)
         only_reads = built_in and not (record.shift.size or record.rotation.size)
         return Adapter(adapter.address, address, False, record, only_reads)
 

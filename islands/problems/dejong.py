@@ -35,6 +35,6 @@ SUITE = {
     "dejong-f1": Fixed(sphere, [(-5.12, 5.12)] * 3, 0.0, np.zeros((1, 3))),
     "dejong-f2": Fixed(rosenbrock, [(-2.048, 2.048)] * 2, 0.0, np.ones((1, 2))),
     "dejong-f3": Fixed(step, [(-5.12, 5.12)] * 5, 0.0),
-    "dejong-f4": Fixed(noisy_quartic, [(-1.28, 1.28)] * 30, None),
+    "dejong-f4": Fixed(noisy_quartic, [(-1.28, 1.28)] * 30, None, has_noise=True),
     "dejong-f5": Fixed(foxholes, [(-65.536, 65.536)] * 2, 0.99800383779445),
 }

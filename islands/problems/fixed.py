@@ -14,9 +14,11 @@ class Fixed:
     bounds: list[tuple[float, float]]
     optimum: float | None
     optima: Array | None = None
+    has_noise: bool = False
 
     def __call__(self, name: str, dim: int | None = None) -> Problem:
         if dim not in (None, len(self.bounds)):
             raise InputError(f"{name} has {len(self.bounds)} variables, not {dim}")
         optima = None if self.optima is None else self.optima.copy()
-        return Problem(name, self.formula, list(self.bounds), self.optimum, optima)
+        data = {"has_noise": self.has_noise}
+        return Problem(name, self.formula, list(self.bounds), self.optimum, optima, data)

@@ -19,6 +19,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from multiprocessing import connection as connections
 from typing import Any, BinaryIO
 
+import numpy as np
+
 from . import families
 
 _LIBC = ctypes.CDLL(None, use_errno=True)
@@ -66,11 +68,16 @@ class Block:
                 descriptor = os.memfd_create("islands")  # not limited by the size of /dev/shm
                 os.ftruncate(descriptor, nbytes)
         self._descriptor, self._shared = descriptor, descriptor is not None
-        lazy = mmap.MAP_PRIVATE | getattr(mmap, "MAP_NORESERVE", 0)
-        room = mmap.mmap(-1, nbytes + HUGE_PAGE, lazy)
+        if shareable or nbytes > HUGE_PAGE:
+            alignment = HUGE_PAGE  # huge pages need an address that is a multiple of their size
+            lazy = mmap.MAP_PRIVATE | getattr(mmap, "MAP_NORESERVE", 0)
+            room = memoryview(mmap.mmap(-1, nbytes + alignment, lazy))
+        else:  # the heap still has the pages of the last run, which is quicker than new ones
+            alignment = mmap.PAGESIZE
+            room = np.zeros(nbytes + alignment, np.uint8).data
         start = ctypes.addressof(ctypes.c_char.from_buffer(room))
-        first = -start % HUGE_PAGE  # huge pages need an address that is a multiple of their size
-        self.buffer, self.address = memoryview(room)[first : first + nbytes], start + first
+        first = -start % alignment
+        self.buffer, self.address = room[first : first + nbytes], start + first
         if descriptor is not None:
             _map_at(self.address, nbytes, descriptor)
 

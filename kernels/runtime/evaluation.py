@@ -276,6 +276,9 @@ def _count_row(island: Island, these: Rows, i: int, serial: int) -> None:
     """Make an evaluated row one that can be compared, and count it if it has failed."""
     f, violation = these.f, these.violation
     f[i] *= island.sign
+    if violation[i] == 0.0 and island.best_violation == 0.0 and island.best_f <= f[i] < math.inf:
+        island.failed_in_a_row = 0  # nothing else changes for most rows: feasible, and not the best
+        return
     if abs(f[i]) < math.inf and violation[i] >= 0.0:
         island.failed_in_a_row = 0
         if 0.0 < violation[i] <= NEAR_MISS:

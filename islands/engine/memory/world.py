@@ -60,11 +60,12 @@ def _shares(total: int, n: int) -> Array:
     return total // n + (np.arange(n) < total % n)
 
 
-def _suits_huge_pages(job: Job, stride: int) -> bool:
+def _suits_huge_pages(job: Job, stride: int, is_shared: bool) -> bool:
     """Say whether the islands are large enough for them, and have little room that stays unused."""
     population_bytes = 2 * job.individuals * job.space.row_cells * CELL // job.n_islands
     is_dense = stride <= _DENSE * population_bytes + _SMALL_ISLAND
-    return is_dense and job.n_islands * stride > host.HUGE_PAGE // 4
+    least_bytes = host.HUGE_PAGE // 4 if is_shared else host.HUGE_PAGE
+    return is_dense and job.n_islands * stride > least_bytes
 
 
 def _require_memory(job: Job, nbytes: int, n_ranks_here: int) -> None:
@@ -128,7 +129,8 @@ class World:
         at_queues = _aligned(run) + _aligned(planner)
         at_batches = at_queues + _aligned(queues)
         at_islands = at_batches + (n_workers + 1) * _aligned(batch)
-        has_huge_pages = _suits_huge_pages(job, stride)
+        is_shared = n_workers > 1 or control.timeout is not None
+        has_huge_pages = _suits_huge_pages(job, stride, is_shared)
         nbytes = at_islands + n * stride + pool.nbytes
         self.map = places = Map(
             signals=run.places["signals"].offset,
@@ -147,7 +149,7 @@ class World:
             n_islands=n,
         )
 
-        self.memory = host.Block(places.nbytes, n_workers > 1 or control.timeout is not None)
+        self.memory = host.Block(places.nbytes, is_shared)
         n_threads = copying.n_threads(n * stride, n_workers)
         if has_huge_pages and not group.rank:  # any other rank uses only its own islands
             self._use_huge_pages(n_threads)
