@@ -230,6 +230,11 @@ def _require_none_better(evidence, result):
     require(not len(better), "no evaluated point is better", result.fun, better.values[:3])
 
 
+def _is_kept_out(job, result):
+    """Say whether the answer may be a known point that `keep_feasible` lets nobody evaluate."""
+    return not result.feasible and any(one.keep_feasible for one in job.constraints)
+
+
 def _judge_estimate(evidence, result):
     """A noisy value is a mean of evaluations at x, and has a standard error."""
     if not math.isfinite(result.fun):
@@ -240,7 +245,8 @@ def _judge_estimate(evidence, result):
     slack = 1e-12 * max(map(abs, values)) + 1e-310
     is_between = min(values) - slack <= result.fun <= max(values) + slack
     require(is_between, "a noisy value is a mean of those at x", result.fun)
-    if result.stop_reason == "max_evals" and evidence.job.budget >= 100:
+    job = evidence.job
+    if result.stop_reason == "max_evals" and job.budget >= 100 and not _is_kept_out(job, result):
         is_measured = result.fun_error <= max(values) - min(values) + slack
         require(is_measured, "a noisy value has its error", result.fun_error)
 
@@ -251,8 +257,8 @@ def _judge_fit(evidence, result):
         return
     fails_in_batches = job.options.get("batch") and job.model.hole == "raises"
     has_room = job.budget > 20 * len(job.space) or not fails_in_batches
-    is_kept_out = not result.feasible and any(one.keep_feasible for one in job.constraints)
-    if result.stop_reason not in ("interrupted", "error") and has_room and not is_kept_out:
+    has_ended = result.stop_reason not in ("interrupted", "error")
+    if has_ended and has_room and not _is_kept_out(job, result):
         is_true = np.array_equal(result.residuals, job.model.residuals(result.x.astype(float)))
         require(is_true, "the residuals are those at x", result.residuals)
     require(not (result.x_error < 0).any(), "errors are not negative", result.x_error)
