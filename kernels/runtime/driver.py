@@ -58,13 +58,15 @@ def _worth_offering(worker: Worker, island: Island, n: int) -> bool:
         return True
     if worker.n_workers == 1 or worker.cost * n < EXPENSIVE:
         return False
-    if not island.is_late or (run.keeps_rows and not is_pool(worker, island)):
+    someone_idle = atomic_load(run.signals, IDLE_IN) == atomic_load(run.signals, ROUND)
+    # The first island of a long queue may outlast all others, if a planner gave those little work.
+    are_queues_empty = someone_idle and not run.keeps_islands
+    if not (island.is_late or are_queues_empty) or (run.keeps_rows and not is_pool(worker, island)):
         return False
     if worker.cost * n < (1 + min(worker.n_workers, n)) * island.thinking:
         return False  # whoever carries the island on would have to redo more than was saved
     if run.rows_a_call:
         return n > run.rows_a_call
-    someone_idle = atomic_load(run.signals, IDLE_IN) == atomic_load(run.signals, ROUND)
     return is_worth_sharing(n, worker.cost, someone_idle)
 
 

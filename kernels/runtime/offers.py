@@ -1,8 +1,8 @@
 """Sharing an island's trials between workers.
 
 A worker offers the rows and lets go of the island. Any worker takes rows, and whoever returns the
-last of them carries the island on. So no worker waits while there is a row to evaluate. Only the
-last islands of a queue offer their rows, so few are on offer however many there are.
+last of them carries the island on. So no worker waits while there is a row to evaluate. An island
+offers its rows only when few others are still queued, so few are on offer however many there are.
 """
 
 import math

@@ -1,10 +1,11 @@
 """`width`: the evaluations that a search keeps in flight."""
 
+import os
 import time
 
 import numpy as np
 import pytest
-from support import BOX, bowl, solve
+from support import BOX, bowl, read_log, solve
 
 import islands
 from islands.problems import get
@@ -44,3 +45,16 @@ def test_idle_workers_are_mentioned_once(capsys):
     job = {"width": 1, "workers": 3, "max_evals": 9000, "callback": lambda state: state.nfev > 100}
     solve("auto", lambda x: time.sleep(0.02) or bowl(x), BOX, **job)
     assert capsys.readouterr().err.count("pass width=3") == 1
+
+
+def test_a_busy_island_shares_its_steps_however_many_others_have_no_work(tmp_path):
+    def model(x):
+        time.sleep(0.005)
+        return {"value": bowl(x), "process": os.getpid()}
+
+    job = {"workers": 2, "n_islands": 600, "stall": 1000, "callback": lambda state: True}
+    result = solve("auto", model, BOX, goal="value", log=tmp_path / "log.csv", **job)
+    first_epoch = result.history.island_nfev[0]
+    busiest = first_epoch.argmax()
+    rows = [row for row in read_log(tmp_path / "log.csv") if row["island"] == str(busiest)]
+    assert len({row["process"] for row in rows[: first_epoch[busiest]]}) == 2
