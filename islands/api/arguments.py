@@ -185,10 +185,13 @@ def _read_given(options: Options, plan: Plan) -> Given:
     )
 
 
+def _has_only_time_limit(task: Task, limits: Limits) -> bool:
+    return not task.budget and limits.stall is None
+
+
 def _width_of_workers(task: Task, limits: Limits, options: Options) -> int | None:
     """Give the width of a run that follows its workers, and not its budget."""
-    workers = options["workers"]
-    has_only_time_limit = not task.budget and limits.stall is None
+    workers, has_only_time_limit = options["workers"], _has_only_time_limit(task, limits)
     if options["executor"] and (has_only_time_limit or task.asynchronous):
         return size_of(options["executor"]) or _counted("cores", None, options)
     if has_only_time_limit or (task.asynchronous and workers in (None, -1)):
@@ -199,7 +202,11 @@ def _width_of_workers(task: Task, limits: Limits, options: Options) -> int | Non
 def _for_auto(task: Task, plan: Plan, limits: Limits, options: Options) -> Task:
     """Add to the user's sizes those that `auto` took before, or takes from the machine."""
     width = task.asked_width or plan.width or _width_of_workers(task, limits, options)
-    return task._replace(asked_width=width, n_islands=task.n_islands or plan.n_islands)
+    fills_cores = plan.fills_cores
+    if fills_cores is None:
+        fills_cores = options["width"] is not None or _has_only_time_limit(task, limits)
+    n_islands = task.n_islands or plan.n_islands
+    return task._replace(asked_width=width, fills_cores=fills_cores, n_islands=n_islands)
 
 
 def _pooled_rows(objective: Source, given: Given, islands: Archipelago) -> int:
@@ -352,6 +359,7 @@ def read_job(
             width=islands.width if islands.fits_width else None,
             n_islands=islands.n_islands,
             has_target=task.has_target,
+            fills_cores=task.fills_cores,
             avoids_repeats=bool(avoids_repeats),
             choice_marks=_choice_marks(space) if options["checkpoint"] else None,
         ),

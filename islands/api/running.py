@@ -67,6 +67,8 @@ def prepare(
     plan = stored.request.plan if stored else Plan(drawn_seed, planned_budget)
     if stored and plan.has_target is None:  # as in older formats
         plan = plan._replace(has_target=stored.request.rules.get("target") is not None)
+    if stored and plan.fills_cores is None:
+        plan = plan._replace(fills_cores=False)
     if options["seed"] is not None:
         plan = plan._replace(seed=options["seed"])
     job = group.each(lambda: entry.read_job(fun, bounds, options, plan))

@@ -17,6 +17,7 @@ Kernel = Callable[..., object]  # a function that is compiled, and then called b
 
 EVALS_PER_VARIABLE = 10_000  # the budget where no stop rule is given
 _MOST_USUAL_WIDTH = 4096
+FEW_CORES = 8  # which lose little by waiting for one descent
 _LEAST_SKETCH, _SKETCH_A_VARIABLE = 2048, 16  # more residuals than that are sketched
 
 
@@ -155,6 +156,7 @@ class Task(NamedTuple):
     noisy: bool
     asynchronous: bool = False
     has_width: bool = False  # whether the user has given one
+    fills_cores: bool = False  # whether the width is meant to keep so many workers busy
     asks_for_islands: bool = False  # whether the user has given `n_islands`
     has_island_count: bool = False  # whether that is a number, and not "cores"
     has_target: bool = False
@@ -188,8 +190,8 @@ class Task(NamedTuple):
 
     @property
     def is_wide(self) -> bool:
-        """Whether more than the usual width was asked for. Then busy workers come first."""
-        return self.width > self.usual_width
+        """Whether busy workers come first, as they do on many cores or above the usual width."""
+        return self.width > self.usual_width or (self.fills_cores and self.width > FEW_CORES)
 
     @property
     def slots(self) -> int:

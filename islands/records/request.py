@@ -47,6 +47,7 @@ class Plan(NamedTuple):
     n_islands: int | None = None
     keeps_fixed: bool = False  # whether fixed variables have a coordinate, as in version 1
     has_target: bool | None = None  # whether its islands were chosen for one
+    fills_cores: bool | None = None  # whether they were chosen to keep a width of workers busy
     avoids_repeats: bool | None = None
     choice_marks: dict[str, list[int]] | None = None  # for objects that a file cannot hold
 

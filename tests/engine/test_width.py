@@ -58,3 +58,43 @@ def test_a_busy_island_shares_its_steps_however_many_others_have_no_work(tmp_pat
     busiest = first_epoch.argmax()
     rows = [row for row in read_log(tmp_path / "log.csv") if row["island"] == str(busiest)]
     assert len({row["process"] for row in rows[: first_epoch[busiest]]}) == 2
+
+
+def rows_a_step(tmp_path, **options):
+    """Give the mean size of the batches of a fit, whose descent alone asks for few rows."""
+    sizes = []
+
+    def residuals(xs):
+        sizes.append(len(xs))
+        return np.hstack([np.sin(3 * xs) - 0.5, xs - 1])
+
+    job = {"batch": True, "workers": 1, "seed": 1, "checkpoint": tmp_path / "run", "resume": True}
+    islands.least_squares(
+        residuals, [(-5, 5)] * 10, callback=lambda state: sum(sizes) > 3000, **job, **options
+    )
+    return np.mean(sizes)
+
+
+@pytest.mark.parametrize("options", [{"width": 64, "max_evals": 1e5}, {"max_time": 1000}])
+def test_many_cores_do_not_wait_for_one_descent(options, tmp_path, monkeypatch):
+    monkeypatch.setattr(cores, "usable", lambda: 64)
+    assert rows_a_step(tmp_path, **options) > 16
+
+
+def test_a_resume_under_other_stop_rules_keeps_the_cores_busy(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(cores, "usable", lambda: 64)
+    rows_a_step(tmp_path, max_time=1000)
+    assert rows_a_step(tmp_path, stall=1000) > 16
+    assert "methods have changed" not in capsys.readouterr().err
+
+
+def test_a_race_that_starts_narrow_says_how_to_use_the_workers(capsys):
+    said = []
+
+    def has_said(state):
+        said.append(capsys.readouterr().err)
+        return "width=12" in said[-1] or state.elapsed > 60
+
+    job = {"workers": 12, "target": -1.0, "max_evals": 1e5, "callback": has_said}
+    solve("auto", lambda x: time.sleep(0.02) or bowl(x), BOX, **job)
+    assert "saves evaluations first: pass width=12" in said[-1]

@@ -10,6 +10,7 @@ from ...display.progress import duration
 from ...errors import ObjectiveWarning, counted, warn
 from ...kernels.runtime.offers import EXPENSIVE
 from ...kernels.state.batch import NEAR_MISS
+from ...methods.base import FEW_CORES
 from ...records.life import LifeCycle
 from ...space.space import Array
 from ...system import cores
@@ -28,7 +29,7 @@ _CLEAR_GAIN = 1e-6  # of a typical value
 
 _FEWEST_TIMES = 30
 _UNEVEN = 0.4  # the standard deviation of the evaluations' times, over their mean
-_MOSTLY_BUSY = 0.7
+_MOSTLY_BUSY, _MOSTLY_IDLE = 0.7, 0.3  # shares of the workers' time that go to evaluations
 _TOO_MANY = 1.5  # times the width, from which most workers are idle
 
 
@@ -42,6 +43,8 @@ class Adviser:
         self._world, self._batches, self._life = world, world.batches, life
         self._watches_times = job.policy.has_barriers and job.can_be_asynchronous
         self._watches_times &= not (job.objective.is_told or job.pooled_rows)
+        has_width = job.given.width or job.plan.fills_cores
+        self._may_leave_slots_empty = job.method == "auto" and not has_width
         self._at_start: Array | None = None  # the time, and the sums of the evaluations' times
         self._watches_jac = job.objective.has_jac
         has_uncounted = any(source.n_g is None for source in job.sources)
@@ -119,7 +122,7 @@ class Adviser:
             self._advise_on_budget(time_left)
 
     def look_at_times(self, elapsed: float, n_workers: int) -> None:
-        """Say so if the workers spend much of their time waiting for the slowest evaluation."""
+        """Say so if the workers spend much of their time waiting for a few evaluations."""
         if not self._watches_times or n_workers < 2:
             return
         sums = [self._batches[name].sum() for name in ("n_timed", "time", "squares")]
@@ -133,13 +136,21 @@ class Adviser:
         mean, n_usable = total / n, min(n_workers, self._job.width)
         spread = math.sqrt(max(squares / n - mean * mean, 0.0)) / mean
         busy = total / (watched * n_usable)
-        if spread > _UNEVEN and busy < _MOSTLY_BUSY and mean > _SLOW and n_usable > 1:
+        if mean <= _SLOW or n_usable < 2:
+            return
+        if spread > _UNEVEN and busy < _MOSTLY_BUSY:
             self._watches_times = False
             if self._load.is_full and n_workers <= cores.usable():
                 return  # other programs take the cores, which is what makes the times uneven
             notes.say(
                 f"evaluations take uneven times, so the workers are idle for {1 - busy:.0%} of the "
                 "run: asynchronous=True (--asynchronous) keeps them busy, but does not repeat"
+            )
+        elif busy < _MOSTLY_IDLE and self._may_leave_slots_empty and n_workers > FEW_CORES:
+            self._may_leave_slots_empty = False
+            notes.say(
+                f"the workers are idle for {1 - busy:.0%} of the run. With no width, the search "
+                f"saves evaluations first: pass width={n_workers} (--width {n_workers}) to use them"
             )
 
     def _advise_on_width(self) -> None:
@@ -151,6 +162,7 @@ class Adviser:
                 "workers, pass their number as width"
             )
         elif workers >= max(_TOO_MANY * n_usable, n_usable + 2):
+            self._may_leave_slots_empty = False  # this is the same advice
             notes.say(
                 f"the search keeps {width} evaluations in flight, so most of {workers} workers "
                 f"are idle: pass width={workers} (--width {workers}) to use them all"
