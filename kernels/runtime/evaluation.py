@@ -4,7 +4,18 @@ import math
 
 from ..compiler.jit import inline, kernel
 from ..compiler.machine import atomic_replace, atomic_store, call, natural
-from ..state.batch import FAILED, NEAR_MISS, REJECTED, UNSET, Batch, has_failed, lend, show
+from ..state.batch import (
+    FAILED,
+    NEAR_MISS,
+    REJECTED,
+    TRY_AGAIN,
+    TRY_NO_MORE,
+    UNSET,
+    Batch,
+    has_failed,
+    lend,
+    show,
+)
 from ..state.island import Island, neighbour, objectives, outbox, trials, wants_vectors
 from ..state.rows import Rows, append, better, copy, fill
 from ..state.run import BORROWS, CONTEST, DATA, FUNCTION, UNPACK, Worker, now, own_batch, shared
@@ -186,16 +197,12 @@ def _try_rows(worker: Worker, island: Island, n: int) -> int:
 
 
 @kernel
-def _tries_again(worker: Worker, island: Island) -> bool:
-    """Say whether the batch has failed and gets another try, and if so make it ready for that."""
+def _ask_retrier(worker: Worker) -> int:
+    """Give `TRY_AGAIN` or `TRY_NO_MORE` for the batch, or 0 after a fault."""
     batch, has_failure = own_batch(worker), False
     for i in range(batch.count):
         has_failure |= has_failed(batch.violation[i])
-    if not (has_failure and call(worker.retrier, worker.batch, 0, batch.count)):
-        return False
-    batch.tries += 1
-    load_batch(worker, island, batch.first, batch.count)
-    return True
+    return call(worker.retrier, worker.batch, 0, batch.count) if has_failure else TRY_NO_MORE
 
 
 @inline
@@ -219,10 +226,13 @@ def evaluate_batch(worker: Worker, island: Island, first: int, n: int) -> int:
         return n
     while True:
         done = _try_rows(worker, island, n)
-        if batch.tries >= run.retries or not _tries_again(worker, island):
+        answer = _ask_retrier(worker) if batch.tries < run.retries else TRY_NO_MORE
+        if answer != TRY_AGAIN:
             break
+        batch.tries += 1
+        load_batch(worker, island, first, n)
     batch.tries = 0
-    return done
+    return done if answer else 0  # a point with tries left must not be recorded as failed
 
 
 @kernel

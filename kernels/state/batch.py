@@ -33,6 +33,8 @@ NEAR_MISS = 1e-24
 # Batch.phase. It is positive during an evaluation, and then differs from one to the next.
 BUSY, IDLE, KILLED = 0, -1, -2
 
+TRY_AGAIN, TRY_NO_MORE = 1, 2  # the answers of `Worker.retrier`
+
 
 class Points(Bundle):
     count: int

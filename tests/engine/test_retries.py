@@ -50,3 +50,19 @@ def test_the_last_failure_is_raised():
     with pytest.raises(ConnectionError):
         islands.minimize(lambda x: calls.append(1) or raises(), BOX, retries=2, workers=1)
     assert len(calls) == 3
+
+
+def test_a_point_that_has_tries_left_is_not_stored_as_failed_when_the_run_breaks_off(
+    tmp_path, monkeypatch
+):
+    def lose_the_caller(self):
+        raise BrokenPipeError
+
+    fun = failing_once(tmp_path, raises)
+    job = {"method": "cmaes", "max_evals": 120, "seed": 1, "retries": 1, "on_error": "skip"}
+    job |= {"workers": 1, "checkpoint": tmp_path / "run", "resume": True}
+    with monkeypatch.context() as patch, pytest.raises(BrokenPipeError):
+        patch.setattr("islands.engine.evaluating.waiting.Waiter.wait", lose_the_caller)
+        islands.minimize(fun, BOX, **job)
+    resumed = islands.minimize(fun, BOX, **job)
+    assert (resumed.nfev, resumed.n_failed) == (120, 0)

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from ...kernels.compiler.layout import Contents, allocate, varying
+from ...kernels.state.batch import TRY_AGAIN, TRY_NO_MORE
 from ...kernels.state.run import PHASES, Worker
 from ...objectives.base import Source, Workspace, c_address, python_adapter
 from ...space.space import BOX
@@ -44,10 +45,10 @@ class Adapters:
 
         def retry(n: int) -> int:
             if not rows.forgets_failure():
-                return 0
+                return TRY_NO_MORE
             waiter.wait()
             note_retries(n)
-            return 1
+            return TRY_AGAIN
 
         self._workspace, self._objective = workspace, len(guards)
         self._opened = [source.open(workspace) for source in sources]
