@@ -69,6 +69,8 @@ def about(name: str) -> str:
         text += f", {problem.n_objectives} objectives"
     elif problem.optima is not None and len(problem.optima) > 1:
         text += f", {len(problem.optima)} global optima"
+    if problem.data.get("has_noise"):
+        text += ", with noise: pass noisy=True (--noisy)"
     return text
 
 
