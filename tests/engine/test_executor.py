@@ -321,3 +321,21 @@ def test_a_fit_that_was_cut_off_in_any_call_resumes_to_the_same_errors(threads, 
             islands.least_squares(residuals, executor=threads, **job, **files)
         resumed = islands.least_squares(residuals, workers=1, resume=True, **job, **files)
         assert_same(resumed, unbroken)
+
+
+def test_an_initializer_does_not_use_up_the_time_limit(threads):
+    job = {"initializer": lambda: time.sleep(1.5), "max_time": 1.0, "width": 4}
+    assert solve("auto", bowl, BOX, executor=threads, **job).nfev > 20
+
+
+def test_the_processes_run_their_initializers_side_by_side(tmp_path):
+    def meet_the_others():
+        (tmp_path / str(os.getpid())).touch()
+        give_up = time.monotonic() + 20
+        while len(list(tmp_path.iterdir())) < 3:
+            assert time.monotonic() < give_up
+            time.sleep(0.01)
+
+    with ProcessPoolExecutor(3, multiprocessing.get_context("spawn")) as pool:
+        result = solve("auto", bowl, BOX, executor=pool, initializer=meet_the_others, **JOB)
+    assert result.success

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 from itertools import count
 from queue import Empty, SimpleQueue
+from time import monotonic
 from typing import Any
 
 import cloudpickle
@@ -116,6 +117,7 @@ class ExecutorBackend(RemoteBackend):
         self._bounced: list[int] = []  # tasks that wait until a recipe has been delivered
         self._n_bounces: Counter[int] = Counter()  # by the task's number
         self._pickled, self._nonces, self._has_answered = b"", count(), False
+        self._is_initialising = recipe.initializer is not None
         _own[self._token] = recipe, []
         _unused.add(self._token)
         if isinstance(executor, ThreadPoolExecutor) and context.workspace.generators.used:
@@ -179,11 +181,22 @@ class ExecutorBackend(RemoteBackend):
         else:
             self._bounced.append(number)
             self._n_bounces[number] += 1
-            if len(self._bounced) == 1:
+            if len(self._bounced) == 1 or self._recipe.initializer:  # those run side by side
                 self._deliver_recipe()
         return None
 
     def _receive(self, seconds: float, tick: Tick) -> Replies:
+        """With an initializer, the run's clock starts where the first evaluation began."""
+        replies = self._next_replies(seconds)
+        if self._is_initialising:
+            self.ready_at = monotonic()
+            for _, reply in replies:
+                self._is_initialising = False
+                if isinstance(reply, Reply):
+                    self.ready_at -= sum(one.seconds for own in reply.evaluations for one in own)
+        return replies
+
+    def _next_replies(self, seconds: float) -> Replies:
         try:
             number, future = self._ended.get(timeout=max(seconds, 0.0))
         except Empty:
