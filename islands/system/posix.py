@@ -19,8 +19,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from multiprocessing import connection as connections
 from typing import Any, BinaryIO
 
-import numpy as np
-
 from . import families
 
 _LIBC = ctypes.CDLL(None, use_errno=True)
@@ -74,7 +72,7 @@ class Block:
             room = memoryview(mmap.mmap(-1, nbytes + alignment, lazy))
         else:  # the heap still has the pages of the last run, which is quicker than new ones
             alignment = mmap.PAGESIZE
-            room = np.zeros(nbytes + alignment, np.uint8).data
+            room = memoryview(bytearray(nbytes + alignment))
         start = ctypes.addressof(ctypes.c_char.from_buffer(room))
         first = -start % alignment
         self.buffer, self.address = room[first : first + nbytes], start + first
