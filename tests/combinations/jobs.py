@@ -315,7 +315,7 @@ JOBS = {
 # The jobs that refuse the asynchronous mode, for a reason that docs/refusals.md gives.
 MUST_WAIT = {
     *("noisy-equality", "front-equality"),
-    *("dga", "elite-degree-ga", "pbil", "abc", "aabc", "de-abc", "pso", "shade"),
+    *("dga", "elite-degree-ga", "pbil", "abc", "aabc", "de-abc", "pso", "shade", "sqp"),
     *("batch-pso", "repair-njit", "target", "dga-bits", "ga-ordering", "several"),
     *("own-operators", "own-ordering", "own-bits", "own-algorithm", "pycma"),
     *(name for name, job in JOBS.items() if job.entry in (islands.find_optima, islands.coevolve)),

@@ -22,6 +22,7 @@ from support import CHECKS, ROOT, assert_same, needs_mpi, on_ranks, output_of, r
 
 import islands
 from islands.api import arguments
+from islands.engine.job import Job
 from islands.system import interrupts
 
 IN_TURN = rotation.names()
@@ -227,6 +228,7 @@ def test_search(name, tmp_path, monkeypatch):
     """The program starts again in the middle of six steps, and of each one near the end."""
     entry, fun, bounds, options = JOBS[name]
     monkeypatch.setattr(arguments, "_CHECKS", 0)  # a search has no workers to check
+    monkeypatch.setattr(Job, "expects_outages", False)  # nor does it look for outages
     monkeypatch.setattr(jobs, "noise", noise_by_repeat())
     (tmp_path / "closed").mkdir()
     expected = Finished(jobs.run(name, tmp_path / "closed"), tmp_path / "closed")
