@@ -190,9 +190,10 @@ class _Launch:
         return ProcessBackend(*parts, most, survives_sigterm, Checks.MEANWHILE)
 
     def adviser(self) -> Adviser:
+        workers: int | None = max(self._group.size, self._most_workers)
         if self.control.executor:
-            return Adviser(self.world, self.life, executor.size_of(self.control.executor))
-        return Adviser(self.world, self.life, max(self._group.size, self._most_workers))
+            workers = executor.size_of(self.control.executor)
+        return Adviser(self.world, self.life, workers, self.control.checkpoint is not None)
 
 
 @contextlib.contextmanager

@@ -36,7 +36,9 @@ _TOO_MANY = 1.5  # times the width, from which most workers are idle
 class Adviser:
     """Looks at the first costs of a run, and says what would make it faster."""
 
-    def __init__(self, world: World, life: LifeCycle, workers: int | None) -> None:
+    def __init__(
+        self, world: World, life: LifeCycle, workers: int | None, has_checkpoint: bool
+    ) -> None:
         """`workers` is None for an executor that does not say how many it has."""
         job, self._knows_workers = world.job, workers is not None
         self._job, self._islands, self._workers = job, world.islands, workers or job.width
@@ -45,6 +47,7 @@ class Adviser:
         self._watches_times &= not (job.objective.is_told or job.pooled_rows)
         has_width = job.given.width or job.plan.fills_cores
         self._may_leave_slots_empty = job.method == "auto" and not has_width
+        self._has_checkpoint = has_checkpoint
         self._at_start: Array | None = None  # the time, and the sums of the evaluations' times
         self._watches_jac = job.objective.has_jac
         has_uncounted = any(source.n_g is None for source in job.sources)
@@ -150,8 +153,12 @@ class Adviser:
             self._may_leave_slots_empty = False
             notes.say(
                 f"the workers are idle for {1 - busy:.0%} of the run. With no width, the search "
-                f"saves evaluations first: pass width={n_workers} (--width {n_workers}) to use them"
+                f"saves evaluations first: {self._how_to_widen(n_workers)}"
             )
+
+    def _how_to_widen(self, workers: int) -> str:
+        advice = f"pass width={workers} (--width {workers}) to use more of them"
+        return f"{advice}, in a run with a new checkpoint" if self._has_checkpoint else advice
 
     def _advise_on_width(self) -> None:
         width, workers = self._job.width, self._workers
@@ -164,8 +171,8 @@ class Adviser:
         elif workers >= max(_TOO_MANY * n_usable, n_usable + 2):
             self._may_leave_slots_empty = False  # this is the same advice
             notes.say(
-                f"the search keeps {width} evaluations in flight, so most of {workers} workers "
-                f"are idle: pass width={workers} (--width {workers}) to use them all"
+                f"the search keeps {counted(width, 'evaluation')} in flight, so most of {workers} "
+                f"workers are idle: {self._how_to_widen(workers)}"
             )
 
     def _advise_on_islands(self, cost: float) -> None:
