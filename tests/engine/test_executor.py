@@ -337,5 +337,20 @@ def test_the_processes_run_their_initializers_side_by_side(tmp_path):
             time.sleep(0.01)
 
     with ProcessPoolExecutor(3, multiprocessing.get_context("spawn")) as pool:
-        result = solve("auto", bowl, BOX, executor=pool, initializer=meet_the_others, **JOB)
+        result = solve(
+            "auto", bowl, BOX, executor=pool, initializer=meet_the_others, **JOB | {"width": 1}
+        )
     assert result.success
+
+
+def test_an_initializer_that_raises_is_called_once(threads):
+    calls = []
+
+    def no_licence():
+        calls.append(1)
+        time.sleep(0.1)
+        raise OSError("no licence")
+
+    with pytest.raises(islands.InputError, match=r"initializer.*no licence"):
+        solve("auto", bowl, BOX, executor=threads, initializer=no_licence, **JOB)
+    assert len(calls) == 1

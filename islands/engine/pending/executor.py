@@ -37,11 +37,20 @@ _lock = threading.Lock()
 _own: dict[str, tuple[Recipe, list[Evaluator]]] = {}  # by token, with the idle evaluators
 _unused: set[str] = set()  # the tokens of those for which no thread here has evaluated yet
 _received: OrderedDict[str, tuple[Recipe, list[Evaluator]]] = OrderedDict()
+_last_failure: dict[str, Exception] = {}  # of an initializer here, by its token
 
 
-def _first_evaluator(recipe: Recipe) -> Evaluator:
-    if recipe.initializer:
-        recipe.initializer()
+def _first_evaluator(token: str, recipe: Recipe) -> Evaluator:
+    """Call the initializer, but not again if it has failed: other tasks may be queued already."""
+    if token in _last_failure:
+        raise _last_failure[token]
+    try:
+        if recipe.initializer:
+            recipe.initializer()
+    except Exception as error:
+        _last_failure.clear()
+        _last_failure[token] = error
+        raise
     return Evaluator(recipe)
 
 
@@ -52,7 +61,7 @@ def _load(token: str, version: str, recipe: bytes, nonce: int) -> None:
     with _lock:
         if token not in _received:
             loaded = pickle.loads(recipe)
-            _received[token] = loaded, [_first_evaluator(loaded)]
+            _received[token] = loaded, [_first_evaluator(token, loaded)]
         while len(_received) > _MOST_RECIPES:
             _received.popitem(last=False)
 
@@ -66,7 +75,7 @@ def _evaluate(token: str, task: bytes, nonce: int) -> Reply | None:
             return None
         recipe, idle = found
         if token in _unused:
-            idle.append(_first_evaluator(recipe))
+            idle.append(_first_evaluator(token, recipe))
             _unused.remove(token)
         evaluator = idle.pop() if idle else Evaluator(recipe)
     try:
@@ -113,6 +122,7 @@ class ExecutorBackend(RemoteBackend):
         n_busy = min(self.size, world.job.width)
         self._most_tasks = min(n_busy * world.job.policy.tasks_a_worker, max(n_busy, _MOST_TASKS))
         self._futures: dict[int, Future[Any]] = {}  # by the task's number
+        self._deliveries: list[Future[Any]] = []  # of the recipe
         self._ended: SimpleQueue[tuple[int | None, Future[Any]]] = SimpleQueue()
         self._bounced: list[int] = []  # tasks that wait until a recipe has been delivered
         self._n_bounces: Counter[int] = Counter()  # by the task's number
@@ -147,7 +157,11 @@ class ExecutorBackend(RemoteBackend):
             self._futures[number] = self._submit(number, _load_and_evaluate, *with_recipe)
 
     def _deliver_recipe(self) -> None:
-        """It goes to a worker that is free, as the one that lacks it is."""
+        """It goes to a worker that is free, as the one that lacks it is.
+
+        With an initializer, the first delivery is for all workers, so that they load side by side.
+        """
+        n_copies = self.size if self._recipe.initializer and not self._deliveries else 1
         try:
             with without_globals_of(self._recipe.initializer):
                 self._pickled = self._pickled or cloudpickle.dumps(self._recipe)
@@ -156,7 +170,8 @@ class ExecutorBackend(RemoteBackend):
                 f"the objective cannot be sent to the executor's processes: {error}. Pass a "
                 "ThreadPoolExecutor, or workers=1"
             ) from error
-        self._submit(None, _load, __version__, self._pickled)
+        for _ in range(n_copies):
+            self._deliveries.append(self._submit(None, _load, __version__, self._pickled))
 
     def _read(self, number: int | None, future: Future[Any]) -> Reply | Lost | None:
         """Give the reply to a task, or deal with the delivery of the recipe."""
@@ -168,7 +183,8 @@ class ExecutorBackend(RemoteBackend):
                 raise WorkerError("the executor has cancelled a task, as when it closes") from error
         if error and (number is None or not self._has_answered) and self.table.is_open:
             text = error_text(error)
-            raise InputError(f"the executor's workers cannot load the objective: {text}") from error
+            what = "the objective" + (" or run the initializer" if self._recipe.initializer else "")
+            raise InputError(f"the executor's workers cannot load {what}: {text}") from error
         self._has_answered = True
         if number is None:
             while self._bounced:
@@ -181,7 +197,7 @@ class ExecutorBackend(RemoteBackend):
         else:
             self._bounced.append(number)
             self._n_bounces[number] += 1
-            if len(self._bounced) == 1 or self._recipe.initializer:  # those run side by side
+            if len(self._bounced) == 1:
                 self._deliver_recipe()
         return None
 
@@ -214,7 +230,7 @@ class ExecutorBackend(RemoteBackend):
         return True
 
     def close(self) -> None:
-        for future in self._futures.values():
+        for future in (*self._futures.values(), *self._deliveries):
             future.cancel()
         _own.pop(self._token, None)
         _unused.discard(self._token)
