@@ -41,9 +41,10 @@ MUTATIONS = ("rand1", "rand2", "best1", "currenttobest1", "best2", "randtobest1"
 RAND1, RAND2, BEST1, CURRENT_TO_BEST1, BEST2, RAND_TO_BEST1 = range(6)
 STRATEGIES = [mutation + crossover for mutation in MUTATIONS for crossover in ("bin", "exp")]
 
-# In a panmictic pass over many islands, donors come from main memory. They are fetched early.
-_NEAR_BYTES = 1 << 22  # of all islands, which a core's own caches nearly hold
-_AHEAD = 3  # trials
+# From a huge island, or in a panmictic pass over many, donors come from main memory. They are
+# fetched early.
+_NEAR_BYTES = 1 << 22  # of the donors' islands, which a core's own caches nearly hold
+_AHEAD = 12  # trials
 _MOST_FETCHED = 64  # cells of a row; the processor fetches the rest by itself
 
 
@@ -57,8 +58,10 @@ class State(Bundle):
 
 
 @inline
-def _breed(island: Island, de: State, mixing: int, mutation: int, in_runs: int) -> None:
-    """Make a trial for each individual. The last three arguments let the compiler drop choices."""
+def _breed(
+    island: Island, de: State, mixing: int, mutation: int, in_runs: int, is_far: bool
+) -> None:
+    """Make a trial for each individual. The last four arguments let the compiler drop choices."""
     size, parents, out = island.size, population(island).x, trials(island).x
     F, CR = de.F, de.CR
     if len(de.range_of_F):
@@ -80,10 +83,10 @@ def _breed(island: Island, de: State, mixing: int, mutation: int, in_runs: int) 
     if mutation >= BEST1:
         leading = rows_of_side(neighbour(island, island.leader) if mixing else island, island.side)
         best = leading.x[best_row(leading)]
-    is_far = mixing and mutation != RAND2 and island.n_islands * stride > _NEAR_BYTES
     stream_before = island.stream
     for i in range(size):
-        if is_far:  # each trial moves the stream equally far, so later donors are known now
+        if is_far and mutation != RAND2:
+            # Each trial moves the stream equally far, so later donors are known now.
             moved, stream_before = wrapping_add(island.stream, -stream_before), island.stream
             later = wrapping_add(island.stream, wide_product(moved, _AHEAD)[1])
             for k in three_from(scramble(wrapping_add(later, STEP)), pool, first + i + _AHEAD):
@@ -110,15 +113,16 @@ def _breed(island: Island, de: State, mixing: int, mutation: int, in_runs: int) 
 
 
 def ask(island: Island, de: State) -> int:
+    is_far = (island.n_islands if island.mixing else 1) * island.stride > _NEAR_BYTES
     # The usual cases get loops of their own, from which the compiler drops all the choices.
-    if de.mutation != RAND1:
-        _breed(island, de, island.mixing, de.mutation, de.exponential)
+    if de.mutation != RAND1 or (is_far and not island.mixing):
+        _breed(island, de, island.mixing, de.mutation, de.exponential, is_far)
     elif island.mixing:
-        _breed(island, de, 1, RAND1, de.exponential)
+        _breed(island, de, 1, RAND1, de.exponential, is_far)
     elif de.exponential:
-        _breed(island, de, 0, RAND1, 1)
+        _breed(island, de, 0, RAND1, 1, False)
     else:
-        _breed(island, de, 0, RAND1, 0)
+        _breed(island, de, 0, RAND1, 0, False)
     return island.size
 
 
